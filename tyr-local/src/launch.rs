@@ -1,0 +1,114 @@
+//! Starts `mongod` on a free port and waits until it takes writes.
+
+use std::ffi::OsString;
+use std::io;
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::folder::Folder;
+use crate::log::Log;
+use crate::watchdog::Watchdog;
+use crate::wire::Connection;
+use crate::{Error, binary, replica_set};
+
+const PORT_ATTEMPTS: u32 = 10;
+/// Generous, because recovery after a crash replays the journal, perhaps on a busy machine.
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
+const COMMON_OPTIONS: &[&str] = &[
+    "--bind_ip=127.0.0.1",
+    "--nounixsocket",
+    "--networkMessageCompressors=disabled",
+    // The default is 5% of the free disk space.
+    "--oplogSize=512",
+    "--setParameter=diagnosticDataCollectionEnabled=false",
+    // By default a shutdown waits 15 seconds for other members to take over.
+    "--setParameter=shutdownTimeoutMillisForSignaledShutdown=0",
+];
+
+const TEMPORARY_OPTIONS: &[&str] = &[
+    "--setParameter=enableTestCommands=1",
+    "--wiredTigerCacheSizeGB=0.25",
+    // The default reserves 100 MB for each of several journal files.
+    "--wiredTigerEngineConfigString=log=(file_max=10MB,prealloc=false)",
+];
+
+/// Returns a ready server and its port. Each attempt gets its folder from `claim_folder`.
+pub(crate) fn launch(
+    claim_folder: impl Fn() -> Result<Folder, Error>,
+) -> Result<(Watchdog, u16), Error> {
+    let binary = binary::locate()?;
+    let mut attempt = 1;
+    loop {
+        let folder = claim_folder()?;
+        let output = folder.claim_log()?;
+        let mut log = Log::follow(&folder.log_path())?;
+        // The same port as last time spares a reconfiguration and keeps the URI stable.
+        let port = free_port(folder.last_port().filter(|_| attempt == 1))?;
+        folder.remember_port(port)?;
+        let arguments = arguments(&folder.create_db_path()?, port, folder.is_temporary());
+
+        let mut watchdog = Watchdog::spawn(&binary, &arguments, folder, output)?;
+        match wait_until_ready(&mut watchdog, &mut log, port) {
+            Ok(()) => return Ok((watchdog, port)),
+            // The port was free when probed, but anyone may take it before mongod does.
+            Err(_) if attempt < PORT_ATTEMPTS && log.says_port_taken() => attempt += 1,
+            Err(cause) => {
+                return Err(Error::Start {
+                    binary,
+                    cause,
+                    remedy: log.remedy(),
+                    log: log.excerpt(),
+                });
+            }
+        }
+    }
+}
+
+fn free_port(preferred: Option<u16>) -> Result<u16, Error> {
+    let probe = |port| Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr()?.port());
+    probe(preferred.unwrap_or(0))
+        .or_else(|_: io::Error| probe(0))
+        .map_err(|source| Error::Io { action: "find a free port on 127.0.0.1".into(), source })
+}
+
+fn arguments(db_path: &Path, port: u16, temporary: bool) -> Vec<OsString> {
+    let mut arguments: Vec<OsString> = vec![
+        "--dbpath".into(),
+        db_path.into(),
+        format!("--port={port}").into(),
+        format!("--replSet={}", replica_set::NAME).into(),
+    ];
+    arguments.extend(COMMON_OPTIONS.iter().map(OsString::from));
+    if temporary {
+        arguments.extend(TEMPORARY_OPTIONS.iter().map(OsString::from));
+    }
+    arguments
+}
+
+/// The error completes a sentence that begins with the binary's name.
+fn wait_until_ready(watchdog: &mut Watchdog, log: &mut Log, port: u16) -> Result<(), String> {
+    let deadline = Instant::now() + START_TIMEOUT;
+    let mut connection = None;
+    let mut obstacle = io::Error::other("it is not listening");
+    while Instant::now() < deadline {
+        if let Some(status) = watchdog.exit_status() {
+            return Err(format!("exited while starting ({status})"));
+        }
+        // Until our own server says that it has the port, whatever answers there is a stranger.
+        if connection.is_none() && log.says_listening() {
+            connection = Connection::open(port).map_err(|error| obstacle = error).ok();
+        }
+        if let Some(connection) = &mut connection {
+            match replica_set::advance(connection, port) {
+                Ok(()) => return Ok(()),
+                Err(error) => obstacle = error,
+            }
+        }
+        thread::sleep(POLL_INTERVAL);
+    }
+    Err(format!("was not ready after {} seconds ({obstacle})", START_TIMEOUT.as_secs()))
+}
