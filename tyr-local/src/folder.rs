@@ -69,15 +69,16 @@ impl Folder {
         log.set_len(0).map_err(Error::at("empty", &path))?;
         Ok(log)
     }
+}
 
-    pub(crate) fn last_port(&self) -> Option<u16> {
-        fs::read_to_string(self.path().join("port")).ok()?.trim().parse().ok()
-    }
+/// The port on which the server in `dir` was last ready.
+pub(crate) fn last_port(dir: &Path) -> Option<u16> {
+    fs::read_to_string(dir.join("port")).ok()?.trim().parse().ok()
+}
 
-    pub(crate) fn remember_port(&self, port: u16) -> Result<(), Error> {
-        let path = self.path().join("port");
-        fs::write(&path, format!("{port}\n")).map_err(Error::at("write", &path))
-    }
+pub(crate) fn remember_port(dir: &Path, port: u16) -> Result<(), Error> {
+    let path = dir.join("port");
+    fs::write(&path, format!("{port}\n")).map_err(Error::at("write", &path))
 }
 
 pub(crate) fn open_for_append(path: &Path) -> Result<File, Error> {

@@ -7,10 +7,9 @@ use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::folder::Folder;
+use crate::folder::{self, Folder};
 use crate::log::Log;
 use crate::watchdog::Watchdog;
-use crate::wire::Connection;
 use crate::{Error, binary, replica_set};
 
 const PORT_ATTEMPTS: u32 = 10;
@@ -24,16 +23,22 @@ const COMMON_OPTIONS: &[&str] = &[
     "--networkMessageCompressors=disabled",
     // The default is 5% of the free disk space.
     "--oplogSize=512",
+    // The default reserves 100 MB for each of several journal files.
+    "--wiredTigerEngineConfigString=log=(file_max=10MB,prealloc=false)",
     "--setParameter=diagnosticDataCollectionEnabled=false",
     // By default a shutdown waits 15 seconds for other members to take over.
     "--setParameter=shutdownTimeoutMillisForSignaledShutdown=0",
 ];
 
-const TEMPORARY_OPTIONS: &[&str] = &[
+const TEMPORARY_OPTIONS: &[&str] =
+    &["--setParameter=enableTestCommands=1", "--wiredTigerCacheSizeGB=0.25"];
+
+/// On a new port, mongod asks whatever holds the old one whether that is itself, and a listener
+/// that never answers stalls it for minutes. This failpoint answers "no" without asking. It is
+/// good for a few checks; the reconfiguration is repeated until it has used up the rest.
+const NEW_PORT_OPTIONS: &[&str] = &[
     "--setParameter=enableTestCommands=1",
-    "--wiredTigerCacheSizeGB=0.25",
-    // The default reserves 100 MB for each of several journal files.
-    "--wiredTigerEngineConfigString=log=(file_max=10MB,prealloc=false)",
+    r#"--setParameter=failpoint.failIsSelfCheck={"mode":{"times":8}}"#,
 ];
 
 /// Returns a ready server and its port. Each attempt gets its folder from `claim_folder`.
@@ -46,14 +51,20 @@ pub(crate) fn launch(
         let folder = claim_folder()?;
         let output = folder.claim_log()?;
         let mut log = Log::follow(&folder.log_path())?;
+        let dir = folder.path().to_owned();
+        let last_port = folder::last_port(&dir);
         // The same port as last time spares a reconfiguration and keeps the URI stable.
-        let port = free_port(folder.last_port().filter(|_| attempt == 1))?;
-        folder.remember_port(port)?;
-        let arguments = arguments(&folder.create_db_path()?, port, folder.is_temporary());
+        let port = free_port(last_port.filter(|_| attempt == 1))?;
+        let options = match last_port {
+            _ if folder.is_temporary() => TEMPORARY_OPTIONS,
+            Some(last) if last != port => NEW_PORT_OPTIONS,
+            _ => &[],
+        };
+        let arguments = arguments(&folder.create_db_path()?, port, options);
 
         let mut watchdog = Watchdog::spawn(&binary, &arguments, folder, output)?;
         match wait_until_ready(&mut watchdog, &mut log, port) {
-            Ok(()) => return Ok((watchdog, port)),
+            Ok(()) => return folder::remember_port(&dir, port).map(|()| (watchdog, port)),
             // The port was free when probed, but anyone may take it before mongod does.
             Err(_) if attempt < PORT_ATTEMPTS && log.says_port_taken() => attempt += 1,
             Err(cause) => {
@@ -75,35 +86,30 @@ fn free_port(preferred: Option<u16>) -> Result<u16, Error> {
         .map_err(|source| Error::Io { action: "find a free port on 127.0.0.1".into(), source })
 }
 
-fn arguments(db_path: &Path, port: u16, temporary: bool) -> Vec<OsString> {
+fn arguments(db_path: &Path, port: u16, options: &[&str]) -> Vec<OsString> {
     let mut arguments: Vec<OsString> = vec![
         "--dbpath".into(),
         db_path.into(),
         format!("--port={port}").into(),
         format!("--replSet={}", replica_set::NAME).into(),
     ];
-    arguments.extend(COMMON_OPTIONS.iter().map(OsString::from));
-    if temporary {
-        arguments.extend(TEMPORARY_OPTIONS.iter().map(OsString::from));
-    }
+    arguments.extend(COMMON_OPTIONS.iter().chain(options).map(OsString::from));
     arguments
 }
 
 /// The error completes a sentence that begins with the binary's name.
 fn wait_until_ready(watchdog: &mut Watchdog, log: &mut Log, port: u16) -> Result<(), String> {
     let deadline = Instant::now() + START_TIMEOUT;
-    let mut connection = None;
+    let mut listening = false;
     let mut obstacle = io::Error::other("it is not listening");
     while Instant::now() < deadline {
         if let Some(status) = watchdog.exit_status() {
             return Err(format!("exited while starting ({status})"));
         }
         // Until our own server says that it has the port, whatever answers there is a stranger.
-        if connection.is_none() && log.says_listening() {
-            connection = Connection::open(port).map_err(|error| obstacle = error).ok();
-        }
-        if let Some(connection) = &mut connection {
-            match replica_set::advance(connection, port) {
+        listening = listening || log.says_listening();
+        if listening {
+            match replica_set::advance(port) {
                 Ok(()) => return Ok(()),
                 Err(error) => obstacle = error,
             }

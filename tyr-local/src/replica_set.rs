@@ -14,7 +14,10 @@ const NOT_YET_INITIALIZED: i32 = 94;
 ///
 /// The caller repeats this: a starting server refuses commands for many passing reasons, so an
 /// error says only what is still in the way.
-pub(crate) fn advance(connection: &mut Connection, port: u16) -> io::Result<()> {
+pub(crate) fn advance(port: u16) -> io::Result<()> {
+    let connection = &mut Connection::open(port)?;
+    // Asked in this order, a configuration in the first reply is in force for the second.
+    let stored = connection.run("admin", doc! { "replSetGetConfig": 1 })?;
     let hello = connection.run("admin", doc! { "hello": 1 })?;
     if hello.get_bool("isWritablePrimary").unwrap_or(false) {
         // Snapshot reads and change streams need a majority-committed write from this term.
@@ -26,27 +29,23 @@ pub(crate) fn advance(connection: &mut Connection, port: u16) -> io::Result<()> 
         return require(connection, note);
     }
 
-    let host = format!("127.0.0.1:{port}");
-    let config = doc! { "_id": NAME, "version": 1, "members": [{ "_id": 0, "host": &host }] };
-    let reply = connection.run("admin", doc! { "replSetGetConfig": 1 })?;
-    if let Ok(stored) = reply.get_document("config") {
-        if member_host(stored) != Some(&host) {
-            // The stored configuration names the previous port, so the server is no member of
-            // its own set, and only a forced change is accepted.
-            let mut moved = stored.clone();
-            moved.insert("members", vec![doc! { "_id": 0, "host": &host }]);
-            require(connection, doc! { "replSetReconfig": moved, "force": true })?;
+    let members = vec![doc! { "_id": 0, "host": format!("127.0.0.1:{port}") }];
+    match stored.get_document("config") {
+        Ok(_) if hello.contains_key("setName") => {}
+        // The configuration names the previous port, so the server is no member of its own set,
+        // and only a forced change is accepted.
+        Ok(config) => {
+            let mut config = config.clone();
+            config.insert("members", members);
+            require(connection, doc! { "replSetReconfig": config, "force": true })?;
         }
-    } else if reply.get_i32("code").is_ok_and(|code| code == NOT_YET_INITIALIZED) {
-        require(connection, doc! { "replSetInitiate": config })?;
-    } else {
-        return Err(refusal(&reply));
+        Err(_) if stored.get_i32("code").is_ok_and(|code| code == NOT_YET_INITIALIZED) => {
+            let config = doc! { "_id": NAME, "members": members };
+            require(connection, doc! { "replSetInitiate": config })?;
+        }
+        Err(_) => return Err(refusal(&stored)),
     }
     Err(io::Error::other("it has not been elected"))
-}
-
-fn member_host(config: &Document) -> Option<&str> {
-    config.get_array("members").ok()?.first()?.as_document()?.get_str("host").ok()
 }
 
 fn require(connection: &mut Connection, command: Document) -> io::Result<()> {

@@ -29,7 +29,9 @@ impl Watchdog {
         log: File,
     ) -> Result<Self, Error> {
         let mut command = Command::new(SHELL);
-        command.args(["-c", include_str!("watchdog.sh"), "tyr-watchdog"]);
+        // The script travels in the environment, to keep it out of process listings.
+        command.env("TYR_WATCHDOG", include_str!("watchdog.sh"));
+        command.args(["-c", r#"eval "$TYR_WATCHDOG""#, "tyr-watchdog"]);
         if folder.is_temporary() {
             // Data that is about to be removed does not need a clean shutdown.
             command.arg("KILL").arg(folder.path());

@@ -18,7 +18,7 @@ fn dropping_a_temporary_server_stops_it_and_removes_its_folder() {
 
 #[test]
 fn a_signal_to_the_parents_group_leaves_no_server_and_no_folder() {
-    for name in ["KILL", "TERM"] {
+    for name in ["KILL", "INT"] {
         let sandbox = Sandbox::new();
         let mut parent = Parent::spawn(sandbox.command().env("TYR_MONGOD", &*MONGOD));
         let mut client = Client::connect(&parent.uri());

@@ -125,7 +125,8 @@ impl Parent {
     /// Signals the child's whole process group, as a terminal does, and waits for the child.
     pub fn signal_group(&mut self, name: &str) {
         signal(name, -i64::from(self.0.id()));
-        assert!(!self.0.wait().unwrap().success());
+        // `wait` also closes its input, which ends a child that inherited an ignored SIGINT.
+        self.0.wait().unwrap();
     }
 
     /// Returns the child's standard error, once nothing holds its output open any more.

@@ -1,7 +1,7 @@
 //! A folder keeps its data, and has one server at a time.
 
 use std::net::{Ipv4Addr, TcpListener};
-use std::{fs, thread};
+use std::{fs, io, thread};
 
 use bson::doc;
 use tyr_local::{Error, Server};
@@ -25,12 +25,13 @@ fn data_survives_a_restart_on_the_same_port_and_on_another() {
     drop(server);
 
     let squatter = TcpListener::bind((Ipv4Addr::LOCALHOST, old_port)).unwrap();
-    thread::spawn(move || squatter.incoming().for_each(drop));
     let server = Server::open(&dir).unwrap();
     assert_ne!(port(server.uri()), old_port);
     let mut client = Client::connect(server.uri());
     client.insert(3);
     assert_eq!(client.ids(), [1, 2, 3]);
+    squatter.set_nonblocking(true).unwrap();
+    assert_eq!(squatter.accept().unwrap_err().kind(), io::ErrorKind::WouldBlock);
 }
 
 #[test]
