@@ -143,7 +143,10 @@ fn main() -> ExitCode {
     let ratios = [
         energy(),
         motion(),
-        lengths!("sqrt(x*x + y*y)", "m" meter, |x, y| (x * x + y * y).sqrt(), |x, y| (x * x + y * y).sqrt()),
+        lengths!("sqrt(x*x + y*y)", "m" meter,
+            |x, y| (x * x + y * y).sqrt(),
+            |x, y| (x * x + y * y).sqrt()
+        ),
         lengths!("m + km", "km" kilometer, |x, y| x + y * 1000.0, |x, y| x + y),
     ];
     // Not held to the limit: the plain version rounds twice, which is less work.

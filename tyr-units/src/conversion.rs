@@ -83,7 +83,7 @@ pub struct Conversion(Method);
 enum Method {
     Multiply(f64),
     Divide(f64),
-    Extended { high: f64, low: f64 },
+    Extended { head: f64, tail: f64 },
     Shifted { high: f64, low: f64, from: Landmarks, to: Landmarks },
 }
 
@@ -105,12 +105,9 @@ impl Conversion {
             Method::Multiply(high)
         } else if inverse_low == 0.0 {
             Method::Divide(inverse)
-        } else if low > 0.0 {
-            Method::Extended { high, low }
         } else {
-            // Parts of opposite signs would turn an infinite value into NaN.
-            let below = high.next_down();
-            Method::Extended { high: below, low: (high - below) + low }
+            let head = leading_half(high);
+            Method::Extended { head, tail: (high - head) + low }
         }))
     }
 
@@ -119,7 +116,14 @@ impl Conversion {
         match self.0 {
             Method::Multiply(factor) => value * factor,
             Method::Divide(divisor) => value / divisor,
-            Method::Extended { high, low } => value.mul_add(high, value * low),
+            Method::Extended { head, tail } => {
+                // Products of half-length numbers are exact. A fused multiply-add would do too,
+                // but is a slow library call on the default x86-64 target.
+                let leading = leading_half(value);
+                let product = leading * head + ((value - leading) * head + value * tail);
+                // Splitting an infinity gives NaN.
+                if product.is_nan() { value * head } else { product }
+            }
             Method::Shifted { from, to, .. } if value == from.absolute_zero => to.absolute_zero,
             Method::Shifted { high, low, from, to } => {
                 let above_ice = value - from.ice;
@@ -132,4 +136,10 @@ impl Conversion {
             }
         }
     }
+}
+
+/// The number cut to its first 26 significant bits.
+#[inline(always)]
+const fn leading_half(number: f64) -> f64 {
+    f64::from_bits(number.to_bits() & (u64::MAX << 27))
 }

@@ -5,6 +5,7 @@ use super::fault::{Fault, MAX_DEGREE};
 pub const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
 /// A position in a text, always on a character boundary.
+#[derive(Clone, Copy)]
 pub struct Cursor<'a> {
     text: &'a str,
     position: usize,
@@ -63,6 +64,13 @@ impl<'a> Cursor<'a> {
             self.position += next.len_utf8();
         }
         self.text.split_at(self.position).0.split_at(start).1
+    }
+
+    /// The name after the spaces that start here, without moving. It is empty if there are none.
+    pub const fn name_after_spaces(mut self) -> &'a str {
+        let start = self.position;
+        self.skip_spaces();
+        if self.position == start { "" } else { self.name() }
     }
 
     /// The exponent that starts here, which is 1 if none does.

@@ -5,6 +5,7 @@ mod fault;
 mod number;
 mod parser;
 mod print;
+mod split_names;
 
 pub use cursor::is_name;
 pub use fault::{Fault, MAX_COMPONENTS, MAX_DEGREE, MAX_TEXT};

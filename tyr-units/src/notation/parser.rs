@@ -2,6 +2,7 @@
 
 use super::cursor::Cursor;
 use super::fault::{Fault, MAX_DEGREE, MAX_NESTING, MAX_TERMS, MAX_TEXT};
+use super::split_names::is_split_name;
 
 /// A name as written, with the power that the whole text gives it.
 #[derive(Clone, Copy)]
@@ -109,6 +110,10 @@ impl<'a> Terms<'a> {
         if name.is_empty() {
             let number = matches!(cursor.peek(), Some('0'..='9'));
             return Err(cursor.fault(if number { NUMBER } else { "expected the name of a unit" }));
+        }
+        let next = cursor.name_after_spaces();
+        if !next.is_empty() && is_split_name(name, next) {
+            return Err(cursor.fault("write this unit as one word, such as `degC` or `floz`"));
         }
         if self.len == MAX_TERMS {
             return Err(Fault::TERMS);

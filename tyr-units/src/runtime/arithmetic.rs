@@ -24,7 +24,8 @@ impl Units {
         other.require_compatible(self)?;
         match (self.is_point(), other.is_point()) {
             (true, true) => Err(Error::Temperature {
-                reason: "two temperatures cannot be added; write a rise in delta_degC or delta_degF",
+                reason: "two temperatures cannot be added; \
+                         write a rise in delta_degC or delta_degF",
             }),
             (false, true) => other.add(other_value, self, value),
             (_, false) => {

@@ -2,7 +2,7 @@
 
 use super::component::{Atom, Component};
 use crate::notation::{Fault, MAX_COMPONENTS, MAX_DEGREE, Style, Terms, display_order, print};
-use crate::table::{Found, lookup};
+use crate::table::{Found, PrefixId, lookup};
 use crate::{Error, Registry};
 use std::fmt;
 use std::str::FromStr;
@@ -115,7 +115,9 @@ impl Units {
     /// `N/ft` gives `kg*m/ft*s2`.
     #[must_use]
     pub fn base(&self) -> Self {
-        let is_basic = |component: &Component| matches!(&*component.normal(), [only] if only.degree == component.degree);
+        fn is_basic(component: &Component) -> bool {
+            matches!(&*component.normal(), [only] if only.degree == component.degree)
+        }
         if self.components.iter().all(is_basic) {
             return self.clone();
         }
@@ -207,11 +209,7 @@ impl Units {
 fn typeset(symbol: String, atom: &Atom) -> String {
     let Atom::Builtin(unit) = atom else { return symbol };
     let symbol = symbol.replace("delta_", "Δ").replace("deg", "°").replace("OHM", "Ω");
-    if unit.prefix == crate::table::PrefixId::micro as usize {
-        symbol.replacen('u', "µ", 1)
-    } else {
-        symbol
-    }
+    if unit.prefix == PrefixId::micro as usize { symbol.replacen('u', "µ", 1) } else { symbol }
 }
 
 impl FromStr for Units {

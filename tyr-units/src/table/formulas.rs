@@ -47,7 +47,5 @@ pub static FORMULAS: &[(&str, &str, Option<UnitType>)] = &[
     ("cc", "cm3", None),
     ("mcg", "ug", None),
     ("micron", "um", None),
-    ("kph", "km/h", None),
     ("sqft", "ft2", None),
-    ("mpg", "mi/gal", None),
 ];

@@ -16,6 +16,7 @@ mod units;
 pub use currencies::CurrencyId;
 pub(crate) use currencies::with_currencies;
 pub use formulas::FORMULAS;
+pub use index::same;
 pub use lookup::{Found, lookup};
 pub use prefixes::PrefixId;
 pub(crate) use prefixes::with_prefixes;

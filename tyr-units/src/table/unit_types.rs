@@ -62,7 +62,7 @@ macro_rules! with_unit_types {
                 activity [0, 0, -1], angularVelocity [0, 0, -1], angularAcceleration [0, 0, -2],
                 momentOfForce [2, 1, -2], energyDensity [-1, 1, -2],
                 absorbedDose [2, 0, -2], doseEquivalent [2, 0, -2],
-                radiantIntensity [2, 1, -3], radiance [0, 1, -3],
+                radiantIntensity [2, 1, -3], radiance [0, 1, -3], fuelEconomy [-2],
                 luminousFlux [0, 0, 0, 0, 0, 0, 1], illuminance [-2, 0, 0, 0, 0, 0, 1],
             }
         }

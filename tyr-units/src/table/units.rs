@@ -68,6 +68,7 @@ macro_rules! with_units {
             angstrom "angstrom" ["\u{c5}" "\u{212b}"] length Metric No (decimal(1, -10));
             astronomicalUnit "au" [] length Metric No (whole(149_597_870_700));
             lightYear "ly" [] length Metric No (YEAR.by(299_792_458));
+            kilometerPerHour "kph" [] velocity Metric No (whole(1000).over(HOUR));
             kilogramForce "kgf" [] force Metric No (GRAVITY);
             standardGravity "gn" [] acceleration Metric No (GRAVITY);
             bar "bar" [] pressure Metric Si (whole(100_000));
@@ -109,6 +110,7 @@ macro_rules! with_units {
             acre "acre" [] area English No (MILE.pow(2).part(640));
             knot "knot" ["kn"] velocity English No (NAUTICAL_MILE.over(HOUR));
             milePerHour "mph" [] velocity English No (MILE.over(HOUR));
+            milePerGallon "mpg" [] fuelEconomy English No (MILE.over(GALLON));
 
             grain "gr" [] mass English No (POUND.part(7000));
             dram "dr" [] mass English No (POUND.part(256));

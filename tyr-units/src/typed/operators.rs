@@ -10,7 +10,10 @@ use std::iter::Sum;
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
 macro_rules! additive {
-    ($operator:ident $method:ident, $assign:ident $assign_method:ident, $rule:ident, $compute:ident) => {
+    (
+        $operator:ident $method:ident, $assign:ident $assign_method:ident,
+        $rule:ident, $compute:ident
+    ) => {
         impl<L: Unit, R: Unit> $operator<Quantity<R>> for Quantity<L>
         where
             L::Dimension: SameDimension<R::Dimension>,

@@ -11,6 +11,7 @@ fn defined_ratios_come_out_exact() {
         1 knot = 1.852 km/h; 360 deg = 1 rev; 60 rpm = 1 rev/s; 50 % = 0.5; 1 GiB = 1024 MiB; \
         1 MB/s = 8 Mbps; 1000 mAh = 3600 C; 1 ly = 9460730472580800 m; 1 st = 14 lb; \
         1 Btu = 1055.05585262 J; 1 mmHg = 133.322387415 Pa; 1 ozt = 31.1034768 g; \
+        36 kph = 10 m/s; 1 mpg = 1 mi/gal; \
         1 impgal = 8 imppt; 1 bbl = 42 gal; 1 Nm = 1 J; 1 Qm = 1e60 qm; 1 lP99/lP98 = 1 lP";
     for equality in equalities.split("; ") {
         let (left, right) = equality.split_once(" = ").unwrap();

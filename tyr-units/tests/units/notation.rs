@@ -56,6 +56,9 @@ fn a_syntax_error_gives_its_place_and_cause() {
         ("m^0.5", 3, "whole exponent"),
         ("m^(1/2)", 4, "whole exponent"),
         ("(m/s", 4, "never closed"),
+        ("deg C", 3, "one word"),
+        ("J/° F", 4, "one word"),
+        ("fl oz", 2, "one word"),
         ("m)", 1, "closes nothing"),
     ] {
         let Err(Error::Syntax { position, reason, .. }) = Units::parse(text) else {

@@ -56,7 +56,9 @@ proptest! {
     }
 
     #[test]
-    fn any_text_is_refused_or_prints_as_an_equal(text in "[mskKhC°µ²⁻·()/*^ 0-9.−-]{0,8}|\\PC{0,12}") {
+    fn any_text_is_refused_or_prints_as_an_equal(
+        text in "[mskKhC°µ²⁻·()/*^ 0-9.−-]{0,8}|\\PC{0,12}",
+    ) {
         match Units::parse(&text) {
             Ok(parsed) => prop_assert_eq!(Units::parse(&parsed.to_string())?, parsed),
             Err(error) => prop_assert!(!error.to_string().is_empty()),
@@ -73,9 +75,12 @@ proptest! {
 
     #[test]
     fn whole_answers_are_exact(count in -1_000_000..1_000_000) {
-        for (from, given, to, wanted) in
-            [("in", 12, "ft", 1), ("m", 381, "ft", 1250), ("km/h", 18, "m/s", 5), ("lb", 1, "gr", 7000)]
-        {
+        for (from, given, to, wanted) in [
+            ("in", 12, "ft", 1),
+            ("m", 381, "ft", 1250),
+            ("km/h", 18, "m/s", 5),
+            ("kg", 45_359_237, "lb", 100_000_000),
+        ] {
             let [given, wanted] = [given, wanted].map(|n| f64::from(n) * f64::from(count));
             prop_assert_eq!(units(from).convert(given, &units(to))?, wanted);
             prop_assert_eq!(units(to).convert(wanted, &units(from))?, given);
@@ -94,7 +99,7 @@ proptest! {
     fn comparison_across_units_is_symmetric(value in -1e6..1e6_f64) {
         let feet = value * U!("ft");
         let meters = feet.to(U!("m"));
-        prop_assert_eq!(feet.partial_cmp(&meters), meters.partial_cmp(&feet).map(|it| it.reverse()));
+        prop_assert_eq!((feet < meters, feet == meters), (meters > feet, meters == feet));
         let celsius = value * U!("degC");
         let kelvins = celsius.to(U!("K"));
         prop_assert_eq!(celsius == kelvins, kelvins == celsius);

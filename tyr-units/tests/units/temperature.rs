@@ -28,7 +28,9 @@ fn two_temperatures_differ_by_a_difference() {
 #[test]
 fn typed_and_runtime_sums_agree() {
     macro_rules! check {
-        ($($a:literal $left:literal $op:tt $method:ident $b:literal $right:literal = $sum:literal;)*) => {$(
+        ($(
+            $a:literal $left:literal $op:tt $method:ident $b:literal $right:literal = $sum:literal;
+        )*) => {$(
             assert_eq!(Measurement::from($a * U!($left) $op $b * U!($right)), amount($sum));
             let runtime = units($left).$method($a, &units($right), $b);
             assert_eq!(runtime, Ok(amount($sum)));

@@ -27,6 +27,7 @@ fn a_literal_means_what_the_same_text_means_at_run_time() {
     check! {
         "" "m" "m/m" "s*m/s" "µm²" "°C" "°C/h" "degC*h/h" "degC2" "J/kg*K" "(km/h)^2" "km*m*mm"
         "USD/kWh" "kph" "t" "squareMeter/cc" "m g s A K mol cd bit" "m32" "void" "ZWL/AED"
+        "m·s²A" "%*wattPerSquareMeterSteradian/K" "m1g1s1A1K1N1J1W1"
     }
 }
 

@@ -25,14 +25,34 @@ pub const fn degree(text: &str, slot: usize) -> i32 {
 }
 
 const fn factor(text: &str, slot: usize) -> (Builtin, i32) {
-    // No spelling yields more components than it has bytes, and parsing is what costs build time.
-    if slot >= text.len() {
+    if slot >= most_components(text) {
         return UNUSED;
     }
     match Factors::read(text) {
         Ok(factors) if slot < factors.len => factors.slots[slot],
         _ => UNUSED,
     }
+}
+
+/// A quick upper bound, which spares the compiler a parse for each unused slot.
+const fn most_components(text: &str) -> usize {
+    let (mut rest, mut letters, mut most) = (text.as_bytes(), 0, 0);
+    while let [byte, tail @ ..] = rest {
+        match *byte {
+            // Any of these may part two names.
+            0x80.. => return text.len(),
+            b'a'..=b'z' | b'A'..=b'Z' | b'_' | b'%' => letters += 1,
+            _ => letters = 0,
+        }
+        match letters {
+            1 => most += 1,
+            // Only names this long stand for several units, and for three at most.
+            10 => most += 2,
+            _ => {}
+        }
+        rest = tail;
+    }
+    most
 }
 
 pub struct Factors {
@@ -122,4 +142,17 @@ const fn ranks_before(left: Builtin, right: Builtin) -> bool {
 
 const fn fits(degree: i32) -> bool {
     degree.abs() <= MAX_TYPED_DEGREE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::table::FORMULAS;
+
+    #[test]
+    fn the_quick_bound_covers_every_formula() {
+        for (name, ..) in FORMULAS {
+            assert!(Factors::read(name).unwrap().len <= most_components(name), "{name}");
+        }
+    }
 }
