@@ -1,0 +1,33 @@
+//! Changes to the top level of an encoded document.
+
+use bson::RawDocumentBuf;
+
+use super::{EncodeError, Raw, Writer};
+
+/// A copy of `document` with each key set, or removed if its value is `None`.
+///
+/// A key keeps its place. A new one goes last, except `_id`, which the server stores first.
+pub(crate) fn with_fields(
+    document: Raw<'_>,
+    fields: &[(&str, Option<Raw<'_>>)],
+) -> Result<RawDocumentBuf, EncodeError> {
+    let mut out = Writer::with_capacity(document.bytes.len() + 64);
+    let opened = out.open()?;
+    let add_new = |out: &mut Writer, ids: bool| {
+        let wanted = fields.iter().filter(|(key, _)| (*key == "_id") == ids);
+        let mut new = wanted.filter(|(key, _)| document.get(key).is_none());
+        new.try_for_each(|(key, value)| {
+            value.map_or(Ok(()), |value| out.copy(key.as_bytes(), value))
+        })
+    };
+    add_new(&mut out, true)?;
+    for (key, old) in document.entries() {
+        let change = fields.iter().find(|(name, _)| name.as_bytes() == key);
+        if let Some(value) = change.map_or(Some(old), |(_, value)| *value) {
+            out.copy(key, value)?;
+        }
+    }
+    add_new(&mut out, false)?;
+    out.close(opened)?;
+    out.into_document()
+}

@@ -1,0 +1,39 @@
+//! Minimal saves.
+//!
+//! [`merge`] carries the edits made to a struct over to the stored document, which leaves alone
+//! whatever the struct does not declare. [`changes`] then turns two stored documents into the
+//! update between them.
+
+mod align;
+mod changes;
+mod merge;
+
+pub(crate) use changes::{Changes, changes};
+pub(crate) use merge::merge;
+
+use foldhash::HashMap;
+
+use crate::codec::{Raw, Tag};
+
+type Entries<'a> = HashMap<&'a [u8], Raw<'a>>;
+
+/// The keys whose values differ: those of `after` in its order, then the ones it lacks.
+pub(crate) fn changed_keys<'a>(before: Raw<'a>, after: Raw<'a>) -> Vec<&'a [u8]> {
+    let mut old: Entries<'_> = before.entries().collect();
+    let changed = after.entries().filter(|(key, value)| old.remove(key) != Some(*value));
+    let mut keys: Vec<_> = changed.map(|(key, _)| key).collect();
+    keys.extend(before.entries().map(|(key, _)| key).filter(|key| old.contains_key(key)));
+    keys
+}
+
+/// The field that tells the elements of an array apart, and its value in each of them.
+fn identities<'a>(elements: &[Raw<'a>]) -> Option<(&'static str, Vec<Raw<'a>>)> {
+    ["_id", "id"].into_iter().find_map(|key| {
+        let id = |element: &Raw<'a>| {
+            (element.tag == Tag::DOCUMENT).then(|| element.get(key))?.filter(|id| !id.is_null())
+        };
+        let ids: Vec<_> = elements.iter().map(id).collect::<Option<_>>()?;
+        let distinct: foldhash::HashSet<_> = ids.iter().collect();
+        (distinct.len() == ids.len()).then_some((key, ids))
+    })
+}

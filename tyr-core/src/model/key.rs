@@ -1,0 +1,139 @@
+//! The types that a primary key can have.
+
+use std::fmt;
+use std::hash::Hash;
+
+use bson::Bson;
+use bson::oid::ObjectId;
+
+use crate::codec::{MapKey, Raw, Tag, Value};
+use crate::schema::{CollectionInfo, Kind};
+
+/// A type that can be a primary key: `ObjectId`, `i32`, `i64`, `u32`, `String` or a UUID.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a primary key",
+    note = "a key is an `ObjectId`, `i32`, `i64`, `u32`, `String` or `Uuid`"
+)]
+pub trait Key: MapKey + Clone + Ord + Hash + fmt::Debug + fmt::Display + sealed::Sealed {
+    #[doc(hidden)]
+    fn to_value(&self) -> KeyValue;
+}
+
+/// A key type whose values can be made without asking the database.
+#[diagnostic::on_unimplemented(
+    message = "a `{Self}` key cannot be generated",
+    note = "give the id yourself: `Id::of(..)`"
+)]
+pub trait Generate: Key {
+    fn generate() -> Self;
+}
+
+mod sealed {
+    pub trait Sealed {}
+}
+
+macro_rules! keys {
+    ($($type:ty: |$key:ident| $value:expr $(, new = $generate:expr)?;)*) => {$(
+        impl sealed::Sealed for $type {}
+
+        impl Key for $type {
+            #[inline]
+            fn to_value(&self) -> KeyValue {
+                let $key = self;
+                $value
+            }
+        }
+
+        $(impl Generate for $type {
+            fn generate() -> Self {
+                $generate
+            }
+        })?
+    )*};
+}
+
+keys! {
+    ObjectId: |id| KeyValue::ObjectId(*id), new = ObjectId::new();
+    i32: |number| KeyValue::Integer((*number).into());
+    u32: |number| KeyValue::Integer((*number).into());
+    i64: |number| KeyValue::Integer(*number);
+    String: |text| KeyValue::String(text.clone());
+    bson::Uuid: |uuid| KeyValue::Uuid(*uuid), new = bson::Uuid::new();
+}
+
+#[cfg(feature = "uuid")]
+keys! {
+    uuid::Uuid: |uuid| KeyValue::Uuid(bson::Uuid::from_bytes(uuid.into_bytes())),
+        new = uuid::Uuid::from_bytes(bson::Uuid::new().bytes());
+}
+
+/// A primary key of any collection. Integers are equal whatever width they are stored in.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum KeyValue {
+    /// An ObjectId.
+    ObjectId(ObjectId),
+    /// A whole number.
+    Integer(i64),
+    /// Text.
+    String(String),
+    /// A UUID.
+    Uuid(bson::Uuid),
+}
+
+impl KeyValue {
+    #[inline]
+    pub(crate) fn read(raw: Raw<'_>) -> Option<Self> {
+        match raw.tag {
+            Tag::OBJECT_ID => ObjectId::decode(raw).map(Self::ObjectId),
+            Tag::STRING => String::decode(raw).map(Self::String),
+            Tag::BINARY => bson::Uuid::decode(raw).map(Self::Uuid),
+            _ => i64::decode(raw).map(Self::Integer),
+        }
+        .ok()
+    }
+
+    /// The primary key of a stored document.
+    pub(crate) fn of(collection: &CollectionInfo, document: Raw<'_>) -> Option<Self> {
+        Self::read(document.get(collection.key_name())?)
+    }
+
+    /// A new key for a collection whose keys can be generated.
+    pub(crate) fn generate(collection: &CollectionInfo) -> Option<Self> {
+        match collection.key_type().kind() {
+            Kind::ObjectId => Some(Self::ObjectId(ObjectId::new())),
+            Kind::Uuid => Some(Self::Uuid(bson::Uuid::new())),
+            _ => None,
+        }
+    }
+
+    /// About how many bytes it takes as an element of an array.
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::String(text) => text.len() + 14,
+            _ => 30,
+        }
+    }
+}
+
+impl From<KeyValue> for Bson {
+    fn from(key: KeyValue) -> Self {
+        match key {
+            KeyValue::ObjectId(id) => id.into(),
+            KeyValue::Integer(number) => i32::try_from(number).map_or(number.into(), Bson::Int32),
+            KeyValue::String(text) => text.into(),
+            KeyValue::Uuid(uuid) => uuid.into(),
+        }
+    }
+}
+
+impl fmt::Display for KeyValue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ObjectId(id) => id.fmt(f),
+            Self::Integer(number) => number.fmt(f),
+            Self::String(text) => text.fmt(f),
+            Self::Uuid(uuid) => uuid.fmt(f),
+        }
+    }
+}

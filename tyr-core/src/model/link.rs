@@ -1,0 +1,274 @@
+//! A reference to a document of another collection.
+
+use std::any::Any;
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{Collection, Doc, Id, IntoId, KeyValue};
+use crate::codec::{DecodeError, EncodeError, Raw, Tag, Value, Writer};
+use crate::path::{Segment, form};
+use crate::schema::Type;
+
+/// A reference to a document of `T`, stored as its bare id.
+///
+/// Populating loads the target beside the id and never changes the id. Links compare, hash and
+/// serialize by id alone.
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// struct Person {
+///     id: Id<Person>,
+///     mentor: Option<Link<Person>>,
+/// }
+///
+/// let ada = Person { id: Id::new(), mentor: None };
+/// let link = Link::to(ada.id);
+/// assert_eq!(link.id(), ada.id);
+/// assert!(matches!(link.get(), Err(tyr::LinkError::NotLoaded { .. })));
+/// ```
+pub struct Link<T: Collection> {
+    id: Id<T>,
+    target: Target<T>,
+}
+
+enum Target<T> {
+    NotLoaded,
+    Missing,
+    Loaded(Arc<Doc<T>>),
+}
+
+/// Why a link has no document to give.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LinkError {
+    /// The link was not populated.
+    #[error("the link to {collection} {id} is not loaded; populate it first")]
+    #[non_exhaustive]
+    NotLoaded {
+        /// The name of the target's collection.
+        collection: &'static str,
+        /// The id that the link holds.
+        id: KeyValue,
+    },
+    /// The link was populated, and no document has its id.
+    #[error("the link to {collection} {id} dangles: there is no such document")]
+    #[non_exhaustive]
+    Missing {
+        /// The name of the target's collection.
+        collection: &'static str,
+        /// The id that the link holds.
+        id: KeyValue,
+    },
+}
+
+impl<T: Collection> Link<T> {
+    /// A link to a document, given it or its id.
+    pub fn to(target: impl IntoId<T>) -> Self {
+        Self { id: target.into_id(), target: Target::NotLoaded }
+    }
+
+    /// The target's id, whether or not it is loaded.
+    pub fn id(&self) -> Id<T> {
+        self.id.clone()
+    }
+
+    /// The target. One in a static collection needs no populating.
+    ///
+    /// # Errors
+    ///
+    /// [`LinkError::NotLoaded`] if the link was not populated, and [`LinkError::Missing`] if it
+    /// was and the target does not exist.
+    pub fn get(&self) -> Result<&T, LinkError> {
+        match &self.target {
+            Target::Loaded(target) => Ok(target),
+            _ => T::constant(&self.id).ok_or_else(|| self.error()),
+        }
+    }
+
+    /// The target, or `None` if the link dangles.
+    ///
+    /// # Errors
+    ///
+    /// [`LinkError::NotLoaded`] if the link was not populated.
+    pub fn found(&self) -> Result<Option<&T>, LinkError> {
+        match self.get() {
+            Err(LinkError::Missing { .. }) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    /// The populated target as a [`Doc`]. Other links share it: clone it to edit and save it.
+    ///
+    /// # Errors
+    ///
+    /// As [`get`](Self::get).
+    pub fn doc(&self) -> Result<&Doc<T>, LinkError> {
+        match &self.target {
+            Target::Loaded(target) => Ok(target),
+            _ => Err(self.error()),
+        }
+    }
+
+    fn error(&self) -> LinkError {
+        let (collection, id) = (T::info().name(), self.id.to_value());
+        let no_such_row = T::info().is_static() && T::constant(&self.id).is_none();
+        if matches!(self.target, Target::Missing) || no_such_row {
+            LinkError::Missing { collection, id }
+        } else {
+            LinkError::NotLoaded { collection, id }
+        }
+    }
+}
+
+impl<T: Collection> From<Id<T>> for Link<T> {
+    fn from(id: Id<T>) -> Self {
+        Self::to(id)
+    }
+}
+
+impl<T: Collection> From<&Doc<T>> for Link<T> {
+    fn from(target: &Doc<T>) -> Self {
+        Self::to(target)
+    }
+}
+
+impl<T: Collection> Clone for Link<T> {
+    fn clone(&self) -> Self {
+        let target = match &self.target {
+            Target::NotLoaded => Target::NotLoaded,
+            Target::Missing => Target::Missing,
+            Target::Loaded(target) => Target::Loaded(Arc::clone(target)),
+        };
+        Self { id: self.id.clone(), target }
+    }
+}
+
+impl<T: Collection> PartialEq for Link<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+impl<T: Collection> PartialEq<Id<T>> for Link<T> {
+    fn eq(&self, other: &Id<T>) -> bool {
+        self.id == *other
+    }
+}
+
+impl<T: Collection> Eq for Link<T> {}
+
+impl<T: Collection> PartialOrd for Link<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: Collection> Ord for Link<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.id.cmp(&other.id)
+    }
+}
+
+impl<T: Collection> Hash for Link<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.id.hash(state);
+    }
+}
+
+impl<T: Collection> fmt::Debug for Link<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = match self.target {
+            Target::NotLoaded => "",
+            Target::Missing => ", missing",
+            Target::Loaded(_) => ", loaded",
+        };
+        write!(f, "Link({}{state})", self.id)
+    }
+}
+
+impl<T: Collection> Serialize for Link<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.id.serialize(serializer)
+    }
+}
+
+impl<'de, T: Collection> Deserialize<'de> for Link<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Id::deserialize(deserializer).map(Self::from)
+    }
+}
+
+impl<T: Collection> Value for Link<T> {
+    type Bare = Self;
+    type Form = form::LinkTo<T>;
+
+    fn describe() -> Type {
+        Type::link::<T>()
+    }
+
+    #[inline]
+    fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
+        self.id.encode(out)
+    }
+
+    #[inline]
+    fn decode(raw: Raw<'_>) -> Result<Self, DecodeError> {
+        Id::decode(raw).map(Self::from)
+    }
+
+    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>) {
+        if route.is_empty() {
+            visit(self);
+        }
+    }
+}
+
+/// Called with each link that a population reaches.
+pub type LinkVisitor<'a> = dyn FnMut(&mut dyn Slot) + 'a;
+
+pub(crate) type SharedDoc = Arc<dyn Any + Send + Sync>;
+
+/// A link to any collection, so that population is compiled once.
+pub trait Slot {
+    fn key(&self) -> KeyValue;
+    fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>>;
+    fn fill(&mut self, target: Option<SharedDoc>);
+}
+
+impl<T: Collection> Slot for Link<T> {
+    fn key(&self) -> KeyValue {
+        self.id.to_value()
+    }
+
+    fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>> {
+        Ok(Box::new(Doc::<T>::read(row)?))
+    }
+
+    fn fill(&mut self, target: Option<SharedDoc>) {
+        self.target = target
+            .and_then(|target| target.downcast().ok())
+            .map_or(Target::Missing, Target::Loaded);
+    }
+}
+
+/// A document of any collection whose links can be filled.
+pub trait AnyDoc: Send {
+    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>);
+    fn share(self: Box<Self>) -> SharedDoc;
+}
+
+impl<T: Collection> AnyDoc for Doc<T> {
+    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>) {
+        self.untracked().visit_links(route, visit);
+    }
+
+    fn share(self: Box<Self>) -> SharedDoc {
+        Arc::<Self>::from(self)
+    }
+}

@@ -1,0 +1,260 @@
+//! The markers that decide which accessors and operators a typed path has.
+#![doc(hidden)]
+
+use std::marker::PhantomData;
+
+use super::typed::Mode;
+use super::{Direct, Indirect, Path, TypedPath};
+use crate::codec::Value;
+use crate::model::Collection;
+use crate::schema::CollectionInfo;
+
+/// The sort of value that a path ends at.
+pub trait Form {
+    /// What an accessor returns, given the bare path `B`.
+    type Path<B>;
+    /// The mode of paths that continue from this one.
+    type Inside<M: Mode>: Mode;
+
+    /// Adds the accessors.
+    fn wrap<B>(base: B) -> Self::Path<B>;
+}
+
+/// A derived type, with a generated struct that has one accessor for each field or variant.
+pub trait HasFields {
+    /// The generated struct. It dereferences to `B`, so a field's name hides an operator's.
+    type Fields<B>;
+
+    /// Adds the accessors.
+    fn fields<B>(base: B) -> Self::Fields<B>;
+}
+
+macro_rules! forms {
+    ($($(#[$doc:meta])* $name:ident$(<$($parameter:ident),*>)?;)*) => {$(
+        $(#[$doc])*
+        pub struct $name$(<$($parameter),*>(PhantomData<($($parameter,)*)>))?;
+
+        impl$(<$($parameter),*>)? Form for $name$(<$($parameter),*>)? {
+            type Path<B> = B;
+            type Inside<M: Mode> = M;
+
+            fn wrap<B>(base: B) -> B {
+                base
+            }
+        }
+    )*};
+}
+
+forms! {
+    /// A value that can only be compared.
+    Plain;
+    /// A string.
+    Text;
+    /// A number.
+    Number;
+    /// BSON of no declared type.
+    FreeForm;
+    /// An array or a set.
+    List<V>;
+    /// A map.
+    Map<K, V>;
+}
+
+macro_rules! forms_with_fields {
+    ($($(#[$doc:meta])* $name:ident: $bound:ident, $inside:ty;)*) => {$(
+        $(#[$doc])*
+        pub struct $name<T>(PhantomData<T>);
+
+        impl<T: $bound> Form for $name<T> {
+            type Path<B> = T::Fields<B>;
+            type Inside<M: Mode> = $inside;
+
+            fn wrap<B>(base: B) -> T::Fields<B> {
+                T::fields(base)
+            }
+        }
+    )*};
+}
+
+forms_with_fields! {
+    /// An embedded struct or enum.
+    Object: HasFields, M;
+    /// A link.
+    LinkTo: Collection, Indirect;
+    /// A variant of an enum collection.
+    Constant: Collection, Indirect;
+}
+
+/// What generated accessors continue from.
+pub trait Base {
+    /// The collection, or array element, that the path starts at.
+    type Root;
+    /// The mode of the paths that continue from it.
+    type Inside: Mode;
+
+    /// The path so far.
+    fn so_far(&self) -> &Path;
+}
+
+/// Where paths start: a whole document, which has fields and no operators.
+pub struct Root<R>(Path, PhantomData<fn() -> R>);
+
+impl<R> Root<R> {
+    pub(crate) fn of(collection: &CollectionInfo) -> Self {
+        Self(Path::root(collection), PhantomData)
+    }
+}
+
+impl<R> Clone for Root<R> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<R> Base for Root<R> {
+    type Root = R;
+    type Inside = Direct;
+
+    fn so_far(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl<R, V: Value, M: Mode> Base for TypedPath<R, V, M> {
+    type Root = R;
+    type Inside = <V::Form as Form>::Inside<M>;
+
+    fn so_far(&self) -> &Path {
+        &self.path
+    }
+}
+
+/// The bare path from `B` on to a value of type `V`.
+pub type Child<B, V> = TypedPath<<B as Base>::Root, V, <B as Base>::Inside>;
+
+/// The path to a field.
+pub fn field<B: Base, V>(base: &B, name: &str) -> Child<B, V> {
+    TypedPath::new(base.so_far().named(name))
+}
+
+/// The path to the content of a variant.
+pub fn variant<B: Base, V>(base: &B, name: &str) -> Child<B, V> {
+    TypedPath::new(base.so_far().variant(name))
+}
+
+/// Stands for the fields of a struct variant of `E`, which have no Rust type.
+pub struct Fields<E>(PhantomData<E>);
+
+impl<R, E, M: Mode> Base for TypedPath<R, Fields<E>, M> {
+    type Root = R;
+    type Inside = M;
+
+    fn so_far(&self) -> &Path {
+        &self.path
+    }
+}
+
+/// The path to a flattened field.
+pub fn flattened<B: Base, V>(base: &B, rust_name: &str) -> Child<B, V> {
+    TypedPath::new(base.so_far().flattened(rust_name))
+}
+
+/// Passes on an option that only a field of links can have.
+pub fn of_link<V: Value<Form: HasLinks>, T>(option: T) -> T {
+    option
+}
+
+/// A string.
+#[diagnostic::on_unimplemented(message = "this operator needs a path to a string")]
+pub trait IsText {}
+
+impl IsText for Text {}
+
+/// A number.
+#[diagnostic::on_unimplemented(message = "this operator needs a path to a number")]
+pub trait IsNumber {}
+
+impl IsNumber for Number {}
+
+/// An array or a set.
+#[diagnostic::on_unimplemented(message = "this operator needs a path to an array or a set")]
+pub trait IsList: HasElements {}
+
+impl<V: Value> IsList for List<V> {}
+
+/// An array, a set or a map.
+#[diagnostic::on_unimplemented(message = "this operator needs a path to an array, a set or a map")]
+pub trait HasElements {
+    /// The type of the elements or values.
+    type Element: Value;
+    /// The mode of a path to all of them.
+    type All<M: Mode>: Mode;
+}
+
+impl<V: Value> HasElements for List<V> {
+    type Element = V;
+    type All<M: Mode> = M;
+}
+
+impl<K, V: Value> HasElements for Map<K, V> {
+    type Element = V;
+    type All<M: Mode> = Indirect;
+}
+
+/// A map or free-form BSON.
+#[diagnostic::on_unimplemented(
+    message = "this operator needs a path to a map or to free-form BSON"
+)]
+pub trait HasKeys {
+    /// The type of the keys.
+    type Key: Value;
+    /// The type of the values.
+    type Value: Value;
+}
+
+impl<K: Value, V: Value> HasKeys for Map<K, V> {
+    type Key = K;
+    type Value = V;
+}
+
+impl HasKeys for FreeForm {
+    type Key = String;
+    type Value = bson::Bson;
+}
+
+/// A link, or arrays and maps of links.
+#[diagnostic::on_unimplemented(
+    message = "this path does not end at a link",
+    label = "not a link",
+    note = "only a `Link<_>` field, or an array or map of them, has a target to load"
+)]
+pub trait HasLinks {
+    /// The collection linked to.
+    type Target: Collection;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Collection> HasLinks for LinkTo<T> {
+    type Target = T;
+}
+
+#[diagnostic::do_not_recommend]
+impl<V: Value<Form: HasLinks>> HasLinks for List<V> {
+    type Target = <V::Form as HasLinks>::Target;
+}
+
+#[diagnostic::do_not_recommend]
+impl<K, V: Value<Form: HasLinks>> HasLinks for Map<K, V> {
+    type Target = <V::Form as HasLinks>::Target;
+}
+
+/// A value whose field may be absent.
+#[diagnostic::on_unimplemented(
+    message = "a field of type `{Self}` is always present",
+    note = "only an `Option` field can be unset; for a map's entry, use `remove_key`"
+)]
+pub trait IsOptional {}
+
+impl<V> IsOptional for Option<V> {}
+impl IsOptional for bson::Bson {}
+impl<V, A, const N: usize> IsOptional for crate::codec::Adapted<Option<V>, A, N> {}

@@ -1,0 +1,191 @@
+//! Paths into documents.
+//!
+//! A [`TypedPath`] is a [`Path`] with its types known to the compiler, so both kinds share one
+//! implementation.
+
+pub mod form;
+mod operand;
+mod segment;
+mod typed;
+mod walk;
+
+pub use operand::Operand;
+pub use segment::Segment;
+pub use typed::{AsPath, Direct, Indirect, PathTo, TypedPath};
+
+pub(crate) use segment::{Step, is_addressable};
+pub(crate) use typed::{ElementOf, IsDirect, Mode};
+pub(crate) use walk::{any_value, each_raw};
+
+use std::fmt;
+
+use crate::error::QueryError;
+use crate::schema::{CollectionInfo, Kind, Type};
+
+/// A path into the documents of one collection, checked against its metadata.
+#[derive(Clone)]
+pub struct Path {
+    collection: CollectionInfo,
+    pub(crate) segments: Vec<Segment>,
+    /// The type at the end. A flattened field changes it without adding a segment.
+    tail: Type,
+}
+
+impl Path {
+    pub(crate) fn root(collection: &CollectionInfo) -> Self {
+        Self { collection: collection.clone(), segments: Vec::new(), tail: collection.ty().clone() }
+    }
+
+    /// The path to a top-level field, declared or not.
+    pub(crate) fn top(collection: &CollectionInfo, name: &str) -> Self {
+        Self::root(collection).named(name)
+    }
+
+    /// The collection that it starts from.
+    pub fn collection(&self) -> &CollectionInfo {
+        &self.collection
+    }
+
+    /// The type of the values at its end.
+    pub fn ty(&self) -> &Type {
+        &self.tail
+    }
+
+    /// An empty path that starts where this one ends.
+    pub(crate) fn rebased(&self) -> Self {
+        Self { collection: self.collection.clone(), segments: Vec::new(), tail: self.tail.clone() }
+    }
+
+    fn then(&self, step: Step, ty: Type, link: Option<CollectionInfo>) -> Self {
+        let mut segments = Vec::with_capacity(self.segments.len() + 1);
+        segments.extend_from_slice(&self.segments);
+        segments.push(Segment { step, ty: ty.clone(), link });
+        Self { collection: self.collection.clone(), segments, tail: ty }
+    }
+
+    /// Steps to a field or a map key, through the link if the path ends at one.
+    pub(crate) fn named(&self, name: &str) -> Self {
+        let link = self.tail.target().cloned();
+        let owner = link.as_ref().map_or(&self.tail, CollectionInfo::ty);
+        let (step, ty) = match owner.shape().and_then(|shape| shape.field(name)) {
+            Some(field) => (Step::Field(field.clone()), field.ty().clone()),
+            None => {
+                let contents = owner.element().or_else(|| owner.shape()?.rest());
+                (Step::Key(name.to_owned()), contents.cloned().unwrap_or_else(Type::any))
+            }
+        };
+        self.then(step, ty, link)
+    }
+
+    /// Steps to every element of an array or value of a map.
+    pub(crate) fn each(&self) -> Self {
+        let step =
+            if matches!(self.tail.kind(), Kind::Map { .. }) { Step::Values } else { Step::Each };
+        self.then(step, self.element_type(), None)
+    }
+
+    pub(crate) fn at(&self, index: usize) -> Self {
+        let ty = match self.tail.kind() {
+            Kind::Tuple(items) => items.get(index).cloned().unwrap_or_else(Type::any),
+            _ => self.element_type(),
+        };
+        self.then(Step::Index(index), ty, None)
+    }
+
+    fn element_type(&self) -> Type {
+        self.tail.element().cloned().unwrap_or_else(Type::any)
+    }
+
+    /// Steps into the content of one variant of an enum.
+    pub(crate) fn variant(&self, name: &str) -> Self {
+        let Kind::Enum(ty) = self.tail.kind() else { return self.named(name) };
+        let Some(variant) = ty.variant(name) else { return self.named(name) };
+        let content = variant.content().cloned().unwrap_or_else(Type::any);
+        self.then(Step::Variant(variant.clone(), ty.tagging()), content, None)
+    }
+
+    /// Steps to a flattened field, whose contents are stored in its parent.
+    pub(crate) fn flattened(&self, rust_name: &str) -> Self {
+        let shape = self.tail.shape();
+        let found = shape.and_then(|shape| shape.flattened().find(|(name, _)| *name == rust_name));
+        match found {
+            // The parent's own shape lists a flattened struct's fields.
+            Some((_, ty)) if ty.shape().is_none() => Self { tail: ty.clone(), ..self.clone() },
+            _ => self.clone(),
+        }
+    }
+
+    /// Steps through arrays and maps down to what they hold.
+    pub(crate) fn innermost(&self) -> Self {
+        let mut path = self.clone();
+        while path.tail.element().is_some() {
+            path = path.each();
+        }
+        path
+    }
+
+    /// The first `length` steps.
+    pub(crate) fn prefix(&self, length: usize) -> Self {
+        let segments = self.segments[..length].to_vec();
+        let tail = segments.last().map_or_else(Type::any, |last| last.ty.clone());
+        Self { collection: self.collection.clone(), segments, tail }
+    }
+
+    /// The path to the array whose elements the step at `index` fans out to.
+    pub(crate) fn container(&self, index: usize) -> Self {
+        Self { tail: Type::array(self.segments[index].ty.clone()), ..self.prefix(index) }
+    }
+
+    /// The steps from `start` on.
+    pub(crate) fn suffix(&self, start: usize) -> Self {
+        let mut segments = self.segments[start..].to_vec();
+        let link = segments.first_mut().and_then(|first| first.link.take());
+        let collection = link.unwrap_or_else(|| self.collection.clone());
+        Self { collection, segments, tail: self.tail.clone() }
+    }
+
+    /// The path to the first link stepped through, and the rest of it within that link's target.
+    pub(crate) fn split_at_link(&self) -> Option<(Self, Self)> {
+        let at = self.segments.iter().position(|segment| segment.link.is_some())?;
+        Some((self.prefix(at), self.suffix(at)))
+    }
+
+    /// Refuses a key that the server would read as several steps or as an operator.
+    pub(crate) fn check_keys(&self) -> Result<(), QueryError> {
+        let mut keys = self.segments.iter().filter_map(Segment::key);
+        match keys.find(|key| !is_addressable(key)) {
+            None => Ok(()),
+            Some(key) => Err(QueryError::new(format!(
+                "the map key {key:?} cannot be part of a path: it is empty, starts with `$`, \
+                 or contains `.` or NUL"
+            ))),
+        }
+    }
+
+    /// The server's dotted notation, with `each` standing for every element.
+    pub(crate) fn dotted(&self, each: Option<&str>) -> String {
+        let steps = self.segments.iter().filter_map(|segment| match &segment.step {
+            Step::Index(index) => Some(index.to_string()),
+            Step::Each | Step::Values => each.map(str::to_owned),
+            _ => segment.key().map(str::to_owned),
+        });
+        steps.collect::<Vec<_>>().join(".")
+    }
+
+    /// The stored name of the top-level field that it starts in.
+    pub(crate) fn first_key(&self) -> Option<&str> {
+        self.segments.iter().find_map(Segment::key)
+    }
+}
+
+impl fmt::Display for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.dotted(Some("_")))
+    }
+}
+
+impl fmt::Debug for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{self}", self.collection.name())
+    }
+}

@@ -1,0 +1,117 @@
+//! Populating documents that were already read.
+
+use super::{LinkPath, Plan, populate};
+use crate::error::Result;
+use crate::model::{AnyDoc, Collection, Doc};
+use crate::store::{BoxFuture, Db};
+
+/// One or more documents of `T`: a [`Doc`], or a slice, `Vec` or `Option` of them.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` holds no documents of `{T}`",
+    label = "expected a `Doc<{T}>`, or a slice, `Vec` or `Option` of them"
+)]
+pub trait Held<T: Collection> {
+    #[doc(hidden)]
+    fn docs(&self) -> Vec<&Doc<T>>;
+
+    #[doc(hidden)]
+    fn docs_mut(&mut self) -> Vec<&mut Doc<T>>;
+}
+
+impl<T: Collection> Held<T> for Doc<T> {
+    fn docs(&self) -> Vec<&Doc<T>> {
+        vec![self]
+    }
+
+    fn docs_mut(&mut self) -> Vec<&mut Doc<T>> {
+        vec![self]
+    }
+}
+
+macro_rules! held {
+    ($($container:ty),*) => {$(
+        impl<T: Collection, H: Held<T>> Held<T> for $container {
+            fn docs(&self) -> Vec<&Doc<T>> {
+                self.iter().flat_map(H::docs).collect()
+            }
+
+            fn docs_mut(&mut self) -> Vec<&mut Doc<T>> {
+                self.iter_mut().flat_map(H::docs_mut).collect()
+            }
+        }
+    )*};
+}
+
+held!([H], Vec<H>, Option<H>);
+
+/// A population of documents already held. Await it.
+#[must_use = "nothing is loaded until this is awaited"]
+pub struct Populate<'a, T> {
+    db: Db,
+    documents: Vec<&'a mut Doc<T>>,
+    plan: Plan,
+}
+
+impl Db {
+    /// Loads the targets of a link in documents already held, and of every link on the way to it.
+    ///
+    /// It follows the ids that the documents hold now, saved or not, and loads afresh any link
+    /// that was populated before.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct User { id: Id<User>, manager: Option<Link<User>>, friends: Vec<Link<User>> }
+    /// # async fn run(db: Db, mut users: Vec<Doc<User>>) -> tyr::Result<()> {
+    /// let u = User::path();
+    /// db.populate(&mut users, u.manager().manager()).populate(u.friends()).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a query fails or a target does not fit its type. A dangling link is no error.
+    pub fn populate<'a, T: Collection>(
+        &self,
+        documents: &'a mut (impl Held<T> + ?Sized),
+        link: impl LinkPath<T>,
+    ) -> Populate<'a, T> {
+        Populate { db: self.clone(), documents: documents.docs_mut(), plan: Plan::default() }
+            .populate(link)
+    }
+}
+
+impl<T: Collection> Populate<'_, T> {
+    /// Loads another link too.
+    pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
+        self.plan.add(link.link_path());
+        self
+    }
+}
+
+impl Plan {
+    /// Populates typed documents.
+    pub(crate) async fn fill<'a, T: Collection>(
+        &self,
+        db: &Db,
+        documents: impl IntoIterator<Item = &'a mut Doc<T>>,
+    ) -> Result<()> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        let mut erased: Vec<&mut dyn AnyDoc> = Vec::new();
+        for document in documents {
+            erased.push(document);
+        }
+        populate(db, self, &mut erased).await
+    }
+}
+
+impl<'a, T: Collection> IntoFuture for Populate<'a, T> {
+    type Output = Result<()>;
+    type IntoFuture = BoxFuture<'a, ()>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(async move { self.plan.fill(&self.db, self.documents).await })
+    }
+}

@@ -1,0 +1,188 @@
+//! Updates applied in memory, to a document as its Rust type would read it.
+
+use bson::{Bson, Document};
+
+use super::{Action, Condition, Operation, Operations, Test, arithmetic};
+use crate::codec::order;
+use crate::error::QueryError;
+use crate::path::{Segment, Step};
+use crate::schema::{Field, Kind, Tagging};
+
+type Applied<T = ()> = Result<T, QueryError>;
+
+/// Applies the operations that concern an existing document.
+pub(crate) fn apply(operations: &Operations, document: Document) -> Applied<Document> {
+    apply_each(operations.on_existing(), document)
+}
+
+/// The document that an upsert inserts: the filter's equalities, then the update.
+pub(crate) fn seed(condition: &Condition, operations: &Operations) -> Applied<Document> {
+    let conditions = match condition {
+        Condition::All(all) => all.as_slice(),
+        one => std::slice::from_ref(one),
+    };
+    let equalities = conditions.iter().filter_map(|condition| match condition {
+        Condition::Test(path, Test::Equal(value))
+            if path.segments.iter().all(|one| one.key().is_some() && one.link.is_none()) =>
+        {
+            Some(Operation { path: path.clone(), action: Action::Set(value.clone()) })
+        }
+        _ => None,
+    });
+    let on_insert = operations.0.iter().filter(|one| matches!(one.action, Action::SetOnInsert(_)));
+    let equalities: Vec<_> = equalities.collect();
+    apply_each(equalities.iter().chain(on_insert).chain(operations.on_existing()), Document::new())
+}
+
+fn apply_each<'a>(
+    operations: impl Iterator<Item = &'a Operation>,
+    document: Document,
+) -> Applied<Document> {
+    let mut root = Some(Bson::Document(document));
+    for operation in operations {
+        descend(&mut root, &operation.path.segments, operation, false)?;
+    }
+    Ok(match root {
+        Some(Bson::Document(document)) => document,
+        _ => Document::new(),
+    })
+}
+
+fn descend(
+    slot: &mut Option<Bson>,
+    route: &[Segment],
+    operation: &Operation,
+    within_each: bool,
+) -> Applied {
+    let Some((segment, rest)) = route.split_first() else { return act(slot, operation) };
+    let refuse =
+        |why: &str| Err(QueryError::new(format!("cannot update `{}`: {why}", operation.path)));
+    let into_element = |element: &mut Bson, within_each| {
+        let mut slot = Some(std::mem::take(element));
+        let result = descend(&mut slot, rest, operation, within_each);
+        *element = slot.unwrap_or_default();
+        result
+    };
+    match (&segment.step, &mut *slot) {
+        (Step::Each, Some(Bson::Array(elements))) => {
+            elements.iter_mut().try_for_each(|element| into_element(element, true))
+        }
+        (Step::Each | Step::Values, _) => Ok(()),
+        (Step::Index(index), Some(Bson::Array(elements))) if *index < elements.len() => {
+            into_element(&mut elements[*index], within_each)
+        }
+        (Step::Index(_), _) => refuse("the array has no such element"),
+        (Step::Variant(..), value) if !holds_variant(value.as_ref(), segment) => {
+            if within_each {
+                Ok(())
+            } else {
+                refuse("the enum holds another variant")
+            }
+        }
+        (_, value) => match (segment.key(), value) {
+            (None, value) => descend(value, rest, operation, within_each),
+            (Some(key), Some(Bson::Document(document))) => {
+                into_key(document, key, segment.field(), |slot| {
+                    descend(slot, rest, operation, within_each)
+                })
+            }
+            (Some(_), value @ (None | Some(Bson::Null))) => {
+                let mut created = Some(Bson::Document(Document::new()));
+                descend(&mut created, route, operation, within_each)?;
+                if created.as_ref().and_then(Bson::as_document).is_some_and(|new| !new.is_empty()) {
+                    *value = created;
+                }
+                Ok(())
+            }
+            (Some(_), Some(_)) => refuse("what is stored on the way to it is not a document"),
+        },
+    }
+}
+
+fn holds_variant(value: Option<&Bson>, segment: &Segment) -> bool {
+    let document = value.and_then(Bson::as_document);
+    match (&segment.step, segment.required_tag()) {
+        (_, Some((tag, name))) => document.and_then(|found| found.get_str(tag).ok()) == Some(name),
+        (Step::Variant(variant, Tagging::External), _) => {
+            document.is_some_and(|found| found.contains_key(variant.name()))
+        }
+        _ => value.is_some(),
+    }
+}
+
+fn into_key(
+    document: &mut Document,
+    key: &str,
+    field: Option<&Field>,
+    change: impl FnOnce(&mut Option<Bson>) -> Applied,
+) -> Applied {
+    let mut slot = document.get_mut(key).map(std::mem::take);
+    for alias in field.map_or(&[][..], Field::aliases) {
+        let aliased = document.remove(alias);
+        slot = slot.or(aliased);
+    }
+    let default = field.filter(|_| slot.is_none()).and_then(Field::default_value);
+    slot = slot.or(default);
+    change(&mut slot)?;
+    match slot {
+        Some(value) => document.insert(key, value),
+        None => document.remove(key),
+    };
+    Ok(())
+}
+
+fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Applied {
+    let current = slot.as_ref().filter(|value| **value != Bson::Null);
+    let contains = |list: &[Bson], value: &Bson| list.iter().any(|one| order::equal(one, value));
+    let elements = || match current {
+        None => Ok(Vec::new()),
+        Some(Bson::Array(elements)) => Ok(elements.clone()),
+        Some(_) => Err(QueryError::new(format!("cannot update `{path}`: it is not an array"))),
+    };
+    let next = match action {
+        Action::Unset => {
+            *slot = None;
+            return Ok(());
+        }
+        Action::Set(value) | Action::SetOnInsert(value) => value.clone(),
+        Action::Inc(amount) => {
+            let sum = arithmetic::add(current.unwrap_or(&Bson::Int32(0)), amount);
+            let is_f32 = matches!(path.ty().kind(), Kind::Double) && path.ty().rewrite.is_some();
+            match sum.ok_or_else(|| arithmetic::overflow(path))? {
+                Bson::Double(sum) if is_f32 => f64::from(sum as f32).into(),
+                sum => sum,
+            }
+        }
+        Action::Min(value) => {
+            current.filter(|old| order::compare(old, value).is_le()).unwrap_or(value).clone()
+        }
+        Action::Max(value) => {
+            current.filter(|old| order::compare(old, value).is_ge()).unwrap_or(value).clone()
+        }
+        Action::Push(values) => [elements()?, values.clone()].concat().into(),
+        Action::AddToSet(values) => {
+            let mut elements = elements()?;
+            for value in values {
+                if !contains(&elements, value) {
+                    elements.push(value.clone());
+                }
+            }
+            elements.into()
+        }
+        Action::Pull(_) | Action::PullWhere(_) if current.is_none() => return Ok(()),
+        Action::Pull(values) => {
+            elements()?.into_iter().filter(|one| !contains(values, one)).collect::<Vec<_>>().into()
+        }
+        Action::PullWhere(condition) => {
+            let mut kept = Vec::new();
+            for element in elements()? {
+                if !condition.matches(&element)? {
+                    kept.push(element);
+                }
+            }
+            kept.into()
+        }
+    };
+    *slot = Some(next);
+    Ok(())
+}

@@ -1,0 +1,195 @@
+//! The untyped tree behind every filter.
+
+use std::cmp::Ordering;
+
+use bson::{Bson, Document};
+
+use super::pattern::Pattern;
+use crate::error::QueryError;
+use crate::model::KeyValue;
+use crate::path::Path;
+use crate::schema::{CollectionInfo, Kind};
+
+#[derive(Clone)]
+pub(crate) enum Condition {
+    All(Vec<Condition>),
+    Any(Vec<Condition>),
+    Not(Box<Condition>),
+    /// Some value at the end of the path passes the test.
+    Test(Path, Test),
+    Raw(Document),
+    /// Building a filter cannot fail, so the error waits here until the filter is used.
+    Invalid(QueryError),
+}
+
+#[derive(Clone)]
+pub(crate) enum Test {
+    /// Never null: see [`Condition::equals`].
+    Equal(Bson),
+    /// Never holds null or a regular expression: see [`Condition::is_in`].
+    In(Vec<Bson>),
+    Compare(Comparison, Bson),
+    Matches(Pattern),
+    Exists,
+    Missing,
+    Null,
+    NullOrMissing,
+    Present,
+    /// Of an array or a map. One that is null or missing has size 0.
+    Size(usize),
+    /// Some element passes a condition whose paths start at the element.
+    Element(Box<Condition>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+impl Comparison {
+    pub(crate) fn operator(self) -> &'static str {
+        match self {
+            Self::Less => "$lt",
+            Self::AtMost => "$lte",
+            Self::Greater => "$gt",
+            Self::AtLeast => "$gte",
+        }
+    }
+
+    pub(crate) fn accepts(self, ordering: Ordering) -> bool {
+        match self {
+            Self::Less => ordering.is_lt(),
+            Self::AtMost => ordering.is_le(),
+            Self::Greater => ordering.is_gt(),
+            Self::AtLeast => ordering.is_ge(),
+        }
+    }
+}
+
+impl Condition {
+    pub(crate) const ALWAYS: Self = Self::All(Vec::new());
+    pub(crate) const NEVER: Self = Self::Any(Vec::new());
+
+    pub(crate) fn test(path: &Path, test: Test) -> Self {
+        match path.check_keys() {
+            Ok(()) => Self::Test(path.clone(), test),
+            Err(error) => Self::Invalid(error),
+        }
+    }
+
+    /// The stored value is exactly `value`.
+    pub(crate) fn equals(path: &Path, value: Bson) -> Self {
+        Self::test(path, if value == Bson::Null { Test::NullOrMissing } else { Test::Equal(value) })
+    }
+
+    /// The value reads as `value`: the order of a set or a map does not count, and an empty array
+    /// may be missing.
+    pub(crate) fn same_as(path: &Path, value: Bson) -> Self {
+        if path.segments.iter().any(|segment| segment.fans_out()) {
+            return Self::equals(path, value);
+        }
+        let (size, parts): (_, Vec<_>) = match (path.ty().kind(), value) {
+            (Kind::Array(_), Bson::Array(items)) if items.is_empty() => (0, Vec::new()),
+            (Kind::Set(_), Bson::Array(items)) => {
+                let each = path.each();
+                (items.len(), items.into_iter().map(|item| Self::equals(&each, item)).collect())
+            }
+            (Kind::Map { .. }, Bson::Document(map)) => {
+                let entry = |(key, value): (String, Bson)| Self::same_as(&path.named(&key), value);
+                (map.len(), map.into_iter().map(entry).collect())
+            }
+            (_, value) => return Self::equals(path, value),
+        };
+        let present = path.ty().is_optional().then(|| Self::test(path, Test::Present));
+        Self::all(parts.into_iter().chain([Self::test(path, Test::Size(size))]).chain(present))
+    }
+
+    pub(crate) fn is_in(path: &Path, values: Vec<Bson>) -> Self {
+        // `$in` would run a regular expression and refuse a document with `$` keys.
+        let (special, plain): (Vec<_>, Vec<_>) = values.into_iter().partition(|value| {
+            matches!(
+                value,
+                Bson::Null | Bson::RegularExpression(_) | Bson::Document(_) | Bson::Array(_)
+            )
+        });
+        let special = special.into_iter().map(|value| Self::same_as(path, value));
+        Self::any(special.chain([Self::test(path, Test::In(plain))]))
+    }
+
+    pub(crate) fn has_key(collection: &CollectionInfo, key: KeyValue) -> Self {
+        Self::Test(Path::top(collection, collection.key_name()), Test::Equal(key.into()))
+    }
+
+    pub(crate) fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
+        let mut all = Vec::new();
+        for condition in conditions {
+            match condition {
+                Self::All(inner) if all.is_empty() => all = inner,
+                Self::All(inner) => all.extend(inner),
+                other => all.push(other),
+            }
+        }
+        <[Self; 1]>::try_from(all).map_or_else(Self::All, |[only]| only)
+    }
+
+    pub(crate) fn any(conditions: impl IntoIterator<Item = Self>) -> Self {
+        let mut any = Vec::new();
+        for condition in conditions {
+            match condition {
+                Self::Any(inner) if any.is_empty() => any = inner,
+                Self::Any(inner) => any.extend(inner),
+                other => any.push(other),
+            }
+        }
+        <[Self; 1]>::try_from(any).map_or_else(Self::Any, |[only]| only)
+    }
+
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+
+    pub(crate) fn negated(self) -> Self {
+        match self {
+            Self::Not(inner) => *inner,
+            other => Self::Not(Box::new(other)),
+        }
+    }
+
+    /// Whether it says nothing at all, and so matches every document.
+    pub(crate) fn is_vacuous(&self) -> bool {
+        match self {
+            Self::All(all) => all.iter().all(Self::is_vacuous),
+            Self::Any(any) => any.iter().any(Self::is_vacuous),
+            Self::Not(inner) => matches!(&**inner, Self::Any(any) if any.is_empty()),
+            Self::Raw(document) => document.is_empty(),
+            Self::Test(..) | Self::Invalid(_) => false,
+        }
+    }
+
+    /// The leaves of the tree, not counting those inside an [`Test::Element`].
+    pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
+        match self {
+            Self::All(inner) | Self::Any(inner) => {
+                inner.iter_mut().flat_map(Self::leaves_mut).collect()
+            }
+            Self::Not(inner) => inner.leaves_mut(),
+            leaf => vec![leaf],
+        }
+    }
+
+    /// Whether it steps through a link anywhere.
+    pub(crate) fn has_join(&self) -> bool {
+        match self {
+            Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::has_join),
+            Self::Not(inner) => inner.has_join(),
+            Self::Test(path, test) => {
+                path.segments.iter().any(|segment| segment.link.is_some())
+                    || matches!(test, Test::Element(inner) if inner.has_join())
+            }
+            Self::Raw(_) | Self::Invalid(_) => false,
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Conditions as aggregation expressions, for what the query language cannot say.
+
+use bson::{Bson, bson};
+
+use super::{Condition, Test};
+use crate::codec::order::Number;
+use crate::error::QueryError;
+use crate::path::{Segment, Step};
+use crate::schema::{Kind, Type};
+
+type Built = Result<Bson, QueryError>;
+
+pub(super) fn of(condition: &Condition) -> Built {
+    on(condition, "$$ROOT")
+}
+
+fn on(condition: &Condition, root: &str) -> Built {
+    let each = |conditions: &[Condition]| {
+        conditions.iter().map(|condition| on(condition, root)).collect::<Result<Vec<_>, _>>()
+    };
+    Ok(match condition {
+        Condition::All(all) => bson!({ "$and": each(all)? }),
+        Condition::Any(any) => bson!({ "$or": each(any)? }),
+        Condition::Not(inner) => bson!({ "$not": [on(inner, root)?] }),
+        Condition::Test(path, test) => follow(root, &path.segments, path.ty(), test)?,
+        Condition::Raw(_) => {
+            return Err(QueryError::new("a raw filter cannot be used on the values of a map"));
+        }
+        Condition::Invalid(error) => return Err(error.clone()),
+    })
+}
+
+/// Nested uses of `$$it` shadow each other, which is right: nothing refers back outwards.
+fn follow(value: &str, route: &[Segment], ty: &Type, test: &Test) -> Built {
+    let Some((segment, rest)) = route.split_first() else { return leaf(value, ty, test) };
+    let inner = match (&segment.step, segment.key()) {
+        (Step::Each, _) => some(elements(value), follow("$$it", rest, ty, test)?),
+        (Step::Values, _) => some(entries(value), follow("$$it.v", rest, ty, test)?),
+        (Step::Index(index), _) => {
+            let index = i32::try_from(*index).unwrap_or(i32::MAX);
+            let element = bson!({ "$arrayElemAt": [elements(value), index] });
+            bson!({ "$let": { "vars": { "it": element }, "in": follow("$$it", rest, ty, test)? } })
+        }
+        (_, Some(key)) => follow(&format!("{value}.{key}"), rest, ty, test)?,
+        (_, None) => follow(value, rest, ty, test)?,
+    };
+    Ok(match segment.required_tag() {
+        Some((tag, name)) => {
+            bson!({ "$and": [{ "$eq": [format!("{value}.{tag}"), literal(name)] }, inner] })
+        }
+        None => inner,
+    })
+}
+
+fn literal(value: impl Into<Bson>) -> Bson {
+    bson!({ "$literal": value.into() })
+}
+
+fn has_type(value: &str, types: &[&str]) -> Bson {
+    bson!({ "$in": [{ "$type": value }, types] })
+}
+
+fn elements(value: &str) -> Bson {
+    bson!({ "$cond": [{ "$isArray": [value] }, value, []] })
+}
+
+fn entries(value: &str) -> Bson {
+    bson!({ "$cond": [has_type(value, &["object"]), { "$objectToArray": value }, []] })
+}
+
+fn some(input: Bson, test: Bson) -> Bson {
+    bson!({ "$anyElementTrue": [{ "$map": { "input": input, "as": "it", "in": test } }] })
+}
+
+fn leaf(value: &str, ty: &Type, test: &Test) -> Built {
+    let is_map = matches!(ty.kind(), Kind::Map { .. });
+    Ok(match test {
+        Test::Equal(other) => bson!({ "$eq": [value, literal(other)] }),
+        Test::In(others) => bson!({ "$in": [value, literal(others)] }),
+        Test::Compare(comparison, other) => {
+            // Unlike a query, an expression orders across types and puts NaN below all numbers.
+            let comparable = match Number::of(other) {
+                Some(number) => {
+                    let nan = if number.to_f64().is_nan() { "$eq" } else { "$ne" };
+                    bson!({ "$and": [{ "$isNumber": value }, { nan: [value, f64::NAN] }] })
+                }
+                None => bson!({ "$eq": [{ "$type": value }, { "$type": literal(other) }] }),
+            };
+            bson!({ "$and": [comparable, { comparison.operator(): [value, literal(other)] }] })
+        }
+        Test::Matches(pattern) => {
+            let matches = bson!({ "$regexMatch": {
+                "input": value, "regex": literal(&pattern.source), "options": pattern.options(),
+            } });
+            bson!({ "$cond": [has_type(value, &["string"]), matches, false] })
+        }
+        Test::Exists => bson!({ "$not": [has_type(value, &["missing"])] }),
+        Test::Missing => has_type(value, &["missing"]),
+        Test::Null => has_type(value, &["null"]),
+        Test::NullOrMissing => has_type(value, &["missing", "null"]),
+        Test::Present => bson!({ "$not": [has_type(value, &["missing", "null"])] }),
+        Test::Size(size) => {
+            let contents = if is_map { entries(value) } else { elements(value) };
+            bson!({ "$eq": [{ "$size": contents }, i64::try_from(*size).unwrap_or(i64::MAX)] })
+        }
+        Test::Element(inner) if is_map => some(entries(value), on(inner, "$$it.v")?),
+        Test::Element(inner) => some(elements(value), on(inner, "$$it")?),
+    })
+}

@@ -1,0 +1,351 @@
+//! Typed filters.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::{BitAnd, BitOr, Not};
+
+use bson::{Bson, Document, doc};
+
+use super::pattern::Pattern;
+use super::{Comparison, Condition, Test};
+use crate::codec::{Value, Writer};
+use crate::error::QueryError;
+use crate::path::form::{self, HasElements, IsList, IsText};
+use crate::path::{ElementOf, Mode, Operand, Path, PathTo, TypedPath};
+
+/// A condition on documents of `R`. Combine filters with `&`, `|` and `!`.
+///
+/// A path through a link makes a semi-join: one more query finds the ids of the targets that
+/// match, and the link is compared with those.
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// struct User {
+///     id: Id<User>,
+///     name: String,
+///     age: Option<u32>,
+/// }
+///
+/// let u = User::path();
+/// let filter = u.age().gte(18) & !u.name().is_in(["root", "admin"]);
+/// assert_eq!(
+///     filter.to_document()?,
+///     doc! { "age": { "$gte": 18_i64 }, "name": { "$nin": ["root", "admin"] } }
+/// );
+/// # Ok::<(), tyr::Error>(())
+/// ```
+#[must_use]
+pub struct Filter<R>(pub(crate) Condition, PhantomData<fn() -> R>);
+
+/// The root of paths that start at one element of an array of `V`.
+pub struct Element<V>(PhantomData<V>);
+
+impl<R> Filter<R> {
+    pub(crate) fn new(condition: Condition) -> Self {
+        Self(condition, PhantomData)
+    }
+
+    /// Matches what every filter matches; with none, everything.
+    pub fn all(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(Condition::all(filters.into_iter().map(|filter| filter.0)))
+    }
+
+    /// Matches what any filter matches; with none, nothing.
+    pub fn any(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(Condition::any(filters.into_iter().map(|filter| filter.0)))
+    }
+
+    /// A MongoDB filter, sent as it is. Never build one from untrusted input.
+    pub fn raw(filter: Document) -> Self {
+        Self::new(Condition::Raw(filter))
+    }
+
+    /// Searches the collection's text index.
+    pub fn text(words: &str) -> Self {
+        Self::raw(doc! { "$text": { "$search": words } })
+    }
+
+    /// The filter as it is sent, for an aggregation's `$match` or for the driver.
+    ///
+    /// # Errors
+    ///
+    /// If it holds a value that cannot be encoded or a map key that cannot be addressed, or goes
+    /// through a link, which takes a query.
+    pub fn to_document(&self) -> Result<Document, QueryError> {
+        if self.0.has_join() {
+            return Err(QueryError::new("a filter through a link needs a query to resolve it"));
+        }
+        self.0.render()
+    }
+}
+
+impl<R> Clone for Filter<R> {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
+/// Shows no values, since filters end up in logs.
+impl<R> fmt::Debug for Filter<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut condition = self.0.clone();
+        let paths = condition.leaves_mut().into_iter().filter_map(|leaf| match leaf {
+            Condition::Test(path, _) => Some(path.to_string()),
+            _ => None,
+        });
+        f.debug_struct("Filter").field("on", &paths.collect::<Vec<_>>()).finish_non_exhaustive()
+    }
+}
+
+impl<R> BitAnd for Filter<R> {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+}
+
+impl<R> BitOr for Filter<R> {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self::any([self, other])
+    }
+}
+
+impl<R> Not for Filter<R> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self::new(self.0.negated())
+    }
+}
+
+pub(super) fn encode<V>(path: &Path, operand: impl Operand<V>) -> Result<Bson, QueryError> {
+    Writer::capture(|out| operand.encode(out)).map_err(|cause| {
+        QueryError::new(format!("the value for `{path}` cannot be stored: {cause}"))
+    })
+}
+
+pub(super) fn encode_all<V>(
+    path: &Path,
+    operands: impl IntoIterator<Item: Operand<V>>,
+) -> Result<Vec<Bson>, QueryError> {
+    operands.into_iter().map(|operand| encode(path, operand)).collect()
+}
+
+fn checked<R>(condition: Result<Condition, QueryError>) -> Filter<R> {
+    Filter::new(condition.unwrap_or_else(Condition::Invalid))
+}
+
+/// Filters.
+impl<R, V, M> TypedPath<R, V, M> {
+    fn test(&self, test: Test) -> Filter<R> {
+        Filter::new(Condition::test(&self.path, test))
+    }
+
+    /// The field is stored, even if as null.
+    pub fn exists(&self) -> Filter<R> {
+        self.test(Test::Exists)
+    }
+
+    /// The field is not stored at all.
+    pub fn is_missing(&self) -> Filter<R> {
+        self.test(Test::Missing)
+    }
+
+    /// The field is stored as null.
+    pub fn is_null(&self) -> Filter<R> {
+        self.test(Test::Null)
+    }
+
+    /// The field reads as `None`: it is null or missing.
+    pub fn is_none(&self) -> Filter<R> {
+        self.test(Test::NullOrMissing)
+    }
+
+    /// The field is stored and is not null.
+    pub fn is_some(&self) -> Filter<R> {
+        self.test(Test::Present)
+    }
+}
+
+/// Filters on values.
+impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
+    /// The value equals `value`.
+    ///
+    /// As in MongoDB, an embedded struct is equal only if its stored fields and their order are.
+    pub fn eq(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        checked(encode(&self.path, value).map(|value| Condition::same_as(&self.path, value)))
+    }
+
+    /// The opposite of [`eq`](Self::eq): it also matches where the value is missing, and through
+    /// `each()` it means that no element is equal.
+    pub fn ne(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        !self.eq(value)
+    }
+
+    /// The value is one of `values`.
+    pub fn is_in(&self, values: impl IntoIterator<Item: Operand<V::Bare>>) -> Filter<R> {
+        checked(encode_all(&self.path, values).map(|values| Condition::is_in(&self.path, values)))
+    }
+
+    /// The opposite of [`is_in`](Self::is_in).
+    pub fn not_in(&self, values: impl IntoIterator<Item: Operand<V::Bare>>) -> Filter<R> {
+        !self.is_in(values)
+    }
+
+    fn compare(&self, comparison: Comparison, value: impl Operand<V::Bare>) -> Filter<R> {
+        let test = encode(&self.path, value).map(|value| Test::Compare(comparison, value));
+        checked(test.map(|test| Condition::test(&self.path, test)))
+    }
+
+    /// The value is less than `value`.
+    pub fn lt(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        self.compare(Comparison::Less, value)
+    }
+
+    /// The value is at most `value`.
+    pub fn lte(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        self.compare(Comparison::AtMost, value)
+    }
+
+    /// The value is greater than `value`.
+    pub fn gt(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        self.compare(Comparison::Greater, value)
+    }
+
+    /// The value is at least `value`.
+    pub fn gte(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+        self.compare(Comparison::AtLeast, value)
+    }
+
+    /// A string contains this text, taken literally, or an array contains this element.
+    pub fn contains<O>(&self, part: O) -> Filter<R>
+    where
+        V::Form: Contains<O>,
+    {
+        checked(<V::Form as Contains<O>>::condition(&self.path, part).map(|filter| filter.0))
+    }
+}
+
+#[diagnostic::on_unimplemented(
+    message = "this field cannot contain a `{O}`",
+    note = "`contains` takes text for a string, and an element for an array"
+)]
+pub trait Contains<O> {
+    fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError>;
+}
+
+impl<O: AsRef<str>> Contains<O> for form::Text {
+    fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError> {
+        let pattern = Pattern::literal("", part.as_ref(), "", false);
+        Ok(Filter::new(Condition::test(path, Test::Matches(pattern))))
+    }
+}
+
+impl<V: Value, O: Operand<V::Bare>> Contains<O> for form::List<V> {
+    fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError> {
+        Ok(Filter::new(Condition::equals(&path.each(), encode(path, part)?)))
+    }
+}
+
+/// Filters on text. All but `matches` take their argument literally.
+impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
+    fn text(&self, start: &str, text: &str, end: &str, ignore_case: bool) -> Filter<R> {
+        self.test(Test::Matches(Pattern::literal(start, text, end, ignore_case)))
+    }
+
+    /// The text starts with `prefix`. This can use an index.
+    pub fn starts_with(&self, prefix: impl AsRef<str>) -> Filter<R>
+    where
+        V::Form: IsText,
+    {
+        self.text("^", prefix.as_ref(), "", false)
+    }
+
+    /// The text ends with `suffix`.
+    pub fn ends_with(&self, suffix: impl AsRef<str>) -> Filter<R>
+    where
+        V::Form: IsText,
+    {
+        self.text("", suffix.as_ref(), r"\z", false)
+    }
+
+    /// The text contains `part`, in any case.
+    pub fn contains_ignore_case(&self, part: impl AsRef<str>) -> Filter<R>
+    where
+        V::Form: IsText,
+    {
+        self.text("", part.as_ref(), "", true)
+    }
+
+    /// The text equals `text`, in any case.
+    pub fn eq_ignore_case(&self, text: impl AsRef<str>) -> Filter<R>
+    where
+        V::Form: IsText,
+    {
+        self.text("^", text.as_ref(), r"\z", true)
+    }
+
+    /// The text matches a regular expression. Never pass untrusted input.
+    pub fn matches(&self, pattern: impl AsRef<str>) -> Filter<R>
+    where
+        V::Form: IsText,
+    {
+        self.test(Test::Matches(Pattern::new(pattern.as_ref(), false)))
+    }
+}
+
+/// Filters on arrays and maps.
+impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
+    /// The array contains every one of `elements`.
+    pub fn contains_all(
+        &self,
+        elements: impl IntoIterator<Item: Operand<<ElementOf<V> as Value>::Bare>>,
+    ) -> Filter<R>
+    where
+        V::Form: IsList,
+    {
+        let each = self.path.each();
+        let equals = |element| Condition::equals(&each, element);
+        let all = |elements: Vec<Bson>| Condition::all(elements.into_iter().map(equals));
+        checked(encode_all(&self.path, elements).map(all))
+    }
+
+    /// One and the same element, or map value, passes the whole filter that `test` builds.
+    pub fn any(
+        &self,
+        test: impl FnOnce(PathTo<Element<ElementOf<V>>, ElementOf<V>>) -> Filter<Element<ElementOf<V>>>,
+    ) -> Filter<R>
+    where
+        V::Form: HasElements,
+    {
+        self.test(Test::Element(Box::new(test(self.element()).0)))
+    }
+
+    pub(super) fn element(&self) -> PathTo<Element<ElementOf<V>>, ElementOf<V>>
+    where
+        V::Form: HasElements,
+    {
+        TypedPath::<_, ElementOf<V>, _>::wrapped(self.path.each().rebased())
+    }
+
+    /// The array or map has exactly `length` entries.
+    pub fn has_len(&self, length: usize) -> Filter<R>
+    where
+        V::Form: HasElements,
+    {
+        self.test(Test::Size(length))
+    }
+
+    /// The array or map is empty, null or missing.
+    pub fn is_empty(&self) -> Filter<R>
+    where
+        V::Form: HasElements,
+    {
+        self.has_len(0)
+    }
+}

@@ -1,0 +1,99 @@
+//! Which documents the server can update on its own.
+//!
+//! The server knows nothing of defaults, aliases or Rust's ranges. Left alone it would count from
+//! zero instead of a default, fail on a null array, overflow a `u8`, or create half a struct.
+//! Documents where that could happen are read and updated in memory instead.
+
+use bson::Bson;
+
+use super::{Action, Comparison, Condition, Operation, Operations, Test};
+use crate::codec::order::Number;
+use crate::path::{Path, Step};
+use crate::schema::{Field, Kind};
+
+impl Operations {
+    /// The documents on which the server's result is that of [`apply`](super::apply).
+    pub(crate) fn safe_on_server(&self) -> Condition {
+        Condition::all(self.on_existing().map(|Operation { path, action }| safe(path, action)))
+    }
+}
+
+fn safe(path: &Path, action: &Action) -> Condition {
+    let mut conditions = Vec::new();
+    for (index, segment) in path.segments.iter().enumerate() {
+        let here = path.prefix(index + 1);
+        let is_last = index + 1 == path.segments.len();
+        if segment.ty.rewrite.is_some() && !is_last {
+            return Condition::NEVER;
+        }
+        let needs = match &segment.step {
+            Step::Each | Step::Values => {
+                let inner = safe(&path.suffix(index + 1), action);
+                if !inner.is_vacuous() {
+                    let unsafe_element = Test::Element(Box::new(inner.negated()));
+                    conditions
+                        .push(Condition::Test(path.container(index), unsafe_element).negated());
+                }
+                return Condition::all(conditions);
+            }
+            Step::Variant(..) => Some(Test::Present),
+            Step::Index(_) if is_last => Some(Test::Exists),
+            Step::Field(field) if is_last => {
+                depends_on_absence(field, action).then_some(Test::Exists)
+            }
+            Step::Key(_) if is_last => None,
+            Step::Field(field) if is_always_a_document(field) => None,
+            _ => Some(Test::Present),
+        };
+        conditions.extend(needs.map(|test| Condition::Test(here, test)));
+    }
+    conditions.push(safe_value(path, action));
+    Condition::all(conditions)
+}
+
+fn depends_on_absence(field: &Field, action: &Action) -> bool {
+    let replaces = matches!(action, Action::Set(_) | Action::Unset);
+    !field.aliases().is_empty() || field.has_default() && !replaces
+}
+
+/// Whether it is there, or may be created empty.
+fn is_always_a_document(field: &Field) -> bool {
+    matches!(field.ty().kind(), Kind::Object(_) | Kind::Map { .. })
+        && !field.ty().is_optional()
+        && !field.has_default()
+        && field.aliases().is_empty()
+}
+
+fn safe_value(path: &Path, action: &Action) -> Condition {
+    let ty = path.ty();
+    let not_null = || match ty.is_optional() {
+        true => Condition::Test(path.clone(), Test::Null).negated(),
+        false => Condition::ALWAYS,
+    };
+    match action {
+        Action::Set(_) | Action::SetOnInsert(_) | Action::Unset => Condition::ALWAYS,
+        Action::Min(_) | Action::Max(_) => not_null(),
+        _ if ty.rewrite.is_some() => Condition::NEVER,
+        Action::Inc(amount) => not_null().and(has_room(path, amount)),
+        _ => not_null(),
+    }
+}
+
+fn has_room(path: &Path, amount: &Bson) -> Condition {
+    let amount = Number::of(amount).and_then(Number::to_i64);
+    let (Kind::Integer { min, max }, Some(amount)) = (path.ty().kind(), amount) else {
+        return Condition::ALWAYS;
+    };
+    let (limit, beyond) =
+        if amount < 0 { (*min, Comparison::Less) } else { (*max, Comparison::Greater) };
+    // The server itself refuses to overflow an int64.
+    if limit == i64::MIN || limit == i64::MAX {
+        return Condition::ALWAYS;
+    }
+    let too_far = Test::Compare(beyond, limit.saturating_sub(amount).into());
+    let has_room = Condition::Test(path.clone(), too_far).negated();
+    match (*min..=*max).contains(&amount) {
+        true => has_room,
+        false => has_room.and(Condition::Test(path.clone(), Test::Exists)),
+    }
+}

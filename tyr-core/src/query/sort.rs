@@ -1,0 +1,136 @@
+//! Sort orders.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::marker::PhantomData;
+
+use bson::{Bson, Document};
+
+use crate::codec::order;
+use crate::error::QueryError;
+use crate::path::{IsDirect, Path, Step, TypedPath, any_value};
+use crate::schema::{CollectionInfo, ID};
+
+/// An order of documents of `R`, made by [`asc`](TypedPath::asc) or [`desc`](TypedPath::desc).
+#[must_use]
+pub struct Sort<R>(pub(crate) Order, PhantomData<fn() -> R>);
+
+impl<R> Sort<R> {
+    pub(crate) fn new(order: Order) -> Self {
+        Self(order, PhantomData)
+    }
+
+    /// Breaks ties by `next`.
+    pub fn then(mut self, next: Self) -> Self {
+        self.0.extend(next.0);
+        self
+    }
+}
+
+impl<R> Clone for Sort<R> {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
+impl<R> fmt::Debug for Sort<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Sort").field(&self.0.0).finish()
+    }
+}
+
+/// Sorting. Null and missing values are the least.
+impl<R, V, M> TypedPath<R, V, M> {
+    /// Least first.
+    pub fn asc(&self) -> Sort<R>
+    where
+        M: IsDirect,
+    {
+        Sort::new(Order::by(self.path.clone(), Direction::Ascending))
+    }
+
+    /// Greatest first.
+    pub fn desc(&self) -> Sort<R>
+    where
+        M: IsDirect,
+    {
+        Sort::new(Order::by(self.path.clone(), Direction::Descending))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Direction {
+    Ascending,
+    Descending,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Order(Vec<(Path, Direction)>);
+
+impl Order {
+    pub(crate) fn by(path: Path, direction: Direction) -> Self {
+        Self(vec![(path, direction)])
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn extend(&mut self, next: Self) {
+        self.0.extend(next.0);
+    }
+
+    /// Breaks the remaining ties by `_id`, so that the order is the same every time.
+    pub(crate) fn total(mut self, collection: &CollectionInfo) -> Self {
+        // An index on `(field, _id)` serves a sort only if the two run the same way.
+        let direction = self.0.last().map_or(Direction::Ascending, |(_, direction)| *direction);
+        self.0.push((Path::top(collection, ID), direction));
+        self
+    }
+
+    pub(crate) fn render(&self) -> Result<Option<Document>, QueryError> {
+        let mut sort = Document::new();
+        for (path, direction) in &self.0 {
+            path.check_keys()?;
+            if path
+                .segments
+                .iter()
+                .any(|one| one.link.is_some() || matches!(one.step, Step::Values))
+            {
+                return Err(QueryError::new(format!(
+                    "cannot sort by `{path}`: it goes through a link or every value of a map"
+                )));
+            }
+            let direction = if *direction == Direction::Ascending { 1 } else { -1 };
+            sort.entry(path.dotted(None)).or_insert(direction.into());
+        }
+        Ok(Some(sort).filter(|sort| !sort.is_empty()))
+    }
+
+    /// Compares two documents in memory.
+    pub(crate) fn compare(&self, a: &Bson, b: &Bson) -> Ordering {
+        let mut orderings = self.0.iter().map(|(path, direction)| {
+            let directed = |a: &Bson, b: &Bson| match direction {
+                Direction::Ascending => order::compare(a, b),
+                Direction::Descending => order::compare(b, a),
+            };
+            // As on the server, an array sorts by the element that would come first.
+            let key = |document| {
+                let mut values = Vec::new();
+                any_value(Some(document), &path.segments, &mut |value| {
+                    match value {
+                        Some(Bson::Array(items)) if items.is_empty() => {
+                            values.push(&Bson::Undefined)
+                        }
+                        Some(Bson::Array(items)) => values.extend(items),
+                        other => values.push(other.unwrap_or(&Bson::Null)),
+                    }
+                    false
+                });
+                values.into_iter().min_by(|a, b| directed(a, b)).unwrap_or(&Bson::Null)
+            };
+            directed(key(a), key(b))
+        });
+        orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+    }
+}

@@ -1,0 +1,233 @@
+//! Typed updates.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::BitAnd;
+
+use bson::Bson;
+
+use super::filter::{encode, encode_all};
+use super::{Action, Element, Filter, Operations, arithmetic};
+use crate::codec::Value;
+use crate::error::QueryError;
+use crate::path::form::{HasKeys, IsList, IsNumber, IsOptional};
+use crate::path::{ElementOf, IsDirect, Operand, Path, PathTo, TypedPath};
+use crate::schema::Kind;
+
+/// Changes to documents of `R`, applied together and atomically to each. Combine them with `&`.
+///
+/// An update works on what the struct would read: a missing field starts from its default, and a
+/// null one from nothing. One that would leave a document unreadable, such as an overflowing
+/// `inc` or a `set` inside a struct that is `None`, is an error.
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// struct Post {
+///     id: Id<Post>,
+///     views: i64,
+///     tags: Vec<String>,
+/// }
+///
+/// let p = Post::path();
+/// let update: Update<Post> = p.views().inc(1) & p.tags().add_to_set("popular");
+/// ```
+#[must_use]
+pub struct Update<R>(pub(crate) Result<Operations, QueryError>, PhantomData<fn() -> R>);
+
+impl<R> Update<R> {
+    pub(crate) fn new(operations: Result<Operations, QueryError>) -> Self {
+        Self(operations, PhantomData)
+    }
+
+    fn one(path: &Path, action: Result<Action, QueryError>) -> Self {
+        Self::new(action.map(|action| {
+            let mut operations = Operations::default();
+            operations.push(path.clone(), action);
+            operations
+        }))
+    }
+
+    /// All of `updates` at once.
+    pub fn all(updates: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(updates.into_iter().try_fold(Operations::default(), |mut all, next| {
+            all.0.extend(next.0?.0);
+            Ok(all)
+        }))
+    }
+}
+
+impl<R> BitAnd for Update<R> {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+}
+
+impl<R> Clone for Update<R> {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
+/// Shows no values, since updates end up in logs.
+impl<R> fmt::Debug for Update<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let paths: Vec<_> = self.0.iter().flat_map(|all| &all.0).map(|one| &one.path).collect();
+        f.debug_struct("Update").field("of", &paths).finish_non_exhaustive()
+    }
+}
+
+/// Updates.
+impl<R, V: Value, M> TypedPath<R, V, M> {
+    fn act(&self, action: fn(Bson) -> Action, value: impl Operand<V::Bare>) -> Update<R> {
+        Update::one(&self.path, encode(&self.path, value).map(action))
+    }
+
+    /// Sets the value.
+    pub fn set(&self, value: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+    {
+        self.act(Action::Set, value)
+    }
+
+    /// Sets the value only in the document that an upsert inserts.
+    pub fn set_on_insert(&self, value: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+    {
+        self.act(Action::SetOnInsert, value)
+    }
+
+    /// Removes an optional field, which then reads as `None` or as its default.
+    pub fn unset(&self) -> Update<R>
+    where
+        M: IsDirect,
+        V: IsOptional,
+    {
+        Update::one(&self.path, Ok(Action::Unset))
+    }
+
+    /// Stores null in an optional field.
+    pub fn set_null(&self) -> Update<R>
+    where
+        M: IsDirect,
+        V: IsOptional,
+    {
+        Update::one(&self.path, Ok(Action::Set(Bson::Null)))
+    }
+
+    /// Adds `amount`.
+    pub fn inc(&self, amount: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+        V::Form: IsNumber,
+    {
+        self.act(Action::Inc, amount)
+    }
+
+    /// Subtracts `amount`.
+    pub fn dec(&self, amount: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+        V::Form: IsNumber,
+    {
+        let negated = encode(&self.path, amount).and_then(|amount| {
+            arithmetic::negate(&amount).ok_or_else(|| arithmetic::overflow(&self.path))
+        });
+        Update::one(&self.path, negated.map(Action::Inc))
+    }
+
+    /// Lowers the value to `value` if it is greater.
+    pub fn min(&self, value: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+    {
+        self.act(Action::Min, value)
+    }
+
+    /// Raises the value to `value` if it is less.
+    pub fn max(&self, value: impl Operand<V::Bare>) -> Update<R>
+    where
+        M: IsDirect,
+    {
+        self.act(Action::Max, value)
+    }
+}
+
+type Item<V> = <ElementOf<V> as Value>::Bare;
+
+/// Updates of arrays and maps.
+impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
+    /// Appends an element. On a set, this is [`add_to_set`](Self::add_to_set).
+    pub fn push(&self, element: impl Operand<Item<V>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        self.push_all([element])
+    }
+
+    /// Appends several elements.
+    pub fn push_all(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        let is_set = matches!(self.path.ty().kind(), Kind::Set(_));
+        let action = if is_set { Action::AddToSet } else { Action::Push };
+        Update::one(&self.path, encode_all(&self.path, elements).map(action))
+    }
+
+    /// Appends an element unless an equal one is there.
+    pub fn add_to_set(&self, element: impl Operand<Item<V>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        self.add_all_to_set([element])
+    }
+
+    /// Appends each of `elements` that is not there.
+    pub fn add_all_to_set(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        Update::one(&self.path, encode_all(&self.path, elements).map(Action::AddToSet))
+    }
+
+    /// Removes every element equal to `element`.
+    pub fn pull(&self, element: impl Operand<Item<V>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        self.pull_all([element])
+    }
+
+    /// Removes every element equal to one of `elements`.
+    pub fn pull_all(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        Update::one(&self.path, encode_all(&self.path, elements).map(Action::Pull))
+    }
+
+    /// Removes every element that passes the filter that `test` builds.
+    pub fn pull_where(
+        &self,
+        test: impl FnOnce(PathTo<Element<ElementOf<V>>, ElementOf<V>>) -> Filter<Element<ElementOf<V>>>,
+    ) -> Update<R>
+    where
+        V::Form: IsList,
+    {
+        Update::one(&self.path, Ok(Action::PullWhere(test(self.element()).0)))
+    }
+
+    /// Removes one entry of a map.
+    pub fn remove_key(&self, key: impl Operand<<V::Form as HasKeys>::Key>) -> Update<R>
+    where
+        V::Form: HasKeys,
+    {
+        Update::one(&self.keyed(key), Ok(Action::Unset))
+    }
+}

@@ -1,0 +1,89 @@
+//! Batches of undecoded documents, each fetched while the one before it is decoded.
+
+use bson::RawDocumentBuf;
+use futures_util::StreamExt;
+use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor};
+use tokio::task::JoinHandle;
+
+use super::wire::joined;
+use crate::codec::{Raw, Tag};
+use crate::error::Result;
+
+type Fetched = (Box<RawBatchCursor>, Option<mongodb::error::Result<RawBatch>>);
+
+/// Dropping it closes the server's cursor, once a fetch under way has finished.
+pub(crate) struct Cursor(State);
+
+enum State {
+    Rows(Vec<RawDocumentBuf>),
+    Idle(Box<RawBatchCursor>),
+    Fetching(JoinHandle<Fetched>),
+    Done,
+}
+
+pub(crate) enum Batch {
+    Rows(Vec<RawDocumentBuf>),
+    Reply(RawBatch),
+}
+
+impl Batch {
+    pub(crate) fn documents(&self) -> Result<impl Iterator<Item = Raw<'_>>> {
+        let (rows, array) = match self {
+            Self::Rows(rows) => (rows.as_slice(), Raw::EMPTY_ARRAY),
+            Self::Reply(reply) => (&[][..], Raw::new(Tag::ARRAY, reply.doc_slices()?.as_bytes())),
+        };
+        let replied = array.values().map(|document| Raw::from_document(document.bytes));
+        Ok(rows.iter().map(|row| Raw::of(row)).chain(replied))
+    }
+}
+
+impl Cursor {
+    pub(super) fn new(cursor: RawBatchCursor) -> Self {
+        Self(State::Idle(Box::new(cursor)))
+    }
+
+    pub(super) fn of_rows(rows: Vec<RawDocumentBuf>) -> Self {
+        Self(State::Rows(rows))
+    }
+
+    pub(crate) async fn next(&mut self) -> Result<Option<Batch>> {
+        let (cursor, reply) = match std::mem::replace(&mut self.0, State::Done) {
+            State::Done => return Ok(None),
+            State::Rows(rows) => return Ok(Some(Batch::Rows(rows))),
+            State::Idle(cursor) => fetch(cursor).await,
+            State::Fetching(task) => joined(task.await)?,
+        };
+        let Some(reply) = reply.transpose()? else { return Ok(None) };
+        let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
+        if id.is_none_or(|id| id.integer("i64") != Ok(0)) {
+            self.0 = State::Fetching(tokio::spawn(fetch(cursor)));
+            // On a runtime with one thread, this is when the request gets sent.
+            tokio::task::yield_now().await;
+        }
+        Ok(Some(Batch::Reply(reply)))
+    }
+
+    pub(crate) async fn for_each(
+        mut self,
+        mut visit: impl FnMut(Raw<'_>) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(batch) = self.next().await? {
+            batch.documents()?.try_for_each(&mut visit)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn collect<T>(
+        self,
+        mut read: impl FnMut(Raw<'_>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.for_each(|document| read(document).map(|one| all.push(one))).await?;
+        Ok(all)
+    }
+}
+
+async fn fetch(mut cursor: Box<RawBatchCursor>) -> Fetched {
+    let reply = cursor.next().await;
+    (cursor, reply)
+}

@@ -1,0 +1,58 @@
+//! Semi-joins: a filter through a link becomes a list of the ids that pass it.
+
+use super::{BoxFuture, Db, Query};
+use crate::error::{Error, Result};
+use crate::model::KeyValue;
+use crate::path::Path;
+use crate::query::{Condition, Test};
+
+/// The list must fit one command, with room for the rest of it.
+const MAX_BYTES: usize = 12 << 20;
+
+impl Db {
+    pub(crate) async fn resolve_joins(&self, condition: &mut Condition) -> Result<()> {
+        if condition.has_join() { self.resolve_each_join(condition).await } else { Ok(()) }
+    }
+
+    fn resolve_each_join<'a>(&'a self, condition: &'a mut Condition) -> BoxFuture<'a, ()> {
+        Box::pin(async move {
+            for leaf in condition.leaves_mut() {
+                let Condition::Test(path, test) = leaf else { continue };
+                if let Some((link, beyond)) = path.split_at_link() {
+                    let keys = self.matching_keys(&link, beyond, test.clone()).await?;
+                    *leaf = Condition::Test(link, Test::In(keys));
+                } else if let Test::Element(inner) = test {
+                    self.resolve_joins(inner).await?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    async fn matching_keys(
+        &self,
+        link: &Path,
+        beyond: Path,
+        test: Test,
+    ) -> Result<Vec<bson::Bson>> {
+        let target = beyond.collection().clone();
+        let query = Query::new(&target, Condition::Test(beyond, test)).only(target.key_name());
+        let (mut keys, mut bytes) = (Vec::new(), 0);
+        let add = |row: crate::codec::Raw<'_>| {
+            let Some(key) = KeyValue::of(&target, row) else { return Ok(()) };
+            bytes += key.size();
+            if bytes > MAX_BYTES {
+                return Err(Error::query(format!(
+                    "the filter through `{link}` matches more than {} documents of `{}`, \
+                     too many for one query; narrow it",
+                    keys.len(),
+                    target.name()
+                )));
+            }
+            keys.push(key.into());
+            Ok(())
+        };
+        self.select(query).await?.for_each(add).await?;
+        Ok(keys)
+    }
+}

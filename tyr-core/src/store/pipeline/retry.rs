@@ -1,0 +1,56 @@
+//! Trying again when another writer got in first.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+use super::{Change, Job};
+use crate::codec::Raw;
+use crate::error::{Error, Result, id_of};
+
+/// With the waits below, this gives up after about ten seconds of losing every race.
+const MAX_ATTEMPTS: u32 = 400;
+const MAX_WAIT_MICROS: u64 = 50_000;
+
+pub(super) struct Attempts<'a> {
+    job: &'a Job,
+    lost: u32,
+    duplicates: u32,
+}
+
+impl Job {
+    pub(super) fn attempts(&self) -> Attempts<'_> {
+        Attempts { job: self, lost: 0, duplicates: 0 }
+    }
+}
+
+impl Attempts<'_> {
+    /// Waits a random, growing time, so that rivals stop colliding.
+    pub(super) async fn wait(&mut self, document: Raw<'_>) -> Result<()> {
+        self.lost += 1;
+        if self.lost >= MAX_ATTEMPTS {
+            let collection = &self.job.collection;
+            return Err(Error::Conflict {
+                collection: collection.name(),
+                id: id_of(collection, document),
+            });
+        }
+        if self.lost > 1 {
+            let ceiling = MAX_WAIT_MICROS.min(500 << self.lost.min(10));
+            let micros = RandomState::new().hash_one(self.lost) % ceiling;
+            tokio::time::sleep(Duration::from_micros(micros)).await;
+        }
+        Ok(())
+    }
+
+    /// A duplicate key in an upsert may mean that a rival just inserted the document to update.
+    /// If a second look still finds none, the duplicate is real.
+    pub(super) fn raced(&mut self, insert: Result<Option<Change>>) -> Result<Option<Change>> {
+        match insert {
+            Err(Error::DuplicateKey { .. }) if self.duplicates == 0 => {
+                self.duplicates += 1;
+                Ok(None)
+            }
+            other => other,
+        }
+    }
+}

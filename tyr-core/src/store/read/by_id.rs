@@ -1,0 +1,97 @@
+//! Reads by primary key.
+
+use std::marker::PhantomData;
+
+use super::{Find, traced};
+use crate::codec::Raw;
+use crate::error::Result;
+use crate::model::{Collection, Doc, IntoId, KeyValue};
+use crate::path::Path;
+use crate::populate::{LinkPath, Plan};
+use crate::query::Condition;
+use crate::schema::ID;
+use crate::store::{BoxFuture, Db, Query};
+
+/// A read of at most one document. Await it.
+#[must_use = "a query does nothing until it is awaited"]
+pub struct FindOne<T>(pub(crate) Find<T>);
+
+/// A read of documents by their ids. Await it.
+#[must_use = "a query does nothing until it is awaited"]
+pub struct ByIds<T> {
+    db: Db,
+    keys: Vec<KeyValue>,
+    plan: Plan,
+    documents: PhantomData<fn() -> T>,
+}
+
+impl Query {
+    /// The query for one document.
+    pub(crate) fn of<T: Collection>(id: impl IntoId<T>) -> Self {
+        match id.row_id() {
+            Some(row) => Self::new(T::info(), Condition::equals(&Path::top(T::info(), ID), row)),
+            None => Self::by_key(T::info(), Condition::has_key(T::info(), id.into_id().to_value())),
+        }
+    }
+}
+
+impl Db {
+    /// The document with this id. Of several with one custom key, that with the least `_id`.
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find).
+    pub fn by_id<T: Collection>(&self, id: impl IntoId<T>) -> FindOne<T> {
+        Find::new(self, Query::of(id)).one()
+    }
+
+    /// One entry for each id, in the order asked: its document, or `None` if there is none.
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find).
+    pub fn by_ids<T: Collection>(&self, ids: impl IntoIterator<Item: IntoId<T>>) -> ByIds<T> {
+        let keys = ids.into_iter().map(|id| id.into_id().to_value()).collect();
+        ByIds { db: self.clone(), keys, plan: Plan::default(), documents: PhantomData }
+    }
+}
+
+impl<T: Collection> FindOne<T> {
+    /// Loads the targets of a link, and of every link on the way to it.
+    pub fn populate(self, link: impl LinkPath<T>) -> Self {
+        Self(self.0.populate(link))
+    }
+}
+
+impl<T: Collection> IntoFuture for FindOne<T> {
+    type Output = Result<Option<Doc<T>>>;
+    type IntoFuture = BoxFuture<'static, Option<Doc<T>>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        traced("find_one", T::info(), async move { Ok(self.0.all().await?.pop()) })
+    }
+}
+
+impl<T: Collection> ByIds<T> {
+    /// Loads the targets of a link, and of every link on the way to it.
+    pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
+        self.plan.add(link.link_path());
+        self
+    }
+}
+
+impl<T: Collection> IntoFuture for ByIds<T> {
+    type Output = Result<Vec<Option<Doc<T>>>>;
+    type IntoFuture = BoxFuture<'static, Vec<Option<Doc<T>>>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        traced("by_ids", T::info(), async move {
+            let found = self.db.select_keys(T::info(), self.keys.clone()).await?;
+            let read = |key| found.get(key).map(|row| Doc::read(Raw::of(row))).transpose();
+            let mut documents = self.keys.iter().map(read).collect::<Result<Vec<_>>>()?;
+            let present: Vec<_> = documents.iter_mut().flatten().collect();
+            self.plan.fill(&self.db, present).await?;
+            Ok(documents)
+        })
+    }
+}

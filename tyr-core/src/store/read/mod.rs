@@ -1,0 +1,27 @@
+//! The typed reads.
+
+mod by_id;
+mod find;
+mod referrers;
+mod stream;
+
+pub use by_id::{ByIds, FindOne};
+pub use find::{Find, Page};
+pub use referrers::Referrers;
+pub use stream::Stream;
+
+use tracing::Instrument;
+
+use super::BoxFuture;
+use crate::error::Result;
+use crate::schema::CollectionInfo;
+
+/// Runs a read in a span that names it and its collection, and never any value.
+pub(crate) fn traced<'a, O>(
+    operation: &'static str,
+    collection: &CollectionInfo,
+    read: impl Future<Output = Result<O>> + Send + 'a,
+) -> BoxFuture<'a, O> {
+    let span = tracing::debug_span!("tyr.read", operation, collection = collection.name());
+    Box::pin(read.instrument(span))
+}

@@ -1,0 +1,162 @@
+//! Links followed backwards.
+
+use bson::{RawDocumentBuf, doc};
+use foldhash::HashMap;
+
+use super::{Find, traced};
+use crate::codec::{Raw, Value};
+use crate::error::Result;
+use crate::model::{Collection, Doc, KeyValue};
+use crate::path::form::HasLinks;
+use crate::path::{AsPath, Path, Step, each_raw};
+use crate::populate::{Held, LinkPath};
+use crate::query::{Condition, Filter, Sort, Test};
+use crate::store::{BoxFuture, Db, Query, key_chunks};
+
+/// A query for the documents that link to each of some parents. Await it.
+#[must_use = "a query does nothing until it is awaited"]
+pub struct Referrers<T> {
+    find: Find<T>,
+    link: Path,
+    parents: Vec<KeyValue>,
+}
+
+impl Db {
+    /// For each of `parents`, in their order, the documents whose `link` points to it.
+    ///
+    /// It takes one query, however many parents there are.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Artist { id: Id<Artist>, name: String }
+    /// # #[derive(Collection)]
+    /// # struct Album { id: Id<Album>, artist: Link<Artist>, year: i32 }
+    /// # async fn run(db: Db) -> tyr::Result<()> {
+    /// let artists = db.find::<Artist>().await?;
+    /// let a = Album::path();
+    /// let latest = db.referrers(&artists, a.artist()).sort(a.year().desc()).limit(3).await?;
+    /// for (artist, albums) in artists.iter().zip(&latest) {
+    ///     println!("{}: {}", artist.name, albums.len());
+    /// }
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find), and if `link` goes through another link.
+    pub fn referrers<Parent: Collection, P>(
+        &self,
+        parents: &(impl Held<Parent> + ?Sized),
+        link: P,
+    ) -> Referrers<P::Root>
+    where
+        P: AsPath<Root: Collection, Value: Value<Form: HasLinks<Target = Parent>>>,
+    {
+        let parents =
+            parents.docs().into_iter().map(|parent| Parent::id(parent).to_value()).collect();
+        Referrers { find: self.find(), link: link.as_path().innermost(), parents }
+    }
+
+    /// The rows that link to each parent. The query's limit counts for each parent separately.
+    pub(crate) async fn referring_rows(
+        &self,
+        mut query: Query,
+        link: &Path,
+        parents: &[KeyValue],
+    ) -> Result<HashMap<KeyValue, Vec<RawDocumentBuf>>> {
+        if link.split_at_link().is_some() {
+            return Err(crate::Error::query(format!("`{link}` goes through another link")));
+        }
+        self.resolve_joins(&mut query.condition).await?;
+        let limit = query.limit.take();
+        query.order = query.order.total(&query.collection);
+        let is_plain = link.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
+        let mut groups = HashMap::default();
+        let mut parents = parents.to_vec();
+        parents.sort_unstable();
+        parents.dedup();
+        let mut remaining = parents.iter();
+        for chunk in key_chunks(parents.iter().cloned()).into_iter().filter(|_| limit != Some(0)) {
+            // A row that links to parents in two chunks comes twice, and counts once in each.
+            let mut own: HashMap<_, _> =
+                remaining.by_ref().take(chunk.len()).map(|key| (key.clone(), Vec::new())).collect();
+            let mut query = query.clone();
+            query.condition = query.condition.and(Condition::test(link, Test::In(chunk)));
+            let rows = match limit.and_then(|limit| i32::try_from(limit).ok()) {
+                Some(limit) if is_plain && !query.collection.is_static() => {
+                    let first = doc! { "$firstN": { "input": "$$ROOT", "n": limit } };
+                    let stages = vec![
+                        doc! { "$group": { "_id": format!("${}", link.dotted(None)), "rows": first } },
+                        doc! { "$unwind": "$rows" },
+                        doc! { "$replaceWith": "$rows" },
+                    ];
+                    self.select_through(query, stages).await?
+                }
+                _ => self.select(query).await?,
+            };
+            rows.for_each(|row| {
+                for parent in linked_keys(row, link) {
+                    let has_room =
+                        |rows: &&mut Vec<_>| limit.is_none_or(|limit| (rows.len() as u64) < limit);
+                    if let Some(rows) = own.get_mut(&parent).filter(has_room) {
+                        rows.push(row.to_owned());
+                    }
+                }
+                Ok(())
+            })
+            .await?;
+            groups.extend(own);
+        }
+        Ok(groups)
+    }
+}
+
+fn linked_keys(row: Raw<'_>, link: &Path) -> Vec<KeyValue> {
+    let mut keys = Vec::new();
+    each_raw(row, &link.segments, &mut |value| keys.extend(KeyValue::read(value)));
+    keys.sort_unstable();
+    keys.dedup();
+    keys
+}
+
+impl<T: Collection> Referrers<T> {
+    /// Keeps only what matches.
+    pub fn filter(self, filter: Filter<T>) -> Self {
+        Self { find: self.find.filter(filter), ..self }
+    }
+
+    /// Orders each parent's documents. Ties, and the default order, go by `_id`.
+    pub fn sort(self, sort: Sort<T>) -> Self {
+        Self { find: self.find.sort(sort), ..self }
+    }
+
+    /// Keeps at most `count` documents for each parent.
+    pub fn limit(self, count: u64) -> Self {
+        Self { find: self.find.limit(count), ..self }
+    }
+
+    /// Loads the targets of a link, and of every link on the way to it.
+    pub fn populate(self, link: impl LinkPath<T>) -> Self {
+        Self { find: self.find.populate(link), ..self }
+    }
+}
+
+impl<T: Collection> IntoFuture for Referrers<T> {
+    type Output = Result<Vec<Vec<Doc<T>>>>;
+    type IntoFuture = BoxFuture<'static, Vec<Vec<Doc<T>>>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let Self { find: Find { db, query, plan, .. }, link, parents } = self;
+        traced("referrers", T::info(), async move {
+            let rows = db.referring_rows(query, &link, &parents).await?;
+            let read = |parent| {
+                let rows = rows.get(parent).into_iter().flatten();
+                rows.map(|row| Doc::read(Raw::of(row))).collect::<Result<Vec<_>>>()
+            };
+            let mut groups = parents.iter().map(read).collect::<Result<Vec<_>>>()?;
+            plan.fill(&db, groups.docs_mut()).await?;
+            Ok(groups)
+        })
+    }
+}

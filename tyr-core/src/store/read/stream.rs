@@ -1,0 +1,98 @@
+//! Results one at a time.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_util::StreamExt;
+
+use super::{Find, traced};
+use crate::error::Result;
+use crate::model::{Collection, Doc};
+use crate::store::{BoxFuture, Cursor};
+
+/// A batch, and how to get the next.
+pub(crate) struct Step<D>(
+    pub(crate) Vec<Result<D>>,
+    pub(crate) BoxFuture<'static, Option<Step<D>>>,
+);
+
+/// The results of a query, one at a time. It is also a `futures::Stream`.
+///
+/// A document that does not fit its type is an error in its place, and the stream goes on; any
+/// other error ends it. Dropping the stream closes its cursor.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct User { id: Id<User>, name: String }
+/// # async fn run(db: Db) -> tyr::Result<()> {
+/// let mut users = db.find::<User>().stream();
+/// while let Some(user) = users.try_next().await? {
+///     println!("{}", user.name);
+/// }
+/// # Ok(()) }
+/// ```
+#[must_use = "a stream does nothing until it is polled"]
+pub struct Stream<D> {
+    ready: std::vec::IntoIter<Result<D>>,
+    pending: Option<BoxFuture<'static, Option<Step<D>>>>,
+}
+
+impl<D> Unpin for Stream<D> {}
+
+impl<T: Collection> Stream<Doc<T>> {
+    pub(super) fn of(find: Find<T>) -> Self {
+        Self::new(documents(find, None))
+    }
+}
+
+fn documents<T: Collection>(
+    find: Find<T>,
+    cursor: Option<Cursor>,
+) -> BoxFuture<'static, Option<Step<Doc<T>>>> {
+    traced("stream", T::info(), async move {
+        let mut cursor = match cursor {
+            Some(cursor) => cursor,
+            None => find.db.select(find.query.clone()).await?,
+        };
+        let Some(batch) = cursor.next().await? else { return Ok(None) };
+        let mut read: Vec<_> = batch.documents()?.map(Doc::read).collect();
+        drop(batch);
+        let readable: Vec<_> = read.iter_mut().flatten().collect();
+        find.plan.fill(&find.db, readable).await?;
+        Ok(Some(Step(read, documents(find, Some(cursor)))))
+    })
+}
+
+impl<D> Stream<D> {
+    pub(crate) fn new(first: BoxFuture<'static, Option<Step<D>>>) -> Self {
+        Self { ready: Vec::new().into_iter(), pending: Some(first) }
+    }
+
+    /// The next result, or `None` at the end.
+    ///
+    /// # Errors
+    ///
+    /// As [`Db::find`](crate::Db::find).
+    pub async fn try_next(&mut self) -> Result<Option<D>> {
+        self.next().await.transpose()
+    }
+}
+
+impl<D> futures_util::Stream for Stream<D> {
+    type Item = Result<D>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<D>>> {
+        loop {
+            if let Some(next) = self.ready.next() {
+                return Poll::Ready(Some(next));
+            }
+            let Some(pending) = &mut self.pending else { return Poll::Ready(None) };
+            let step = ready!(pending.as_mut().poll(context));
+            self.pending = None;
+            if let Some(Step(batch, next)) = step? {
+                (self.ready, self.pending) = (batch.into_iter(), Some(next));
+            }
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Turns a file's bytes into UTF-8, a piece at a time.
+
+use super::Cause;
+
+#[derive(Clone, Copy)]
+enum Encoding {
+    Utf8,
+    Utf16(fn([u8; 2]) -> u16),
+    Utf32(fn([u8; 4]) -> u32),
+}
+
+#[derive(Default)]
+pub(super) struct Transcoder {
+    encoding: Option<Encoding>,
+    /// The start of a character whose end has not arrived.
+    held: Vec<u8>,
+}
+
+impl Transcoder {
+    /// Appends the text of `bytes` to `out`; empty `bytes` end the input. On an error, `out` has
+    /// the text before it. UTF-8 passes unchecked, since the JSON parser checks it.
+    pub(super) fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), Cause> {
+        self.held.extend_from_slice(bytes);
+        let is_end = bytes.is_empty();
+        let encoding = match self.encoding {
+            Some(encoding) => encoding,
+            None if self.held.len() < 4 && !is_end => return Ok(()),
+            None => *self.encoding.insert(detect(&self.held)),
+        };
+        let mut push = |letter: Option<char>| {
+            let letter = letter.ok_or_else(|| Cause::text("the text is not valid Unicode"))?;
+            out.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            Ok::<_, Cause>(())
+        };
+        let used = match encoding {
+            Encoding::Utf8 => {
+                out.append(&mut self.held);
+                0
+            }
+            Encoding::Utf16(unit) => {
+                let mut units: Vec<_> = self.held.as_chunks().0.iter().copied().map(unit).collect();
+                units.pop_if(|last| (0xD800..0xDC00).contains(last));
+                char::decode_utf16(units.iter().copied())
+                    .try_for_each(|letter| push(letter.ok()))?;
+                units.len() * 2
+            }
+            Encoding::Utf32(unit) => {
+                let units = self.held.as_chunks().0;
+                units.iter().try_for_each(|bytes| push(char::from_u32(unit(*bytes))))?;
+                units.len() * 4
+            }
+        };
+        self.held.drain(..used);
+        match is_end && !self.held.is_empty() {
+            true => Err(Cause::text("the file ends in the middle of a character")),
+            false => Ok(()),
+        }
+    }
+}
+
+/// By the byte-order mark, or else by the zero bytes around JSON's first character, which is ASCII.
+fn detect(start: &[u8]) -> Encoding {
+    match start {
+        [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => Encoding::Utf32(u32::from_le_bytes),
+        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0x7F, ..] => Encoding::Utf32(u32::from_be_bytes),
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Encoding::Utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Encoding::Utf16(u16::from_be_bytes),
+        _ => Encoding::Utf8,
+    }
+}

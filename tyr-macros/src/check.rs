@@ -1,0 +1,220 @@
+//! The mistakes that one type shows on its own. The startup check finds the rest.
+
+use std::collections::HashSet;
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::Ident;
+
+use crate::attr::Tagging;
+use crate::errors::Errors;
+use crate::model::{Body, Derive, Field, Fields, Model, Row, Style, Variant, is_option, type_name};
+
+pub fn check(model: &Model<'_>, errors: &Errors) {
+    if model.derive == Derive::Collection {
+        names(model, errors);
+    }
+    match &model.body {
+        Body::Struct(all) => {
+            fields(model, all, errors);
+            if model.derive == Derive::Collection {
+                key(model, all, errors);
+            } else {
+                wrapper(model, all, errors);
+            }
+        }
+        Body::Enum(all) => variants(model, all, errors),
+        Body::Rows(all) => rows(model, all, errors),
+    }
+}
+
+fn names(model: &Model<'_>, errors: &Errors) {
+    let attrs = &model.attrs.collection;
+    let is_id = |id: &str| {
+        id.len() == 3 && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    };
+    if let Some(id) = attrs.id.as_ref().filter(|id| !is_id(&id.value())) {
+        errors.at(id, "a collection id is three letters, digits or underscores, such as \"u00\"");
+    }
+    for name in attrs.name.iter().chain(&attrs.db_name) {
+        let text = name.value();
+        if text.is_empty() || text.contains(['$', '\0']) || text.starts_with("system.") {
+            errors.at(
+                name,
+                "a collection's name cannot be empty, contain `$` or start with `system.`",
+            );
+        }
+    }
+}
+
+fn stored_name(name: &str, at: &dyn ToTokens, errors: &Errors) {
+    if name.is_empty() || name.starts_with('$') || name.contains(['.', '\0']) {
+        errors.at(at, "a stored name cannot be empty, start with `$` or contain `.`");
+    }
+}
+
+fn fields(model: &Model<'_>, fields: &Fields, errors: &Errors) {
+    let mut seen = HashSet::new();
+    for field in fields.stored().filter(|_| fields.style == Style::Named) {
+        let attrs = &field.attrs;
+        if let Some(flatten) = &attrs.flatten {
+            if attrs.adapter.is_some() {
+                errors.at(flatten, "a field stored through serde cannot be flattened; derive `Embedded` on its type");
+            }
+            continue;
+        }
+        let at: &dyn ToTokens = attrs.rename.as_ref().map_or(&field.member, |name| name);
+        let aliases = attrs.aliases.iter().map(|alias| (alias.value(), alias as &dyn ToTokens));
+        for (name, at) in [(field.stored_name.clone(), at)].into_iter().chain(aliases) {
+            stored_name(&name, at, errors);
+            if !seen.insert(name.clone()) {
+                errors.at(at, format!("another field is already stored as `{name}`"));
+            }
+        }
+    }
+    let is_collection = model.derive == Derive::Collection;
+    type Flag = fn(&Field) -> Option<&Ident>;
+    let flags: [Flag; 3] = [
+        |field| field.attrs.label_field.as_ref(),
+        |field| field.attrs.primary_key.as_ref(),
+        |field| field.attrs.mirror_id.as_ref(),
+    ];
+    for flag in flags {
+        for extra in fields.all.iter().filter_map(flag).skip(usize::from(is_collection)) {
+            let why = if is_collection {
+                "is already on another field"
+            } else {
+                "belongs on a field of a collection"
+            };
+            errors.at(extra, format!("`{extra}` {why}"));
+        }
+    }
+}
+
+fn key(model: &Model<'_>, fields: &Fields, errors: &Errors) {
+    let name = model.name();
+    let Some(key) = fields.key() else {
+        let message = format!(
+            "a collection needs a key: add `id: Id<{name}>`, or mark a field `#[tyr(primary_key)]`"
+        );
+        return errors.at(&model.input.ident, message);
+    };
+    match type_name(&key.ty).as_deref() {
+        Some("Id") => {}
+        Some(bare @ ("i32" | "i64" | "u32" | "String" | "Uuid")) => {
+            errors.at(&key.ty, format!("the key must be an `Id<{name}>`; say what it holds with `#[tyr(key = {bare})]` on the struct"));
+        }
+        Some("Option") => errors.at(
+            &key.ty,
+            format!("the key must be an `Id<{name}>`; a new document gets `Id::new()`"),
+        ),
+        _ => errors.at(&key.ty, format!("the key must be an `Id<{name}>`")),
+    }
+    if key.attrs.adapter.is_some() || key.attrs.flatten.is_some() || !key.attrs.aliases.is_empty() {
+        errors.at(
+            &key.member,
+            "the key cannot be flattened, have an alias or be stored through serde",
+        );
+    }
+    for field in &fields.all {
+        if let Some(mirror) = &field.attrs.mirror_id
+            && (field.attrs.primary_key.is_none() || field.stored_name == "_id")
+        {
+            errors.at(mirror, "`mirror_id` belongs on a `primary_key` that is not `_id`");
+        }
+    }
+}
+
+fn wrapper(model: &Model<'_>, fields: &Fields, errors: &Errors) {
+    if let Some(transparent) =
+        model.attrs.transparent.as_ref().filter(|_| fields.style != Style::Newtype)
+    {
+        errors.at(transparent, "`transparent` needs exactly one stored field");
+    }
+    for field in fields.stored().filter(|_| fields.style != Style::Named) {
+        if mentions(field.ty.to_token_stream(), &model.input.ident) {
+            errors.at(&field.ty, "only a struct with named fields or an enum can contain itself");
+        }
+    }
+}
+
+fn mentions(tokens: TokenStream, name: &Ident) -> bool {
+    let mut is_qualified = false;
+    tokens.into_iter().any(|token| {
+        let found = match &token {
+            TokenTree::Ident(ident) => ident == name && !is_qualified,
+            TokenTree::Group(group) => mentions(group.stream(), name),
+            _ => false,
+        };
+        is_qualified = matches!(token, TokenTree::Punct(punct) if punct.as_char() == ':');
+        found
+    })
+}
+
+fn variants(model: &Model<'_>, variants: &[Variant], errors: &Errors) {
+    let tagging = &model.attrs.tagging;
+    if let Tagging::Internal(tag) | Tagging::Adjacent(tag, _) = tagging {
+        stored_name(&tag.value(), tag, errors);
+    }
+    if let Tagging::Adjacent(tag, content) = tagging {
+        stored_name(&content.value(), content, errors);
+        if tag.value() == content.value() {
+            errors.at(content, "`tag` and `content` must differ");
+        }
+    }
+    let mut seen = HashSet::new();
+    for variant in variants {
+        let (ident, style) = (&variant.ident, variant.fields.style);
+        fields(model, &variant.fields, errors);
+        if !seen.insert(&variant.stored_name) {
+            errors.at(
+                ident,
+                format!("another variant is already stored as `{}`", variant.stored_name),
+            );
+        }
+        match (tagging, style) {
+            (_, Style::Unit) => {}
+            _ if variant.attrs.other => {
+                errors.at(ident, "`other` belongs on a variant with no data")
+            }
+            (Tagging::Internal(_), Style::Tuple) => {
+                errors.at(
+                    ident,
+                    "a tuple variant has no room for the tag; add `content = \"..\"` to the enum",
+                );
+            }
+            (Tagging::External, _) => stored_name(&variant.stored_name, ident, errors),
+            _ => {}
+        }
+    }
+}
+
+fn rows(model: &Model<'_>, rows: &[Row], errors: &Errors) {
+    let columns = &model.attrs.collection.columns;
+    for column in
+        columns.iter().filter(|column| matches!(column.name().as_str(), "id" | "name" | "label"))
+    {
+        errors.at(
+            &column.ident,
+            "every enum collection already has this column: it holds the variant's `id` or `label`",
+        );
+    }
+    let mut seen = HashSet::new();
+    for Row { ident, attrs } in rows {
+        match &attrs.id {
+            None => errors.at(
+                ident,
+                "a variant is stored as its id: add `#[tyr(id = ..)]` or a discriminant",
+            ),
+            Some(id) if !seen.insert(id.to_token_stream().to_string()) => {
+                errors.at(id, "another variant already has this id");
+            }
+            Some(_) => {}
+        }
+        for (column, _) in columns.iter().zip(&attrs.cells).filter(|(_, cell)| cell.is_none()) {
+            if !is_option(&column.ty) {
+                errors.at(ident, format!("this variant needs `#[tyr({} = ..)]`", column.name()));
+            }
+        }
+    }
+}

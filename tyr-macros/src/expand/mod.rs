@@ -1,0 +1,131 @@
+//! Code generation. Each file makes one thing.
+
+mod accessors;
+mod adapter;
+mod collection;
+mod content;
+mod enumeration;
+mod metadata;
+mod rows;
+mod structure;
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use syn::spanned::Spanned;
+use syn::{Expr, ExprLit, Generics, Lit, Type, parse_quote};
+
+use crate::model::{Body, Derive, Model, is_option};
+
+/// What every part of an expansion needs.
+struct Context<'a> {
+    model: &'a Model<'a>,
+    /// The path of the support module.
+    p: TokenStream,
+    /// The type's own, with each parameter bound by `Value`.
+    generics: Generics,
+}
+
+pub fn expand(model: &Model<'_>) -> TokenStream {
+    let facade = model.attrs.facade.clone().unwrap_or_else(crate::facade::path);
+    let p = quote!(#facade::__private);
+    let mut generics = model.input.generics.clone();
+    generics.type_params_mut().for_each(|parameter| parameter.bounds.push(parse_quote!(#p::Value)));
+    let cx = Context { model, p, generics };
+    let items = match &model.body {
+        Body::Struct(fields) if model.derive == Derive::Collection => {
+            let (value, collection) =
+                (structure::expand(&cx, fields), collection::stored(&cx, fields));
+            quote!(#value #collection)
+        }
+        Body::Struct(fields) => structure::expand(&cx, fields),
+        Body::Enum(variants) => enumeration::expand(&cx, variants),
+        Body::Rows(rows) => rows::expand(&cx, rows),
+    };
+    quote! {
+        #[allow(dead_code, deprecated, non_snake_case, private_interfaces, unused_qualifications, unused_variables, unreachable_code, clippy::all, clippy::pedantic)]
+        const _: () = { #items };
+    }
+}
+
+impl Context<'_> {
+    /// `impl<..> #header for Type<..> where .. { #items }`, where `header` is a trait's path.
+    fn implement(&self, header: TokenStream, items: TokenStream) -> TokenStream {
+        let (parameters, arguments, clause) = self.generics.split_for_impl();
+        let ident = &self.model.input.ident;
+        quote! {
+            #[automatically_derived]
+            impl #parameters #header for #ident #arguments #clause { #items }
+        }
+    }
+
+    /// The support module's path, placed so that an error in what follows points at `tokens`.
+    fn p_at(&self, tokens: &impl Spanned) -> TokenStream {
+        respan(self.p.clone(), tokens.span())
+    }
+
+    fn option(&self, value: Option<impl ToTokens>) -> TokenStream {
+        let p = &self.p;
+        value.map_or_else(|| quote!(#p::None), |value| quote!(#p::Some(#value)))
+    }
+
+    /// An expression of type `ty`. A literal gets the `Some` and the `.into()` that it needs.
+    fn coerce(&self, expr: &Expr, ty: &Type) -> TokenStream {
+        let value = match expr {
+            Expr::Lit(ExprLit { lit: Lit::Str(_), .. }) => {
+                quote!(::core::convert::From::from(#expr))
+            }
+            Expr::Lit(_) | Expr::Unary(_) => quote!(#expr),
+            _ => return quote!(#expr),
+        };
+        if is_option(ty) { self.option(Some(value)) } else { value }
+    }
+
+    /// The items of `impl Value`, given the bodies.
+    fn value_impl(&self, parts: ValueImpl) -> TokenStream {
+        let p = &self.p;
+        let ValueImpl { form, describe, encode, decode, more } = parts;
+        let items = quote! {
+            type Bare = Self;
+            type Form = #form;
+
+            fn describe() -> #p::Type { #describe }
+
+            fn encode(&self, __out: &mut #p::Writer) -> #p::Result<#p::Tag, #p::EncodeError> { #encode }
+
+            fn decode(__raw: #p::Raw<'_>) -> #p::Result<Self, #p::DecodeError> { #decode }
+
+            #more
+        };
+        self.implement(quote!(#p::Value), items)
+    }
+
+    fn visit_links(&self, body: TokenStream) -> TokenStream {
+        let p = &self.p;
+        quote!(fn visit_links(&mut self, __route: &[#p::Segment], __visit: &mut #p::LinkVisitor<'_>) { #body })
+    }
+
+    fn map_key_items(&self, to_key: TokenStream, from_key: TokenStream) -> TokenStream {
+        let p = &self.p;
+        quote! {
+            fn to_key(&self) -> #p::Cow<'_, #p::str> { #to_key }
+
+            fn from_key(__text: &#p::str) -> #p::Option<Self> { #from_key }
+        }
+    }
+}
+
+struct ValueImpl {
+    form: TokenStream,
+    describe: TokenStream,
+    encode: TokenStream,
+    decode: TokenStream,
+    more: TokenStream,
+}
+
+fn respan(tokens: TokenStream, span: Span) -> TokenStream {
+    let place = |mut token: TokenTree| {
+        token.set_span(token.span().located_at(span));
+        token
+    };
+    tokens.into_iter().map(place).collect()
+}
