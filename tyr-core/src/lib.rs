@@ -33,7 +33,7 @@ pub mod action {
 /// What derived code calls. Not public API.
 #[doc(hidden)]
 pub mod __private {
-    pub use std::borrow::Cow;
+    pub use std::borrow::{Cow, ToOwned};
     pub use std::marker::PhantomData;
     pub use std::mem::swap;
     pub use std::option::Option::{self, None, Some};

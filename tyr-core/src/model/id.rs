@@ -57,8 +57,9 @@ impl<T: Collection> Id<T> {
         &self.0
     }
 
-    pub(crate) fn to_value(&self) -> KeyValue {
-        self.0.to_value()
+    #[inline]
+    pub(crate) fn into_value(self) -> KeyValue {
+        self.0.into_value()
     }
 }
 

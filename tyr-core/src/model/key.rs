@@ -16,7 +16,11 @@ use crate::schema::{CollectionInfo, Kind};
 )]
 pub trait Key: MapKey + Clone + Ord + Hash + fmt::Debug + fmt::Display + sealed::Sealed {
     #[doc(hidden)]
-    fn to_value(&self) -> KeyValue;
+    fn into_value(self) -> KeyValue;
+
+    /// The inverse of `into_value`. Any other value gives the zero key.
+    #[doc(hidden)]
+    fn from_value(value: &KeyValue) -> Self;
 }
 
 /// A key type whose values can be made without asking the database.
@@ -33,14 +37,20 @@ mod sealed {
 }
 
 macro_rules! keys {
-    ($($type:ty: |$key:ident| $value:expr $(, new = $generate:expr)?;)*) => {$(
+    ($($type:ty: $variant:ident(|$key:ident| $into:expr, |$value:ident| $from:expr, $zero:expr)
+       $(, new = $generate:expr)?;)*) => {$(
         impl sealed::Sealed for $type {}
 
         impl Key for $type {
             #[inline]
-            fn to_value(&self) -> KeyValue {
+            fn into_value(self) -> KeyValue {
                 let $key = self;
-                $value
+                KeyValue::$variant($into)
+            }
+
+            #[inline]
+            fn from_value(value: &KeyValue) -> Self {
+                if let KeyValue::$variant($value) = value { $from } else { $zero }
             }
         }
 
@@ -53,18 +63,22 @@ macro_rules! keys {
 }
 
 keys! {
-    ObjectId: |id| KeyValue::ObjectId(*id), new = ObjectId::new();
-    i32: |number| KeyValue::Integer((*number).into());
-    u32: |number| KeyValue::Integer((*number).into());
-    i64: |number| KeyValue::Integer(*number);
-    String: |text| KeyValue::String(text.clone());
-    bson::Uuid: |uuid| KeyValue::Uuid(*uuid), new = bson::Uuid::new();
+    ObjectId: ObjectId(|id| id, |id| *id, ObjectId::from_bytes([0; 12])), new = ObjectId::new();
+    i32: Integer(|number| number.into(), |number| *number as i32, 0);
+    u32: Integer(|number| number.into(), |number| *number as u32, 0);
+    i64: Integer(|number| number, |number| *number, 0);
+    String: String(|text| text, |text| text.clone(), String::new());
+    bson::Uuid: Uuid(|uuid| uuid, |uuid| *uuid, bson::Uuid::from_bytes([0; 16])),
+        new = bson::Uuid::new();
 }
 
 #[cfg(feature = "uuid")]
 keys! {
-    uuid::Uuid: |uuid| KeyValue::Uuid(bson::Uuid::from_bytes(uuid.into_bytes())),
-        new = uuid::Uuid::from_bytes(bson::Uuid::new().bytes());
+    uuid::Uuid: Uuid(
+        |uuid| bson::Uuid::from_bytes(uuid.into_bytes()),
+        |uuid| uuid::Uuid::from_bytes(uuid.bytes()),
+        uuid::Uuid::nil()
+    ), new = uuid::Uuid::from_bytes(bson::Uuid::new().bytes());
 }
 
 /// A primary key of any collection. Integers are equal whatever width they are stored in.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Collection, Doc, Id, IntoId, KeyValue};
+use super::{Collection, Doc, Id, IntoId, Key, KeyValue};
 use crate::codec::{DecodeError, EncodeError, Raw, Tag, Value, Writer};
 use crate::path::{Segment, form};
 use crate::schema::Type;
@@ -32,8 +32,9 @@ use crate::schema::Type;
 /// assert_eq!(link.id(), ada.id);
 /// assert!(matches!(link.get(), Err(tyr::LinkError::NotLoaded { .. })));
 /// ```
-pub struct Link<T: Collection> {
-    id: Id<T>,
+pub struct Link<T> {
+    // Not an `Id<T>`, whose bound would make one wrong link an error in every derived impl.
+    key: KeyValue,
     target: Target<T>,
 }
 
@@ -70,12 +71,12 @@ pub enum LinkError {
 impl<T: Collection> Link<T> {
     /// A link to a document, given it or its id.
     pub fn to(target: impl IntoId<T>) -> Self {
-        Self { id: target.into_id(), target: Target::NotLoaded }
+        Self { key: target.into_id().into_value(), target: Target::NotLoaded }
     }
 
     /// The target's id, whether or not it is loaded.
     pub fn id(&self) -> Id<T> {
-        self.id.clone()
+        Id::of(T::Key::from_value(&self.key))
     }
 
     /// The target. One in a static collection needs no populating.
@@ -87,7 +88,7 @@ impl<T: Collection> Link<T> {
     pub fn get(&self) -> Result<&T, LinkError> {
         match &self.target {
             Target::Loaded(target) => Ok(target),
-            _ => T::constant(&self.id).ok_or_else(|| self.error()),
+            _ => T::constant(&self.id()).ok_or_else(|| self.error()),
         }
     }
 
@@ -116,8 +117,8 @@ impl<T: Collection> Link<T> {
     }
 
     fn error(&self) -> LinkError {
-        let (collection, id) = (T::info().name(), self.id.to_value());
-        let no_such_row = T::info().is_static() && T::constant(&self.id).is_none();
+        let (collection, id) = (T::info().name(), self.key.clone());
+        let no_such_row = T::info().is_static() && T::constant(&self.id()).is_none();
         if matches!(self.target, Target::Missing) || no_such_row {
             LinkError::Missing { collection, id }
         } else {
@@ -138,63 +139,63 @@ impl<T: Collection> From<&Doc<T>> for Link<T> {
     }
 }
 
-impl<T: Collection> Clone for Link<T> {
+impl<T> Clone for Link<T> {
     fn clone(&self) -> Self {
         let target = match &self.target {
             Target::NotLoaded => Target::NotLoaded,
             Target::Missing => Target::Missing,
             Target::Loaded(target) => Target::Loaded(Arc::clone(target)),
         };
-        Self { id: self.id.clone(), target }
+        Self { key: self.key.clone(), target }
     }
 }
 
-impl<T: Collection> PartialEq for Link<T> {
+impl<T> PartialEq for Link<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.id == other.id
+        self.key == other.key
     }
 }
 
 impl<T: Collection> PartialEq<Id<T>> for Link<T> {
     fn eq(&self, other: &Id<T>) -> bool {
-        self.id == *other
+        self.id() == *other
     }
 }
 
-impl<T: Collection> Eq for Link<T> {}
+impl<T> Eq for Link<T> {}
 
-impl<T: Collection> PartialOrd for Link<T> {
+impl<T> PartialOrd for Link<T> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<T: Collection> Ord for Link<T> {
+impl<T> Ord for Link<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.id.cmp(&other.id)
+        self.key.cmp(&other.key)
     }
 }
 
-impl<T: Collection> Hash for Link<T> {
+impl<T> Hash for Link<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.id.hash(state);
+        self.key.hash(state);
     }
 }
 
-impl<T: Collection> fmt::Debug for Link<T> {
+impl<T> fmt::Debug for Link<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let state = match self.target {
             Target::NotLoaded => "",
             Target::Missing => ", missing",
             Target::Loaded(_) => ", loaded",
         };
-        write!(f, "Link({}{state})", self.id)
+        write!(f, "Link({}{state})", self.key)
     }
 }
 
 impl<T: Collection> Serialize for Link<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.id.serialize(serializer)
+        self.id().serialize(serializer)
     }
 }
 
@@ -214,7 +215,10 @@ impl<T: Collection> Value for Link<T> {
 
     #[inline]
     fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
-        self.id.encode(out)
+        match &self.key {
+            KeyValue::String(text) => out.str(text),
+            _ => self.id().encode(out),
+        }
     }
 
     #[inline]
@@ -236,14 +240,14 @@ pub(crate) type SharedDoc = Arc<dyn Any + Send + Sync>;
 
 /// A link to any collection, so that population is compiled once.
 pub trait Slot {
-    fn key(&self) -> KeyValue;
+    fn key(&self) -> &KeyValue;
     fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>>;
     fn fill(&mut self, target: Option<SharedDoc>);
 }
 
 impl<T: Collection> Slot for Link<T> {
-    fn key(&self) -> KeyValue {
-        self.id.to_value()
+    fn key(&self) -> &KeyValue {
+        &self.key
     }
 
     fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>> {

@@ -23,7 +23,9 @@ pub(crate) async fn populate(
     let wanted = plan.nodes.iter().map(|node| {
         let mut keys = HashSet::default();
         for document in documents.iter_mut() {
-            document.visit_links(&node.route, &mut |link| _ = keys.insert(link.key()));
+            document.visit_links(&node.route, &mut |link| {
+                _ = keys.contains(link.key()) || keys.insert(link.key().clone())
+            });
         }
         (node, keys)
     });
@@ -56,10 +58,10 @@ impl<'a> Shared<'a> {
         let mut failure = None;
         for document in documents {
             document.visit_links(&node.route, &mut |link| {
-                let key = link.key();
-                if let Some(known) = decoded.get(&key) {
+                if let Some(known) = decoded.get(link.key()) {
                     return link.fill(known.clone());
                 }
+                let key = link.key().clone();
                 if failure.is_some() {
                     return;
                 }

@@ -11,7 +11,7 @@ use super::{Cause, OnProgress, Progress, TransferError, parse};
 use crate::error::{Error, Result};
 use crate::model::Stored;
 use crate::schema::CollectionInfo;
-use crate::store::pipeline::{Job, Request, complete};
+use crate::store::pipeline::{Job, Request, keyed};
 use crate::store::{BoxFuture, Db};
 
 const BATCH_DOCUMENTS: usize = 1000;
@@ -38,7 +38,8 @@ impl Db {
     /// canonical or relaxed, in UTF-8, UTF-16 or UTF-32.
     ///
     /// Each document must be readable as a `T`. It is stored as the file has it, with its
-    /// timestamps and any fields that `T` does not declare.
+    /// timestamps and any fields that `T` does not declare. One with no key gets a new one, if
+    /// keys are ObjectIds or UUIDs.
     ///
     /// ```
     /// # use tyr::prelude::*;
@@ -164,7 +165,7 @@ impl Run<'_> {
 
     async fn add(&mut self, line: u64, text: &[u8]) -> Result<(), Stop> {
         let document =
-            parse::parse(text).and_then(|document| Ok(complete(&self.collection, document)?));
+            parse::parse(text).and_then(|document| Ok(keyed(&self.collection, document)?));
         let document = document.map_err(|cause| (Some(line), cause))?;
         self.batch.bytes += document.as_bytes().len();
         self.batch.lines.push(line);

@@ -5,7 +5,7 @@ mod field;
 mod options;
 mod variant;
 
-pub use container::{CollectionAttrs, Column, ContainerAttrs, Tagging};
+pub use container::{Column, ContainerAttrs, Tagging};
 pub use field::{Adapter, FieldAttrs};
 pub use variant::{RowAttrs, VariantAttrs};
 

@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{Ident, Member, Visibility, parse_quote};
 
-use super::Context;
+use super::{Context, spanning};
 use crate::model::{Field, Fields};
 
 pub(super) struct Accessor {
@@ -43,14 +43,16 @@ impl Context<'_> {
         step: TokenStream,
     ) -> Accessor {
         let p = &self.p;
-        let form = quote!(<<#stored as #p::Value>::Form as #p::form::Form>);
-        let returns = quote!(#form::Path<#p::form::Child<__B, #stored>>);
+        let form = spanning(quote!(<#stored as #p::Value>::Form), stored);
+        let form = spanning(quote!(<#form as #p::form::Form>), stored);
+        let returns = spanning(quote!(#form::Path<#p::form::Child<__B, #stored>>), stored);
+        let wrap = spanning(quote!(#form::wrap), stored);
         Accessor {
             ident: ident.clone(),
             vis: vis.clone(),
             doc,
             returns,
-            body: quote!(#form::wrap(#step)),
+            body: quote!(#wrap(#step)),
         }
     }
 

@@ -129,3 +129,14 @@ fn respan(tokens: TokenStream, span: Span) -> TokenStream {
     };
     tokens.into_iter().map(place).collect()
 }
+
+/// Gives `tokens` the extent of `source`, so that the compiler merges their errors with its own.
+fn spanning(tokens: TokenStream, source: &impl ToTokens) -> TokenStream {
+    let source: Vec<_> = source.to_token_stream().into_iter().collect();
+    let mut tokens: Vec<_> = tokens.into_iter().collect();
+    if let (Some(first), Some(last)) = (source.first(), source.last()) {
+        tokens.iter_mut().take(1).for_each(|token| token.set_span(first.span()));
+        tokens.iter_mut().rev().take(1).for_each(|token| token.set_span(last.span()));
+    }
+    tokens.into_iter().collect()
+}

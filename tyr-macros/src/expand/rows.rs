@@ -145,14 +145,14 @@ fn cells(cx: &Context<'_>) -> Vec<Cell> {
     };
     let mut cells = vec![
         built_in("id", "_id", quote!(#p::Id<#owner>), quote!(#p::Collection::id(self))),
-        built_in("name", "name", quote!(#p::String), quote!(#p::String::from(self.label()))),
+        built_in("name", "name", quote!(#p::String), quote!(#p::ToOwned::to_owned(self.label()))),
     ];
     for column @ Column { attrs, ident, ty } in &cx.model.attrs.collection.columns {
         let (stored, value) = match (is_borrowed(ty), is_option(ty)) {
             (true, true) => {
-                (quote!(#p::Option<#p::String>), quote!(self.#ident().map(#p::String::from)))
+                (quote!(#p::Option<#p::String>), quote!(self.#ident().map(#p::ToOwned::to_owned)))
             }
-            (true, false) => (quote!(#p::String), quote!(#p::String::from(self.#ident()))),
+            (true, false) => (quote!(#p::String), quote!(#p::ToOwned::to_owned(self.#ident()))),
             (false, _) => (quote!(#ty), quote!(self.#ident())),
         };
         let name = cx

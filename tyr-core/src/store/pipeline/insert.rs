@@ -48,22 +48,27 @@ impl Job {
     }
 }
 
-/// Completes a new document that no Rust value stands behind: it gets a key if one can be
-/// generated, and the defaults of the fields that it lacks.
+/// Completes a new document that no Rust value stands behind: it gets the defaults of the fields
+/// that it lacks, and a key.
 pub(crate) fn complete(
     collection: &CollectionInfo,
     mut document: Document,
 ) -> Result<RawDocumentBuf> {
+    for field in collection.fields().iter().filter(|field| field.has_default()) {
+        if !document.keys().any(|key| field.answers_to(key.as_bytes())) {
+            document.extend(field.default_value().map(|value| (field.name().to_owned(), value)));
+        }
+    }
+    keyed(collection, document)
+}
+
+/// Encodes a new document, with a generated key if it has none.
+pub(crate) fn keyed(collection: &CollectionInfo, mut document: Document) -> Result<RawDocumentBuf> {
     let key = collection.key_name();
     if document.get(key).is_none_or(|key| *key == Bson::Null)
         && let Some(generated) = KeyValue::generate(collection)
     {
         document.insert(key, generated);
-    }
-    for field in collection.fields().iter().filter(|field| field.has_default()) {
-        if !document.keys().any(|key| field.answers_to(key.as_bytes())) {
-            document.extend(field.default_value().map(|value| (field.name().to_owned(), value)));
-        }
     }
     readable(collection, &document)
 }

@@ -11,7 +11,7 @@ mod save;
 mod stages;
 mod update;
 
-pub(crate) use insert::complete;
+pub(crate) use insert::keyed;
 
 use bson::RawDocumentBuf;
 use tracing::Instrument;

@@ -30,7 +30,9 @@ impl Query {
     pub(crate) fn of<T: Collection>(id: impl IntoId<T>) -> Self {
         match id.row_id() {
             Some(row) => Self::new(T::info(), Condition::equals(&Path::top(T::info(), ID), row)),
-            None => Self::by_key(T::info(), Condition::has_key(T::info(), id.into_id().to_value())),
+            None => {
+                Self::by_key(T::info(), Condition::has_key(T::info(), id.into_id().into_value()))
+            }
         }
     }
 }
@@ -51,7 +53,7 @@ impl Db {
     ///
     /// As [`find`](Self::find).
     pub fn by_ids<T: Collection>(&self, ids: impl IntoIterator<Item: IntoId<T>>) -> ByIds<T> {
-        let keys = ids.into_iter().map(|id| id.into_id().to_value()).collect();
+        let keys = ids.into_iter().map(|id| id.into_id().into_value()).collect();
         ByIds { db: self.clone(), keys, plan: Plan::default(), documents: PhantomData }
     }
 }

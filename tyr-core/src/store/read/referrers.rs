@@ -54,7 +54,7 @@ impl Db {
         P: AsPath<Root: Collection, Value: Value<Form: HasLinks<Target = Parent>>>,
     {
         let parents =
-            parents.docs().into_iter().map(|parent| Parent::id(parent).to_value()).collect();
+            parents.docs().into_iter().map(|parent| Parent::id(parent).into_value()).collect();
         Referrers { find: self.find(), link: link.as_path().innermost(), parents }
     }
 

@@ -1,0 +1,19 @@
+//! The product against outside data with known answers.
+//!
+//! `TYR_CONFORMANCE=DIR cargo test --all-features --test conformance -- --ignored`
+
+#[macro_use]
+#[path = "../support/mod.rs"]
+#[allow(dead_code)]
+mod support;
+
+mod analytics;
+mod chinook;
+mod data;
+mod units;
+
+#[path = "../../examples/music_store"]
+mod music_store {
+    pub mod model;
+    pub mod report;
+}

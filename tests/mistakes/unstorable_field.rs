@@ -1,0 +1,11 @@
+use tyr::prelude::*;
+
+struct Opaque;
+
+#[derive(Collection)]
+struct User {
+    id: Id<User>,
+    thing: Opaque,
+}
+
+fn main() {}

@@ -1,0 +1,116 @@
+//! A database of its own for each test, on one real server, with a log of the commands sent.
+
+use std::sync::{Arc, LazyLock, Mutex};
+
+use futures_util::TryStreamExt;
+use tyr::bson::{Document, RawDocumentBuf};
+use tyr::mongodb::event::EventHandler;
+use tyr::mongodb::event::command::CommandEvent;
+use tyr::mongodb::options::ClientOptions;
+use tyr::mongodb::{Client, Database};
+use tyr::prelude::*;
+use tyr_local::Server;
+
+/// Opens a database whose schema is the listed collections and what they link to.
+macro_rules! open {
+    ($($collection:ty),*) => {
+        $crate::support::TestDb::open(tyr::Schema::builder()$(.with::<$collection>())*).await
+    };
+}
+
+/// The local server goes when this process does.
+pub fn uri() -> &'static str {
+    static SERVER: LazyLock<(String, Option<Server>)> = LazyLock::new(|| {
+        std::env::var("TYR_MONGO_URI").map(|uri| (uri, None)).unwrap_or_else(|_| {
+            let server = Server::temporary().unwrap();
+            (server.uri().to_owned(), Some(server))
+        })
+    });
+    &SERVER.0
+}
+
+pub struct TestDb {
+    db: Db,
+    /// The same database through a client whose commands are not logged.
+    pub database: Database,
+    commands: Arc<Mutex<Vec<Document>>>,
+}
+
+impl TestDb {
+    pub async fn open(schema: tyr::schema::SchemaBuilder) -> Self {
+        let name = format!("tyr_test_{}", ObjectId::new());
+        let mut options = ClientOptions::parse(uri()).await.unwrap();
+        let database = Client::with_options(options.clone()).unwrap().database(&name);
+        let commands = Arc::new(Mutex::new(Vec::new()));
+        let log = Arc::clone(&commands);
+        options.app_name = Some(name.clone());
+        options.command_event_handler = Some(EventHandler::callback(move |event| {
+            if let CommandEvent::Started(started) = event {
+                log.lock().unwrap().push(started.command);
+            }
+        }));
+        let logged = Client::with_options(options).unwrap().database(&name);
+        Self { db: Db::with_schema(logged, schema.build().unwrap()), database, commands }
+    }
+
+    /// The commands sent since this was last called.
+    pub fn sent(&self) -> Vec<Document> {
+        std::mem::take(&mut self.commands.lock().unwrap())
+    }
+
+    /// As `sent`, each as its name and collection: `find user`.
+    pub fn sent_names(&self) -> Vec<String> {
+        let name = |command: &Document| {
+            let (name, target) = command.iter().next().unwrap();
+            format!("{name} {}", target.as_str().unwrap_or_default()).trim().to_owned()
+        };
+        self.sent().iter().map(name).collect()
+    }
+
+    /// The update document of the one command sent since the log was last read.
+    pub fn sent_update(&self) -> Document {
+        let [command] = <[_; 1]>::try_from(self.sent()).unwrap();
+        let first = command.get_array("updates").unwrap()[0].as_document().unwrap();
+        first.get_document("u").unwrap().clone()
+    }
+
+    pub fn raw<T: Collection>(&self) -> tyr::mongodb::Collection<Document> {
+        self.database.collection(T::info().db_name())
+    }
+
+    /// Stores documents as another program would.
+    pub async fn seed<T: Collection>(&self, documents: impl IntoIterator<Item = Document>) {
+        self.raw::<T>().insert_many(documents).await.unwrap();
+    }
+
+    /// Every stored document, in order of `_id`.
+    pub async fn stored<T: Collection>(&self) -> Vec<Document> {
+        let found = self.raw::<T>().find(doc! {}).sort(doc! { "_id": 1 }).await.unwrap();
+        found.try_collect().await.unwrap()
+    }
+
+    pub async fn stored_bytes<T: Collection>(&self) -> Vec<RawDocumentBuf> {
+        let collection = self.raw::<T>().clone_with_type();
+        collection.find(doc! {}).sort(doc! { "_id": 1 }).await.unwrap().try_collect().await.unwrap()
+    }
+}
+
+impl std::ops::Deref for TestDb {
+    type Target = Db;
+
+    fn deref(&self) -> &Db {
+        &self.db
+    }
+}
+
+impl Drop for TestDb {
+    fn drop(&mut self) {
+        if std::env::var_os("TYR_MONGO_URI").is_none() {
+            return;
+        }
+        // The test's own runtime is blocked in this call, so the work needs another.
+        let name = self.database.name().to_owned();
+        let remove = async move { Client::with_uri_str(uri()).await?.database(&name).drop().await };
+        _ = std::thread::spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(remove)).join();
+    }
+}
