@@ -1,7 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 pub use tyr_core::*;
-pub use tyr_macros::{Collection, Embedded};
+pub use tyr_macros::{Collection, Embedded, View, methods};
 pub use tyr_units as units;
 pub use tyr_units::U;
 
@@ -10,7 +10,12 @@ pub mod prelude {
     #[doc(no_inline)]
     pub use crate::bson::{DateTime, doc, oid::ObjectId};
     #[doc(no_inline)]
+    pub use crate::event::{Event, On};
+    #[doc(no_inline)]
+    pub use crate::history::Past;
+    #[doc(no_inline)]
     pub use crate::{
-        Collection, Db, Doc, Embedded, Filter, Id, Link, Schema, Sort, Static, U, Update,
+        AsPath, Collection, Db, Doc, Email, Embedded, Filter, Id, Index, Link, Mixin, Password,
+        Projection, Record, Schema, Sort, Static, U, Uid, Update, View,
     };
 }

@@ -10,6 +10,12 @@ mod support;
 mod analytics;
 mod chinook;
 mod data;
+mod diff;
+mod history;
+mod labels;
+mod paths;
+mod tyranid;
+mod uids;
 mod units;
 
 #[path = "../../examples/music_store"]

@@ -6,6 +6,7 @@ use crate::codec::{DecodeError, EncodeError, Raw};
 use crate::model::{KeyValue, LinkError};
 use crate::schema::{CollectionInfo, ID, SchemaError};
 use crate::transfer::TransferError;
+use crate::validate::ValidationError;
 
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -55,6 +56,64 @@ pub enum Error {
     /// The call itself is at fault: its filter, update, path or options.
     #[error(transparent)]
     Query(#[from] QueryError),
+
+    /// A document breaks its schema's rules. Nothing was written.
+    #[error(transparent)]
+    Invalid(#[from] ValidationError),
+
+    /// A handler or a method found fault with the user's input. The message is for that user.
+    #[error("{0}")]
+    User(String),
+
+    /// The caller may not do this. Nothing was written.
+    #[error("{0}")]
+    Forbidden(String),
+
+    /// The application's own code failed. The message is not for users.
+    #[error(transparent)]
+    Application(Box<dyn std::error::Error + Send + Sync>),
+
+    /// A pre handler cancelled the write.
+    #[error("a handler cancelled the write of {collection}")]
+    #[non_exhaustive]
+    Cancelled {
+        /// The name of the collection.
+        collection: &'static str,
+    },
+
+    /// A link marked `on_delete = "restrict"` still points to the document. Nothing was removed.
+    #[error("cannot remove {collection}: a {referrer} still links to it through `{path}`")]
+    #[non_exhaustive]
+    Restricted {
+        /// The name of the collection to remove from.
+        collection: &'static str,
+        /// The name of the collection that links to it.
+        referrer: &'static str,
+        /// The path of the link.
+        path: String,
+    },
+
+    /// The document has no room for more patch history. Nothing was written.
+    #[error(
+        "{collection}{} is near MongoDB's size limit, so its history cannot grow; declare \
+         `historical = \"document\"` and call `migrate_history`",
+        OptionalId(id)
+    )]
+    #[non_exhaustive]
+    HistoryFull {
+        /// The name of the collection.
+        collection: &'static str,
+        /// The document's primary key.
+        id: Option<KeyValue>,
+    },
+
+    /// The call needs transactions or change streams, which a standalone server lacks.
+    #[error("{0} needs a replica set; one node started with `--replSet` is enough")]
+    NeedsReplicaSet(&'static str),
+
+    /// The write is stored, and then a post handler or the refresh of a copy failed.
+    #[error("{0} (after the write was committed)")]
+    AfterCommit(Box<Error>),
 
     /// A link has no document to give.
     #[error(transparent)]
@@ -126,7 +185,27 @@ pub(crate) fn id_of(collection: &CollectionInfo, document: Raw<'_>) -> Option<Ke
     KeyValue::of(collection, document).or_else(|| KeyValue::read(document.get(ID)?))
 }
 
+/// A stored document as a `Document`.
+pub(crate) fn document(collection: &CollectionInfo, row: Raw<'_>) -> Result<bson::Document> {
+    row.to_document().map_err(|cause| Error::decode(collection, row, cause))
+}
+
 impl Error {
+    /// An [`Error::User`].
+    pub fn user(message: impl Into<String>) -> Self {
+        Self::User(message.into())
+    }
+
+    /// An [`Error::Forbidden`].
+    pub fn forbidden(message: impl Into<String>) -> Self {
+        Self::Forbidden(message.into())
+    }
+
+    /// An [`Error::Application`], from any error or text.
+    pub fn application(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Application(cause.into())
+    }
+
     #[cold]
     pub(crate) fn decode(collection: &CollectionInfo, row: Raw<'_>, cause: DecodeError) -> Self {
         Self::Decode { collection: collection.name(), id: id_of(collection, row), cause }

@@ -8,7 +8,9 @@ use syn::Ident;
 
 use crate::attr::Tagging;
 use crate::errors::Errors;
-use crate::model::{Body, Derive, Field, Fields, Model, Row, Style, Variant, is_option, type_name};
+use crate::model::{
+    Body, Derive, Field, Fields, Model, Row, Style, Variant, is_option, parameter_name, type_name,
+};
 
 pub fn check(model: &Model<'_>, errors: &Errors) {
     if model.derive == Derive::Collection {
@@ -19,6 +21,7 @@ pub fn check(model: &Model<'_>, errors: &Errors) {
             fields(model, all, errors);
             if model.derive == Derive::Collection {
                 key(model, all, errors);
+                references(model, all, errors);
             } else {
                 wrapper(model, all, errors);
             }
@@ -74,7 +77,8 @@ fn fields(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     }
     let is_collection = model.derive == Derive::Collection;
     type Flag = fn(&Field) -> Option<&Ident>;
-    let flags: [Flag; 3] = [
+    let flags: [Flag; 4] = [
+        |field| field.attrs.version.as_ref(),
         |field| field.attrs.label_field.as_ref(),
         |field| field.attrs.primary_key.as_ref(),
         |field| field.attrs.mirror_id.as_ref(),
@@ -125,11 +129,71 @@ fn key(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     }
 }
 
+/// The fields that the collection's own options name.
+fn references(model: &Model<'_>, fields: &Fields, errors: &Errors) {
+    let attrs = &model.attrs.collection;
+    let inputs = attrs.behaviour.computed.iter().flat_map(|computed| &computed.get.inputs);
+    let header =
+        attrs.rows.iter().filter_map(|(_, rows)| rows.first()).flat_map(|header| &header.elems);
+    let named = inputs.map(|input| (parameter_name(input), input as &dyn ToTokens));
+    let named = named.chain(header.map(|cell| (header_name(cell), cell as &dyn ToTokens)));
+    for (name, at) in named
+        .chain(attrs.behaviour.shard_key.iter().map(|name| (Some(name), name as &dyn ToTokens)))
+    {
+        if name
+            .and_then(|name| fields.named(name))
+            .is_none_or(|field| field.attrs.flatten.is_some())
+        {
+            let known: Vec<_> = fields.stored().map(Field::rust_name).collect();
+            let closest = tyr_labels::closest(
+                &at.to_token_stream().to_string(),
+                known.iter().map(String::as_str),
+            );
+            let advice =
+                closest.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
+            errors.at(at, format!("expected the name of a field of `{}`{advice}", model.name()));
+        }
+    }
+    let Some((keyword, rows)) = &attrs.rows else { return };
+    let Some(header) = rows.first() else {
+        return errors
+            .at(keyword, "`rows` takes a tuple of field names, then one tuple for each row");
+    };
+    for row in rows.iter().filter(|row| row.elems.len() != header.elems.len()) {
+        errors.at(
+            row,
+            format!("expected {} values, one for each name in the first tuple", header.elems.len()),
+        );
+    }
+    let is_listed = |field: &Field| {
+        header
+            .elems
+            .iter()
+            .filter_map(header_name)
+            .any(|name| fields.named(name).is_some_and(|one| one.index == field.index))
+    };
+    if fields.key().is_some_and(|key| !is_listed(key)) {
+        errors.at(header, "the rows must give the key");
+    }
+}
+
+pub fn header_name(cell: &syn::Expr) -> Option<&Ident> {
+    if let syn::Expr::Path(path) = cell { path.path.get_ident() } else { None }
+}
+
 fn wrapper(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     if let Some(transparent) =
         model.attrs.transparent.as_ref().filter(|_| fields.style != Style::Newtype)
     {
         errors.at(transparent, "`transparent` needs exactly one stored field");
+    }
+    if let Some(mixin) = model
+        .attrs
+        .mixin
+        .as_ref()
+        .filter(|_| fields.style != Style::Named || !model.input.generics.params.is_empty())
+    {
+        errors.at(mixin, "a mixin is a struct with named fields and no type parameters");
     }
     for field in fields.stored().filter(|_| fields.style != Style::Named) {
         if mentions(field.ty.to_token_stream(), &model.input.ident) {
@@ -166,6 +230,22 @@ fn variants(model: &Model<'_>, variants: &[Variant], errors: &Errors) {
     for variant in variants {
         let (ident, style) = (&variant.ident, variant.fields.style);
         fields(model, &variant.fields, errors);
+        for rules in variant.fields.all.iter().map(|field| &field.attrs.rules) {
+            let relative = rules
+                .constraint
+                .iter()
+                .filter(|closure| closure.inputs.len() > 1)
+                .chain(&rules.condition);
+            for option in relative
+                .map(ToTokens::to_token_stream)
+                .chain(rules.client_if.iter().map(ToTokens::to_token_stream))
+            {
+                errors.at(
+                    option,
+                    "this needs a struct to refer to; move the variant's fields into one",
+                );
+            }
+        }
         if !seen.insert(&variant.stored_name) {
             errors.at(
                 ident,

@@ -14,6 +14,12 @@ impl Errors {
         self.0.borrow_mut().push(syn::Error::new_spanned(tokens, message));
     }
 
+    /// As `at`, for a caller that then has nothing to give.
+    pub fn none<T>(&self, tokens: impl ToTokens, message: impl Display) -> Option<T> {
+        self.at(tokens, message);
+        None
+    }
+
     pub fn ok<T>(&self, result: syn::Result<T>) -> Option<T> {
         result.map_err(|error| self.0.borrow_mut().push(error)).ok()
     }

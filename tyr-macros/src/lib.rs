@@ -34,14 +34,38 @@ pub fn embedded(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Derive::Embedded)
 }
 
-fn derive(input: &DeriveInput, derive: Derive) -> TokenStream {
+/// Makes a struct a view: its shape is the projection and the population of a read.
+///
+/// The manual's `views` page has the options.
+#[proc_macro_derive(View, attributes(tyr))]
+pub fn view(input: TokenStream) -> TokenStream {
+    let input = parse_macro_input!(input);
+    reporting(|errors| expand::view(&input, errors))
+}
+
+/// Adds the functions of a collection's impl block to its metadata, so that generic code and
+/// clients can list and call them.
+///
+/// A function takes `&self` or not, `db: &Db` or not, and owned values, which may carry the rules
+/// of a field. `#[tyr(guard = |caller| ..)]` says which callers may call it; without one, none may.
+#[proc_macro_attribute]
+pub fn methods(options: TokenStream, input: TokenStream) -> TokenStream {
+    let (_, input): (syn::parse::Nothing, _) =
+        (parse_macro_input!(options), parse_macro_input!(input));
+    reporting(|errors| expand::methods(input, errors))
+}
+
+fn reporting(expand: impl FnOnce(&Errors) -> proc_macro2::TokenStream) -> TokenStream {
     let errors = Errors::default();
-    let mut output = Model::new(input, derive, &errors)
-        .map(|model| {
-            check::check(&model, &errors);
-            expand::expand(&model)
-        })
-        .unwrap_or_default();
+    let mut output = expand(&errors);
     output.extend(errors.into_tokens());
     output.into()
+}
+
+fn derive(input: &DeriveInput, derive: Derive) -> TokenStream {
+    reporting(|errors| {
+        let Some(model) = Model::new(input, derive, errors) else { return Default::default() };
+        check::check(&model, errors);
+        expand::expand(&model)
+    })
 }

@@ -124,6 +124,11 @@ impl Fields {
         self.all.iter().filter(|field| !field.attrs.skip)
     }
 
+    /// The stored field that an attribute names.
+    pub fn named(&self, ident: &Ident) -> Option<&Field> {
+        self.stored().find(|field| ident.unraw() == field.rust_name())
+    }
+
     /// The primary key, in a collection.
     pub fn key(&self) -> Option<&Field> {
         let marked = self.stored().find(|field| field.attrs.primary_key.is_some());
@@ -145,6 +150,30 @@ pub fn type_name(ty: &Type) -> Option<String> {
     match ty {
         Type::Path(path) => Some(path.path.segments.last()?.ident.to_string()),
         Type::Group(group) => type_name(&group.elem),
+        _ => None,
+    }
+}
+
+/// The first type argument, such as the `T` of `Option<T>`.
+pub fn type_argument(ty: &Type) -> Option<&Type> {
+    match ty {
+        Type::Group(group) => type_argument(&group.elem),
+        Type::Path(path) => match &path.path.segments.last()?.arguments {
+            syn::PathArguments::AngleBracketed(list) => match list.args.first()? {
+                syn::GenericArgument::Type(inner) => Some(inner),
+                _ => None,
+            },
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// The name that a closure's parameter binds.
+pub fn parameter_name(pattern: &syn::Pat) -> Option<&Ident> {
+    match pattern {
+        syn::Pat::Ident(name) => Some(&name.ident),
+        syn::Pat::Type(typed) => parameter_name(&typed.pat),
         _ => None,
     }
 }
@@ -177,7 +206,7 @@ impl Reader<'_> {
 
     fn field(&mut self, field: &syn::Field, member: Member, case: Option<Case>) -> Field {
         let mut attrs = match member {
-            Member::Named(_) => FieldAttrs::named(&field.attrs, self.errors),
+            Member::Named(_) => FieldAttrs::named(&field.attrs, &self.attrs.groups, self.errors),
             Member::Unnamed(_) => FieldAttrs::unnamed(&field.attrs, self.errors),
         };
         attrs.omit_none |= self.attrs.omit_none;

@@ -37,7 +37,7 @@ pub(crate) mod internal {
     pub use super::writer::Writer;
 }
 
-use bson::{Bson, Document, RawDocumentBuf};
+use bson::{Bson, RawDocumentBuf};
 
 use crate::model::LinkVisitor;
 use crate::path::{Segment, form::Form};
@@ -138,8 +138,15 @@ pub fn from_bson<V: Value>(value: &Bson) -> Result<V, DecodeError> {
 ///
 /// As [`to_bson`], and if the value is not stored as a document.
 pub fn to_raw<V: Value>(value: &V) -> Result<RawDocumentBuf, EncodeError> {
+    document(|out| value.encode(out))
+}
+
+/// Runs an encoder that must write a document.
+pub(crate) fn document(
+    encode: impl FnOnce(&mut Writer) -> Result<Tag, EncodeError>,
+) -> Result<RawDocumentBuf, EncodeError> {
     let mut out = Writer::new();
-    match value.encode(&mut out)? {
+    match encode(&mut out)? {
         Tag::DOCUMENT => out.into_document(),
         other => Err(EncodeError::new(format!("{} is not a document", other.name()))),
     }
@@ -152,8 +159,4 @@ pub fn to_raw<V: Value>(value: &V) -> Result<RawDocumentBuf, EncodeError> {
 /// If the bytes are malformed or do not fit `V`.
 pub fn from_raw<V: Value>(bytes: &[u8]) -> Result<V, DecodeError> {
     V::decode(Raw::from_document(bytes))
-}
-
-pub(crate) fn document_to_raw(document: &Document) -> Result<RawDocumentBuf, EncodeError> {
-    to_raw(document)
 }

@@ -8,6 +8,8 @@ use super::{EncodeError, MAX_DEPTH, Raw, Tag};
 pub struct Writer {
     bytes: Vec<u8>,
     depth: u8,
+    /// If set, a populated link adds its target here and writes `{key, index}` for itself.
+    pub(crate) targets: Option<Vec<crate::model::SharedDoc>>,
 }
 
 /// Where an unfinished document or array starts.
@@ -20,7 +22,7 @@ impl Writer {
     }
 
     pub(crate) fn with_capacity(capacity: usize) -> Self {
-        Self { bytes: Vec::with_capacity(capacity), depth: 0 }
+        Self { bytes: Vec::with_capacity(capacity), depth: 0, targets: None }
     }
 
     /// Runs an encoder and returns what it wrote.

@@ -14,7 +14,7 @@ use crate::codec::{Raw, Tag};
 const WINDOW: usize = 64;
 
 /// For each element of `after`, its index in `before`.
-pub(super) fn align(before: &[Raw<'_>], after: &[Raw<'_>]) -> Vec<Option<usize>> {
+pub(crate) fn align(before: &[Raw<'_>], after: &[Raw<'_>]) -> Vec<Option<usize>> {
     if let (Some((key, old)), Some((other, new))) = (identities(before), identities(after))
         && key == other
     {

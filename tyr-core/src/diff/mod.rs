@@ -7,13 +7,17 @@
 mod align;
 mod changes;
 mod merge;
+mod partial;
 
+pub(crate) use align::align;
 pub(crate) use changes::{Changes, changes};
 pub(crate) use merge::merge;
+pub(crate) use partial::{is_within, without_added_blanks};
 
 use foldhash::HashMap;
 
 use crate::codec::{Raw, Tag};
+use crate::path::Path;
 
 type Entries<'a> = HashMap<&'a [u8], Raw<'a>>;
 
@@ -24,6 +28,24 @@ pub(crate) fn changed_keys<'a>(before: Raw<'a>, after: Raw<'a>) -> Vec<&'a [u8]>
     let mut keys: Vec<_> = changed.map(|(key, _)| key).collect();
     keys.extend(before.entries().map(|(key, _)| key).filter(|key| old.contains_key(key)));
     keys
+}
+
+/// The innermost paths below `path` at which two documents differ.
+pub(crate) fn changed_paths(path: &Path, before: Raw<'_>, after: Raw<'_>) -> Vec<Path> {
+    let within = |key: &[u8]| {
+        let name = String::from_utf8_lossy(key);
+        let index = name.parse().ok().filter(|_| after.tag == Tag::ARRAY);
+        let inner = index.map_or_else(|| path.named(&name), |index| path.at(index));
+        let comparable = |old: Raw<'_>, new: Raw<'_>| match (old.tag, new.tag) {
+            (Tag::ARRAY, Tag::ARRAY) => old.values().count() == new.values().count(),
+            tags => tags == (Tag::DOCUMENT, Tag::DOCUMENT),
+        };
+        match (before.get(key), after.get(key)) {
+            (Some(old), Some(new)) if comparable(old, new) => changed_paths(&inner, old, new),
+            _ => vec![inner],
+        }
+    };
+    changed_keys(before, after).into_iter().flat_map(within).collect()
 }
 
 /// The field that tells the elements of an array apart, and its value in each of them.

@@ -57,3 +57,35 @@ pub trait Collection: Value + HasFields {
     note = "the rows of an enum or a static collection are part of the program"
 )]
 pub trait Stored: Collection {}
+
+/// Fields that are added to a collection, usually one of another crate. Derive it with
+/// `#[derive(Embedded)]` and `#[tyr(mixin = TheCollection)]`.
+///
+/// ```
+/// use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct User { id: Id<User> }
+///
+/// #[derive(Embedded)]
+/// #[tyr(mixin = User)]
+/// struct Sales {
+///     west_total: Option<i32>,
+/// }
+///
+/// assert!(User::info().field("west_total").is_some());
+/// let top: Filter<User> = Sales::path().west_total().gt(100);
+///
+/// let mut user = Doc::new(User { id: Id::new() });
+/// user.set_mixin(&Sales { west_total: Some(5) })?;
+/// assert_eq!(user.mixin::<Sales>()?.west_total, Some(5));
+/// # Ok::<(), tyr::Error>(())
+/// ```
+pub trait Mixin: Value + HasFields {
+    /// The collection that gets the fields.
+    type Of: Collection;
+
+    /// The start of a typed path to one of the added fields.
+    fn path() -> Self::Fields<Root<Self::Of>> {
+        Self::fields(Root::of(Self::Of::info()))
+    }
+}

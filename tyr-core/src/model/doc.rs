@@ -3,13 +3,15 @@
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-use bson::{DateTime, RawDocument, RawDocumentBuf};
+use bson::{Bson, DateTime, RawDocument, RawDocumentBuf};
 
-use super::Collection;
+use super::{Collection, Mixin, Origin, Record, Tracked, Uid};
 use crate::codec::{self, EncodeError, Raw, Value};
 use crate::diff;
 use crate::error::{Error, Result};
-use crate::schema::{CREATED_AT, UPDATED_AT};
+use crate::path::{IntoPath, Path};
+use crate::query::{Mask, Projection};
+use crate::schema::{CREATED_AT, CollectionInfo, UPDATED_AT};
 
 /// A document of `T` that remembers what was read, so that a save sends only what changed.
 ///
@@ -26,26 +28,19 @@ use crate::schema::{CREATED_AT, UPDATED_AT};
 /// db.save(&mut note).await?; // {$set: {text: "final"}}
 /// # Ok(()) }
 /// ```
+///
+/// The methods that return a `Result` fail if the value cannot be encoded, or if what they are
+/// given would not read as a `T`.
 #[derive(Clone)]
 pub struct Doc<T> {
     value: T,
-    stored: Option<RawDocumentBuf>,
-    edit: Option<Box<Edit>>,
-}
-
-#[derive(Clone)]
-struct Edit {
-    /// The value as it encoded before the first `&mut`. Comparing with this, not with the stored
-    /// bytes, keeps defaults and number widths from looking like changes.
-    baseline: std::result::Result<RawDocumentBuf, EncodeError>,
-    /// A save was sent and its answer never seen.
-    in_doubt: bool,
+    origin: Origin,
 }
 
 impl<T: Collection> Doc<T> {
     /// A document that is not in the database yet. Saving it inserts it.
     pub fn new(value: T) -> Self {
-        Self { value, stored: None, edit: None }
+        Self { value, origin: Origin::default() }
     }
 
     /// The value, without what was read.
@@ -55,12 +50,12 @@ impl<T: Collection> Doc<T> {
 
     /// Whether it has yet to be inserted.
     pub fn is_new(&self) -> bool {
-        self.stored.is_none()
+        self.stored().is_none()
     }
 
     /// The document as last read or saved, with the fields that `T` does not declare.
     pub fn stored(&self) -> Option<&RawDocument> {
-        self.stored.as_deref()
+        self.origin.stored()
     }
 
     /// When it was inserted, in a collection with `timestamps`.
@@ -73,11 +68,100 @@ impl<T: Collection> Doc<T> {
         DateTime::decode(self.stored_raw()?.get(UPDATED_AT)?).ok()
     }
 
+    /// Its id among all collections.
+    pub fn uid(&self) -> Uid {
+        Uid::to(self)
+    }
+
+    /// The text of its `label_field`.
+    pub fn label_text(&self) -> Option<String> {
+        self.to_record().ok()?.label_text()
+    }
+
+    /// The value as last read or saved; `None` if it is new.
+    pub fn original(&self) -> Result<Option<T>> {
+        self.stored_raw().map(|stored| Ok(Self::read(stored)?.value)).transpose()
+    }
+
+    /// The innermost paths whose values differ from the stored ones.
+    pub fn changed_paths(&self) -> Result<Vec<Path>> {
+        self.tracked().changed_paths()
+    }
+
+    /// Undoes every unsaved edit.
+    pub fn revert(&mut self) -> Result<()> {
+        self.tracked_mut().revert()
+    }
+
+    /// Takes the chosen fields from `other`, but never its key, timestamps or version.
+    pub fn copy_from(&mut self, other: &T, fields: &Projection) -> Result<()> {
+        let (mask, other) = (fields.mask_for(T::info())?, codec::to_raw(other));
+        let other = other.map_err(|cause| Error::encode(T::info(), cause))?;
+        let declared = T::describe().shape().map_or(Mask::All, Mask::of_shape);
+        self.tracked_mut().copy_from(Raw::of(&other), &mask.intersection(&declared))
+    }
+
+    /// The value at a path that may be known only at run time. See [`Record::get`].
+    pub fn get_path(&self, path: impl IntoPath) -> Result<Option<Bson>> {
+        self.to_record()?.get(path)
+    }
+
+    /// Sets the value at a path that may be known only at run time. See [`Record::set`].
+    pub fn set_path(&mut self, path: impl IntoPath, value: impl Into<Bson>) -> Result<()> {
+        self.tracked_mut().put(&path.into_path(T::info())?, Some(value.into()))
+    }
+
+    /// The fields that a mixin adds.
+    pub fn mixin<M: Mixin<Of = T>>(&self) -> Result<M> {
+        let current = self.tracked().current()?;
+        M::decode(Raw::of(&current))
+            .map_err(|cause| Error::decode(T::info(), Raw::of(&current), cause))
+    }
+
+    /// Sets the fields that a mixin adds. The next save writes those that changed.
+    pub fn set_mixin<M: Mixin<Of = T>>(&mut self, mixin: &M) -> Result<()> {
+        let (old, current) = (self.mixin::<M>()?, self.tracked().current()?);
+        let merged = codec::to_raw(&old).and_then(|old| {
+            let new = codec::to_raw(mixin)?;
+            diff::merge(T::info().ty(), Raw::of(&current), Raw::of(&old), Raw::of(&new))
+        });
+        self.tracked_mut().overwrite(merged.map_err(|cause| Error::encode(T::info(), cause))?)
+    }
+
+    /// The same document without its type, with its unsaved edits and populated links.
+    pub fn to_record(&self) -> Result<Record> {
+        Record::of_typed(self.tracked(), &|out| self.value.to_row(out))
+    }
+
+    /// JSON for a client. See [`Record::to_client`].
+    pub fn to_client(&self) -> Result<serde_json::Value> {
+        self.to_record()?.to_client()
+    }
+
+    /// A new document from a client's JSON. See [`Record::from_client`].
+    pub fn from_client(json: &serde_json::Value) -> Result<Self> {
+        Record::from_client(T::info(), json)?.into_doc()
+    }
+
+    /// Sets the fields that a client's JSON names. See [`Record::apply_client`].
+    pub fn apply_client(&mut self, json: &serde_json::Value) -> Result<()> {
+        self.tracked_mut().apply_client(json)
+    }
+
     /// The bytes are copied, so that keeping one document does not keep its whole batch.
     #[inline]
     pub(crate) fn read(row: Raw<'_>) -> Result<Self> {
         let value = T::from_row(row).map_err(|cause| Error::decode(T::info(), row, cause))?;
-        Ok(Self { value, stored: Some(row.to_owned()), edit: None })
+        Ok(Self { value, origin: Origin::read(row.to_owned()) })
+    }
+
+    /// A document that is stored as `stored`, if at all, and has been edited to `current`.
+    pub(crate) fn edited(stored: Option<RawDocumentBuf>, current: RawDocumentBuf) -> Result<Self> {
+        let row = Raw::of(&current);
+        let value = T::from_row(row).map_err(|cause| Error::decode(T::info(), row, cause))?;
+        let mut document = Self { value, origin: stored.map(Origin::read).unwrap_or_default() };
+        document.tracked_mut().stands_for(current);
+        Ok(document)
     }
 
     pub(crate) fn stored_raw(&self) -> Option<Raw<'_>> {
@@ -89,56 +173,61 @@ impl<T: Collection> Doc<T> {
         &mut self.value
     }
 
-    /// The whole document as a save would leave it; `None` if it was never borrowed to edit.
-    pub(crate) fn pending(&self) -> Result<Option<RawDocumentBuf>> {
-        let next = match (self.stored_raw(), &self.edit) {
-            (None, _) => codec::to_raw(&self.value),
-            (Some(_), None) => return Ok(None),
-            (Some(stored), Some(edit)) => {
-                edit.baseline.as_ref().map_err(Clone::clone).and_then(|baseline| {
-                    let current = codec::to_raw(&self.value)?;
-                    diff::merge(T::info().ty(), stored, Raw::of(baseline), Raw::of(&current))
-                })
-            }
-        };
-        next.map(Some).map_err(|cause| Error::encode(T::info(), cause))
+    pub(crate) fn tracked(&self) -> &dyn Tracked {
+        self
     }
 
-    /// Notes that a save is on its way. Returns whether an earlier one went unanswered.
-    pub(crate) fn set_in_doubt(&mut self, in_doubt: bool) -> bool {
-        self.edit.as_mut().is_some_and(|edit| std::mem::replace(&mut edit.in_doubt, in_doubt))
+    pub(crate) fn tracked_mut(&mut self) -> &mut dyn Tracked {
+        self
+    }
+}
+
+impl<T: Collection> Tracked for Doc<T> {
+    fn collection(&self) -> &CollectionInfo {
+        T::info()
     }
 
-    /// Records a write. `sent` is what this value asked for, if the pipeline changed that.
-    pub(crate) fn written(
-        &mut self,
-        stored: RawDocumentBuf,
-        sent: Option<&RawDocument>,
-    ) -> Result<()> {
-        if let Some(sent) = sent {
-            self.adopt_changes(Raw::of(sent), Raw::of(&stored))?;
-        }
-        self.stored = Some(stored);
-        self.edit = None;
-        Ok(())
+    fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    fn origin_mut(&mut self) -> &mut Origin {
+        &mut self.origin
+    }
+
+    fn encode(&self) -> Result<RawDocumentBuf, EncodeError> {
+        codec::document(|out| self.value.to_row(out))
     }
 
     /// Updates only the fields that differ, so the others keep their populated links.
-    fn adopt_changes(&mut self, from: Raw<'_>, to: Raw<'_>) -> Result<()> {
-        let Some(shape) = T::info().ty().shape() else { return Ok(()) };
-        let declared = |key: &&[u8]| shape.claims(key) || shape.rest().is_some();
-        let changed: Vec<_> = diff::changed_keys(from, to).into_iter().filter(declared).collect();
+    fn adopt(&mut self, from: Raw<'_>, to: Raw<'_>) -> Result<()> {
+        let changed = struct_fields_changed(T::info(), from, to);
         if !changed.is_empty() {
-            let mut fresh = T::from_row(to).map_err(|cause| Error::decode(T::info(), to, cause))?;
-            // Flattened fields move together, so all other names count as one.
-            let own = |key: &&[u8]| shape.declares_directly(key);
-            let flattened = changed.iter().any(|key| !own(key)).then_some(&b""[..]);
-            for key in changed.into_iter().filter(own).chain(flattened) {
-                self.value.adopt(&mut fresh, key);
-            }
+            let mut fresh = T::from_row(to).map_err(|cause| Error::unfit(T::info(), to, cause))?;
+            changed.into_iter().for_each(|key| self.value.adopt(&mut fresh, key));
         }
         Ok(())
     }
+}
+
+/// Flattened fields move together, so an empty name stands for all of them.
+fn struct_fields_changed<'a>(
+    info: &'a CollectionInfo,
+    from: Raw<'_>,
+    to: Raw<'_>,
+) -> Vec<&'a [u8]> {
+    let Some(shape) = info.ty().shape() else { return Vec::new() };
+    let names =
+        diff::changed_keys(from, to).into_iter().filter_map(|key| match shape.reader_of(key) {
+            Some(field) if field.def().foreign || field.is_computed() => None,
+            Some(field) if !field.def().flatten => Some(field.name().as_bytes()),
+            Some(_) => Some(&b""[..]),
+            None => (shape.rest().is_some() && !shape.claims(key)).then_some(&b""[..]),
+        });
+    let mut names: Vec<_> = names.collect();
+    names.sort_unstable();
+    names.dedup();
+    names
 }
 
 impl<T> Deref for Doc<T> {
@@ -152,10 +241,7 @@ impl<T> Deref for Doc<T> {
 
 impl<T: Collection> DerefMut for Doc<T> {
     fn deref_mut(&mut self) -> &mut T {
-        if self.edit.is_none() && self.stored.is_some() {
-            let baseline = codec::to_raw(&self.value);
-            self.edit = Some(Box::new(Edit { baseline, in_doubt: false }));
-        }
+        self.tracked_mut().touch();
         &mut self.value
     }
 }
@@ -173,10 +259,7 @@ impl<T: PartialEq> PartialEq for Doc<T> {
 }
 
 impl<T: serde::Serialize> serde::Serialize for Doc<T> {
-    fn serialize<S: serde::Serializer>(
-        &self,
-        serializer: S,
-    ) -> std::result::Result<S::Ok, S::Error> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.value.serialize(serializer)
     }
 }

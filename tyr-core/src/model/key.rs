@@ -6,7 +6,7 @@ use std::hash::Hash;
 use bson::Bson;
 use bson::oid::ObjectId;
 
-use crate::codec::{MapKey, Raw, Tag, Value};
+use crate::codec::{MapKey, Raw, Tag, Value, Writer};
 use crate::schema::{CollectionInfo, Kind};
 
 /// A type that can be a primary key: `ObjectId`, `i32`, `i64`, `u32`, `String` or a UUID.
@@ -105,6 +105,25 @@ impl KeyValue {
             _ => i64::decode(raw).map(Self::Integer),
         }
         .ok()
+    }
+
+    /// The key that a BSON value is, if it can be one.
+    pub fn from_bson(value: &Bson) -> Option<Self> {
+        let mut out = Writer::with_capacity(32);
+        let tag = out.bson(value).ok()?;
+        Self::read(out.as_raw(tag))
+    }
+
+    /// The key of `collection` that `Display` writes as `text`, and as nothing else.
+    pub fn parse(collection: &CollectionInfo, text: &str) -> Option<Self> {
+        match collection.key_type().kind() {
+            Kind::ObjectId => ObjectId::from_key(text).map(Self::ObjectId),
+            Kind::Uuid => bson::Uuid::from_key(text).map(Self::Uuid),
+            Kind::Integer { min, max } => {
+                i64::from_key(text).filter(|key| (min..=max).contains(&key)).map(Self::Integer)
+            }
+            _ => Some(Self::String(text.to_owned())),
+        }
     }
 
     /// The primary key of a stored document.

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Collection, Doc, Id, IntoId, Key, KeyValue};
+use super::erased::{self, Slot};
+use super::{Collection, Doc, Id, IntoId, Key, KeyValue, LinkVisitor, SharedDoc};
 use crate::codec::{DecodeError, EncodeError, Raw, Tag, Value, Writer};
 use crate::path::{Segment, form};
 use crate::schema::Type;
@@ -215,6 +216,9 @@ impl<T: Collection> Value for Link<T> {
 
     #[inline]
     fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
+        if let (Target::Loaded(target), Some(_)) = (&self.target, &out.targets) {
+            return erased::mark(out, &self.key, Arc::<Doc<T>>::clone(target));
+        }
         match &self.key {
             KeyValue::String(text) => out.str(text),
             _ => self.id().encode(out),
@@ -233,46 +237,14 @@ impl<T: Collection> Value for Link<T> {
     }
 }
 
-/// Called with each link that a population reaches.
-pub type LinkVisitor<'a> = dyn FnMut(&mut dyn Slot) + 'a;
-
-pub(crate) type SharedDoc = Arc<dyn Any + Send + Sync>;
-
-/// A link to any collection, so that population is compiled once.
-pub trait Slot {
-    fn key(&self) -> &KeyValue;
-    fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>>;
-    fn fill(&mut self, target: Option<SharedDoc>);
-}
-
 impl<T: Collection> Slot for Link<T> {
     fn key(&self) -> &KeyValue {
         &self.key
     }
 
-    fn decode_target(&self, row: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>> {
-        Ok(Box::new(Doc::<T>::read(row)?))
-    }
-
     fn fill(&mut self, target: Option<SharedDoc>) {
-        self.target = target
-            .and_then(|target| target.downcast().ok())
-            .map_or(Target::Missing, Target::Loaded);
-    }
-}
-
-/// A document of any collection whose links can be filled.
-pub trait AnyDoc: Send {
-    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>);
-    fn share(self: Box<Self>) -> SharedDoc;
-}
-
-impl<T: Collection> AnyDoc for Doc<T> {
-    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>) {
-        self.untracked().visit_links(route, visit);
-    }
-
-    fn share(self: Box<Self>) -> SharedDoc {
-        Arc::<Self>::from(self)
+        let typed =
+            target.and_then(|target| (target as Arc<dyn Any + Send + Sync>).downcast().ok());
+        self.target = typed.map_or(Target::Missing, Target::Loaded);
     }
 }

@@ -15,6 +15,10 @@ pub trait Form {
     type Path<B>;
     /// The mode of paths that continue from this one.
     type Inside<M: Mode>: Mode;
+    /// What an operand stands for, given the bare value `V`.
+    type Compared<V>;
+    /// What the operand of `inc` stands for.
+    type Added<V>;
 
     /// Adds the accessors.
     fn wrap<B>(base: B) -> Self::Path<B>;
@@ -37,6 +41,8 @@ macro_rules! forms {
         impl$(<$($parameter),*>)? Form for $name$(<$($parameter),*>)? {
             type Path<B> = B;
             type Inside<M: Mode> = M;
+            type Compared<T> = T;
+            type Added<T> = T;
 
             fn wrap<B>(base: B) -> B {
                 base
@@ -58,6 +64,8 @@ forms! {
     List<V>;
     /// A map.
     Map<K, V>;
+    /// A UID.
+    AnyLink;
 }
 
 macro_rules! forms_with_fields {
@@ -68,6 +76,8 @@ macro_rules! forms_with_fields {
         impl<T: $bound> Form for $name<T> {
             type Path<B> = T::Fields<B>;
             type Inside<M: Mode> = $inside;
+            type Compared<V> = V;
+            type Added<V> = V;
 
             fn wrap<B>(base: B) -> T::Fields<B> {
                 T::fields(base)
@@ -102,6 +112,10 @@ pub struct Root<R>(Path, PhantomData<fn() -> R>);
 impl<R> Root<R> {
     pub(crate) fn of(collection: &CollectionInfo) -> Self {
         Self(Path::root(collection), PhantomData)
+    }
+
+    pub(crate) fn at(path: Path) -> Self {
+        Self(path, PhantomData)
     }
 }
 
@@ -239,6 +253,11 @@ impl<T: Collection> HasLinks for LinkTo<T> {
 }
 
 #[diagnostic::do_not_recommend]
+impl<T: Collection> HasLinks for Constant<T> {
+    type Target = T;
+}
+
+#[diagnostic::do_not_recommend]
 impl<V: Value<Form: HasLinks>> HasLinks for List<V> {
     type Target = <V::Form as HasLinks>::Target;
 }
@@ -247,6 +266,22 @@ impl<V: Value<Form: HasLinks>> HasLinks for List<V> {
 impl<K, V: Value<Form: HasLinks>> HasLinks for Map<K, V> {
     type Target = <V::Form as HasLinks>::Target;
 }
+
+/// What can be populated: links and UIDs, or arrays and maps of them.
+pub trait HasTargets {}
+
+impl<T> HasTargets for LinkTo<T> {}
+impl HasTargets for AnyLink {}
+impl<V: Value<Form: HasTargets>> HasTargets for List<V> {}
+impl<K, V: Value<Form: HasTargets>> HasTargets for Map<K, V> {}
+
+/// A string, an array, a set or a map.
+#[diagnostic::on_unimplemented(message = "only text, an array, a set or a map has a `length`")]
+pub trait HasLength {}
+
+impl HasLength for Text {}
+impl<V> HasLength for List<V> {}
+impl<K, V> HasLength for Map<K, V> {}
 
 /// A value whose field may be absent.
 #[diagnostic::on_unimplemented(

@@ -3,37 +3,74 @@
 //! A [`TypedPath`] is a [`Path`] with its types known to the compiler, so both kinds share one
 //! implementation.
 
+mod access;
+mod describe;
 pub mod form;
+mod measured;
 mod operand;
+mod parse;
 mod segment;
 mod typed;
 mod walk;
 
+pub use access::Missing;
+pub use measured::InUnits;
 pub use operand::Operand;
+pub use parse::IntoPath;
 pub use segment::Segment;
 pub use typed::{AsPath, Direct, Indirect, PathTo, TypedPath};
 
 pub(crate) use segment::{Step, is_addressable};
-pub(crate) use typed::{ElementOf, IsDirect, Mode};
+pub(crate) use typed::{Added, Compared, ElementOf, IsDirect, Mode};
 pub(crate) use walk::{any_value, each_raw};
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::error::QueryError;
 use crate::schema::{CollectionInfo, Kind, Type};
 
 /// A path into the documents of one collection, checked against its metadata.
+///
+/// [`Path::parse`] makes one from text, and [`AsPath::as_path`] from a typed path.
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// struct Order {
+///     id: Id<Order>,
+///     lines: Vec<Line>,
+/// }
+///
+/// #[derive(Embedded)]
+/// struct Line {
+///     quantity: i32,
+/// }
+///
+/// let path = tyr::Path::parse(Order::info(), "lines.1.quantity")?;
+/// assert_eq!(path.label(), "Lines B Quantity");
+/// assert_eq!(path.get(&doc! { "lines": [{ "quantity": 1 }, { "quantity": 5 }] }), Some(5.into()));
+/// # Ok::<(), tyr::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Path {
     collection: CollectionInfo,
     pub(crate) segments: Vec<Segment>,
     /// The type at the end. A flattened field changes it without adding a segment.
     tail: Type,
+    /// What it was parsed from.
+    text: Option<Arc<str>>,
 }
 
 impl Path {
     pub(crate) fn root(collection: &CollectionInfo) -> Self {
-        Self { collection: collection.clone(), segments: Vec::new(), tail: collection.ty().clone() }
+        Self {
+            collection: collection.clone(),
+            segments: Vec::new(),
+            tail: collection.ty().clone(),
+            text: None,
+        }
     }
 
     /// The path to a top-level field, declared or not.
@@ -53,14 +90,40 @@ impl Path {
 
     /// An empty path that starts where this one ends.
     pub(crate) fn rebased(&self) -> Self {
-        Self { collection: self.collection.clone(), segments: Vec::new(), tail: self.tail.clone() }
+        self.with(Vec::new(), self.tail.clone())
+    }
+
+    /// An empty path that starts at a value of type `ty` somewhere in `collection`.
+    pub(crate) fn within(collection: &CollectionInfo, ty: &Type) -> Self {
+        Self { tail: ty.clone(), ..Self::root(collection) }
+    }
+
+    fn with(&self, segments: Vec<Segment>, tail: Type) -> Self {
+        Self { collection: self.collection.clone(), segments, tail, text: None }
+    }
+
+    /// Whether it is the empty path at a whole document.
+    pub(crate) fn is_root(&self) -> bool {
+        let address = |ty: &Type| ty.shape().map(crate::schema::Shape::address);
+        self.segments.is_empty() && address(&self.tail) == address(self.collection.ty())
+    }
+
+    /// Steps to a key that no field declares.
+    pub(crate) fn undeclared(&self, key: &str, ty: Type) -> Self {
+        self.then(Step::Key(key.to_owned()), ty, None)
+    }
+
+    /// Appends `steps`, which start where this path ends.
+    pub(crate) fn followed_by(&self, steps: &[Segment]) -> Self {
+        let tail = steps.last().map_or(&self.tail, |last| &last.ty).clone();
+        self.with([&self.segments, steps].concat(), tail)
     }
 
     fn then(&self, step: Step, ty: Type, link: Option<CollectionInfo>) -> Self {
         let mut segments = Vec::with_capacity(self.segments.len() + 1);
         segments.extend_from_slice(&self.segments);
-        segments.push(Segment { step, ty: ty.clone(), link });
-        Self { collection: self.collection.clone(), segments, tail: ty }
+        segments.push(Segment { step, ty: ty.clone(), link, spelling: None, ends_group: false });
+        self.with(segments, ty)
     }
 
     /// Steps to a field or a map key, through the link if the path ends at one.
@@ -128,7 +191,7 @@ impl Path {
     pub(crate) fn prefix(&self, length: usize) -> Self {
         let segments = self.segments[..length].to_vec();
         let tail = segments.last().map_or_else(Type::any, |last| last.ty.clone());
-        Self { collection: self.collection.clone(), segments, tail }
+        self.with(segments, tail)
     }
 
     /// The path to the array whose elements the step at `index` fans out to.
@@ -141,7 +204,7 @@ impl Path {
         let mut segments = self.segments[start..].to_vec();
         let link = segments.first_mut().and_then(|first| first.link.take());
         let collection = link.unwrap_or_else(|| self.collection.clone());
-        Self { collection, segments, tail: self.tail.clone() }
+        Self { collection, segments, tail: self.tail.clone(), text: None }
     }
 
     /// The path to the first link stepped through, and the rest of it within that link's target.
@@ -151,7 +214,13 @@ impl Path {
     }
 
     /// Refuses a key that the server would read as several steps or as an operator.
+    ///
+    /// It refuses a computed field that is not stored too, which no query could find.
     pub(crate) fn check_keys(&self) -> Result<(), QueryError> {
+        if self.fields().any(|field| !field.is_stored()) {
+            let why = "is computed and not stored; mark it `db` to query it";
+            return Err(QueryError::new(format!("`{self}` {why}")));
+        }
         let mut keys = self.segments.iter().filter_map(Segment::key);
         match keys.find(|key| !is_addressable(key)) {
             None => Ok(()),

@@ -3,7 +3,7 @@
 use bson::Bson;
 
 use crate::codec::{Adapted, Adapter, EncodeError, Tag, Value, Writer};
-use crate::model::{Collection, Doc, Id, IntoId, Link};
+use crate::model::{AnyCollection, Collection, Doc, Email, Id, IntoId, Link, Row, Uid, Url};
 
 /// A value that can stand for a `V` in a filter or an update: a `V`, a reference to one, a `&str`
 /// for a string, or any id or document for a link.
@@ -39,6 +39,12 @@ operands! {
         |items, out| out.array(items, |out, item| item.encode(out));
     [V, A: Adapter<V, N>, const N: usize] V => Adapted<V, A, N>: |value, out| A::encode(&value, out);
 
+    [] &str => Email: |text, out| out.str(text);
+    [] &str => Url: |text, out| out.str(text);
+    [T: Collection] Row<T> => Link<T>: |row, out| Value::encode(&row.into_id(), out);
+    [T: Collection] Row<T> => Id<T>: |row, out| Value::encode(&row.into_id(), out);
+    [T: Collection, S] Id<T> => Uid<S>: |id, out| out.str(Uid::<AnyCollection>::to(id).as_str());
+    [T: Collection, S] &Doc<T> => Uid<S>: |doc, out| out.str(doc.uid().as_str());
     [T: Collection] Id<T> => Link<T>: |id, out| Value::encode(&id, out);
     [T: Collection] &Id<T> => Link<T>: |id, out| Value::encode(id, out);
     [T: Collection] Link<T> => Id<T>: |link, out| Value::encode(&link, out);

@@ -10,6 +10,10 @@ pub struct Segment {
     pub(crate) ty: Type,
     /// Set if the previous step ended at a link, and this one is in that link's target.
     pub(crate) link: Option<CollectionInfo>,
+    /// How a parsed path wrote a link's name, if as that of its target or copy: `org$`, `org_`.
+    pub(crate) spelling: Option<Box<str>>,
+    /// A `|` follows.
+    pub(crate) ends_group: bool,
 }
 
 #[derive(Clone)]

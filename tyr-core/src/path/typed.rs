@@ -62,6 +62,10 @@ type Types<R, V, M> = fn() -> (R, V, M);
 /// The type of a path from `R` to a `V`, with its accessors: for signatures.
 pub type PathTo<R, V, M = Direct> = <<V as Value>::Form as Form>::Path<TypedPath<R, V, M>>;
 
+/// What a `V` is compared with or set to, and what is added to one.
+pub(crate) type Compared<V> = <<V as Value>::Form as Form>::Compared<<V as Value>::Bare>;
+pub(crate) type Added<V> = <<V as Value>::Form as Form>::Added<<V as Value>::Bare>;
+
 pub(crate) type ElementOf<V> = <<V as Value>::Form as HasElements>::Element;
 
 impl<R, V, M> TypedPath<R, V, M> {

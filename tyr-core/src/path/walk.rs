@@ -33,8 +33,8 @@ pub(crate) fn any_value<'a>(
     }
 }
 
-/// Calls `visit` with each value at the end of `route`, as the Rust type would read it: aliases
-/// and defaults count.
+/// Calls `visit` with each value at the end of `route`, as the Rust type would read it: aliases,
+/// defaults and computed fields count.
 pub(crate) fn each_raw(value: Raw<'_>, route: &[Segment], visit: &mut dyn FnMut(Raw<'_>)) {
     let Some((segment, rest)) = route.split_first() else { return visit(value) };
     if let Some((tag, name)) = segment.required_tag()
@@ -50,6 +50,11 @@ pub(crate) fn each_raw(value: Raw<'_>, route: &[Segment], visit: &mut dyn FnMut(
             let mut names = std::iter::once(field.name()).chain(field.aliases().iter().copied());
             if let Some(found) = names.find_map(|name| value.get(name)) {
                 next(found);
+            } else if let Some(computed) = field.def().computed {
+                let mut out = Writer::new();
+                if let Ok(tag) = (computed.get)(value, &mut out) {
+                    next(out.as_raw(tag));
+                }
             } else if let Some(default) = field.default_value() {
                 let mut out = Writer::new();
                 if let Ok(tag) = out.bson(&default) {

@@ -1,82 +1,87 @@
 //! Puts fetched targets into the links of typed documents.
 
-use foldhash::{HashMap, HashSet};
-use tracing::Instrument;
+use std::sync::Arc;
 
-use super::Plan;
-use super::fetch::Targets;
-use super::plan::Node;
+use foldhash::HashMap;
+
+use super::fetch::{Keys, Targets, Wanted};
+use super::plan::{Node, Plan};
 use crate::error::Result;
-use crate::model::{AnyDoc, KeyValue, SharedDoc};
+use crate::model::{KeyValue, Linking, SharedDoc};
 use crate::schema::CollectionInfo;
-use crate::store::Db;
+use crate::store::{BoxFuture, Db};
 
 /// Fills the links of `documents` that the plan names.
 pub(crate) async fn populate(
     db: &Db,
     plan: &Plan,
-    documents: &mut [&mut dyn AnyDoc],
+    documents: &mut [&mut dyn Linking],
 ) -> Result<()> {
-    if let Some(error) = &plan.error {
-        return Err(error.clone().into());
-    }
     let wanted = plan.nodes.iter().map(|node| {
-        let mut keys = HashSet::default();
+        let mut keys = Keys::default();
         for document in documents.iter_mut() {
-            document.visit_links(&node.route, &mut |link| {
+            document.visit_links(&node.path.segments, &mut |link| {
                 _ = keys.contains(link.key()) || keys.insert(link.key().clone())
             });
         }
-        (node, keys)
+        Wanted::Targets(node, keys)
     });
-    let fetching = Targets::fetch(db, wanted.collect());
-    let targets = fetching.instrument(tracing::debug_span!("tyr.populate")).await?;
-    let mut shared = Shared { targets: &targets, decoded: HashMap::default() };
-    shared.attach(plan, documents)
+    let targets = Targets::fetch(db, plan, wanted.collect()).await?;
+    Attacher { db, targets: &targets, leaves: HashMap::default() }.attach(plan, documents).await
 }
 
-/// Links share a target if it is of one collection and populated alike.
-type Group<'a> = (&'a CollectionInfo, Option<usize>);
+type Decoded = HashMap<KeyValue, SharedDoc>;
 
-struct Shared<'a> {
+struct Attacher<'a> {
+    db: &'a Db,
     targets: &'a Targets,
-    decoded: HashMap<Group<'a>, HashMap<KeyValue, Option<SharedDoc>>>,
+    /// Targets with nothing populated in them, which every node can share.
+    leaves: HashMap<Option<&'a CollectionInfo>, Decoded>,
 }
 
-impl<'a> Shared<'a> {
-    fn attach(&mut self, plan: &'a Plan, documents: &mut [&mut dyn AnyDoc]) -> Result<()> {
-        // Where two routes reach one link, the one that loads more must come last.
-        let (leaves, branches): (Vec<_>, Vec<_>) =
-            plan.nodes.iter().partition(|node| node.inner.is_empty());
-        leaves.into_iter().chain(branches).try_for_each(|node| self.attach_node(node, documents))
+impl<'a> Attacher<'a> {
+    fn attach<'b>(
+        &'b mut self,
+        plan: &'a Plan,
+        documents: &'b mut [&mut dyn Linking],
+    ) -> BoxFuture<'b, ()> {
+        Box::pin(async move {
+            // Where two routes reach one link, the one that loads more must come last.
+            let (leaves, branches): (Vec<_>, Vec<_>) =
+                plan.nodes.iter().partition(|node| node.inner.is_empty());
+            for node in leaves.into_iter().chain(branches) {
+                let shared =
+                    node.inner.is_empty().then(|| self.leaves.remove(&node.target.as_ref()));
+                let mut decoded = shared.flatten().unwrap_or_default();
+                self.decode(node, &mut decoded).await?;
+                for document in documents.iter_mut() {
+                    document.visit_links(&node.path.segments, &mut |link| {
+                        link.fill(decoded.get(link.key()).cloned())
+                    });
+                }
+                if node.inner.is_empty() {
+                    self.leaves.insert(node.target.as_ref(), decoded);
+                }
+            }
+            Ok(())
+        })
     }
 
-    fn attach_node(&mut self, node: &'a Node, documents: &mut [&mut dyn AnyDoc]) -> Result<()> {
-        let group =
-            (&node.target, (!node.inner.is_empty()).then(|| std::ptr::from_ref(node).addr()));
-        let mut decoded = self.decoded.remove(&group).unwrap_or_default();
-        let mut failure = None;
-        for document in documents {
-            document.visit_links(&node.route, &mut |link| {
-                if let Some(known) = decoded.get(link.key()) {
-                    return link.fill(known.clone());
-                }
-                let key = link.key().clone();
-                if failure.is_some() {
-                    return;
-                }
-                let target = self.targets.get(&node.target, &key).map(|row| {
-                    let mut target = link.decode_target(row)?;
-                    self.attach(&node.inner, &mut [&mut *target])?;
-                    Ok(target.share())
-                });
-                match target.transpose() {
-                    Ok(target) => link.fill(decoded.entry(key).or_insert(target).clone()),
-                    Err(error) => failure = Some(error),
-                }
-            });
+    async fn decode(&mut self, node: &'a Node, decoded: &mut Decoded) -> Result<()> {
+        for (collection, mut found) in self.targets.found_for(node) {
+            found.retain(|(link, _)| !decoded.contains_key(link));
+            let mut documents =
+                found.iter().map(|(_, row)| collection.read(*row)).collect::<Result<Vec<_>>>()?;
+            let mut linking: Vec<&mut dyn Linking> = Vec::new();
+            documents.iter_mut().for_each(|document| linking.push(&mut **document));
+            self.attach(&node.inner, &mut linking).await?;
+            for ((link, _), mut document) in
+                found.into_iter().zip(self.db.announce_found(collection, None, documents).await?)
+            {
+                document.origin_mut().forget_edits();
+                decoded.insert(link.clone(), Arc::from(document));
+            }
         }
-        self.decoded.insert(group, decoded);
-        failure.map_or(Ok(()), Err)
+        Ok(())
     }
 }

@@ -1,8 +1,11 @@
 //! Populating documents that were already read.
 
+use std::any::Any;
+
 use super::{LinkPath, Plan, populate};
 use crate::error::Result;
-use crate::model::{AnyDoc, Collection, Doc};
+use crate::model::{AnyDoc, Collection, Doc, Linking};
+use crate::query::Condition;
 use crate::store::{BoxFuture, Db};
 
 /// One or more documents of `T`: a [`Doc`], or a slice, `Vec` or `Option` of them.
@@ -84,7 +87,7 @@ impl Db {
 impl<T: Collection> Populate<'_, T> {
     /// Loads another link too.
     pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
-        self.plan.add(link.link_path());
+        self.plan.add(T::info(), link.link_path());
         self
     }
 }
@@ -99,11 +102,33 @@ impl Plan {
         if self.is_empty() {
             return Ok(());
         }
-        let mut erased: Vec<&mut dyn AnyDoc> = Vec::new();
+        let mut erased: Vec<&mut dyn Linking> = Vec::new();
         for document in documents {
             erased.push(document);
         }
         populate(db, self, &mut erased).await
+    }
+
+    /// What every read of typed documents ends with: population, then the find handlers.
+    pub(crate) async fn finish<T: Collection>(
+        &self,
+        db: &Db,
+        filter: Option<Condition>,
+        mut documents: Vec<Doc<T>>,
+    ) -> Result<Vec<Doc<T>>> {
+        self.fill(db, &mut documents).await?;
+        if !db.has_find_handlers(T::info()) {
+            return Ok(documents);
+        }
+        let erased =
+            documents.into_iter().map(|document| Box::new(document) as Box<dyn AnyDoc>).collect();
+        let typed = db.announce_found(T::info(), filter, erased).await?.into_iter().filter_map(
+            |mut document| {
+                document.origin_mut().forget_edits();
+                (document as Box<dyn Any>).downcast().ok().map(|document| *document)
+            },
+        );
+        Ok(typed.collect())
     }
 }
 

@@ -5,10 +5,11 @@ use std::cmp::Ordering;
 use bson::{Bson, Document};
 
 use super::pattern::Pattern;
+use crate::codec::Raw;
 use crate::error::QueryError;
 use crate::model::KeyValue;
 use crate::path::Path;
-use crate::schema::{CollectionInfo, Kind};
+use crate::schema::{CollectionInfo, ID, Kind};
 
 #[derive(Clone)]
 pub(crate) enum Condition {
@@ -123,6 +124,30 @@ impl Condition {
         Self::Test(Path::top(collection, collection.key_name()), Test::Equal(key.into()))
     }
 
+    pub(crate) fn on_label(collection: &CollectionInfo, test: Test) -> Self {
+        match collection.label_field() {
+            Some(field) => Self::test(&Path::top(collection, field.name()), test),
+            None => Self::Invalid(QueryError::new(format!(
+                "`{}` has no `label_field`",
+                collection.name()
+            ))),
+        }
+    }
+
+    /// The label contains `text`, in any case.
+    pub(crate) fn label_contains(collection: &CollectionInfo, text: &str) -> Self {
+        Self::on_label(collection, Test::Matches(Pattern::literal("", text, "", true)))
+    }
+
+    /// Matches the very document that `row` is.
+    pub(crate) fn has_row_id(collection: &CollectionInfo, row: Raw<'_>) -> crate::Result<Self> {
+        let id = row.get(ID).unwrap_or(Raw::NULL).to_bson();
+        Ok(Self::equals(
+            &Path::top(collection, ID),
+            id.map_err(|cause| crate::Error::decode(collection, row, cause))?,
+        ))
+    }
+
     pub(crate) fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
         let mut all = Vec::new();
         for condition in conditions {
@@ -177,6 +202,58 @@ impl Condition {
             }
             Self::Not(inner) => inner.leaves_mut(),
             leaf => vec![leaf],
+        }
+    }
+
+    /// Every path that it tests, from the root of the document; `None` if part of it is raw.
+    pub(crate) fn paths(&self) -> Option<Vec<Path>> {
+        Some(match self {
+            Self::All(inner) | Self::Any(inner) => {
+                inner.iter().map(Self::paths).collect::<Option<Vec<_>>>()?.concat()
+            }
+            Self::Not(inner) => inner.paths()?,
+            Self::Test(path, Test::Element(inner)) => {
+                let (each, inner) = (path.each(), inner.paths()?);
+                let whole = inner.is_empty().then(|| path.clone());
+                inner.iter().map(|one| each.followed_by(&one.segments)).chain(whole).collect()
+            }
+            Self::Test(path, _) => vec![path.clone()],
+            Self::Raw(filter) if !filter.is_empty() => return None,
+            Self::Raw(_) | Self::Invalid(_) => Vec::new(),
+        })
+    }
+
+    /// Whether it matches only one value of the top-level field `name`.
+    pub(crate) fn fixes(&self, name: &str) -> bool {
+        match self {
+            Self::All(all) => all.iter().any(|one| one.fixes(name)),
+            Self::Test(path, Test::Equal(_)) => {
+                path.segments.len() == 1 && path.first_key() == Some(name)
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether its raw parts are all text searches.
+    pub(crate) fn is_raw_only_for_text(&self) -> bool {
+        match self {
+            Self::All(inner) | Self::Any(inner) => inner.iter().all(Self::is_raw_only_for_text),
+            Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.is_raw_only_for_text(),
+            Self::Raw(filter) => filter.keys().all(|key| key == "$text"),
+            Self::Test(..) | Self::Invalid(_) => true,
+        }
+    }
+
+    /// Refuses a condition that was built for another collection.
+    pub(crate) fn check_is_of(&self, collection: &CollectionInfo) -> Result<(), QueryError> {
+        match self {
+            Self::All(inner) | Self::Any(inner) => {
+                inner.iter().try_for_each(|one| one.check_is_of(collection))
+            }
+            Self::Not(inner) => inner.check_is_of(collection),
+            Self::Test(path, _) => path.check_starts_in(collection),
+            Self::Raw(_) => Ok(()),
+            Self::Invalid(error) => Err(error.clone()),
         }
     }
 

@@ -11,7 +11,7 @@ use super::{Comparison, Condition, Test};
 use crate::codec::{Value, Writer};
 use crate::error::QueryError;
 use crate::path::form::{self, HasElements, IsList, IsText};
-use crate::path::{ElementOf, Mode, Operand, Path, PathTo, TypedPath};
+use crate::path::{Compared, ElementOf, Mode, Operand, Path, PathTo, TypedPath};
 
 /// A condition on documents of `R`. Combine filters with `&`, `|` and `!`.
 ///
@@ -67,6 +67,11 @@ impl<R> Filter<R> {
         Self::raw(doc! { "$text": { "$search": words } })
     }
 
+    /// Every path that it tests; `None` if part of it is raw.
+    pub fn paths(&self) -> Option<Vec<Path>> {
+        self.0.paths()
+    }
+
     /// The filter as it is sent, for an aggregation's `$match` or for the driver.
     ///
     /// # Errors
@@ -90,12 +95,7 @@ impl<R> Clone for Filter<R> {
 /// Shows no values, since filters end up in logs.
 impl<R> fmt::Debug for Filter<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut condition = self.0.clone();
-        let paths = condition.leaves_mut().into_iter().filter_map(|leaf| match leaf {
-            Condition::Test(path, _) => Some(path.to_string()),
-            _ => None,
-        });
-        f.debug_struct("Filter").field("on", &paths.collect::<Vec<_>>()).finish_non_exhaustive()
+        f.debug_struct("Filter").field("on", &self.paths()).finish_non_exhaustive()
     }
 }
 
@@ -177,48 +177,48 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     /// The value equals `value`.
     ///
     /// As in MongoDB, an embedded struct is equal only if its stored fields and their order are.
-    pub fn eq(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn eq(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         checked(encode(&self.path, value).map(|value| Condition::same_as(&self.path, value)))
     }
 
     /// The opposite of [`eq`](Self::eq): it also matches where the value is missing, and through
     /// `each()` it means that no element is equal.
-    pub fn ne(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn ne(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         !self.eq(value)
     }
 
     /// The value is one of `values`.
-    pub fn is_in(&self, values: impl IntoIterator<Item: Operand<V::Bare>>) -> Filter<R> {
+    pub fn is_in(&self, values: impl IntoIterator<Item: Operand<Compared<V>>>) -> Filter<R> {
         checked(encode_all(&self.path, values).map(|values| Condition::is_in(&self.path, values)))
     }
 
     /// The opposite of [`is_in`](Self::is_in).
-    pub fn not_in(&self, values: impl IntoIterator<Item: Operand<V::Bare>>) -> Filter<R> {
+    pub fn not_in(&self, values: impl IntoIterator<Item: Operand<Compared<V>>>) -> Filter<R> {
         !self.is_in(values)
     }
 
-    fn compare(&self, comparison: Comparison, value: impl Operand<V::Bare>) -> Filter<R> {
+    fn compare(&self, comparison: Comparison, value: impl Operand<Compared<V>>) -> Filter<R> {
         let test = encode(&self.path, value).map(|value| Test::Compare(comparison, value));
         checked(test.map(|test| Condition::test(&self.path, test)))
     }
 
     /// The value is less than `value`.
-    pub fn lt(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn lt(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         self.compare(Comparison::Less, value)
     }
 
     /// The value is at most `value`.
-    pub fn lte(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn lte(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         self.compare(Comparison::AtMost, value)
     }
 
     /// The value is greater than `value`.
-    pub fn gt(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn gt(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         self.compare(Comparison::Greater, value)
     }
 
     /// The value is at least `value`.
-    pub fn gte(&self, value: impl Operand<V::Bare>) -> Filter<R> {
+    pub fn gte(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         self.compare(Comparison::AtLeast, value)
     }
 
@@ -246,7 +246,7 @@ impl<O: AsRef<str>> Contains<O> for form::Text {
     }
 }
 
-impl<V: Value, O: Operand<V::Bare>> Contains<O> for form::List<V> {
+impl<V: Value, O: Operand<Compared<V>>> Contains<O> for form::List<V> {
     fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError> {
         Ok(Filter::new(Condition::equals(&path.each(), encode(path, part)?)))
     }
@@ -304,7 +304,7 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     /// The array contains every one of `elements`.
     pub fn contains_all(
         &self,
-        elements: impl IntoIterator<Item: Operand<<ElementOf<V> as Value>::Bare>>,
+        elements: impl IntoIterator<Item: Operand<Compared<ElementOf<V>>>>,
     ) -> Filter<R>
     where
         V::Form: IsList,

@@ -27,6 +27,13 @@ pub(crate) enum Action {
     PullWhere(Condition),
 }
 
+impl Action {
+    /// Whether its result, or its having none, tells something about the old value.
+    pub(crate) fn reads(&self) -> bool {
+        !matches!(self, Self::Set(_) | Self::SetOnInsert(_) | Self::Unset | Self::Push(_))
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Operations(pub(crate) Vec<Operation>);
 

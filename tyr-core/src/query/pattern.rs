@@ -29,7 +29,7 @@ impl Pattern {
     }
 
     /// For matching in memory. The server has its own engine.
-    pub(super) fn compiled(&self) -> Result<&Regex, QueryError> {
+    pub(crate) fn compiled(&self) -> Result<&Regex, QueryError> {
         let build = || {
             let built = RegexBuilder::new(&self.source).case_insensitive(self.ignore_case).build();
             built.map_err(|error| QueryError::new(format!("bad regular expression: {error}")))

@@ -20,6 +20,11 @@ impl<R> Sort<R> {
         Self(order, PhantomData)
     }
 
+    /// The paths that it sorts by.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.paths()
+    }
+
     /// Breaks ties by `next`.
     pub fn then(mut self, next: Self) -> Self {
         self.0.extend(next.0);
@@ -41,6 +46,12 @@ impl<R> fmt::Debug for Sort<R> {
 
 /// Sorting. Null and missing values are the least.
 impl<R, V, M> TypedPath<R, V, M> {
+    /// The same path through a link's denormalised copy, to sort by. If the field is not among
+    /// the link's `denormal` ones, the query is an error.
+    pub fn copied(&self) -> TypedPath<R, V> {
+        TypedPath::new(self.path.clone())
+    }
+
     /// Least first.
     pub fn asc(&self) -> Sort<R>
     where
@@ -72,6 +83,14 @@ impl Order {
         Self(vec![(path, direction)])
     }
 
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().map(|(path, _)| path)
+    }
+
+    pub(crate) fn paths_mut(&mut self) -> impl Iterator<Item = &mut Path> {
+        self.0.iter_mut().map(|(path, _)| path)
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -98,7 +117,8 @@ impl Order {
                 .any(|one| one.link.is_some() || matches!(one.step, Step::Values))
             {
                 return Err(QueryError::new(format!(
-                    "cannot sort by `{path}`: it goes through a link or every value of a map"
+                    "cannot sort by `{path}`: it goes through every value of a map, or through a link \
+                     to a field that is not `denormal`"
                 )));
             }
             let direction = if *direction == Direction::Ascending { 1 } else { -1 };

@@ -7,11 +7,12 @@ use std::ops::BitAnd;
 use bson::Bson;
 
 use super::filter::{encode, encode_all};
+use super::text::operand;
 use super::{Action, Element, Filter, Operations, arithmetic};
 use crate::codec::Value;
 use crate::error::QueryError;
 use crate::path::form::{HasKeys, IsList, IsNumber, IsOptional};
-use crate::path::{ElementOf, IsDirect, Operand, Path, PathTo, TypedPath};
+use crate::path::{Added, Compared, ElementOf, IsDirect, Operand, Path, PathTo, TypedPath};
 use crate::schema::Kind;
 
 /// Changes to documents of `R`, applied together and atomically to each. Combine them with `&`.
@@ -49,6 +50,20 @@ impl<R> Update<R> {
         }))
     }
 
+    /// The paths that it changes.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().flat_map(|all| &all.0).map(|one| &one.path)
+    }
+
+    /// The update in MongoDB's notation; `None` if the server has no operator for part of it.
+    ///
+    /// # Errors
+    ///
+    /// If it holds a value that cannot be encoded.
+    pub fn to_document(&self) -> Result<Option<bson::Document>, QueryError> {
+        self.0.as_ref().map_err(Clone::clone)?.render()
+    }
+
     /// All of `updates` at once.
     pub fn all(updates: impl IntoIterator<Item = Self>) -> Self {
         Self::new(updates.into_iter().try_fold(Operations::default(), |mut all, next| {
@@ -75,19 +90,26 @@ impl<R> Clone for Update<R> {
 /// Shows no values, since updates end up in logs.
 impl<R> fmt::Debug for Update<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let paths: Vec<_> = self.0.iter().flat_map(|all| &all.0).map(|one| &one.path).collect();
-        f.debug_struct("Update").field("of", &paths).finish_non_exhaustive()
+        f.debug_struct("Update").field("of", &Vec::from_iter(self.paths())).finish_non_exhaustive()
     }
 }
 
 /// Updates.
 impl<R, V: Value, M> TypedPath<R, V, M> {
-    fn act(&self, action: fn(Bson) -> Action, value: impl Operand<V::Bare>) -> Update<R> {
-        Update::one(&self.path, encode(&self.path, value).map(action))
+    fn act<O>(&self, action: fn(Bson) -> Action, value: impl Operand<O>) -> Update<R> {
+        Update::one(&self.path, self.fitted(value).map(action))
+    }
+
+    /// A quantity arrives as a double, whatever number the field holds.
+    fn fitted<O>(&self, value: impl Operand<O>) -> Result<Bson, QueryError> {
+        match (encode(&self.path, value)?, self.path.ty().units()) {
+            (value @ Bson::Double(_), Some(_)) => operand(&self.path, self.path.ty(), value),
+            (value, _) => Ok(value),
+        }
     }
 
     /// Sets the value.
-    pub fn set(&self, value: impl Operand<V::Bare>) -> Update<R>
+    pub fn set(&self, value: impl Operand<Compared<V>>) -> Update<R>
     where
         M: IsDirect,
     {
@@ -95,7 +117,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     }
 
     /// Sets the value only in the document that an upsert inserts.
-    pub fn set_on_insert(&self, value: impl Operand<V::Bare>) -> Update<R>
+    pub fn set_on_insert(&self, value: impl Operand<Compared<V>>) -> Update<R>
     where
         M: IsDirect,
     {
@@ -121,7 +143,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     }
 
     /// Adds `amount`.
-    pub fn inc(&self, amount: impl Operand<V::Bare>) -> Update<R>
+    pub fn inc(&self, amount: impl Operand<Added<V>>) -> Update<R>
     where
         M: IsDirect,
         V::Form: IsNumber,
@@ -130,19 +152,19 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     }
 
     /// Subtracts `amount`.
-    pub fn dec(&self, amount: impl Operand<V::Bare>) -> Update<R>
+    pub fn dec(&self, amount: impl Operand<Added<V>>) -> Update<R>
     where
         M: IsDirect,
         V::Form: IsNumber,
     {
-        let negated = encode(&self.path, amount).and_then(|amount| {
+        let negated = self.fitted(amount).and_then(|amount| {
             arithmetic::negate(&amount).ok_or_else(|| arithmetic::overflow(&self.path))
         });
         Update::one(&self.path, negated.map(Action::Inc))
     }
 
     /// Lowers the value to `value` if it is greater.
-    pub fn min(&self, value: impl Operand<V::Bare>) -> Update<R>
+    pub fn min(&self, value: impl Operand<Compared<V>>) -> Update<R>
     where
         M: IsDirect,
     {
@@ -150,7 +172,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     }
 
     /// Raises the value to `value` if it is less.
-    pub fn max(&self, value: impl Operand<V::Bare>) -> Update<R>
+    pub fn max(&self, value: impl Operand<Compared<V>>) -> Update<R>
     where
         M: IsDirect,
     {
@@ -158,7 +180,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     }
 }
 
-type Item<V> = <ElementOf<V> as Value>::Bare;
+type Item<V> = Compared<ElementOf<V>>;
 
 /// Updates of arrays and maps.
 impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {

@@ -4,7 +4,10 @@ use std::fmt;
 
 use foldhash::HashSet;
 
-use super::{CREATED_AT, CollectionInfo, Kind, Location, Shape, Tagging, Type, UPDATED_AT};
+use super::field::KeyType;
+use super::{
+    CREATED_AT, CollectionInfo, Field, Kind, Location, Rule, Shape, Tagging, Type, UPDATED_AT,
+};
 use crate::codec::Raw;
 use crate::model::KeyValue;
 
@@ -60,6 +63,11 @@ impl fmt::Display for SchemaError {
 
 impl std::error::Error for SchemaError {}
 
+/// A check that belongs to another layer. It is given one collection and all of them.
+pub struct StartupCheck(pub fn(&CollectionInfo, &[CollectionInfo]) -> Vec<String>);
+
+inventory::collect!(StartupCheck);
+
 pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
     let mut problems = Vec::new();
     for (index, collection) in collections.iter().enumerate() {
@@ -70,6 +78,11 @@ pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
         for ty in collection.ty().descendants() {
             inner_type(ty, &mut messages);
         }
+        let others = inventory::iter::<StartupCheck>.into_iter();
+        let mut others: Vec<_> =
+            others.flat_map(|check| (check.0)(collection, collections)).collect();
+        others.sort();
+        messages.extend(others);
         let mut seen = HashSet::default();
         messages.retain(|message| seen.insert(message.clone()));
         problems.extend(messages.into_iter().map(|message| Problem {
@@ -159,7 +172,10 @@ fn is_document(ty: &Type) -> bool {
 fn fields(shape: &Shape, messages: &mut Vec<String>) {
     let (owner, mut seen) = (shape.name(), HashSet::default());
     for field in shape.fields() {
-        for name in field.aliases().iter().copied().chain([field.name()]) {
+        let problems = field_problems(field).into_iter();
+        messages
+            .extend(problems.map(|problem| format!("`{}` of `{owner}` {problem}", field.name())));
+        for name in field.aliases().iter().copied().chain([field.name()]).chain(field.copy_name()) {
             if !seen.insert(name) {
                 messages.push(format!("two fields of `{owner}` are stored as `{name}`"));
             }
@@ -168,4 +184,27 @@ fn fields(shape: &Shape, messages: &mut Vec<String>) {
     for (name, ty) in shape.flattened().filter(|(_, ty)| !is_document(ty)) {
         messages.push(format!("`{owner}::{name}` is {ty}, which cannot be flattened"));
     }
+}
+
+fn field_problems(field: &Field) -> Vec<String> {
+    let mut problems = field.def().problems.clone();
+    if let (Some(KeyType(own)), Some(target)) = (field.extras().get(), field.link_target())
+        && own.to_string() != target.key_type().to_string()
+    {
+        let (name, key) = (target.name(), target.key_type());
+        problems.push(format!("holds {own}, but the key of `{name}` is {key}"));
+    }
+    if !field.may_be_absent() && (field.is_conditional() || field.def().foreign) {
+        problems.push(
+            "is missing from some documents; make it an `Option` or give it a default".into(),
+        );
+    }
+    for rule in field.rules() {
+        if let Rule::Pattern(pattern) = rule
+            && let Err(error) = regex::Regex::new(pattern)
+        {
+            problems.push(format!("has a bad pattern: {error}"));
+        }
+    }
+    problems
 }

@@ -1,18 +1,21 @@
 //! The metadata of one collection.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use bson::RawDocumentBuf;
 
-use super::{Field, Shape, Type, label};
+use super::extras::Extras;
+use super::field::FieldDef;
+use super::{Field, HistoryFormat, Kind, Shape, Type, program};
 use crate::codec::{DecodeError, EncodeError, Raw};
-use crate::model::Collection;
+use crate::model::{AnyDoc, Collection, Doc};
 
 pub(crate) const ID: &str = "_id";
 pub(crate) const CREATED_AT: &str = "createdAt";
 pub(crate) const UPDATED_AT: &str = "updatedAt";
+pub(crate) const HISTORY: &str = "_history";
 
 /// Where in the source a collection is declared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,6 +60,14 @@ pub struct CollectionDef {
     pub label_field: Option<&'static str>,
     pub timestamps: bool,
     pub rows: Option<fn() -> Rows>,
+    pub computed: Vec<FieldDef>,
+    pub history: Option<HistoryFormat>,
+    pub version_field: Option<&'static str>,
+    pub shard_key: &'static [&'static str],
+    pub singleton: bool,
+    pub dynamic: bool,
+    pub client: bool,
+    pub extras: Extras,
 }
 
 impl CollectionDef {
@@ -81,21 +92,66 @@ impl CollectionDef {
             label_field: None,
             timestamps: false,
             rows: None,
+            computed: Vec::new(),
+            history: None,
+            version_field: None,
+            shard_key: &[],
+            singleton: false,
+            dynamic: false,
+            client: false,
+            extras: Extras::default(),
         }
+    }
+
+    /// Attaches a declaration of another layer.
+    pub fn with<E: Any + Send + Sync>(mut self, extra: E) -> Self {
+        self.extras.push(extra);
+        self
     }
 
     /// Completes the definition of `T`.
     pub fn finish<T: Collection>(self) -> CollectionInfo {
-        CollectionInfo::new(self, TypeId::of::<T>(), |raw| T::from_row(raw).map(drop))
+        let rust = RustType {
+            id: TypeId::of::<T>(),
+            info: T::info,
+            check: |row| T::from_row(row).map(drop),
+            read: |row| Ok(Box::new(Doc::<T>::read(row)?)),
+        };
+        CollectionInfo::new(self.completed(rust.id), rust)
     }
+
+    /// Adds the fields that the struct itself does not have.
+    fn completed(mut self, type_id: TypeId) -> Self {
+        let Some(shape) = self.ty.shape() else { return self };
+        let mixins = program::mixins(type_id);
+        let mixed = mixins.iter().filter_map(Type::shape).flat_map(Shape::fields);
+        let mixed = mixed.map(|field| FieldDef { foreign: true, ..field.def().clone() });
+        let shape = shape.edited(|shape| {
+            shape.fields.extend(self.computed.drain(..).chain(mixed).map(Field::new));
+            shape.reserved.extend([CREATED_AT, UPDATED_AT].iter().filter(|_| self.timestamps));
+            shape.reserved.extend(self.history.map(|_| HISTORY));
+            shape.reserved.push(ID);
+        });
+        let checks = mixins.iter().flat_map(Type::checks);
+        self.ty = checks.fold(self.ty.with_kind(Kind::Object(shape)), |ty, one| ty.checked(*one));
+        self
+    }
+}
+
+#[derive(Clone, Copy)]
+struct RustType {
+    id: TypeId,
+    info: fn() -> &'static CollectionInfo,
+    check: fn(Raw<'_>) -> Result<(), DecodeError>,
+    read: fn(Raw<'_>) -> crate::Result<Box<dyn AnyDoc>>,
 }
 
 struct Parts {
     def: CollectionDef,
     label: String,
-    type_id: TypeId,
-    read: fn(Raw<'_>) -> Result<(), DecodeError>,
+    rust: RustType,
     rows: OnceLock<Rows>,
+    derived: RwLock<Extras>,
 }
 
 /// The metadata of one collection. Clones share it.
@@ -121,13 +177,32 @@ struct Parts {
 pub struct CollectionInfo(Arc<Parts>);
 
 impl CollectionInfo {
-    fn new(
-        def: CollectionDef,
-        type_id: TypeId,
-        read: fn(Raw<'_>) -> Result<(), DecodeError>,
-    ) -> Self {
-        let label = def.label.map_or_else(|| label::from_name(def.name), str::to_owned);
-        Self(Arc::new(Parts { def, label, type_id, read, rows: OnceLock::new() }))
+    fn new(def: CollectionDef, rust: RustType) -> Self {
+        let label = def.label.map_or_else(|| tyr_labels::from_name(def.name), str::to_owned);
+        Self(Arc::new(Parts {
+            def,
+            label,
+            rust,
+            rows: OnceLock::new(),
+            derived: RwLock::default(),
+        }))
+    }
+
+    /// The same collection with other fields, as a dynamic schema makes it.
+    pub(crate) fn with_shape(&self, shape: Shape) -> Self {
+        let ty = self.ty().clone().with_kind(Kind::Object(shape));
+        Self::new(CollectionDef { ty, ..self.0.def.clone() }, self.0.rust)
+    }
+
+    /// Something worked out from this metadata alone, and so only once.
+    pub(crate) fn derived<D: Any + Send + Sync>(&self, work_out: fn(&Self) -> D) -> Arc<D> {
+        let all = &self.0.derived;
+        let known = all.read().unwrap_or_else(PoisonError::into_inner).get::<Arc<D>>().cloned();
+        known.unwrap_or_else(|| {
+            let new = Arc::new(work_out(self));
+            all.write().unwrap_or_else(PoisonError::into_inner).push(Arc::clone(&new));
+            new
+        })
     }
 
     /// The three characters that its UIDs start with.
@@ -196,6 +271,42 @@ impl CollectionInfo {
         self.0.def.rows.is_some()
     }
 
+    /// Where its history is kept, if it has one.
+    pub fn history_format(&self) -> Option<HistoryFormat> {
+        self.0.def.history
+    }
+
+    /// The field that counts a document's writes, for optimistic concurrency.
+    pub fn version_field(&self) -> Option<&Field> {
+        self.field(self.0.def.version_field?)
+    }
+
+    /// The stored names of the fields of its shard key.
+    pub fn shard_key(&self) -> &[&str] {
+        self.0.def.shard_key
+    }
+
+    /// Whether it holds one document at most.
+    pub fn is_singleton(&self) -> bool {
+        self.0.def.singleton
+    }
+
+    /// Whether [dynamic schemas](crate::DynamicSchema) can add fields to it.
+    pub fn is_dynamic(&self) -> bool {
+        self.0.def.dynamic
+    }
+
+    /// Whether the browser client is told about it.
+    pub fn is_client(&self) -> bool {
+        self.0.def.client
+    }
+
+    /// The declarations of other layers.
+    #[doc(hidden)]
+    pub fn extras(&self) -> &Extras {
+        &self.0.def.extras
+    }
+
     pub(crate) fn has_custom_key(&self) -> bool {
         self.key_name() != ID
     }
@@ -204,17 +315,27 @@ impl CollectionInfo {
         self.0.def.mirror_key
     }
 
-    pub(crate) fn key_type(&self) -> Type {
+    /// The type of the primary key.
+    pub fn key_type(&self) -> Type {
         self.field(self.key_name()).map_or_else(Type::any, |field| field.ty().clone())
     }
 
     pub(crate) fn type_id(&self) -> TypeId {
-        self.0.type_id
+        self.0.rust.id
+    }
+
+    pub(crate) fn as_target(&self) -> super::LinkTarget {
+        super::LinkTarget(self.0.rust.info)
     }
 
     /// Checks that the Rust type can read a document.
     pub(crate) fn check_readable(&self, document: Raw<'_>) -> Result<(), DecodeError> {
-        (self.0.read)(document)
+        (self.0.rust.check)(document)
+    }
+
+    /// Reads a document as a `Doc` of the Rust type.
+    pub(crate) fn read(&self, document: Raw<'_>) -> crate::Result<Box<dyn AnyDoc>> {
+        (self.0.rust.read)(document)
     }
 
     /// The documents of a static collection.

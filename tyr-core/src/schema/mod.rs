@@ -4,30 +4,45 @@
 
 mod check;
 mod collection;
+mod extras;
 mod field;
-pub(crate) mod label;
 mod lazy;
+mod links;
+mod options;
+mod program;
 mod registry;
+pub(crate) mod rule;
 mod shape;
 mod types;
 mod variants;
 
 pub use check::{Problem, SchemaError};
 pub use collection::{CollectionInfo, Location};
-pub use field::{Field, Relation};
+pub use field::Field;
+pub use links::LinkInfo;
+pub use options::{Exposure, HistoryFormat, Numbering, OnDelete, Relation};
 pub use registry::{Schema, SchemaBuilder};
+pub use rule::Rule;
 pub use shape::Shape;
 pub use types::{Kind, LinkTarget, Type};
 pub use variants::{EnumType, Tagging, Variant};
 
-pub(crate) use collection::{CREATED_AT, ID, UPDATED_AT};
+pub use crate::method::Method;
+
+pub(crate) use check::StartupCheck;
+pub(crate) use collection::{CREATED_AT, HISTORY, ID, UPDATED_AT};
+pub(crate) use field::{copy_name, populated_name};
+pub(crate) use program::{named as registered_as, with_id as registered_with_id};
+pub(crate) use registry::Companion;
+pub(crate) use rule::Invalid;
 
 /// What the derives fill in.
 pub(crate) mod definition {
+    pub use super::check::StartupCheck;
     pub use super::collection::CollectionDef;
-    pub use super::field::FieldDef;
-    pub use super::label::from_name as label_from_name;
-    pub use super::registry::Registration;
+    pub use super::extras::Extras;
+    pub use super::field::{Computed, FieldDef};
+    pub use super::program::{MixinRegistration, Registration};
     pub use super::shape::{ShapeDef, inline_object, object};
     pub use super::variants::{EnumDef, VariantDef, enumeration};
 }

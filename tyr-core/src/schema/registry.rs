@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{CollectionInfo, SchemaError, check};
+use super::links::{self, LinkInfo};
+use super::{CollectionInfo, SchemaError, check, program};
 use crate::model::Collection;
 
-/// What `derive(Collection)` submits to `inventory`.
-pub struct Registration(pub fn() -> &'static CollectionInfo);
+/// Names the built-in collection that another needs beside it, if it needs one.
+pub(crate) struct Companion(pub(crate) fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
 
-inventory::collect!(Registration);
+inventory::collect!(Companion);
 
 /// A checked set of collections. Clones share it.
 ///
@@ -36,6 +37,7 @@ pub struct Schema(Arc<Collections>);
 struct Collections {
     all: Vec<CollectionInfo>,
     by_type: HashMap<TypeId, usize>,
+    links: Vec<LinkInfo>,
 }
 
 impl Schema {
@@ -69,6 +71,21 @@ impl Schema {
         self.collections().iter().find(|collection| collection.id() == id)
     }
 
+    /// Every link and UID field, of every collection.
+    pub fn links(&self) -> &[LinkInfo] {
+        &self.0.links
+    }
+
+    /// The links that start in `collection`.
+    pub fn links_from(&self, collection: &CollectionInfo) -> impl Iterator<Item = &LinkInfo> {
+        self.links().iter().filter(move |link| link.path().collection() == collection)
+    }
+
+    /// The links that can point to `collection`.
+    pub fn links_to(&self, collection: &CollectionInfo) -> impl Iterator<Item = &LinkInfo> {
+        self.links().iter().filter(move |link| link.can_reach(collection))
+    }
+
     /// This schema's own metadata for a collection.
     pub(crate) fn member(&self, collection: &CollectionInfo) -> Option<&CollectionInfo> {
         self.0.by_type.get(&collection.type_id()).map(|&index| &self.0.all[index])
@@ -97,8 +114,8 @@ impl SchemaBuilder {
 
     /// Adds every registered collection.
     pub fn registered(mut self) -> Self {
-        for registration in inventory::iter::<Registration> {
-            self.add((registration.0)());
+        for registration in program::collections() {
+            self.add((registration.info)());
         }
         self
     }
@@ -118,14 +135,19 @@ impl SchemaBuilder {
         let mut next = 0;
         while let Some(collection) = self.collections.get(next).cloned() {
             next += 1;
-            for target in collection.ty().descendants().iter().filter_map(|ty| ty.target()) {
-                self.add(target);
-            }
+            let targets = collection.ty().descendants().into_iter().flat_map(|ty| ty.targets());
+            let companions = inventory::iter::<Companion>.into_iter();
+            let companions = companions.filter_map(|companion| (companion.0)(&collection));
+            targets
+                .map(|target| target.collection())
+                .chain(companions)
+                .for_each(|one| self.add(one));
         }
         let mut all = self.collections;
         all.sort_by_key(|collection| (collection.name(), collection.location()));
         check::check(&all)?;
         let by_type = all.iter().enumerate().map(|(index, one)| (one.type_id(), index)).collect();
-        Ok(Schema(Arc::new(Collections { all, by_type })))
+        let links = all.iter().flat_map(links::of).collect();
+        Ok(Schema(Arc::new(Collections { all, by_type, links })))
     }
 }

@@ -15,13 +15,21 @@ pub struct ShapeDef {
     rest: Option<Type>,
     /// The flattened fields themselves, for typed paths.
     flattened: Vec<FieldDef>,
+    /// Keys that the library writes, which a flattened map must leave alone.
+    pub(super) reserved: Vec<&'static str>,
 }
 
 impl ShapeDef {
     /// Merges flattened fields into their parent.
     pub fn new(name: &'static str, fields: Vec<FieldDef>) -> Self {
-        let mut shape = Self { name, fields: Vec::new(), rest: None, flattened: Vec::new() };
-        for field in fields {
+        let mut shape = Self {
+            name,
+            fields: Vec::new(),
+            rest: None,
+            flattened: Vec::new(),
+            reserved: Vec::new(),
+        };
+        for field in fields.into_iter().filter(|field| !field.pruned) {
             if field.flatten {
                 shape.merge(field);
             } else {
@@ -35,7 +43,9 @@ impl ShapeDef {
         match outer.ty.kind() {
             Kind::Object(inner) => {
                 self.fields.extend(inner.fields().iter().map(|field| {
-                    let mut def = FieldDef { flatten: true, ..FieldDef::clone(&field.0) };
+                    let mut def = FieldDef { flatten: true, ..field.def().clone() };
+                    def.historical |= outer.historical;
+                    def.exposure = def.exposure.and(outer.exposure);
                     if outer.ty.is_optional() {
                         def.ty = def.ty.optional();
                     }
@@ -93,15 +103,30 @@ impl Shape {
 
     pub(crate) fn claims(&self, key: &[u8]) -> bool {
         self.reader_of(key).is_some()
+            || self.copied_link(key).is_some()
+            || self.0.reserved.iter().any(|name| name.as_bytes() == key)
     }
 
-    /// Whether `key` is the name of a field that did not come from a flattened struct.
-    pub(crate) fn declares_directly(&self, key: &[u8]) -> bool {
-        self.fields().iter().any(|field| field.name().as_bytes() == key && !field.0.flatten)
+    /// The link whose denormalised copy is stored under `key`.
+    pub(crate) fn copied_link(&self, key: &[u8]) -> Option<&Field> {
+        let mut fields = self.fields().iter().filter(|_| key.ends_with(b"_"));
+        fields.find(|field| field.copy_name().is_some_and(|name| name.as_bytes() == key))
+    }
+
+    /// A copy with other fields or reserved keys.
+    pub(crate) fn edited(&self, edit: impl FnOnce(&mut ShapeDef)) -> Self {
+        let mut def = ShapeDef::clone(&self.0);
+        edit(&mut def);
+        Self(Lazy::new(|| def))
     }
 
     pub(crate) fn flattened(&self) -> impl Iterator<Item = (&str, &Type)> {
         self.0.flattened.iter().map(|field| (field.rust_name, &field.ty))
+    }
+
+    /// The types of the flattened structs, whose own rules apply to this document.
+    pub(crate) fn merged(&self) -> impl Iterator<Item = &Type> {
+        self.flattened().map(|(_, ty)| ty).filter(|ty| ty.shape().is_some())
     }
 
     pub(crate) fn address(&self) -> usize {

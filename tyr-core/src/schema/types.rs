@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{CollectionInfo, EnumType, Shape};
+use tyr_units::Units;
+
+use super::{CollectionInfo, EnumType, Exposure, Invalid, Shape};
 use crate::codec::{DecodeError, Raw, Tag, Value, Writer};
 use crate::model::Collection;
 
@@ -22,6 +24,19 @@ pub struct Type {
     empty_when_absent: bool,
     /// Present where the Rust type accepts less than `kind` says, and for a set's members.
     pub(crate) rewrite: Option<Rewrite>,
+    traits: Option<Arc<Traits>>,
+}
+
+/// A rule written in Rust.
+pub(crate) type Check = fn(Raw<'_>) -> Result<(), Invalid>;
+
+/// What few types have.
+#[derive(Clone, Default)]
+struct Traits {
+    name: Option<&'static str>,
+    checks: Vec<Check>,
+    exposure: Exposure,
+    units: Option<Units>,
 }
 
 /// What a [`Type`] holds when it is not null.
@@ -78,15 +93,17 @@ pub enum Kind {
     Enum(EnumType),
     /// The primary key of a document of another collection.
     Link(LinkTarget),
+    /// A collection's id followed by a key, as text. An empty list allows any collection.
+    Uid(Arc<[LinkTarget]>),
 }
 
 /// The collection that a link points to.
 #[derive(Clone)]
-pub struct LinkTarget(fn() -> &'static CollectionInfo);
+pub struct LinkTarget(pub(crate) fn() -> &'static CollectionInfo);
 
 impl LinkTarget {
     /// The target's metadata.
-    pub fn collection(&self) -> &CollectionInfo {
+    pub fn collection(&self) -> &'static CollectionInfo {
         (self.0)()
     }
 }
@@ -100,7 +117,7 @@ impl fmt::Debug for LinkTarget {
 impl Type {
     pub(crate) fn new(kind: Kind) -> Self {
         let empty_when_absent = matches!(kind, Kind::Array(_) | Kind::Set(_) | Kind::Map { .. });
-        Self { kind, optional: false, empty_when_absent, rewrite: None }
+        Self { kind, optional: false, empty_when_absent, rewrite: None, traits: None }
     }
 
     pub(crate) fn any() -> Self {
@@ -146,6 +163,80 @@ impl Type {
         Self { rewrite: Some(rewrite::<V>), ..self }
     }
 
+    fn with_traits(mut self, edit: impl FnOnce(&mut Traits)) -> Self {
+        edit(Arc::make_mut(self.traits.get_or_insert_default()));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn checked(self, check: Check) -> Self {
+        self.with_traits(|traits| traits.checks.push(check))
+    }
+
+    pub(crate) fn custom(self, name: &'static str, exposure: Exposure) -> Self {
+        self.with_traits(|traits| {
+            (traits.name, traits.exposure) = (Some(name), traits.exposure.and(exposure));
+        })
+    }
+
+    pub(crate) fn measured_in(self, units: Units) -> Self {
+        self.with_traits(|traits| traits.units = Some(units))
+    }
+
+    pub(crate) fn with_kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
+    }
+
+    /// The same arrays and maps, holding `inner` in place of what they hold.
+    pub(crate) fn holding(&self, inner: impl FnOnce(&Type) -> Type) -> Self {
+        let kind = match &self.kind {
+            Kind::Array(element) => Kind::Array(Arc::new(element.holding(inner))),
+            Kind::Set(element) => Kind::Set(Arc::new(element.holding(inner))),
+            Kind::Map { key, value } => {
+                Kind::Map { key: Arc::clone(key), value: Arc::new(value.holding(inner)) }
+            }
+            _ => return inner(self),
+        };
+        self.clone().with_kind(kind)
+    }
+
+    pub(crate) fn linked(&self, target: fn() -> &'static CollectionInfo) -> Self {
+        self.holding(|key| key.clone().with_kind(Kind::Link(LinkTarget(target))))
+    }
+
+    /// The name of a [custom type](crate::CustomType), such as `email`.
+    pub fn custom_name(&self) -> Option<&str> {
+        self.traits.as_ref()?.name
+    }
+
+    /// The units of a number.
+    pub fn units(&self) -> Option<&Units> {
+        self.traits.as_ref()?.units.as_ref()
+    }
+
+    /// Whether client JSON includes values of this type and may set them.
+    pub fn exposure(&self) -> Exposure {
+        self.traits.as_ref().map_or(Exposure::Open, |traits| traits.exposure)
+    }
+
+    pub(crate) fn checks(&self) -> &[Check] {
+        self.traits.as_ref().map_or(&[], |traits| &traits.checks)
+    }
+
+    /// What is left once arrays, sets and maps are stepped into.
+    pub fn innermost(&self) -> &Type {
+        self.element().map_or(self, Self::innermost)
+    }
+
+    /// The collections that a link or a UID names.
+    pub(crate) fn targets(&self) -> &[LinkTarget] {
+        match &self.kind {
+            Kind::Link(target) => std::slice::from_ref(target),
+            Kind::Uid(targets) => targets,
+            _ => &[],
+        }
+    }
+
     /// What the type holds when it is not null.
     pub fn kind(&self) -> &Kind {
         &self.kind
@@ -185,6 +276,11 @@ impl Type {
             Kind::Link(target) => Some(target.collection()),
             _ => None,
         }
+    }
+
+    /// Every declared field inside this type, at any depth.
+    pub(crate) fn all_fields(&self) -> impl Iterator<Item = &super::Field> {
+        self.descendants().into_iter().filter_map(Type::shape).flat_map(Shape::fields)
     }
 
     pub(crate) fn is_list(&self) -> bool {
@@ -248,6 +344,11 @@ impl fmt::Display for Type {
             Kind::Object(shape) => write!(f, "{} document", shape.name()),
             Kind::Enum(ty) => f.write_str(ty.name()),
             Kind::Link(target) => write!(f, "link to {target:?}"),
+            Kind::Uid(targets) if targets.is_empty() => f.write_str("UID"),
+            Kind::Uid(targets) => {
+                let names: Vec<_> = targets.iter().map(|one| one.collection().name()).collect();
+                write!(f, "UID of {}", names.join(" or "))
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::lazy::{Lazy, PerType};
-use super::{Kind, Type, label};
+use super::{Kind, Type};
 use crate::codec::{Raw, Tag};
 
 /// Where an enum stores the name of its variant. These are serde's four representations.
@@ -50,7 +50,7 @@ pub struct VariantDef {
 impl VariantDef {
     /// Completes the definition.
     pub fn finish(self, rust_name: &str) -> Variant {
-        let label = self.label.map_or_else(|| label::from_name(rust_name), str::to_owned);
+        let label = self.label.map_or_else(|| tyr_labels::from_name(rust_name), str::to_owned);
         Variant(Arc::new((self, label)))
     }
 }

@@ -1,10 +1,14 @@
 //! Batches of undecoded documents, each fetched while the one before it is decoded.
 
+use std::sync::Arc;
+
 use bson::RawDocumentBuf;
 use futures_util::StreamExt;
-use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor};
+use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor, SessionRawBatchCursor};
 use tokio::task::JoinHandle;
 
+use super::lens::Lens;
+use super::transaction::Transaction;
 use super::wire::joined;
 use crate::codec::{Raw, Tag};
 use crate::error::Result;
@@ -12,12 +16,17 @@ use crate::error::Result;
 type Fetched = (Box<RawBatchCursor>, Option<mongodb::error::Result<RawBatch>>);
 
 /// Dropping it closes the server's cursor, once a fetch under way has finished.
-pub(crate) struct Cursor(State);
+pub(crate) struct Cursor {
+    state: State,
+    lens: Option<Box<Lens>>,
+}
 
 enum State {
     Rows(Vec<RawDocumentBuf>),
     Idle(Box<RawBatchCursor>),
     Fetching(JoinHandle<Fetched>),
+    /// Nothing is fetched ahead, since the transaction's other calls need its session.
+    InTransaction(Box<SessionRawBatchCursor>, Arc<Transaction>),
     Done,
 }
 
@@ -39,24 +48,47 @@ impl Batch {
 
 impl Cursor {
     pub(super) fn new(cursor: RawBatchCursor) -> Self {
-        Self(State::Idle(Box::new(cursor)))
+        Self { state: State::Idle(Box::new(cursor)), lens: None }
+    }
+
+    pub(super) fn in_transaction(
+        cursor: SessionRawBatchCursor,
+        transaction: &Arc<Transaction>,
+    ) -> Self {
+        Self { state: State::InTransaction(Box::new(cursor), Arc::clone(transaction)), lens: None }
     }
 
     pub(super) fn of_rows(rows: Vec<RawDocumentBuf>) -> Self {
-        Self(State::Rows(rows))
+        Self { state: State::Rows(rows), lens: None }
+    }
+
+    pub(super) fn through(self, lens: Option<Lens>) -> Self {
+        Self { lens: lens.map(Box::new), ..self }
     }
 
     pub(crate) async fn next(&mut self) -> Result<Option<Batch>> {
-        let (cursor, reply) = match std::mem::replace(&mut self.0, State::Done) {
+        Ok(match (self.next_as_stored().await?, &self.lens) {
+            (Some(batch), Some(lens)) => Some(Batch::Rows(lens.apply(&batch).await?)),
+            (batch, _) => batch,
+        })
+    }
+
+    async fn next_as_stored(&mut self) -> Result<Option<Batch>> {
+        let (cursor, reply) = match std::mem::replace(&mut self.state, State::Done) {
             State::Done => return Ok(None),
             State::Rows(rows) => return Ok(Some(Batch::Rows(rows))),
             State::Idle(cursor) => fetch(cursor).await,
             State::Fetching(task) => joined(task.await)?,
+            State::InTransaction(mut cursor, transaction) => {
+                let reply = cursor.stream(&mut *transaction.session().await?).next().await;
+                self.state = State::InTransaction(cursor, transaction);
+                return Ok(reply.transpose()?.map(Batch::Reply));
+            }
         };
         let Some(reply) = reply.transpose()? else { return Ok(None) };
         let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
         if id.is_none_or(|id| id.integer("i64") != Ok(0)) {
-            self.0 = State::Fetching(tokio::spawn(fetch(cursor)));
+            self.state = State::Fetching(tokio::spawn(fetch(cursor)));
             // On a runtime with one thread, this is when the request gets sent.
             tokio::task::yield_now().await;
         }

@@ -2,13 +2,20 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bson::Document;
+use foldhash::HashMap;
 use mongodb::Database;
+use tokio::sync::OnceCell;
 
+use super::transaction::Transaction;
 use crate::error::{Error, Result};
-use crate::model::Stored;
-use crate::schema::{CollectionInfo, Schema};
+use crate::event::{self, Handlers};
+use crate::history::Moment;
+use crate::model::{Collection, Doc, Stored};
+use crate::schema::{CollectionInfo, LinkInfo, Schema};
+use crate::secure::{Caller, Secure};
 
 /// A database and its schema. Clones are cheap and share both; two that were opened separately
 /// share nothing.
@@ -33,14 +40,32 @@ use crate::schema::{CollectionInfo, Schema};
 /// ```
 #[derive(Clone)]
 pub struct Db {
-    pub(super) shared: Arc<Shared>,
+    pub(crate) shared: Arc<Shared>,
+    pub(super) context: Option<Arc<Context>>,
 }
 
-pub(super) struct Shared {
-    pub(super) database: Database,
+pub(crate) struct Shared {
+    pub(crate) database: Database,
     schema: Schema,
+    pub(crate) handlers: Handlers,
+    /// The links that a write of their target has to follow back.
+    dependants: HashMap<CollectionInfo, Vec<LinkInfo>>,
+    pub(crate) instance_id: String,
+    pub(super) is_replicated: OnceCell<bool>,
     /// The local server, which stops when this is dropped.
     _server: Option<Box<dyn Send + Sync>>,
+}
+
+/// What one handle has that the others on its database do not.
+#[derive(Clone, Default)]
+pub(super) struct Context {
+    policies: Vec<Arc<dyn Secure>>,
+    caller: Option<Caller>,
+    /// The library's own work on a caller's behalf is not guarded again.
+    trusted: bool,
+    pub(super) transaction: Option<Arc<Transaction>>,
+    moment: Option<Moment>,
+    time_limit: Option<Duration>,
 }
 
 impl Db {
@@ -63,7 +88,115 @@ impl Db {
         schema: Schema,
         server: Option<Box<dyn Send + Sync>>,
     ) -> Self {
-        Self { shared: Arc::new(Shared { database, schema, _server: server }) }
+        let mut dependants = HashMap::<_, Vec<_>>::default();
+        for link in schema.links() {
+            let is_followed =
+                link.field().copy_name().is_some() || link.field().on_delete().is_some();
+            if let Some(target) =
+                link.target().filter(|_| is_followed && !link.path().collection().is_static())
+            {
+                dependants.entry(target.clone()).or_default().push(link.clone());
+            }
+        }
+        let (handlers, instance_id) = (Handlers::declared_in(&schema), event::new_instance_id());
+        let is_replicated = OnceCell::new();
+        let shared = Shared {
+            database,
+            schema,
+            handlers,
+            dependants,
+            instance_id,
+            is_replicated,
+            _server: server,
+        };
+        Self { shared: Arc::new(shared), context: None }
+    }
+
+    pub(super) fn with_context(&self, edit: impl FnOnce(&mut Context)) -> Self {
+        let mut context = self.context.as_deref().cloned().unwrap_or_default();
+        edit(&mut context);
+        Self { shared: Arc::clone(&self.shared), context: Some(Arc::new(context)) }
+    }
+
+    /// A handle that also has this policy. It binds only handles that have a caller.
+    #[must_use]
+    pub fn with_policy(&self, policy: impl Secure) -> Self {
+        self.with_context(|context| context.policies.push(Arc::new(policy)))
+    }
+
+    /// A handle that may do only what the policies let `user` do, and records `user` as the author.
+    #[must_use]
+    pub fn as_user<T: Collection + Clone>(&self, user: &Doc<T>) -> Self {
+        self.as_caller(Caller::user(user))
+    }
+
+    /// A handle that may do only what the policies let anyone do.
+    #[must_use]
+    pub fn as_anonymous(&self) -> Self {
+        self.as_caller(Caller::anonymous())
+    }
+
+    /// A handle that may do only what the policies let `caller` do.
+    #[must_use]
+    pub fn as_caller(&self, caller: Caller) -> Self {
+        self.with_context(|context| (context.caller, context.trusted) = (Some(caller), false))
+    }
+
+    /// A handle on which the server gives up on a query after this long, with an [`Error::Driver`].
+    #[must_use]
+    pub fn with_time_limit(&self, limit: Duration) -> Self {
+        self.with_context(|context| context.time_limit = Some(limit))
+    }
+
+    pub(super) fn time_limit(&self) -> Option<Duration> {
+        self.context.as_ref()?.time_limit
+    }
+
+    /// Who it acts for. The handle that a handler or a policy is given knows the caller too, though
+    /// it is not guarded.
+    pub fn caller(&self) -> Option<&Caller> {
+        self.context.as_ref()?.caller.as_ref()
+    }
+
+    /// Whether the policies apply to it.
+    pub fn is_guarded(&self) -> bool {
+        self.guarded_caller().is_some()
+    }
+
+    pub(crate) fn guarded_caller(&self) -> Option<&Caller> {
+        self.context.as_ref().filter(|context| !context.trusted)?.caller.as_ref()
+    }
+
+    pub(crate) fn policies(&self) -> &[Arc<dyn Secure>] {
+        self.context.as_ref().map_or(&[], |context| &context.policies)
+    }
+
+    pub(crate) fn trusted(&self) -> Self {
+        if self.is_guarded() {
+            self.with_context(|context| context.trusted = true)
+        } else {
+            self.clone()
+        }
+    }
+
+    pub(crate) fn moment(&self) -> Option<&Moment> {
+        self.context.as_ref()?.moment.as_ref()
+    }
+
+    pub(crate) fn at(&self, moment: Moment) -> Self {
+        self.with_context(|context| context.moment = Some(moment))
+    }
+
+    pub(crate) fn present(&self) -> Self {
+        if self.moment().is_some() {
+            self.with_context(|context| context.moment = None)
+        } else {
+            self.clone()
+        }
+    }
+
+    pub(crate) fn dependants(&self, collection: &CollectionInfo) -> &[LinkInfo] {
+        self.shared.dependants.get(collection).map_or(&[], Vec::as_slice)
     }
 
     /// The collections that it knows.
@@ -71,12 +204,15 @@ impl Db {
         &self.shared.schema
     }
 
-    /// The driver's database. What is done through it bypasses every check.
+    /// The driver's database. What is done through it bypasses every check, and any transaction.
     ///
     /// # Errors
     ///
-    /// If this handle may not bypass them.
+    /// [`Error::Forbidden`] if the handle is guarded.
     pub fn driver_database(&self) -> Result<&Database> {
+        if self.is_guarded() {
+            return Err(Error::forbidden("a handle with a caller cannot bypass its policies"));
+        }
         Ok(&self.shared.database)
     }
 

@@ -1,6 +1,7 @@
 //! Semi-joins: a filter through a link becomes a list of the ids that pass it.
 
 use super::{BoxFuture, Db, Query};
+use crate::denormal;
 use crate::error::{Error, Result};
 use crate::model::KeyValue;
 use crate::path::Path;
@@ -18,7 +19,15 @@ impl Db {
         Box::pin(async move {
             for leaf in condition.leaves_mut() {
                 let Condition::Test(path, test) = leaf else { continue };
-                if let Some((link, beyond)) = path.split_at_link() {
+                // A copy cannot tell a missing field from a missing target.
+                let needs_value =
+                    !matches!(test, Test::Missing | Test::NullOrMissing | Test::Size(0));
+                let copy =
+                    denormal::through_copy(path).filter(|_| needs_value && !self.is_guarded());
+                let is_plain = !matches!(test, Test::Element(inner) if inner.has_join());
+                if let Some(copy) = copy.filter(|_| is_plain) {
+                    *path = copy;
+                } else if let Some((link, beyond)) = path.split_at_link() {
                     let keys = self.matching_keys(&link, beyond, test.clone()).await?;
                     *leaf = Condition::Test(link, Test::In(keys));
                 } else if let Test::Element(inner) = test {
@@ -52,7 +61,7 @@ impl Db {
             keys.push(key.into());
             Ok(())
         };
-        self.select(query).await?.for_each(add).await?;
+        self.present().select(Query { lenient: true, ..query }).await?.for_each(add).await?;
         Ok(keys)
     }
 }

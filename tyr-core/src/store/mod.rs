@@ -5,22 +5,30 @@
 
 mod cursor;
 mod db;
+mod distinct;
 mod duplicate;
 mod join;
+mod lens;
 mod open;
 pub(crate) mod pipeline;
+mod query;
 mod read;
 mod select;
+mod transaction;
 mod wire;
 mod write;
 
 pub use db::Db;
 pub use open::Open;
-pub use read::{ByIds, Find, FindOne, Page, Referrers, Stream};
+pub use pipeline::WriteOptions;
+pub use read::{ByIds, Find, FindOne, Page, Records, Referrers, Slice, Stream};
 pub use write::{Modify, Updated, Upserted, Write};
 
 pub(crate) use cursor::Cursor;
-pub(crate) use select::{Query, key_chunks};
+pub(crate) use query::{Patches, Query, key_chunks};
+pub(crate) use read::{Step, traced};
+pub(crate) use transaction::Later;
+pub(crate) use wire::{is_history_lost, joined};
 
 /// The future of a builder that is awaited.
 pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = crate::Result<T>> + Send + 'a>>;

@@ -9,7 +9,7 @@ use mongodb::results::UpdateResult;
 
 use super::{Cursor, Db};
 use crate::error::{Error, Result};
-use crate::schema::CollectionInfo;
+use crate::schema::{CollectionInfo, HISTORY};
 
 /// Documents in each reply: enough to make round trips rare, and few enough that decoding one
 /// batch overlaps fetching the next.
@@ -26,6 +26,11 @@ impl Db {
     pub(crate) fn wire<'a>(&'a self, info: &'a CollectionInfo) -> Wire<'a> {
         Wire { db: self, info, collection: self.shared.database.collection(info.db_name()) }
     }
+
+    /// Another MongoDB collection that serves `info`, such as its history.
+    pub(crate) fn wire_to<'a>(&'a self, info: &'a CollectionInfo, name: &str) -> Wire<'a> {
+        Wire { db: self, info, collection: self.shared.database.collection(name) }
+    }
 }
 
 /// The result of a spawned task. Its panic continues here.
@@ -38,28 +43,63 @@ pub(crate) fn joined<T>(result: Result<T, tokio::task::JoinError>) -> Result<T> 
     })
 }
 
+/// Awaits an action of the driver, in the handle's transaction if it has one.
+macro_rules! send {
+    ($wire:ident, $action:expr) => {
+        match $wire.db.active_transaction() {
+            None => $action.await,
+            Some(transaction) => {
+                let mut session = transaction.session().await?;
+                $action.session(&mut *session).await.inspect_err(|error| transaction.failed(error))
+            }
+        }
+    };
+    (write $wire:ident, $action:expr) => {{
+        $wire.db.active_transaction().inspect(|transaction| transaction.count_write());
+        $wire.written(send!($wire, $action)).await
+    }};
+    (cursor $wire:ident, $action:expr) => {
+        Ok(match $wire.db.active_transaction() {
+            None => Cursor::new($action.batch().await?),
+            Some(transaction) => {
+                let mut session = transaction.session().await?;
+                let cursor = $action.session(&mut *session).batch().await;
+                Cursor::in_transaction(
+                    cursor.inspect_err(|error| transaction.failed(error))?,
+                    transaction,
+                )
+            }
+        })
+    };
+}
+
 impl Wire<'_> {
     pub(crate) async fn find(&self, filter: Document, mut options: FindOptions) -> Result<Cursor> {
         options.batch_size = Some(BATCH);
-        Ok(Cursor::new(self.collection.find(filter).with_options(options).batch().await?))
+        options.max_time = self.db.time_limit();
+        send!(cursor self, self.collection.find(filter).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>) -> Result<Cursor> {
-        let options = AggregateOptions::builder().batch_size(BATCH).build();
-        Ok(Cursor::new(self.collection.aggregate(stages).with_options(options).batch().await?))
+        let options =
+            AggregateOptions::builder().batch_size(BATCH).max_time(self.db.time_limit()).build();
+        send!(cursor self, self.collection.aggregate(stages).with_options(options))
     }
 
-    pub(crate) async fn count(&self, filter: Document, options: CountOptions) -> Result<u64> {
-        Ok(self.collection.count_documents(filter).with_options(options).await?)
+    pub(crate) async fn count(&self, filter: Document, mut options: CountOptions) -> Result<u64> {
+        options.max_time = self.db.time_limit();
+        Ok(send!(self, self.collection.count_documents(filter).with_options(options))?)
     }
 
     /// Inserts in order, stopping at the first document refused.
     pub(crate) async fn insert(&self, documents: &[&RawDocumentBuf]) -> Result<()> {
-        let result = match documents {
-            [only] => self.collection.insert_one(*only).await.map(drop),
-            _ => self.collection.insert_many(documents.iter().copied()).await.map(drop),
-        };
-        self.written(result).await
+        match documents {
+            [] => Ok(()),
+            [only] => send!(write self, self.collection.insert_one(*only)).map(drop),
+            _ => {
+                send!(write self, self.collection.insert_many(documents.iter().copied())).map(drop)
+            }
+        }
     }
 
     pub(crate) async fn update_one(
@@ -68,7 +108,7 @@ impl Wire<'_> {
         update: Document,
         upsert: bool,
     ) -> Result<UpdateResult> {
-        self.written(self.collection.update_one(filter, update).upsert(upsert).await).await
+        send!(write self, self.collection.update_one(filter, update).upsert(upsert))
     }
 
     pub(crate) async fn update_many(
@@ -76,7 +116,7 @@ impl Wire<'_> {
         filter: Document,
         update: Document,
     ) -> Result<UpdateResult> {
-        self.written(self.collection.update_many(filter, update).await).await
+        send!(write self, self.collection.update_many(filter, update))
     }
 
     pub(crate) async fn replace(
@@ -84,7 +124,7 @@ impl Wire<'_> {
         filter: Document,
         with: &RawDocumentBuf,
     ) -> Result<UpdateResult> {
-        self.written(self.collection.replace_one(filter, with).await).await
+        send!(write self, self.collection.replace_one(filter, with))
     }
 
     pub(crate) async fn find_and_update(
@@ -94,10 +134,9 @@ impl Wire<'_> {
         sort: Option<Document>,
         returning: ReturnDocument,
     ) -> Result<Option<RawDocumentBuf>> {
-        let options =
-            FindOneAndUpdateOptions::builder().sort(sort).return_document(returning).build();
-        let action = self.collection.find_one_and_update(filter, update).with_options(options);
-        self.written(action.await).await
+        let options = FindOneAndUpdateOptions::builder().sort(sort).return_document(returning);
+        let options = options.projection(without_patches(self.info)).build();
+        send!(write self, self.collection.find_one_and_update(filter, update).with_options(options))
     }
 
     pub(crate) async fn find_and_remove(
@@ -105,8 +144,11 @@ impl Wire<'_> {
         filter: Document,
         sort: Option<Document>,
     ) -> Result<Option<RawDocumentBuf>> {
-        let options = FindOneAndDeleteOptions::builder().sort(sort).build();
-        Ok(self.collection.find_one_and_delete(filter).with_options(options).await?)
+        let options = FindOneAndDeleteOptions::builder()
+            .sort(sort)
+            .projection(without_patches(self.info))
+            .build();
+        send!(write self, self.collection.find_one_and_delete(filter).with_options(options))
     }
 
     pub(crate) async fn remove(&self, filter: Document, many: bool) -> Result<u64> {
@@ -115,7 +157,7 @@ impl Wire<'_> {
         } else {
             self.collection.delete_one(filter)
         };
-        Ok(action.await?.deleted_count)
+        Ok(send!(write self, action)?.deleted_count)
     }
 
     async fn written<T>(&self, result: mongodb::error::Result<T>) -> Result<T> {
@@ -130,4 +172,16 @@ impl Wire<'_> {
         };
         Err(typed.after(refusal.written))
     }
+}
+
+fn without_patches(collection: &CollectionInfo) -> Option<Document> {
+    collection.history_format().map(|_| bson::doc! { HISTORY: 0 })
+}
+
+/// Whether a change stream can no longer resume from where it stopped.
+pub(crate) fn is_history_lost(error: &Error) -> bool {
+    // ChangeStreamHistoryLost, ChangeStreamFatalError, InvalidResumeToken and CappedPositionLost.
+    const CODES: [i32; 4] = [286, 280, 260, 136];
+    let Error::Driver(error) = error else { return false };
+    matches!(&*error.kind, mongodb::error::ErrorKind::Command(error) if CODES.contains(&error.code))
 }

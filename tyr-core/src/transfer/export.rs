@@ -8,7 +8,7 @@ use tokio::io::{AsyncWrite, AsyncWriteExt};
 use super::{Cause, OnProgress, Progress, TransferError};
 use crate::error::{Error, Result};
 use crate::model::Collection;
-use crate::store::{BoxFuture, Db, Find, Query};
+use crate::store::{BoxFuture, Db, Find, Patches, Query};
 
 type Sink<'a> = dyn AsyncWrite + Send + Unpin + 'a;
 
@@ -145,7 +145,8 @@ impl Run<'_> {
     }
 
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), Cause> {
-        let mut cursor = self.db.select(self.query.clone()).await?;
+        let mut cursor =
+            self.db.select(Query { patches: Patches::All, ..self.query.clone() }).await?;
         let mut text = Vec::from(if self.array { "[" } else { "" });
         while let Some(batch) = cursor.next().await? {
             let mut count = self.progress.documents;

@@ -183,10 +183,12 @@ impl Run<'_> {
             let part = &documents[done..documents.len().min(done + size)];
             let mut job = Job::new(&self.db, &self.collection);
             job.options.skip_timestamps = true;
-            let (written, error) = match job.run(Request::Insert(part.to_vec())).await {
-                Ok(_) => (part.len(), None),
+            let (written, error) = match job.run(Request::insert(part.to_vec())).await {
+                Ok(outcome) => (part.len(), outcome.late),
                 Err(Error::Incomplete { written, cause }) => (written as usize, Some(*cause)),
-                Err(error @ (Error::Driver(_) | Error::DuplicateKey { .. })) => (0, Some(error)),
+                Err(error) if matches!(error, Error::Driver(_)) || self.db.is_in_transaction() => {
+                    (0, Some(error))
+                }
                 // A stage refuses a whole batch for one document; halving finds which.
                 Err(_) if part.len() > 1 => {
                     size = part.len() / 2;

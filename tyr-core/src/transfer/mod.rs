@@ -67,6 +67,7 @@ impl TransferError {
             Cause::Text { path, .. } => path,
             Cause::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => cause.path(),
             Cause::Store(Error::Encode { cause, .. }) => cause.path(),
+            Cause::Store(Error::Invalid(cause)) => cause.violations().first()?.path(),
             Cause::Store(Error::DuplicateKey { fields, .. }) => fields.first()?,
             _ => "",
         };

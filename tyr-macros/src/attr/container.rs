@@ -2,9 +2,10 @@
 
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
-use syn::{Data, DeriveInput, Expr, Ident, LitStr, Path, Token, Type};
+use syn::{Data, DeriveInput, Expr, ExprTuple, Ident, LitStr, Path, Token, Type};
 
-use super::options::Options;
+use super::behaviour::Behaviour;
+use super::options::{Entry, Options};
 use crate::case::Case;
 use crate::errors::Errors;
 use crate::model::Derive;
@@ -18,7 +19,17 @@ pub struct ContainerAttrs {
     pub omit_none: bool,
     pub transparent: Option<Ident>,
     pub tagging: Tagging,
+    pub validators: Vec<Expr>,
+    pub custom: Option<Ident>,
+    pub mixin: Option<Type>,
+    pub groups: Vec<Group>,
     pub collection: CollectionAttrs,
+}
+
+/// `group(name(options..))`: options that each field of the group inherits.
+pub struct Group {
+    pub name: Ident,
+    pub entries: Vec<Entry>,
 }
 
 #[derive(Default)]
@@ -39,7 +50,12 @@ pub struct CollectionAttrs {
     pub key: Option<Type>,
     pub timestamps: bool,
     pub unregistered: bool,
+    pub client: bool,
     pub columns: Vec<Column>,
+    /// A header of field names, then the rows of a static struct.
+    pub rows: Option<(Ident, Vec<ExprTuple>)>,
+    pub no_constants: bool,
+    pub behaviour: Behaviour,
 }
 
 /// `name: Type`, in an enum collection's `columns(..)`.
@@ -89,8 +105,21 @@ impl ContainerAttrs {
                 attrs.omit_none = options.flag("omit_none").is_some();
                 if derive == Derive::Embedded {
                     attrs.transparent = options.shared_flag("transparent");
+                    attrs.mixin = options.path("mixin");
                 }
+                let groups: Vec<Entry> =
+                    options.all("group").into_iter().flat_map(|one| options.as_list(one)).collect();
+                attrs.groups = groups
+                    .into_iter()
+                    .map(|one| Group { name: one.key.clone(), entries: options.as_list(one) })
+                    .collect();
             }
+        }
+        if derive == Derive::Embedded {
+            attrs.custom = options.flag("custom");
+        }
+        if derive == Derive::Embedded || !is_enum {
+            attrs.validators = options.exprs("validate");
         }
         options.finish(derive.describe(is_enum));
         attrs
@@ -105,6 +134,8 @@ impl CollectionAttrs {
             label: options.string("label"),
             key: options.path("key"),
             unregistered: options.flag("unregistered").is_some(),
+            client: options.flag("client").is_some(),
+            no_constants: options.flag("no_constants").is_some(),
             ..Self::default()
         };
         if is_enum {
@@ -113,6 +144,8 @@ impl CollectionAttrs {
         } else {
             attrs.db_name = options.string("db_name");
             attrs.timestamps = options.flag("timestamps").is_some();
+            attrs.rows = options.list("rows");
+            attrs.behaviour = Behaviour::new(options);
         }
         attrs
     }

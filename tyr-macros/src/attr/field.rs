@@ -1,8 +1,12 @@
 //! The options of a field.
 
+use syn::ext::IdentExt;
 use syn::{Attribute, Expr, ExprPath, Ident, LitStr, parse_quote};
 
+use super::Group;
+use super::behaviour::graph_roles;
 use super::options::Options;
+use super::rules::Rules;
 use crate::errors::Errors;
 
 #[derive(Default)]
@@ -21,6 +25,21 @@ pub struct FieldAttrs {
     pub label_field: Option<Ident>,
     pub primary_key: Option<Ident>,
     pub mirror_id: Option<Ident>,
+    pub version: Option<Ident>,
+    pub historical: bool,
+    pub path_label: Option<LitStr>,
+    pub numbering: Option<Ident>,
+    pub notes: Option<LitStr>,
+    pub group: Option<String>,
+    pub units: Option<LitStr>,
+    pub link: Option<LitStr>,
+    pub denormal: Option<(Ident, Vec<Ident>)>,
+    pub on_delete: Option<Ident>,
+    pub graph: Vec<Ident>,
+    /// Variants of `FieldIndex`.
+    pub indexes: Vec<Ident>,
+    pub expire_after: Option<Expr>,
+    pub rules: Rules,
 }
 
 /// A field that is stored through serde. Where a function is `None`, serde's own trait is used.
@@ -30,9 +49,30 @@ pub struct Adapter {
 }
 
 impl FieldAttrs {
-    pub fn named(attrs: &[Attribute], errors: &Errors) -> Self {
+    pub fn named(attrs: &[Attribute], groups: &[Group], errors: &Errors) -> Self {
         let mut options = Options::new(attrs, errors);
-        let attrs = Self {
+        let group = options.path::<Ident>("group");
+        match group.as_ref().map(|name| (name, groups.iter().find(|group| group.name == *name))) {
+            Some((_, Some(group))) => options.inherit(&group.entries),
+            Some((name, None)) => errors
+                .at(name, format!("declare it on the struct first: `#[tyr(group({name}(..)))]`")),
+            None => {}
+        }
+        let numberings = [
+            ("uppercase", "Uppercase"),
+            ("lowercase", "Lowercase"),
+            ("zero_based", "ZeroBased"),
+            ("one_based", "OneBased"),
+        ];
+        let indexes = [
+            ("index", "Plain"),
+            ("unique", "Unique"),
+            ("text_index", "Text"),
+            ("geo_index", "Geo"),
+        ];
+        let indexes = indexes
+            .map(|(name, variant)| options.flag(name).map(|flag| Ident::new(variant, flag.span())));
+        let mut attrs = Self {
             rename: options.shared_string("rename"),
             aliases: options.aliases(),
             default: options.default(),
@@ -42,12 +82,36 @@ impl FieldAttrs {
             flatten: options.shared_flag("flatten"),
             adapter: adapter(&mut options),
             label: options.string("label"),
-            help: super::help(attrs),
-            relate: relation(&mut options),
+            help: super::help(attrs).or(options.string("help").map(|help| help.value())),
+            relate: options.variant(
+                "relate",
+                &[("associate", "Associate"), ("owns", "Owns"), ("owned_by", "OwnedBy")],
+            ),
             label_field: options.flag("label_field"),
             primary_key: options.flag("primary_key"),
             mirror_id: options.flag("mirror_id"),
+            version: options.flag("version"),
+            historical: options.flag("historical").is_some(),
+            path_label: options.string("path_label"),
+            numbering: options.variant("numbering", &numberings),
+            notes: options.string("notes"),
+            group: group.map(|name| name.unraw().to_string()),
+            units: options.string("in"),
+            link: options.string("link"),
+            denormal: options.list("denormal"),
+            on_delete: options.variant(
+                "on_delete",
+                &[("restrict", "Restrict"), ("cascade", "Cascade"), ("unset", "Unset")],
+            ),
+            graph: graph_roles(&mut options),
+            indexes: indexes.into_iter().flatten().collect(),
+            expire_after: options.expr("expire_after"),
+            rules: Rules::new(&mut options),
         };
+        // A document that is older than its version field is at version 0.
+        if attrs.version.is_some() {
+            attrs.default.get_or_insert_with(|| parse_quote!(0));
+        }
         options.finish("a field");
         attrs
     }
@@ -58,12 +122,6 @@ impl FieldAttrs {
         options.finish("an unnamed field");
         attrs
     }
-}
-
-fn relation(options: &mut Options<'_>) -> Option<Ident> {
-    let text = options.string("relate")?;
-    let choices = [("associate", "Associate"), ("owns", "Owns"), ("owned_by", "OwnedBy")];
-    options.as_choice(&text, &choices).map(|variant| Ident::new(variant, text.span()))
 }
 
 fn adapter(options: &mut Options<'_>) -> Option<Adapter> {

@@ -1,12 +1,16 @@
 //! Attributes, `#[tyr(..)]` and `#[serde(..)]`, as plain data.
 
+mod behaviour;
 mod container;
 mod field;
 mod options;
+mod rules;
 mod variant;
 
-pub use container::{Column, ContainerAttrs, Tagging};
+pub use behaviour::{Computed, Steps};
+pub use container::{Column, ContainerAttrs, Group, Tagging};
 pub use field::{Adapter, FieldAttrs};
+pub use options::Options;
 pub use variant::{RowAttrs, VariantAttrs};
 
 use syn::{Attribute, Expr, ExprLit, Lit};

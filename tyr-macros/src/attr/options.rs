@@ -10,11 +10,13 @@ use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitStr, Token, parse_quote_spann
 use crate::case::Case;
 use crate::errors::Errors;
 
+#[derive(Clone)]
 pub struct Entry {
     pub key: Ident,
     pub value: Value,
 }
 
+#[derive(Clone)]
 pub enum Value {
     None,
     Expr(Box<Expr>),
@@ -53,6 +55,34 @@ impl<'a> Options<'a> {
             attrs.filter_map(|attr| errors.ok(attr.parse_args_with(parse))).flatten().collect()
         };
         Self { errors, own: entries("tyr"), serde: entries("serde"), known: Vec::new() }
+    }
+
+    /// The options inside one of ours: `name(a, b = ..)`.
+    pub fn nested(entries: Vec<Entry>, errors: &'a Errors) -> Self {
+        Self { errors, own: entries, serde: Vec::new(), known: Vec::new() }
+    }
+
+    /// Adds the entries whose names are not given already.
+    pub fn inherit(&mut self, entries: &[Entry]) {
+        let new = entries.iter().filter(|entry| self.own.iter().all(|own| own.key != entry.key));
+        self.own.extend(new.cloned().collect::<Vec<_>>());
+    }
+
+    /// Every use of `name = expression`.
+    pub fn exprs(&mut self, name: &str) -> Vec<Expr> {
+        self.all(name).into_iter().filter_map(|entry| self.as_expr(entry)).collect()
+    }
+
+    /// `name(a, b)`, with the name's own token.
+    pub fn list<T: Parse>(&mut self, name: &str) -> Option<(Ident, Vec<T>)> {
+        let entry = self.take(name)?;
+        Some((entry.key.clone(), self.as_list(entry)))
+    }
+
+    /// `name = "word"`, as the variant that the word stands for.
+    pub fn variant(&mut self, name: &str, choices: &[(&str, &str)]) -> Option<Ident> {
+        let text = self.string(name)?;
+        self.as_choice(&text, choices).map(|variant| Ident::new(variant, text.span()))
     }
 
     /// Every use of one of our own options.
@@ -212,9 +242,7 @@ impl<'a> Options<'a> {
     pub fn finish(self, place: &str) {
         for Entry { key, .. } in &self.own {
             let name = key.to_string();
-            let distance = |known: &&String| strsim::osa_distance(&name.to_lowercase(), known);
-            let closest = self.known.iter().min_by_key(distance);
-            let advice = match closest.filter(|known| distance(known) <= name.len().div_ceil(3)) {
+            let advice = match tyr_labels::closest(&name, self.known.iter().map(String::as_str)) {
                 Some(known) => format!("did you mean `{known}`?"),
                 None => format!("expected one of {}", self.known.join(", ")),
             };

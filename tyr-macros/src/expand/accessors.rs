@@ -61,7 +61,7 @@ impl Context<'_> {
     }
 
     fn field_accessor(&self, field: &Field) -> Option<Accessor> {
-        let (p, name, stored) = (&self.p, &field.stored_name, self.stored_type(field));
+        let (p, name, stored) = (&self.p, &field.stored_name, self.path_type(field));
         let Member::Named(ident) = &field.member else { return None };
         let doc = field.attrs.help.clone().unwrap_or_else(|| format!("The path to `{name}`."));
         let step = match (&field.attrs.flatten, field.rust_name()) {

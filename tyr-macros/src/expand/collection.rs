@@ -7,6 +7,7 @@ use syn::spanned::Spanned;
 
 use super::Context;
 use super::content::bytes;
+use crate::attr::Steps;
 use crate::case::Case;
 use crate::model::{Fields, type_name};
 
@@ -15,6 +16,8 @@ pub(super) struct Parts {
     pub key_type: TokenStream,
     /// Fields of `CollectionDef`.
     pub definition: TokenStream,
+    /// Calls on the `CollectionDef`.
+    pub extras: TokenStream,
     pub ty: TokenStream,
     pub items: TokenStream,
 }
@@ -33,16 +36,86 @@ pub(super) fn stored(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (mirror_key, timestamps) =
         (key.is_some_and(|key| key.attrs.mirror_id.is_some()), attrs.timestamps);
     let label_field = fields.stored().find(|field| field.attrs.label_field.is_some());
-    let label_field = cx.option(label_field.map(|field| &field.stored_name));
-    let adopt = adopt(cx, fields);
+    let computed_label = attrs
+        .behaviour
+        .computed
+        .iter()
+        .find(|one| one.label_field)
+        .map(|one| cx.computed_name(one));
+    let label_field =
+        cx.option(label_field.map(|field| field.stored_name.clone()).or(computed_label));
+    let (mut items, mut options) = (adopt(cx, fields), options(cx, fields));
+    let kind = match &attrs.rows {
+        Some((_, rows)) if !rows.is_empty() => {
+            options.extend(quote!(rows: #p::Some(#p::encode_rows::<Self>),));
+            items.extend(quote!(fn constant(__id: &#p::Id<Self>) -> #p::Option<&'static Self> { #p::find_row(__id) }));
+            super::table::expand(cx, fields, rows)
+        }
+        _ => cx.implement(quote!(#p::Stored), quote!()),
+    };
     let collection = cx.collection(Parts {
         key_type: attrs.key.as_ref().map_or(quote!(#p::bson::oid::ObjectId), |key| quote!(#key)),
-        definition: quote!(key: #key_name, mirror_key: #mirror_key, label_field: #label_field, timestamps: #timestamps,),
+        definition: quote!(key: #key_name, mirror_key: #mirror_key, label_field: #label_field, timestamps: #timestamps, #options),
+        extras: extras(cx),
         ty: quote!(<Self as #p::Value>::describe()),
-        items: quote!(fn id(&self) -> #p::Id<Self> { #id } #adopt),
+        items: quote!(fn id(&self) -> #p::Id<Self> { #id } #items),
     });
-    let stored = cx.implement(quote!(#p::Stored), quote!());
-    quote!(#collection #stored)
+    let computed = cx.computed_methods(fields);
+    quote!(#collection #kind #computed)
+}
+
+/// The fields of `CollectionDef` that few collections set.
+fn options(cx: &Context<'_>, fields: &Fields) -> TokenStream {
+    let (p, behaviour) = (&cx.p, &cx.model.attrs.collection.behaviour);
+    let computed = cx.computed_defs(fields);
+    let shard_key: Vec<_> = behaviour
+        .shard_key
+        .iter()
+        .filter_map(|name| Some(&fields.named(name)?.stored_name))
+        .collect();
+    let version = fields.stored().find(|field| field.attrs.version.is_some()).map(|field| {
+        let (member, name) = (&field.member, &field.stored_name);
+        let is_i64 =
+            quote_spanned!(field.ty.span()=> |__this: &Self| -> #p::i64 { __this.#member });
+        quote!(version_field: { let _ = #is_i64; #p::Some(#name) },)
+    });
+    let options = [
+        (!computed.is_empty()).then(|| quote!(computed: #p::vec![#(#computed),*],)),
+        (!shard_key.is_empty()).then(|| quote!(shard_key: &[#(#shard_key),*],)),
+        behaviour
+            .history
+            .as_ref()
+            .map(|format| quote!(history: #p::Some(#p::HistoryFormat::#format),)),
+        behaviour.singleton.then(|| quote!(singleton: true,)),
+        behaviour.dynamic.then(|| quote!(dynamic: true,)),
+        version,
+    ];
+    options.into_iter().flatten().collect()
+}
+
+/// The declarations that belong to other layers.
+fn extras(cx: &Context<'_>) -> TokenStream {
+    let (p, facade, behaviour) = (&cx.p, &cx.facade, &cx.model.attrs.collection.behaviour);
+    let projections = behaviour.projections.iter().map(|(name, paths)| {
+        let paths = paths.iter().map(|Steps(steps)| {
+            let steps = steps.iter();
+            quote!(::core::clone::Clone::clone(#p::AsPath::as_path(&<Self as #p::Collection>::path()#(.#steps())*)))
+        });
+        quote!(#p::NamedProjection { name: #name, paths: || #p::vec![#(#paths),*] })
+    });
+    let (indexes, handlers, required) =
+        (&behaviour.indexes, &behaviour.handlers, &behaviour.required_handlers);
+    let (public, roles, permissions) =
+        (behaviour.public.iter(), cx.graph_roles(&behaviour.graph), behaviour.permissions.iter());
+    quote! {
+        #(.with(#projections))*
+        #(.with(#p::DeclaredIndex(|| #p::declared_index::<Self>(#indexes))))*
+        #(.with(#p::DeclaredHandler::new(#handlers)))*
+        #(.with(#p::RequiredHandler(#required)))*
+        #(.with(#p::Public { writes: #public }))*
+        #(.with::<fn() -> #facade::access::graph::Usable>(|| #permissions))*
+        #roles
+    }
 }
 
 fn adopt(cx: &Context<'_>, fields: &Fields) -> TokenStream {
@@ -66,7 +139,7 @@ fn adopt(cx: &Context<'_>, fields: &Fields) -> TokenStream {
 impl Context<'_> {
     pub(super) fn collection(
         &self,
-        Parts { key_type, definition, ty, items }: Parts,
+        Parts { key_type, definition, extras, ty, items }: Parts,
     ) -> TokenStream {
         let (p, attrs, ident) = (&self.p, &self.model.attrs.collection, &self.model.input.ident);
         let name = attrs
@@ -79,6 +152,7 @@ impl Context<'_> {
             self.option(attrs.label.as_ref()),
             self.option(crate::attr::help(&self.model.input.attrs)),
         );
+        let client = attrs.client;
         let location = quote_spanned!(ident.span()=> (::core::file!(), ::core::line!()));
         let items = quote! {
             type Key = #key_type;
@@ -89,9 +163,11 @@ impl Context<'_> {
                     #p::CollectionDef {
                         label: #label,
                         help: #help,
+                        client: #client,
                         #definition
                         ..#p::CollectionDef::new(#id, #name, #db_name, #location, #ty)
                     }
+                    #extras
                     .finish::<Self>()
                 })
             }
@@ -100,7 +176,7 @@ impl Context<'_> {
         };
         let collection = self.implement(quote!(#p::Collection), items);
         let registration = (!attrs.unregistered).then(
-            || quote!(#p::inventory::submit!(#p::Registration(<#ident as #p::Collection>::info));),
+            || quote!(#p::inventory::submit!(#p::Registration { id: #id, name: #name, info: <#ident as #p::Collection>::info });),
         );
         quote!(#collection #registration)
     }

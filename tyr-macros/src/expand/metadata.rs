@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 
-use super::Context;
+use super::{Context, spanning};
 use crate::model::{Field, Fields, Style};
 
 impl Context<'_> {
@@ -29,36 +29,100 @@ impl Context<'_> {
         }
     }
 
+    /// The `Value` that a path to the field ends at, which also knows the field's units.
+    pub(super) fn path_type(&self, field: &Field) -> TokenStream {
+        let stored = self.stored_type(field);
+        let Some(units) = &field.attrs.units else { return stored };
+        let p = self.p_at(units);
+        spanning(quote_spanned!(units.span()=> #p::InUnits<#stored, #p::U!(#units)>), units)
+    }
+
+    pub(super) fn text(
+        &self,
+        name: &str,
+        text: Option<impl quote::ToTokens>,
+    ) -> Option<TokenStream> {
+        let (p, name) = (&self.p, quote::format_ident!("{name}"));
+        text.map(|text| quote!(#name: #p::Some(#p::Cow::Borrowed(#text))))
+    }
+
     fn field_def(&self, field: &Field) -> TokenStream {
         let (p, attrs, ty) = (&self.p, &field.attrs, &field.ty);
-        let mut parts = Vec::new();
-        if !attrs.aliases.is_empty() {
-            let aliases = &attrs.aliases;
-            parts.push(quote!(aliases: &[#(#aliases),*]));
-        }
-        parts.extend(
-            attrs.label.as_ref().map(|label| quote!(label: #p::Some(#p::Cow::Borrowed(#label)))),
-        );
-        parts.extend(
-            attrs.help.as_ref().map(|help| quote!(help: #p::Some(#p::Cow::Borrowed(#help)))),
-        );
-        parts.extend(attrs.flatten.as_ref().map(|_| quote!(flatten: true)));
-        if attrs.default.is_some() {
+        let aliases = &attrs.aliases;
+        let default = attrs.default.as_ref().map(|_| {
             let (default, encode) =
                 (self.default_of(field), self.encode_value(field, &quote!(&__default)));
-            parts.push(
-                quote!(default: #p::Some(|__out| { let __default: #ty = #default; #encode })),
+            quote!(default: #p::Some(|__out| { let __default: #ty = #default; #encode }))
+        });
+        let parts = [
+            (!aliases.is_empty()).then(|| quote!(aliases: &[#(#aliases),*])),
+            self.text("label", attrs.label.as_ref()),
+            self.text("path_label", attrs.path_label.as_ref()),
+            self.text("help", attrs.help.as_ref()),
+            self.text("notes", attrs.notes.as_ref()),
+            self.text("group", attrs.group.as_ref()),
+            attrs.numbering.as_ref().map(|numbering| quote!(numbering: #p::Numbering::#numbering)),
+            attrs.flatten.as_ref().map(|_| quote!(flatten: true)),
+            attrs.historical.then(|| quote!(historical: true)),
+            default,
+        ];
+        let parts: Vec<_> = parts
+            .into_iter()
+            .flatten()
+            .chain(self.link_parts(field))
+            .chain(self.rule_parts(field))
+            .collect();
+        let (described, name, rust_name) =
+            (self.path_type(field), &field.stored_name, field.rust_name());
+        let mut def =
+            quote!(#p::FieldDef::new(#name, #rust_name, <#described as #p::Value>::describe()));
+        if !parts.is_empty() {
+            def = quote!(#p::FieldDef { #(#parts,)* ..#def });
+        }
+        let (link, indexes, lifetime) =
+            (attrs.link.iter(), &attrs.indexes, attrs.expire_after.iter());
+        let (rules, roles) = (self.rule_calls(field), self.graph_roles(&attrs.graph));
+        quote! {
+            #def #(.linked_by_name(#link))* #rules #roles
+            #(.with(#p::FieldIndex::#indexes))* #(.with(#p::FieldIndex::Expiring(#lifetime)))*
+        }
+    }
+
+    pub(super) fn graph_roles(&self, roles: &[syn::Ident]) -> TokenStream {
+        let facade = &self.facade;
+        roles
+            .iter()
+            .map(|role| quote_spanned!(role.span()=> .with(#facade::access::graph::Side::#role)))
+            .collect()
+    }
+
+    fn link_parts(&self, field: &Field) -> impl Iterator<Item = TokenStream> {
+        let (p, attrs, ty) = (&self.p, &field.attrs, &field.ty);
+        let of_link = |at: &syn::Ident, option: TokenStream| {
+            let p = self.p_at(at);
+            if attrs.link.is_some() {
+                option
+            } else {
+                quote_spanned!(at.span()=> #p::of_link::<#ty, _>(#option))
+            }
+        };
+        let relation =
+            attrs.relate.as_ref().map(|one| ("relation", of_link(one, quote!(#p::Relation::#one))));
+        let on_delete = attrs
+            .on_delete
+            .as_ref()
+            .map(|one| ("on_delete", of_link(one, quote!(#p::OnDelete::#one))));
+        let denormal = attrs.denormal.as_ref().map(|(keyword, names)| {
+            let at = self.p_at(keyword);
+            let target = quote_spanned!(keyword.span()=> #at::target_path::<#ty>());
+            let names = names.iter().map(
+                |name| quote_spanned!(name.span()=> #p::AsPath::as_path(&__target.#name()).name()),
             );
-        }
-        if let Some(relation) = &attrs.relate {
-            let at = self.p_at(relation);
-            let checked =
-                quote_spanned!(relation.span()=> #at::of_link::<#ty, _>(#p::Relation::#relation));
-            parts.push(quote!(relation: #p::Some(#checked)));
-        }
-        let (as_value, name, rust_name) =
-            (self.as_value(field), &field.stored_name, field.rust_name());
-        let plain = quote!(#p::FieldDef::new(#name, #rust_name, #as_value::describe()));
-        if parts.is_empty() { plain } else { quote!(#p::FieldDef { #(#parts,)* ..#plain }) }
+            ("denormal", quote!(|| { let __target = #target; #p::vec![#(#names),*] }))
+        });
+        [relation, on_delete, denormal].into_iter().flatten().map(move |(name, value)| {
+            let name = quote::format_ident!("{name}");
+            quote!(#name: #p::Some(#value))
+        })
     }
 }

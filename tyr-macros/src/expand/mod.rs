@@ -3,11 +3,19 @@
 mod accessors;
 mod adapter;
 mod collection;
+mod computed;
 mod content;
 mod enumeration;
 mod metadata;
+mod methods;
 mod rows;
+mod rules;
 mod structure;
+mod table;
+mod view;
+
+pub use methods::methods;
+pub use view::view;
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
@@ -17,8 +25,10 @@ use syn::{Expr, ExprLit, Generics, Lit, Type, parse_quote};
 use crate::model::{Body, Derive, Model, is_option};
 
 /// What every part of an expansion needs.
+#[derive(Clone)]
 struct Context<'a> {
     model: &'a Model<'a>,
+    facade: syn::Path,
     /// The path of the support module.
     p: TokenStream,
     /// The type's own, with each parameter bound by `Value`.
@@ -26,11 +36,7 @@ struct Context<'a> {
 }
 
 pub fn expand(model: &Model<'_>) -> TokenStream {
-    let facade = model.attrs.facade.clone().unwrap_or_else(crate::facade::path);
-    let p = quote!(#facade::__private);
-    let mut generics = model.input.generics.clone();
-    generics.type_params_mut().for_each(|parameter| parameter.bounds.push(parse_quote!(#p::Value)));
-    let cx = Context { model, p, generics };
+    let cx = Context::new(model);
     let items = match &model.body {
         Body::Struct(fields) if model.derive == Derive::Collection => {
             let (value, collection) =
@@ -41,9 +47,28 @@ pub fn expand(model: &Model<'_>) -> TokenStream {
         Body::Enum(variants) => enumeration::expand(&cx, variants),
         Body::Rows(rows) => rows::expand(&cx, rows),
     };
+    scoped(items)
+}
+
+fn scoped(items: TokenStream) -> TokenStream {
     quote! {
-        #[allow(dead_code, deprecated, non_snake_case, private_interfaces, unused_qualifications, unused_variables, unreachable_code, clippy::all, clippy::pedantic)]
+        #[allow(
+            dead_code, deprecated, non_snake_case, private_interfaces, unreachable_code, unused_braces,
+            unused_qualifications, unused_variables, clippy::all, clippy::pedantic
+        )]
         const _: () = { #items };
+    }
+}
+
+impl<'a> Context<'a> {
+    fn new(model: &'a Model<'a>) -> Self {
+        let facade = model.attrs.facade.clone().unwrap_or_else(crate::facade::path);
+        let p = quote!(#facade::__private);
+        let mut generics = model.input.generics.clone();
+        generics
+            .type_params_mut()
+            .for_each(|parameter| parameter.bounds.push(parse_quote!(#p::Value)));
+        Self { model, facade, p, generics }
     }
 }
 
@@ -84,6 +109,7 @@ impl Context<'_> {
     fn value_impl(&self, parts: ValueImpl) -> TokenStream {
         let p = &self.p;
         let ValueImpl { form, describe, encode, decode, more } = parts;
+        let describe = self.with_own_rules(describe);
         let items = quote! {
             type Bare = Self;
             type Form = #form;
@@ -96,7 +122,9 @@ impl Context<'_> {
 
             #more
         };
-        self.implement(quote!(#p::Value), items)
+        let (value, leaf) =
+            (self.implement(quote!(#p::Value), items), self.implement(quote!(#p::Leaf), quote!()));
+        quote!(#value #leaf)
     }
 
     fn visit_links(&self, body: TokenStream) -> TokenStream {

@@ -7,6 +7,7 @@ use syn::{Expr, ExprLit, Lit, Type};
 
 use super::collection::Parts;
 use super::content::bytes;
+use super::table::constant_for;
 use super::{Context, ValueImpl};
 use crate::attr::Column;
 use crate::model::{Row, is_option};
@@ -27,16 +28,24 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
     let idents: Vec<_> = rows.iter().map(|row| &row.ident).collect();
     let (cells, columns) = (cells(cx), cx.model.attrs.collection.columns.iter().enumerate());
     let columns = columns.map(|(index, column)| column_method(cx, rows, index, column));
-    let labels = rows.iter().map(|Row { ident, attrs }| match &attrs.label {
-        Some(label) => quote!(#label),
-        None => {
-            let name = ident.unraw().to_string();
-            quote!({
-                static __LABEL: #p::OnceLock<#p::String> = #p::OnceLock::new();
-                __LABEL.get_or_init(|| #p::label_from_name(#name))
-            })
-        }
-    });
+    let label = |Row { ident, attrs }: &Row| {
+        attrs
+            .label
+            .as_ref()
+            .map_or_else(|| tyr_labels::from_name(&ident.unraw().to_string()), syn::LitStr::value)
+    };
+    let labels: Vec<_> = rows.iter().map(label).collect();
+    let mut taken: Vec<_> = idents.iter().copied().cloned().collect();
+    let constants = idents
+        .iter()
+        .zip(&labels)
+        .filter(|_| !cx.model.attrs.collection.no_constants)
+        .filter_map(|(ident, label)| {
+            let name = constant_for(label, ident.span()).filter(|name| !taken.contains(name))?;
+            taken.push(name.clone());
+            Some(quote!(#[doc = #label] #vis const #name: Self = Self::#ident {};))
+        });
+    let constants: Vec<_> = constants.collect();
     let value = cx.value_impl(ValueImpl {
         form: quote!(#p::form::Constant<Self>),
         describe: quote!(#p::Type::constant::<Self>()),
@@ -77,6 +86,7 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
             }
 
             #(#columns)*
+            #(#constants)*
         }
 
         #value #map_key #all #paths #collection
@@ -111,6 +121,7 @@ fn collection(cx: &Context<'_>, rows: &[Row], cells: &[Cell]) -> TokenStream {
     cx.collection(Parts {
         key_type,
         definition: quote!(label_field: #p::Some("name"), rows: #p::Some(#p::encode_rows::<#owner>),),
+        extras: quote!(),
         ty: quote!(#p::inline_object(#p::ShapeDef::new(#name, #p::vec![#(#fields),*]))),
         items: quote! {
             fn id(&self) -> #p::Id<Self> {

@@ -5,16 +5,22 @@ use quote::quote;
 
 use super::content::{binding, pattern};
 use super::{Context, ValueImpl};
-use crate::model::{Field, Fields, Style};
+use crate::model::{Derive, Field, Fields, Style};
 
 pub(super) fn expand(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (p, name, pattern) = (&cx.p, cx.model.name(), pattern(fields));
     let (encode, visit) = (cx.encode(fields), cx.visit(fields));
+    let own_type = match cx.model.derive {
+        Derive::Collection => {
+            quote!(|| ::core::clone::Clone::clone(<Self as #p::Collection>::info().ty()))
+        }
+        Derive::Embedded => quote!(<Self as #p::Value>::describe),
+    };
     let mut value = ValueImpl {
         form: quote!(#p::form::Plain),
         describe: cx.content_type(&name, fields),
         encode: quote!(let Self #pattern = self; #encode),
-        decode: cx.decode(&quote!(Self), fields, &quote!(<Self as #p::Value>::describe)),
+        decode: cx.decode(&quote!(Self), fields, &own_type),
         more: cx.visit_links(quote!(let Self #pattern = self; #visit)),
     };
     let extra = match (fields.style, fields.stored().next()) {
@@ -22,7 +28,10 @@ pub(super) fn expand(cx: &Context<'_>, fields: &Fields) -> TokenStream {
             let shape = cx.shape(&name, fields);
             value.form = quote!(#p::form::Object<Self>);
             value.describe = quote!(#p::object::<Self>(|| #shape));
-            cx.has_fields(cx.field_accessors(fields))
+            let mut accessors = cx.field_accessors(fields);
+            accessors.extend(cx.computed_accessors(fields));
+            let (paths, mixin) = (cx.has_fields(accessors), mixin(cx));
+            quote!(#paths #mixin)
         }
         (Style::Newtype, Some(inner)) => newtype(cx, fields, inner, &mut value),
         _ => quote!(),
@@ -30,6 +39,20 @@ pub(super) fn expand(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (value, adapters) =
         (cx.value_impl(value), fields.stored().filter_map(|field| cx.adapter_impl(field)));
     quote!(#value #extra #(#adapters)*)
+}
+
+fn mixin(cx: &Context<'_>) -> Option<TokenStream> {
+    let (p, ident, name) = (&cx.p, &cx.model.input.ident, cx.model.name());
+    let target = cx.model.attrs.mixin.as_ref().filter(|_| cx.generics.params.is_empty())?;
+    let mixin = cx.implement(quote!(#p::Mixin), quote!(type Of = #target;));
+    Some(quote! {
+        #mixin
+        #p::inventory::submit!(#p::MixinRegistration {
+            name: ::core::concat!(::core::module_path!(), "::", #name),
+            target: #p::TypeId::of::<#target>,
+            ty: <#ident as #p::Value>::describe,
+        });
+    })
 }
 
 /// A newtype has the operators of what it wraps, and is a map key if that is one.
@@ -52,5 +75,5 @@ fn newtype(cx: &Context<'_>, fields: &Fields, inner: &Field, value: &mut ValueIm
     // The `for` turns a bound that does not hold from an error into an impl that does not apply.
     let mut generics = cx.generics.clone();
     generics.make_where_clause().predicates.push(syn::parse_quote!(for<'__any> #ty: #p::MapKey));
-    Context { model: cx.model, p: p.clone(), generics }.implement(quote!(#p::MapKey), items)
+    Context { generics, ..cx.clone() }.implement(quote!(#p::MapKey), items)
 }

@@ -1,216 +1,167 @@
 //! The one write pipeline.
 //!
 //! Every write becomes a [`Job`]. Where a job knows its documents, each is a [`Change`] from one
-//! stored state to the next, which `stages` completes and checks before it is sent. An operator
-//! update or a removal goes to the server as it is when no stage needs to see the documents.
+//! stored state to the next, which `stages` completes and checks and `commit` sends. An operator
+//! update or a removal goes to the server as it is when no stage needs to see the documents;
+//! `needs` decides that.
 
+mod access;
+mod bulk;
+mod commit;
 mod insert;
+mod needs;
 mod remove;
+mod request;
 mod retry;
 mod save;
 mod stages;
 mod update;
 
-pub(crate) use insert::keyed;
+pub use request::WriteOptions;
 
-use bson::RawDocumentBuf;
+pub(crate) use insert::keyed;
+pub(crate) use request::{Change, Outcome, Request, Scope, Selection, Version};
+pub(super) use retry::back_off;
+
+use std::sync::Arc;
+
 use tracing::Instrument;
 
 use super::wire::{Wire, joined};
-use super::{Db, Query};
+use super::{BoxFuture, Db, Later};
 use crate::codec::{DecodeError, EncodeError, Raw};
 use crate::error::{Error, Result};
 use crate::path::Path;
-use crate::query::{Condition, Operations};
+use crate::query::{Condition, Test};
 use crate::schema::{CollectionInfo, ID};
+use crate::secure::Guard;
 
+#[derive(Clone)]
 pub(crate) struct Job {
+    /// The handle that the write was asked of.
+    asked: Db,
+    /// The same without its guard.
     pub(crate) db: Db,
     pub(crate) collection: CollectionInfo,
-    pub(crate) options: Options,
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct Options {
-    pub(crate) skip_timestamps: bool,
-}
-
-pub(crate) enum Request {
-    Insert(Vec<RawDocumentBuf>),
-    Save {
-        before: RawDocumentBuf,
-        after: RawDocumentBuf,
-        /// An earlier attempt may have been applied.
-        in_doubt: bool,
-    },
-    Replace {
-        target: Query,
-        document: RawDocumentBuf,
-        upsert: bool,
-    },
-    Update {
-        selection: Selection,
-        operations: Operations,
-        upsert: bool,
-    },
-    Remove(Selection),
-    /// A save of a document that was not edited.
-    Nothing,
-}
-
-pub(crate) struct Selection {
-    pub(crate) query: Query,
-    pub(crate) scope: Scope,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Scope {
-    One,
-    /// One document, which the caller wants back.
-    Returning(Version),
-    Many,
-    /// Every document, asked for explicitly.
-    All,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Version {
-    Before,
-    After,
-}
-
-/// One document's passage from one stored state to the next.
-#[derive(Default)]
-pub(crate) struct Change {
-    pub(crate) before: Option<RawDocumentBuf>,
-    pub(crate) after: Option<RawDocumentBuf>,
-    /// What the caller asked for, once a stage has made `after` differ from it.
-    pub(crate) requested: Option<RawDocumentBuf>,
-}
-
-#[derive(Default)]
-pub(crate) struct Outcome {
-    pub(crate) matched: u64,
-    pub(crate) modified: u64,
-    pub(crate) inserted: bool,
-    /// The documents of an insert, a save or a replace, or the one that was asked back.
-    pub(crate) changes: Vec<Change>,
-}
-
-impl Change {
-    fn new(before: Option<RawDocumentBuf>, after: RawDocumentBuf) -> Self {
-        Self { before, after: Some(after), requested: None }
-    }
-
-    fn before(&self) -> Option<Raw<'_>> {
-        self.before.as_deref().map(Raw::of)
-    }
-
-    fn after(&self) -> Option<Raw<'_>> {
-        self.after.as_deref().map(Raw::of)
-    }
-
-    /// Sets or removes top-level fields of the next state.
-    fn amend(&mut self, fields: &[(&str, Option<Raw<'_>>)]) -> Result<(), EncodeError> {
-        let Some(after) = self.after() else { return Ok(()) };
-        let previous = self.after.replace(crate::codec::with_fields(after, fields)?);
-        self.requested = self.requested.take().or(previous);
-        Ok(())
-    }
-}
-
-impl Outcome {
-    fn of(change: Change) -> Self {
-        let existed = u64::from(change.before.is_some());
-        let modified = existed * u64::from(change.before != change.after);
-        Self { matched: existed, modified, inserted: existed == 0, changes: vec![change] }
-    }
-}
-
-impl Request {
-    fn name(&self) -> &'static str {
-        match self {
-            Self::Insert(_) => "insert",
-            Self::Save { .. } | Self::Nothing => "save",
-            Self::Replace { .. } => "replace",
-            Self::Update { .. } => "update",
-            Self::Remove(_) => "remove",
-        }
-    }
-
-    /// Whether it can take several commands that write.
-    fn has_parts(&self) -> bool {
-        match self {
-            Self::Insert(documents) => documents.len() > 1,
-            Self::Update { selection, .. } => selection.is_many(),
-            _ => false,
-        }
-    }
-}
-
-impl Selection {
-    fn is_many(&self) -> bool {
-        matches!(self.scope, Scope::Many | Scope::All)
-    }
+    pub(crate) options: WriteOptions,
+    /// For the action under way.
+    guard: Option<Arc<Guard>>,
+    later: Later,
+    /// Its handlers are told of the write as a whole, so not of each document.
+    quiet: bool,
+    /// Set within a cascade, whose first job follows the links of all that is removed.
+    removed: Option<remove::Removed>,
 }
 
 impl Job {
     pub(crate) fn new(db: &Db, collection: &CollectionInfo) -> Self {
-        Self { db: db.clone(), collection: collection.clone(), options: Options::default() }
-    }
-
-    pub(crate) async fn run(mut self, request: Request) -> Result<Outcome> {
-        self.collection = self.db.member(&self.collection)?.clone();
-        let (operation, collection) = (request.name(), self.collection.name());
-        let has_parts = request.has_parts();
-        let span = tracing::debug_span!("tyr.write", operation, collection);
-        let work = async move { self.dispatch(request).await }.instrument(span);
-        // A task of its own carries on if the caller's future is dropped between two commands.
-        if has_parts { joined(tokio::spawn(work).await)? } else { work.await }
-    }
-
-    async fn dispatch(&self, request: Request) -> Result<Outcome> {
-        match request {
-            Request::Nothing => Ok(Outcome::default()),
-            Request::Insert(documents) => self.insert(documents).await,
-            Request::Save { before, after, in_doubt } => self.save(before, after, in_doubt).await,
-            Request::Replace { target, document, upsert } => {
-                self.replace(target, document, upsert).await
-            }
-            Request::Update { selection, operations, upsert } => {
-                Box::pin(self.update(
-                    self.admit(selection, "update_all").await?,
-                    operations,
-                    upsert,
-                ))
-                .await
-            }
-            Request::Remove(selection) => {
-                self.remove(self.admit(selection, "remove_all").await?).await
-            }
+        Self {
+            asked: db.clone(),
+            db: db.trusted(),
+            collection: collection.clone(),
+            options: WriteOptions::default(),
+            guard: None,
+            later: db
+                .active_transaction()
+                .map(|transaction| transaction.later.clone())
+                .unwrap_or_default(),
+            quiet: false,
+            removed: None,
         }
     }
 
-    async fn admit(&self, mut selection: Selection, explicit: &str) -> Result<Selection> {
-        if selection.scope == Scope::Many && selection.query.condition.is_vacuous() {
+    pub(crate) fn run(self, request: Request) -> BoxFuture<'static, Outcome> {
+        let (operation, collection) = (request.name(), self.collection.name());
+        let span = tracing::debug_span!("tyr.write", operation, collection);
+        Box::pin(self.run_whole(request).instrument(span))
+    }
+
+    async fn run_whole(mut self, request: Request) -> Result<Outcome> {
+        self.collection = self.db.member(&self.collection)?.clone();
+        if self.collection.is_static() {
             return Err(Error::query(format!(
-                "the filter is empty and would match every {}; call `{explicit}` if that is meant",
+                "`{}` is static and cannot be written to",
                 self.collection.name()
             )));
         }
-        self.db.resolve_joins(&mut selection.query.condition).await?;
-        Ok(selection)
+        if let Some(transaction) = self.db.active_transaction() {
+            let whole = self.db.whole();
+            let outcome = self.dispatch(request).await?;
+            whole.done();
+            return Ok(Outcome { fate: Some(transaction.fate.clone()), ..outcome });
+        }
+        if !request.has_parts() && !self.has_follow_up() {
+            return self.dispatch(request).await;
+        }
+        // A task of its own carries on if the caller's future is dropped between two commands.
+        let work = async move {
+            let outcome = self.dispatch(request).await;
+            let late = self.later.run().await;
+            outcome.map(|outcome| Outcome { late: outcome.late.or(late), ..outcome })
+        };
+        joined(tokio::spawn(work.in_current_span()).await)?
+    }
+
+    async fn dispatch(&self, request: Request) -> Result<Outcome> {
+        let is_whole =
+            matches!(request, Request::Insert(_) | Request::Save { .. } | Request::Replace { .. });
+        let mut outcome = match request {
+            Request::Nothing => return Ok(Outcome::default()),
+            Request::Insert(changes) => self.insert(changes).await,
+            Request::Save { before, after, in_doubt } => self.save(before, after, in_doubt).await,
+            Request::Replace { target, document, upsert } => {
+                Box::pin(self.replace(target, document, upsert)).await
+            }
+            Request::Update { selection, operations, upsert } => {
+                Box::pin(self.update(selection, operations, upsert)).await
+            }
+            Request::Remove(selection) => Box::pin(self.remove(selection)).await,
+        }?;
+        if self.asked.is_guarded() {
+            Box::pin(self.redact(&mut outcome.changes, is_whole)).await?;
+        }
+        Ok(outcome)
+    }
+
+    pub(crate) fn is_guarded(&self) -> bool {
+        self.asked.is_guarded()
     }
 
     fn wire(&self) -> Wire<'_> {
         self.db.wire(&self.collection)
     }
 
-    /// Matches this very document.
-    fn identity(&self, document: Raw<'_>) -> Result<Condition> {
-        let id =
-            document.get(ID).unwrap_or(Raw::NULL).to_bson().map_err(self.unreadable(document))?;
-        Ok(Condition::equals(&Path::top(&self.collection, ID), id))
+    /// Matches this very document, and names its shard.
+    pub(crate) fn identity(&self, document: Raw<'_>) -> Result<Condition> {
+        let parts = std::iter::once(&ID).chain(self.collection.shard_key()).map(|name| {
+            let value = document
+                .get(name)
+                .unwrap_or(Raw::NULL)
+                .to_bson()
+                .map_err(self.unreadable(document))?;
+            Ok(Condition::equals(&Path::top(&self.collection, name), value))
+        });
+        parts.collect::<Result<Vec<_>>>().map(Condition::all)
+    }
+
+    /// Matches while these top-level fields are as in `before`.
+    pub(crate) fn unchanged<'a>(
+        &self,
+        before: Raw<'_>,
+        names: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Condition> {
+        let mut names: Vec<_> = names.into_iter().collect();
+        names.sort_unstable();
+        names.dedup();
+        let guards = names.into_iter().map(|name| {
+            let test = match before.get(name) {
+                None => Test::Missing,
+                Some(value) if value.is_null() => Test::Null,
+                Some(value) => Test::Equal(value.to_bson().map_err(self.unreadable(before))?),
+            };
+            Ok(Condition::Test(Path::top(&self.collection, name), test))
+        });
+        guards.collect::<Result<Vec<_>>>().map(Condition::all)
     }
 
     fn unreadable(&self, document: Raw<'_>) -> impl FnOnce(DecodeError) -> Error {

@@ -24,7 +24,15 @@ impl Job {
 }
 
 impl Attempts<'_> {
-    /// Waits a random, growing time, so that rivals stop colliding.
+    /// Neither updating nor inserting found anything to do. If that goes on, the document is one
+    /// that the caller may not update.
+    pub(super) async fn absent_again(&mut self, job: &Job, document: Raw<'_>) -> Result<()> {
+        match &job.guard {
+            Some(guard) if self.lost > 0 => Err(guard.refusal("this")),
+            _ => self.wait(document).await,
+        }
+    }
+
     pub(super) async fn wait(&mut self, document: Raw<'_>) -> Result<()> {
         self.lost += 1;
         if self.lost >= MAX_ATTEMPTS {
@@ -34,11 +42,7 @@ impl Attempts<'_> {
                 id: id_of(collection, document),
             });
         }
-        if self.lost > 1 {
-            let ceiling = MAX_WAIT_MICROS.min(500 << self.lost.min(10));
-            let micros = RandomState::new().hash_one(self.lost) % ceiling;
-            tokio::time::sleep(Duration::from_micros(micros)).await;
-        }
+        back_off(self.lost).await;
         Ok(())
     }
 
@@ -52,5 +56,14 @@ impl Attempts<'_> {
             }
             other => other,
         }
+    }
+}
+
+/// Waits a random time that grows with each loss after the first, so that rivals stop colliding.
+pub(in crate::store) async fn back_off(lost: u32) {
+    if lost > 1 {
+        let ceiling = MAX_WAIT_MICROS.min(500 << lost.min(10));
+        tokio::time::sleep(Duration::from_micros(RandomState::new().hash_one(lost) % ceiling))
+            .await;
     }
 }

@@ -2,65 +2,133 @@
 
 use bson::RawDocumentBuf;
 
-use super::{Change, Job, Outcome};
-use crate::codec::{Raw, with_fields};
+use super::{Change, Job, Outcome, Scope, Selection};
+use crate::codec::{self, Raw, with_fields};
 use crate::diff::{self, Changes};
-use crate::error::{Error, Result, id_of};
-use crate::model::KeyValue;
-use crate::query::Condition;
-use crate::schema::{CREATED_AT, ID, UPDATED_AT};
-use crate::store::Query;
+use crate::error::{Error, Result, document, id_of};
+use crate::event::{EventKind, When};
+use crate::history;
+use crate::query::{self, Condition, Operations};
+use crate::schema::{CREATED_AT, HISTORY, ID, UPDATED_AT};
+use crate::secure::Action;
+use crate::store::{Patches, Query};
 
 impl Job {
+    /// Saves the edits that turn `original` into `edited`.
+    ///
+    /// Where no stage needs more, it takes `original` to be what is stored. Otherwise, and if that
+    /// proves wrong, it reads the document and makes the same edits to that.
     pub(super) async fn save(
         &self,
-        before: RawDocumentBuf,
-        after: RawDocumentBuf,
+        original: RawDocumentBuf,
+        edited: RawDocumentBuf,
         in_doubt: bool,
     ) -> Result<Outcome> {
-        let mut change = Change::new(Some(before), after);
-        if change.before == change.after {
-            return Ok(Outcome::of(change));
+        if original == edited {
+            return Ok(Outcome::of(Change::new(Some(original), Some(edited))));
         }
-        self.prepare(std::slice::from_mut(&mut change)).await?;
-        if self.commit(&change, Condition::ALWAYS, in_doubt).await? {
-            return Ok(Outcome::of(change));
+        let (job, old) = (self.guarded(Action::Update).await?, Raw::of(&original));
+        let edits = diff::changes(&self.collection, old, Raw::of(&edited), in_doubt)
+            .map_err(self.unreadable(old))?;
+        let edits = edits.ok_or_else(|| self.unaddressable())?;
+        let whole = job.needs_whole(&edits.operations)
+            || [When::Pre, When::Post].iter().any(|when| job.is_watched(EventKind::Update, *when));
+        // With a caller, what was read lacks the copies; without, they may have been refreshed.
+        let mut assumed = (!whole && !job.affects_copies(&edits.operations))
+            .then(|| Change::new(Some(original.clone()), Some(edited.clone())));
+        let mut attempts = self.attempts();
+        loop {
+            let mut change = match assumed.take() {
+                Some(change) => change,
+                None => Box::pin(job.rebased(old, &edited, &edits, whole)).await?,
+            };
+            change.terms().in_doubt = in_doubt;
+            let mut changes = vec![change];
+            job.prepare(&mut changes, None).await?;
+            if let (true, Some(change)) =
+                (job.commit(&changes, None).await? == [true], changes.pop())
+            {
+                return Ok(Outcome::of(change));
+            }
+            attempts.wait(old).await?;
         }
-        Err(self.gone_or_changed(change.before().unwrap_or(Raw::EMPTY_DOCUMENT)).await?)
     }
 
-    /// Sends the difference between a change's two states. Returns false if the document no longer
-    /// passes `guard` or the guards that the difference needs.
-    pub(super) async fn commit(
-        &self,
-        change: &Change,
-        guard: Condition,
-        in_doubt: bool,
-    ) -> Result<bool> {
-        let (Some(before), Some(after)) = (change.before(), change.after()) else {
-            return Ok(true);
-        };
-        let changes = diff::changes(&self.collection, before, after, in_doubt);
-        let Some(Changes { operations, guards, .. }) = changes.map_err(self.unreadable(before))?
+    /// The first match as it is now, as a change that has no next state yet.
+    pub(super) async fn read_first(&self, query: &Query) -> Result<Option<Change>> {
+        let row = self.db.select_first(Query { patches: Patches::Latest, ..query.clone() }).await?;
+        row.map(|row| self.starting_from(Raw::of(&row))).transpose()
+    }
+
+    pub(super) fn starting_from(&self, row: Raw<'_>) -> Result<Change> {
+        let Some(patches) = row.get(HISTORY).filter(|_| self.collection.history_format().is_some())
         else {
-            return Err(Error::query(format!(
-                "a changed top-level key of {} is empty, starts with `$` or contains `.`; \
-                 only `replace` can write it",
-                self.collection.name()
-            )));
+            return Ok(Change::new(Some(row.to_owned()), None));
         };
-        let Some(update) = operations.render()? else { return Ok(true) };
-        let filter = Condition::all([self.identity(before)?, guard].into_iter().chain(guards));
-        Ok(self.wire().update_one(filter.render()?, update, false).await?.matched_count > 0)
+        let mut change = Change::new(
+            Some(with_fields(row, &[(HISTORY, None)]).map_err(self.unstorable())?),
+            None,
+        );
+        change.terms().latest = Some(history::latest_time(patches));
+        Ok(change)
     }
 
-    /// Why a guarded write of `document` matched nothing.
-    pub(super) async fn gone_or_changed(&self, document: Raw<'_>) -> Result<Error> {
-        let query = Query::new(&self.collection, self.identity(document)?).only(ID);
-        let (collection, id) = (self.collection.name(), id_of(&self.collection, document));
-        Ok(match self.db.select_first(query).await? {
-            Some(_) => Error::Conflict { collection, id },
-            None => Error::NotFound { collection, id },
+    async fn rebased(
+        &self,
+        original: Raw<'_>,
+        edited: &RawDocumentBuf,
+        edits: &Changes,
+        whole: bool,
+    ) -> Result<Change> {
+        let query = Query::new(
+            &self.collection,
+            self.identity(original)?.and(self.writable(&edits.operations)?),
+        );
+        let Some(mut change) = self.read_first(&query).await? else {
+            return Err(self.absent(original).await?);
+        };
+        let stored = change.row();
+        let conflict = || Error::Conflict {
+            collection: self.collection.name(),
+            id: id_of(&self.collection, original),
+        };
+        if self.version_of(stored) != self.version_of(original) {
+            return Err(conflict());
+        }
+        let current = document(&self.collection, stored)?;
+        let after = if stored == original {
+            edited.clone()
+        } else if Condition::all(edits.guards.clone()).matches(&current.clone().into())? {
+            let applied = query::apply(&edits.operations, current).map_err(|_| conflict())?;
+            codec::to_raw(&applied).map_err(self.unstorable())?
+        } else if diff::is_within(original, stored, Raw::of(edited)) {
+            diff::merge(self.collection.ty(), stored, original, Raw::of(edited))
+                .map_err(self.unstorable())?
+        } else {
+            return Err(conflict());
+        };
+        let guard = whole.then(|| self.entirely(stored)).transpose()?;
+        (change.terms().guard, change.after, change.requested) =
+            (guard, Some(after), Some(edited.clone()));
+        Ok(change)
+    }
+
+    /// Why a document is not there to write. One that the caller cannot read does not exist.
+    async fn absent(&self, document: Raw<'_>) -> Result<Error> {
+        let key =
+            id_of(&self.collection, document).map(|key| Condition::has_key(&self.collection, key));
+        let query = Query {
+            lenient: true,
+            ..Query::new(&self.collection, key.unwrap_or(Condition::NEVER)).only(ID)
+        };
+        Ok(match &self.guard {
+            Some(guard) if self.asked.select_first(query).await?.is_some() => {
+                guard.refusal_of(document)
+            }
+            _ => Error::NotFound {
+                collection: self.collection.name(),
+                id: id_of(&self.collection, document),
+            },
         })
     }
 
@@ -70,32 +138,75 @@ impl Job {
         document: RawDocumentBuf,
         upsert: bool,
     ) -> Result<Outcome> {
+        let (job, given, condition) =
+            (self.guarded(Action::Update).await?, Raw::of(&document), target.condition.clone());
+        let selection = job
+            .admit(Selection { query: target, scope: Scope::One }, &Operations::default(), "")
+            .await?;
         let mut attempts = self.attempts();
         loop {
-            let Some(before) = self.db.select_first(target.clone()).await? else {
+            let Some(mut change) = job.read_first(&selection.query).await? else {
                 if !upsert {
-                    let id = KeyValue::of(&self.collection, Raw::of(&document));
-                    return Err(Error::NotFound { collection: self.collection.name(), id });
+                    return Err(job.absent(given).await?);
                 }
-                match attempts
-                    .raced(self.insert_unless(&target.condition, document.clone()).await)?
-                {
+                match attempts.raced(self.insert_if_absent(&condition, document.clone()).await)? {
                     Some(change) => return Ok(Outcome::of(change)),
-                    None => continue,
+                    None => attempts.absent_again(&job, given).await?,
                 }
+                continue;
             };
-            let after = self.keeping_own_fields(Raw::of(&before), Raw::of(&document))?;
-            let filter = self.identity(Raw::of(&before))?.render()?;
-            let requested = Some(document.clone());
-            let mut change = Change { before: Some(before), after: Some(after), requested };
-            self.prepare(std::slice::from_mut(&mut change)).await?;
-            if let Some(after) = &change.after
-                && self.wire().replace(filter, after).await?.matched_count > 0
+            let before = change.row();
+            if self.version_of(before) != self.version_of(given) {
+                return Err(Error::Conflict {
+                    collection: self.collection.name(),
+                    id: id_of(&self.collection, given),
+                });
+            }
+            let mut after = self.keeping_own_fields(before, given)?;
+            if let Some(seen) = self.as_seen(before).await? {
+                after = job.around_hidden(before, Raw::of(&seen), Raw::of(&after))?;
+            }
+            let guard = job
+                .is_plain()
+                .then_some(Ok(Condition::ALWAYS))
+                .unwrap_or_else(|| self.entirely(before))?;
+            (change.terms().guard, change.terms().replaces) = (Some(guard), true);
+            (change.after, change.requested) = (Some(after), Some(document.clone()));
+            let mut changes = vec![change];
+            job.prepare(&mut changes, None).await?;
+            if let (true, Some(change)) =
+                (job.commit(&changes, None).await? == [true], changes.pop())
             {
                 return Ok(Outcome::of(change));
             }
-            attempts.wait(Raw::of(&document)).await?;
+            attempts.wait(given).await?;
         }
+    }
+
+    /// Replaces only what the caller can see. A hidden field reads as `None` or as empty, so such a
+    /// value in its place is no edit.
+    fn around_hidden(
+        &self,
+        stored: Raw<'_>,
+        seen: Raw<'_>,
+        given: Raw<'_>,
+    ) -> Result<RawDocumentBuf> {
+        let ty = self.collection.ty();
+        let given = diff::without_added_blanks(ty, seen, given).map_err(self.unstorable())?;
+        let edits = diff::changes(&self.collection, seen, Raw::of(&given), false)
+            .map_err(self.unreadable(stored))?;
+        self.writable(&edits.ok_or_else(|| self.unaddressable())?.operations)?;
+        diff::merge(ty, stored, seen, Raw::of(&given)).map_err(self.unstorable())
+    }
+
+    /// Whether no stage cares what a replacement replaces.
+    fn is_plain(&self) -> bool {
+        let is_watched = self.is_watched(EventKind::Update, When::Pre);
+        self.guard.is_none()
+            && !is_watched
+            && !self.has_follow_up()
+            && self.collection.history_format().is_none()
+            && !self.uses().rules
     }
 
     /// A replacement keeps what the caller does not own: the `_id` and the timestamps.

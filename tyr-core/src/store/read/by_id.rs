@@ -8,9 +8,10 @@ use crate::error::Result;
 use crate::model::{Collection, Doc, IntoId, KeyValue};
 use crate::path::Path;
 use crate::populate::{LinkPath, Plan};
-use crate::query::Condition;
+use crate::query::{Condition, Mask, Test};
 use crate::schema::ID;
 use crate::store::{BoxFuture, Db, Query};
+use crate::view::View;
 
 /// A read of at most one document. Await it.
 #[must_use = "a query does nothing until it is awaited"]
@@ -47,6 +48,18 @@ impl Db {
         Find::new(self, Query::of(id)).one()
     }
 
+    /// The document whose `label_field` is this text. Of several, that with the least `_id`.
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find), and if `T` has no stored `label_field`.
+    pub fn by_label<T: Collection>(&self, label: &str) -> FindOne<T> {
+        let mut query =
+            Query::new(T::info(), Condition::on_label(T::info(), Test::Equal(label.into())));
+        query.order = query.order.total(T::info());
+        Find::new(self, query).one()
+    }
+
     /// One entry for each id, in the order asked: its document, or `None` if there is none.
     ///
     /// # Errors
@@ -63,6 +76,12 @@ impl<T: Collection> FindOne<T> {
     pub fn populate(self, link: impl LinkPath<T>) -> Self {
         Self(self.0.populate(link))
     }
+
+    /// As [`Find::view`].
+    pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Option<V>> {
+        let views = self.0.view();
+        Box::pin(async move { Ok(views.await?.pop()) })
+    }
 }
 
 impl<T: Collection> IntoFuture for FindOne<T> {
@@ -77,7 +96,7 @@ impl<T: Collection> IntoFuture for FindOne<T> {
 impl<T: Collection> ByIds<T> {
     /// Loads the targets of a link, and of every link on the way to it.
     pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
-        self.plan.add(link.link_path());
+        self.plan.add(T::info(), link.link_path());
         self
     }
 }
@@ -88,12 +107,18 @@ impl<T: Collection> IntoFuture for ByIds<T> {
 
     fn into_future(self) -> Self::IntoFuture {
         traced("by_ids", T::info(), async move {
-            let found = self.db.select_keys(T::info(), self.keys.clone()).await?;
-            let read = |key| found.get(key).map(|row| Doc::read(Raw::of(row))).transpose();
-            let mut documents = self.keys.iter().map(read).collect::<Result<Vec<_>>>()?;
-            let present: Vec<_> = documents.iter_mut().flatten().collect();
-            self.plan.fill(&self.db, present).await?;
-            Ok(documents)
+            let found = self.db.select_keys(T::info(), self.keys.clone(), &Mask::All).await?;
+            let present = self
+                .keys
+                .iter()
+                .filter_map(|key| found.get(key))
+                .map(|row| Doc::read(Raw::of(row)));
+            let mut present = self
+                .plan
+                .finish(&self.db, None, present.collect::<Result<_>>()?)
+                .await?
+                .into_iter();
+            Ok(self.keys.iter().map(|key| found.get(key).and_then(|_| present.next())).collect())
         })
     }
 }

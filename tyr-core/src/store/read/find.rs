@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::{Collection, Doc};
 use crate::path::{AsPath, IsDirect};
 use crate::populate::{LinkPath, Plan};
-use crate::query::{Condition, Filter, Sort};
+use crate::query::{Condition, Filter, Order, Sort};
 use crate::schema::ID;
 use crate::store::{BoxFuture, Db, Query};
 
@@ -71,6 +71,11 @@ impl<T: Collection> Find<T> {
         self
     }
 
+    /// Keeps only documents whose `label_field` contains `text`, taken literally and in any case.
+    pub fn search_label(self, text: &str) -> Self {
+        self.filter(Filter::new(Condition::label_contains(T::info(), text)))
+    }
+
     /// Orders the result. A later call breaks the ties of an earlier one.
     pub fn sort(mut self, sort: Sort<T>) -> Self {
         self.query.order.extend(sort.0);
@@ -91,7 +96,7 @@ impl<T: Collection> Find<T> {
 
     /// Loads the targets of a link, and of every link on the way to it.
     pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
-        self.plan.add(link.link_path());
+        self.plan.add(T::info(), link.link_path());
         self
     }
 
@@ -124,7 +129,7 @@ impl<T: Collection> Find<T> {
     /// Whether the query would return any document.
     pub fn exists(self) -> BoxFuture<'static, bool> {
         traced("exists", T::info(), async move {
-            Ok(self.db.select_first(self.query.only(ID)).await?.is_some())
+            Ok(self.db.present().select_first(self.query.only(ID)).await?.is_some())
         })
     }
 
@@ -146,13 +151,15 @@ impl<T: Collection> Find<T> {
     }
 
     /// Runs raw aggregation stages on the matches, and reads each result as a `V`: a `Document`,
-    /// or a struct that derives `Embedded`.
+    /// or a struct that derives `Embedded`. A handle with a caller refuses it.
     pub fn aggregate<V: Value>(
         self,
         stages: impl IntoIterator<Item = Document>,
     ) -> BoxFuture<'static, Vec<V>> {
         let stages = stages.into_iter().collect();
         traced("aggregate", T::info(), async move {
+            // A stage can read any field, and any other collection.
+            self.db.driver_database()?;
             let results = self.db.select_through(self.query, stages).await?;
             results
                 .collect(|row| V::decode(row).map_err(|cause| Error::decode(T::info(), row, cause)))
@@ -161,18 +168,19 @@ impl<T: Collection> Find<T> {
     }
 
     pub(super) async fn all(self) -> Result<Vec<Doc<T>>> {
-        let mut documents = self.db.select(self.query).await?.collect(Doc::read).await?;
-        self.plan.fill(&self.db, &mut documents).await?;
-        Ok(documents)
+        let filter = self.db.has_find_handlers(T::info()).then(|| self.query.condition.clone());
+        let documents = self.db.select(self.query).await?.collect(Doc::read).await?;
+        self.plan.finish(&self.db, filter, documents).await
     }
 }
 
 impl Db {
     /// Narrows `query` to one page, and counts the whole.
     pub(crate) async fn paginate(&self, query: &mut Query, index: u64, size: u64) -> Result<u64> {
-        self.resolve_joins(&mut query.condition).await?;
-        let total =
-            self.count_matches(Query::new(&query.collection, query.condition.clone())).await?;
+        self.admit(query, None).await?;
+        let total = self
+            .count_matches(Query { skip: 0, limit: None, order: Order::default(), ..query.clone() })
+            .await?;
         query.order = std::mem::take(&mut query.order).total(&query.collection);
         (query.skip, query.limit) = (index.saturating_mul(size), Some(size));
         Ok(total)

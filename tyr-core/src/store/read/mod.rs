@@ -2,13 +2,19 @@
 
 mod by_id;
 mod find;
+mod records;
 mod referrers;
+mod slice;
 mod stream;
 
 pub use by_id::{ByIds, FindOne};
 pub use find::{Find, Page};
+pub use records::Records;
 pub use referrers::Referrers;
+pub use slice::Slice;
 pub use stream::Stream;
+
+pub(crate) use stream::Step;
 
 use tracing::Instrument;
 

@@ -68,7 +68,7 @@ impl Db {
         if link.split_at_link().is_some() {
             return Err(crate::Error::query(format!("`{link}` goes through another link")));
         }
-        self.resolve_joins(&mut query.condition).await?;
+        self.admit(&mut query, Some(link)).await?;
         let limit = query.limit.take();
         query.order = query.order.total(&query.collection);
         let is_plain = link.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
@@ -84,14 +84,16 @@ impl Db {
             let mut query = query.clone();
             query.condition = query.condition.and(Condition::test(link, Test::In(chunk)));
             let rows = match limit.and_then(|limit| i32::try_from(limit).ok()) {
-                Some(limit) if is_plain && !query.collection.is_static() => {
+                Some(limit)
+                    if is_plain && !query.collection.is_static() && !query.is_inspected() =>
+                {
                     let first = doc! { "$firstN": { "input": "$$ROOT", "n": limit } };
                     let stages = vec![
                         doc! { "$group": { "_id": format!("${}", link.dotted(None)), "rows": first } },
                         doc! { "$unwind": "$rows" },
                         doc! { "$replaceWith": "$rows" },
                     ];
-                    self.select_through(query, stages).await?
+                    self.select_among(query, stages).await?
                 }
                 _ => self.select(query).await?,
             };
@@ -150,13 +152,10 @@ impl<T: Collection> IntoFuture for Referrers<T> {
         let Self { find: Find { db, query, plan, .. }, link, parents } = self;
         traced("referrers", T::info(), async move {
             let rows = db.referring_rows(query, &link, &parents).await?;
-            let read = |parent| {
-                let rows = rows.get(parent).into_iter().flatten();
-                rows.map(|row| Doc::read(Raw::of(row))).collect::<Result<Vec<_>>>()
-            };
-            let mut groups = parents.iter().map(read).collect::<Result<Vec<_>>>()?;
-            plan.fill(&db, groups.docs_mut()).await?;
-            Ok(groups)
+            let of = |parent| rows.get(parent).map_or(&[][..], Vec::as_slice);
+            let all = parents.iter().flat_map(of).map(|row| Doc::read(Raw::of(row)));
+            let mut all = plan.finish(&db, None, all.collect::<Result<_>>()?).await?.into_iter();
+            Ok(parents.iter().map(|parent| all.by_ref().take(of(parent).len()).collect()).collect())
         })
     }
 }

@@ -56,11 +56,18 @@ fn documents<T: Collection>(
             None => find.db.select(find.query.clone()).await?,
         };
         let Some(batch) = cursor.next().await? else { return Ok(None) };
-        let mut read: Vec<_> = batch.documents()?.map(Doc::read).collect();
+        let mut readable = Vec::new();
+        let places: Vec<_> =
+            batch.documents()?.map(|row| Doc::read(row).map(|one| readable.push(one))).collect();
         drop(batch);
-        let readable: Vec<_> = read.iter_mut().flatten().collect();
-        find.plan.fill(&find.db, readable).await?;
-        Ok(Some(Step(read, documents(find, Some(cursor)))))
+        let mut readable = find
+            .plan
+            .finish(&find.db, Some(find.query.condition.clone()), readable)
+            .await?
+            .into_iter();
+        let read =
+            places.into_iter().filter_map(|place| place.map(|()| readable.next()).transpose());
+        Ok(Some(Step(read.collect(), documents(find, Some(cursor)))))
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod document;
 mod operator;
+mod record;
 
 pub use operator::{Modify, Updated, Upserted};
 
@@ -9,7 +10,8 @@ use std::marker::PhantomData;
 
 use super::pipeline::{Job, Outcome, Request};
 use super::{BoxFuture, Db};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::model::Uid;
 use crate::schema::CollectionInfo;
 
 type Finish<'a, O> = Box<dyn FnOnce(Result<Outcome>) -> Result<O> + Send + 'a>;
@@ -38,6 +40,30 @@ impl<'a, O, Kind> Write<'a, O, Kind> {
         self.job.options.skip_timestamps = true;
         self
     }
+
+    /// Names the author in the history, in place of the handle's caller. A handle with a caller
+    /// refuses anyone else.
+    pub fn author(mut self, author: Uid) -> Self {
+        if self.job.is_guarded()
+            && self.job.db.caller().and_then(|caller| caller.uid()) != Some(&author)
+        {
+            self.request = Err(Error::forbidden("you may not write in another's name"));
+        }
+        self.job.options.author = Some(author);
+        self
+    }
+
+    /// Says in the history why the write was made.
+    pub fn comment(mut self, comment: impl Into<String>) -> Self {
+        self.job.options.comment = Some(comment.into());
+        self
+    }
+
+    /// Records no revision. What it changes shows in the history as part of a neighbouring one.
+    pub fn without_history(mut self) -> Self {
+        self.job.options.skip_history = true;
+        self
+    }
 }
 
 impl<'a, O: 'a, Kind> IntoFuture for Write<'a, O, Kind> {
@@ -47,11 +73,19 @@ impl<'a, O: 'a, Kind> IntoFuture for Write<'a, O, Kind> {
     fn into_future(self) -> Self::IntoFuture {
         let Self { job, request, finish, .. } = self;
         let running = run(job, request);
-        Box::pin(async move { finish(running.await) })
+        Box::pin(async move {
+            let mut outcome = running.await;
+            let late = outcome.as_mut().ok().and_then(|outcome| outcome.late.take());
+            let output = finish(outcome)?;
+            late.map_or(Ok(output), Err)
+        })
     }
 }
 
 /// Not generic, so that the pipeline is compiled once.
 fn run(job: Job, request: Result<Request>) -> BoxFuture<'static, Outcome> {
-    Box::pin(async move { job.run(request?).await })
+    match request {
+        Ok(request) => job.run(request),
+        Err(error) => Box::pin(async { Err(error) }),
+    }
 }

@@ -35,8 +35,17 @@ fn matching<T: Collection>(filter: Filter<T>) -> Query {
     Query::new(T::info(), filter.0)
 }
 
-fn updating<T>(query: Query, scope: Scope, update: Update<T>, upsert: bool) -> Result<Request> {
+pub(super) fn updating<T>(
+    query: Query,
+    scope: Scope,
+    update: Update<T>,
+    upsert: bool,
+) -> Result<Request> {
     Ok(Request::Update { selection: Selection { query, scope }, operations: update.0?, upsert })
+}
+
+pub(super) fn updated(outcome: Result<Outcome>) -> Result<Updated> {
+    outcome.map(|Outcome { matched, modified, .. }| Updated { matched, modified })
 }
 
 fn returned<T: Collection>(outcome: Result<Outcome>, version: Version) -> Result<Option<Doc<T>>> {
@@ -114,9 +123,7 @@ impl Db {
         scope: Scope,
         update: Update<T>,
     ) -> Write<'static, Updated> {
-        Write::new(self, T::info(), updating(query, scope, update, false), |outcome| {
-            outcome.map(|Outcome { matched, modified, .. }| Updated { matched, modified })
-        })
+        Write::new(self, T::info(), updating(query, scope, update, false), updated)
     }
 
     /// Updates one document that matches, or else inserts one made of the filter's equalities, the

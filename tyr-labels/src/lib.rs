@@ -1,4 +1,6 @@
-//! Labels made from names, by Tyranid's rules.
+//! Labels and constants made from names, by Tyranid's rules, and suggestions for misspelt names.
+//!
+//! The derives and the runtime of `tyr-odm` must agree on these, so both use this crate.
 
 /// The label of a field or collection called `name`: `dateOfBirth` gives `Date of Birth`.
 pub fn from_name(name: &str) -> String {
@@ -20,6 +22,20 @@ pub fn from_name(name: &str) -> String {
         }
     });
     spelled.collect::<Vec<_>>().join(" ")
+}
+
+/// The name of the constant for a row with this label: `Head of R&D` gives `HEAD_OF_R_D`.
+pub fn constant(label: &str) -> String {
+    words(label).join("_").to_uppercase()
+}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    // Comparing takes time in proportion to the length, and names come from requests too.
+    let name = Some(name).filter(|name| name.len() <= 128)?.to_lowercase();
+    let distance = |candidate: &str| strsim::osa_distance(&name, &candidate.to_lowercase());
+    let best = candidates.into_iter().min_by_key(|candidate| distance(candidate))?;
+    (distance(best) <= name.len().div_ceil(3)).then_some(best)
 }
 
 fn plural(word: &str) -> String {

@@ -1,0 +1,25 @@
+//! Declarations that belong to other layers, such as handlers and indexes.
+
+use std::any::Any;
+use std::sync::Arc;
+
+/// Values found by their type, so that metadata can carry them without knowing them.
+#[derive(Clone, Default)]
+pub struct Extras(Vec<Arc<dyn Any + Send + Sync>>);
+
+impl Extras {
+    /// Adds a value.
+    pub fn push(&mut self, extra: impl Any + Send + Sync) {
+        self.0.push(Arc::new(extra));
+    }
+
+    /// Every value of type `T`, in the order added.
+    pub fn all<T: Any>(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().filter_map(|extra| extra.downcast_ref())
+    }
+
+    /// The first value of type `T`.
+    pub fn get<T: Any>(&self) -> Option<&T> {
+        self.all().next()
+    }
+}

@@ -1,0 +1,162 @@
+//! Part of an array inside one document.
+
+use std::marker::PhantomData;
+
+use bson::Bson;
+
+use super::traced;
+use crate::codec::{self, Raw, Value};
+use crate::error::{Error, Result, id_of};
+use crate::model::{Collection, IntoId, LinkVisitor, Linking};
+use crate::path::form::IsList;
+use crate::path::{Direct, ElementOf, Path, PathTo, Segment, TypedPath, each_raw};
+use crate::populate::{LinkPath, Plan, populate};
+use crate::query::{Condition, Element, Filter, Mask, Order, Sort};
+use crate::store::{BoxFuture, Db, Query};
+
+/// A read of some elements of an array. Await it.
+#[must_use = "a query does nothing until it is awaited"]
+pub struct Slice<V> {
+    db: Db,
+    query: Query,
+    elements: Path,
+    condition: Condition,
+    order: Order,
+    skip: usize,
+    limit: usize,
+    plan: Plan,
+    values: PhantomData<fn() -> V>,
+}
+
+impl Db {
+    /// Reads one array of one document and nothing else of it, to filter, sort and page the
+    /// elements in memory. They come as plain values, so no save can take them for the whole array.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Post { id: Id<Post>, comments: Vec<Comment> }
+    /// # #[derive(Embedded)]
+    /// # struct Comment { votes: i32, about: Option<Link<Post>> }
+    /// # async fn run(db: Db, post: Id<Post>) -> tyr::Result<()> {
+    /// let best: Vec<Comment> = db
+    ///     .slice(post, Post::path().comments())
+    ///     .filter(|comment| comment.votes().gt(0))
+    ///     .sort(|comment| comment.votes().desc())
+    ///     .limit(10)
+    ///     .populate(|comment| comment.about())
+    ///     .await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find). A document that does not exist has no elements.
+    pub fn slice<T: Collection, A: Value<Form: IsList>>(
+        &self,
+        id: impl IntoId<T>,
+        array: TypedPath<T, A, Direct>,
+    ) -> Slice<ElementOf<A>> {
+        Slice {
+            db: self.clone(),
+            query: Query {
+                mask: Mask::to_read(&array.path).union(&crate::query::identity(T::info())),
+                ..Query::of(id)
+            },
+            elements: array.path.each(),
+            condition: Condition::ALWAYS,
+            order: Order::default(),
+            skip: 0,
+            limit: usize::MAX,
+            plan: Plan::default(),
+            values: PhantomData,
+        }
+    }
+}
+
+impl<V: Value> Slice<V> {
+    fn element(&self) -> PathTo<Element<V>, V> {
+        TypedPath::<_, V, _>::wrapped(self.elements.rebased())
+    }
+
+    /// Keeps only the elements that pass the filter that `test` builds.
+    pub fn filter(
+        mut self,
+        test: impl FnOnce(PathTo<Element<V>, V>) -> Filter<Element<V>>,
+    ) -> Self {
+        self.condition = test(self.element()).0.and(self.condition);
+        self
+    }
+
+    /// Orders the elements. Ties keep their stored order.
+    pub fn sort(mut self, order: impl FnOnce(PathTo<Element<V>, V>) -> Sort<Element<V>>) -> Self {
+        self.order.extend(order(self.element()).0);
+        self
+    }
+
+    /// Leaves out the first `count` that match.
+    pub fn skip(self, count: usize) -> Self {
+        Self { skip: count, ..self }
+    }
+
+    /// Keeps at most `count`.
+    pub fn limit(self, count: usize) -> Self {
+        Self { limit: count, ..self }
+    }
+
+    /// Loads the targets of a link in the elements that are kept.
+    pub fn populate<L: LinkPath<Element<V>>>(
+        mut self,
+        link: impl FnOnce(PathTo<Element<V>, V>) -> L,
+    ) -> Self {
+        self.plan.add(&self.query.collection, link(self.element()).link_path());
+        self
+    }
+
+    async fn run(mut self) -> Result<Vec<V>> {
+        let collection = self.query.collection.clone();
+        self.db.resolve_joins(&mut self.condition).await?;
+        let Some(row) = self.db.select_first(self.query).await? else { return Ok(Vec::new()) };
+        let unreadable = |cause: codec::DecodeError| Error::Decode {
+            collection: collection.name(),
+            id: id_of(&collection, Raw::of(&row)),
+            cause: cause.at(&self.elements.to_string()),
+        };
+        let (mut all, mut kept) = (Vec::new(), Vec::<Bson>::new());
+        each_raw(Raw::of(&row), &self.elements.segments, &mut |element| {
+            all.push(element.to_bson())
+        });
+        for element in all {
+            let element = element.map_err(unreadable)?;
+            kept.extend(self.condition.matches(&element)?.then_some(element));
+        }
+        kept.sort_by(|a, b| self.order.compare(a, b));
+        let page = kept
+            .iter()
+            .skip(self.skip)
+            .take(self.limit)
+            .map(|element| codec::from_bson(element).map(Bare));
+        let mut page = page.collect::<Result<Vec<Bare<V>>, _>>().map_err(unreadable)?;
+        let mut linking: Vec<&mut dyn Linking> = Vec::new();
+        page.iter_mut().for_each(|element| linking.push(element));
+        populate(&self.db, &self.plan, &mut linking).await?;
+        Ok(page.into_iter().map(|Bare(value)| value).collect())
+    }
+}
+
+struct Bare<V>(V);
+
+impl<V: Value> Linking for Bare<V> {
+    fn visit_links(&mut self, route: &[Segment], visit: &mut LinkVisitor<'_>) {
+        self.0.visit_links(route, visit);
+    }
+}
+
+impl<V: Value> IntoFuture for Slice<V> {
+    type Output = Result<Vec<V>>;
+    type IntoFuture = BoxFuture<'static, Vec<V>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        traced("slice", &self.query.collection.clone(), self.run())
+    }
+}

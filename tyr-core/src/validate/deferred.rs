@@ -1,0 +1,298 @@
+//! The rules that may need the database: conditional fields and link constraints.
+
+use bson::{Bson, RawDocumentBuf};
+use foldhash::{HashMap, HashSet};
+
+use super::Findings;
+use super::declared::{Applies, Constraint};
+use super::walk::lacks_value;
+use crate::codec::{self, Raw, Value};
+use crate::convert::map_links;
+use crate::dynamic::{DynamicSchemas, is_match};
+use crate::error::{Error, Result, document};
+use crate::model::{Collection, Doc, KeyValue, Record, Tracked};
+use crate::path::form::HasLinks;
+use crate::path::{AsPath, IntoPath, Path, each_raw};
+use crate::query::{Condition, Filter, Test};
+use crate::schema::{CollectionInfo, Field, Invalid, Type};
+use crate::store::{Db, Find, Query, Records, key_chunks};
+
+/// A field whose rule waits for the database, and the struct that has it.
+pub(super) struct Deferred {
+    pub(super) path: String,
+    pub(super) field: Field,
+    pub(super) holder_type: Type,
+    pub(super) old: Option<RawDocumentBuf>,
+    pub(super) new: RawDocumentBuf,
+}
+
+/// The links that one query can check, each with the document and path to blame.
+struct Choices {
+    target: CollectionInfo,
+    condition: Condition,
+    links: Vec<(KeyValue, usize, String)>,
+}
+
+fn keys_in(field: &Field, holder: &RawDocumentBuf) -> Vec<KeyValue> {
+    let (mut keys, value) =
+        (Vec::new(), field.value_in(Raw::of(holder)).and_then(|raw| raw.to_bson().ok()));
+    map_links(field.ty(), value.as_ref(), &mut |link| {
+        keys.extend(KeyValue::from_bson(link));
+        Bson::Null
+    });
+    keys
+}
+
+impl Db {
+    /// Checks every rule on a whole document, as an insert would, and writes nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] with everything that is wrong.
+    pub async fn validate<T: Collection>(&self, document: &Doc<T>) -> Result<()> {
+        self.validate_whole(document).await
+    }
+
+    /// As [`validate`](Self::validate), for a [`Record`].
+    ///
+    /// # Errors
+    ///
+    /// As [`validate`](Self::validate).
+    pub async fn validate_record(&self, record: &Record) -> Result<()> {
+        Record::from_document(record.collection(), record.fields().clone())?;
+        self.validate_whole(record).await
+    }
+
+    async fn validate_whole(&self, document: &dyn Tracked) -> Result<()> {
+        self.validate_all(document.collection(), &[(None, Raw::of(&document.current()?))]).await
+    }
+
+    /// Checks each passage from an old document to a new one, and reports the first that fails.
+    pub(crate) async fn validate_all(
+        &self,
+        collection: &CollectionInfo,
+        passages: &[(Option<Raw<'_>>, Raw<'_>)],
+    ) -> Result<()> {
+        let mut dynamic = DynamicSchemas::load(self, collection).await?;
+        let (mut failed, mut choices) = (HashMap::default(), HashMap::default());
+        for (index, &(old, new)) in passages.iter().enumerate() {
+            let (mut findings, collection) = (Findings::default(), dynamic.for_row(new)?);
+            // Fields that a schema has just begun to apply to were never checked.
+            let same_fields =
+                old.map(|old| dynamic.matching(old)).transpose()? == Some(dynamic.matching(new)?);
+            findings.check_offline(&collection, old.filter(|_| same_fields), new);
+            for deferred in std::mem::take(&mut findings.deferred) {
+                self.settle_condition(&collection, &deferred, &mut findings).await?;
+                self.gather_choices(deferred, index, &mut choices).await?;
+            }
+            if !findings.is_empty() {
+                failed.insert(index, findings);
+                break;
+            }
+        }
+        for Choices { target, condition, links } in choices.into_values() {
+            let valid = self
+                .valid_keys(&target, &condition, links.iter().map(|(key, ..)| key.clone()))
+                .await?;
+            for (_, index, path) in links.iter().filter(|(key, ..)| !valid.contains(key)) {
+                let findings: &mut Findings = failed.entry(*index).or_default();
+                findings.add(path, Invalid::new("choice", "is not one of the valid choices"));
+            }
+        }
+        match failed.into_iter().min_by_key(|(index, _)| *index) {
+            Some((index, findings)) => findings.into_result(&dynamic.for_row(passages[index].1)?),
+            None => Ok(()),
+        }
+    }
+
+    async fn applies(&self, field: &Field, base: Path, holder: &RawDocumentBuf) -> Result<bool> {
+        let fields = document(base.collection(), Raw::of(holder))?;
+        match field.extras().get() {
+            None => Ok(true),
+            Some(Applies::Asking(ask)) => ask(holder.clone(), self.clone()).await,
+            Some(Applies::Matching(criteria)) => Ok(is_match(criteria, &fields)),
+            Some(Applies::Where(build)) => {
+                let mut condition = build(base).0;
+                self.trusted().resolve_joins(&mut condition).await?;
+                Ok(condition.matches(&fields.into())?)
+            }
+        }
+    }
+
+    async fn settle_condition(
+        &self,
+        collection: &CollectionInfo,
+        deferred: &Deferred,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let Deferred { path, field, holder_type, new, .. } = deferred;
+        if !field.is_conditional() {
+            return Ok(());
+        }
+        let value = field.value_in(Raw::of(new));
+        let is_default = || value.and_then(|value| value.to_bson().ok()) == field.default_value();
+        match (
+            self.applies(field, Path::within(collection, holder_type), new).await?,
+            lacks_value(field, value),
+        ) {
+            (true, true) if field.def().required => {
+                findings.add(path, Invalid::new("required", "is required"))
+            }
+            (false, false) if value.is_some() && !is_default() => {
+                findings.add(
+                    path,
+                    Invalid::new("not_applicable", "does not apply and must be left empty"),
+                );
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn constraint(&self, field: &Field, holder: &RawDocumentBuf) -> Result<Condition> {
+        Ok(match field.extras().get() {
+            None => Condition::ALWAYS,
+            Some(Constraint::Fixed(build)) => build().0,
+            Some(Constraint::Asking(ask)) => ask(holder.clone(), self.clone()).await?.0,
+        })
+    }
+
+    /// Notes the links that are new, or whose constraint is.
+    async fn gather_choices(
+        &self,
+        deferred: Deferred,
+        index: usize,
+        all: &mut HashMap<Vec<u8>, Choices>,
+    ) -> Result<()> {
+        let Deferred { path, field, old, new, .. } = deferred;
+        let mut keys = keys_in(&field, &new);
+        let Some(target) =
+            field.link_target().filter(|_| field.is_constrained() && !keys.is_empty())
+        else {
+            return Ok(());
+        };
+        let condition = self.constraint(&field, &new).await?;
+        let fingerprint = |condition: &Condition| {
+            let paths = condition.paths().unwrap_or_default();
+            let all =
+                bson::doc! { target.name(): condition.render()?, "paths": format!("{paths:?}") };
+            codec::to_raw(&all)
+                .map(RawDocumentBuf::into_bytes)
+                .map_err(|cause| Error::encode(target, cause))
+        };
+        let own = fingerprint(&condition)?;
+        if let Some(old) = old
+            && let Ok(earlier) = self.constraint(&field, &old).await
+            && fingerprint(&earlier)? == own
+        {
+            let checked: HashSet<_> = keys_in(&field, &old).into_iter().collect();
+            keys.retain(|key| !checked.contains(key));
+        }
+        let choices = all.entry(own).or_insert_with(|| Choices {
+            target: target.clone(),
+            condition,
+            links: Vec::new(),
+        });
+        choices.links.extend(keys.into_iter().map(|key| (key, index, path.clone())));
+        Ok(())
+    }
+
+    async fn valid_keys(
+        &self,
+        target: &CollectionInfo,
+        condition: &Condition,
+        keys: impl Iterator<Item = KeyValue>,
+    ) -> Result<HashSet<KeyValue>> {
+        let (mut valid, key) = (HashSet::default(), Path::top(target, target.key_name()));
+        for chunk in key_chunks(keys.collect::<HashSet<_>>()) {
+            let among = Condition::Test(key.clone(), Test::In(chunk));
+            let rows = self
+                .select(Query::new(target, condition.clone().and(among)).only(target.key_name()));
+            valid.extend(
+                rows.await?
+                    .collect(|row| Ok(KeyValue::of(target, row)))
+                    .await?
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        Ok(valid)
+    }
+
+    /// The query for the targets that a link of this document may have.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// #[derive(Collection)]
+    /// struct User {
+    ///     id: Id<User>,
+    ///     office: String,
+    ///     #[tyr(where = |other, this| other.office().eq(&this.office))]
+    ///     manager: Option<Link<User>>,
+    /// }
+    ///
+    /// # async fn run(db: Db, user: Doc<User>) -> tyr::Result<()> {
+    /// let managers = db.choices(&user, User::path().manager()).await?.limit(20).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the constraint fails, or the document has no struct at the link's path.
+    pub async fn choices<T: Collection, P, Target: Collection>(
+        &self,
+        document: &Doc<T>,
+        link: P,
+    ) -> Result<Find<Target>>
+    where
+        P: AsPath<Root = T, Value: Value<Form: HasLinks<Target = Target>>>,
+    {
+        let link = link.as_path().clone();
+        Ok(self.find().filter(Filter::new(self.choice_condition(document, &link).await?)))
+    }
+
+    /// As [`choices`](Self::choices), for a [`Record`].
+    ///
+    /// # Errors
+    ///
+    /// As [`choices`](Self::choices), and if the path does not end at a link.
+    pub async fn record_choices(&self, record: &Record, link: impl IntoPath) -> Result<Records> {
+        let link = link.into_path(record.collection())?;
+        let target = link
+            .detail()
+            .target()
+            .ok_or_else(|| Error::query(format!("`{link}` is not a link")))?;
+        Ok(self.records(target).filter(Filter::new(self.choice_condition(record, &link).await?)))
+    }
+
+    async fn choice_condition(&self, document: &dyn Tracked, link: &Path) -> Result<Condition> {
+        let at = link.segments.iter().rposition(|segment| segment.field().is_some()).unwrap_or(0);
+        let mut holder = None;
+        each_raw(Raw::of(&document.current()?), &link.segments[..at], &mut |raw| {
+            _ = holder.get_or_insert_with(|| raw.to_owned())
+        });
+        match link.field().filter(|_| link.split_at_link().is_none()) {
+            Some(field) => self.constraint(field, &holder.unwrap_or_default()).await,
+            None => Err(Error::query(format!("`{link}` goes through another link"))),
+        }
+    }
+
+    /// The top-level fields that this document has: those of the dynamic schemas that match it,
+    /// and the declared ones whose condition holds.
+    ///
+    /// # Errors
+    ///
+    /// If a query or a condition fails.
+    pub async fn fields_for(&self, record: &Record) -> Result<Vec<Field>> {
+        let collection = self.collection_for(record.collection(), record.fields()).await?;
+        let (current, mut fields) = (record.tracked().current()?, Vec::new());
+        for field in collection.fields() {
+            if !field.is_conditional()
+                || self.applies(field, Path::root(&collection), &current).await?
+            {
+                fields.push(field.clone());
+            }
+        }
+        Ok(fields)
+    }
+}

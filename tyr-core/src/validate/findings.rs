@@ -1,0 +1,146 @@
+//! What validation found.
+
+use std::fmt;
+
+use super::deferred::Deferred;
+use crate::error::Result;
+use crate::path::Path;
+use crate::schema::{CollectionInfo, Invalid};
+
+/// More than this are not reported, so that a huge bad input costs little.
+const MAX_VIOLATIONS: usize = 100;
+
+/// One broken rule. It never holds the value.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+pub struct Violation {
+    path: String,
+    label: String,
+    code: String,
+    message: String,
+}
+
+impl Violation {
+    /// The dotted path of the value, such as `lines.2.quantity`; empty for the whole document.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// The label of that path.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Which rule: `required`, `type`, `range`, `length`, `pattern`, `email`, `url`,
+    /// `not_applicable`, `choice`, `unknown`, `read_only`, or the code of a rule of your own.
+    pub fn code(&self) -> &str {
+        &self.code
+    }
+
+    /// A sentence for people, which starts with the label.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+/// The rules that one document breaks, up to a hundred.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ValidationError {
+    collection: &'static str,
+    violations: Vec<Violation>,
+}
+
+impl ValidationError {
+    /// The name of the collection.
+    pub fn collection(&self) -> &str {
+        self.collection
+    }
+
+    /// At least one.
+    pub fn violations(&self) -> &[Violation] {
+        &self.violations
+    }
+}
+
+impl fmt::Display for ValidationError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let messages: Vec<_> = self.violations.iter().map(Violation::message).collect();
+        write!(f, "invalid {}: {}", self.collection, messages.join("; "))
+    }
+}
+
+impl std::error::Error for ValidationError {}
+
+/// The way to a value, which becomes text only if something is wrong there.
+#[derive(Clone, Copy)]
+pub(crate) struct Trail<'a>(Option<(&'a Trail<'a>, &'a dyn fmt::Display)>);
+
+impl<'a> Trail<'a> {
+    pub(crate) const ROOT: Trail<'static> = Trail(None);
+
+    pub(crate) fn to(&'a self, step: &'a dyn fmt::Display) -> Self {
+        Self(Some((self, step)))
+    }
+}
+
+impl fmt::Display for Trail<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            None => Ok(()),
+            Some((Trail(None), step)) => step.fmt(f),
+            Some((parent, step)) => write!(f, "{parent}.{step}"),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Findings {
+    found: Vec<(String, Invalid)>,
+    pub(super) deferred: Vec<Deferred>,
+}
+
+impl Findings {
+    pub(crate) fn add(&mut self, at: impl fmt::Display, mut invalid: Invalid) {
+        if self.found.len() >= MAX_VIOLATIONS {
+            return;
+        }
+        let parts = [at.to_string(), invalid.path.take().unwrap_or_default()];
+        let path = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(".");
+        // A value that is missing or of the wrong type breaks its other rules only for that reason.
+        let is_basic = |code: &str| matches!(code, "type" | "required");
+        if !self
+            .found
+            .iter()
+            .any(|(other, known)| *other == path && (is_basic(&known.code) || *known == invalid))
+        {
+            self.found.push((path, invalid));
+        }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.found.is_empty()
+    }
+
+    /// The first finding, as the end of a sentence.
+    pub(crate) fn first(&self) -> Option<String> {
+        self.found.first().map(|(path, invalid)| match path.as_str() {
+            "" => invalid.predicate.to_string(),
+            path => format!("is wrong at `{path}`, which {}", invalid.predicate),
+        })
+    }
+
+    pub(crate) fn into_result(self, collection: &CollectionInfo) -> Result<()> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        let violations = self.found.into_iter().map(|(path, Invalid { code, predicate, .. })| {
+            let label = match Path::parse(collection, &path) {
+                Ok(parsed) => parsed.label(),
+                Err(_) if path.is_empty() => collection.label().to_owned(),
+                Err(_) => format!("`{path:.100}`"),
+            };
+            Violation { message: format!("{label} {predicate}"), path, label, code: code.into() }
+        });
+        Err(ValidationError { collection: collection.name(), violations: violations.collect() }
+            .into())
+    }
+}
