@@ -4,14 +4,32 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod client;
 mod codec;
+mod copies;
+mod dynamic;
+mod events;
+mod exports;
 mod faults;
 mod filters;
+mod history;
+mod history_model;
+mod indexes;
+mod integrity;
+mod links;
+mod matrix;
 mod model;
+mod paths;
 mod populate;
 mod reads;
+mod records;
 mod saves;
 mod schema;
+mod statics;
+mod transactions;
 mod transfer;
+mod units;
 mod updates;
+mod validation;
+mod views;
 mod writes;

@@ -114,3 +114,24 @@ impl Drop for TestDb {
         _ = std::thread::spawn(|| tokio::runtime::Runtime::new().unwrap().block_on(remove)).join();
     }
 }
+
+/// Each violation of a failed write, as `path:code`.
+#[track_caller]
+pub fn violations<T>(result: tyr::Result<T>) -> Vec<String> {
+    match result {
+        Err(tyr::Error::Invalid(error)) => {
+            error.violations().iter().map(|one| format!("{}:{}", one.path(), one.code())).collect()
+        }
+        Err(other) => panic!("not a validation error: {other}"),
+        Ok(_) => Vec::new(),
+    }
+}
+
+/// A time that is after every write so far, and before any to come.
+pub async fn pause() -> DateTime {
+    let now = DateTime::now();
+    while DateTime::now() <= now {
+        tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+    }
+    now
+}

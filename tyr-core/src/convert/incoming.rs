@@ -65,7 +65,8 @@ pub(crate) fn conform(ty: &Type, value: Bson, at: Trail<'_>, findings: &mut Find
 
 pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
     let (mut findings, name) = (Findings::default(), path.steps().join("."));
-    let value = conform(path.ty(), value, Trail::ROOT.to(&name), &mut findings);
+    let at = if name.is_empty() { Trail::ROOT } else { Trail::ROOT.to(&name) };
+    let value = conform(path.ty(), value, at, &mut findings);
     findings.into_result(path.collection()).map(|()| value)
 }
 

@@ -24,7 +24,7 @@ pub(crate) type Loaded = HashMap<String, Arc<HashMap<KeyValue, Arc<Record>>>>;
 /// # use tyr::prelude::*;
 /// # #[derive(Collection)]
 /// # struct Note { id: Id<Note>, stars: i64 }
-/// let schema = Schema::registered()?;
+/// let schema = Schema::builder().with::<Note>().build()?;
 /// let mut note = Record::new(schema.by_name("note").unwrap());
 /// note.set("stars", 4)?;
 /// assert_eq!(note.get("stars")?, Some(4_i64.into()));

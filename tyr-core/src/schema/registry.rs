@@ -17,7 +17,7 @@ inventory::collect!(Companion);
 
 /// A checked set of collections. Clones share it.
 ///
-/// ```
+/// ```standalone_crate
 /// use tyr::prelude::*;
 ///
 /// #[derive(Collection)]

@@ -27,7 +27,12 @@ impl Parse for Entry {
     fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
         let key = input.call(Ident::parse_any)?;
         let value = if input.parse::<Option<Token![=]>>()?.is_some() {
-            Value::Expr(input.parse()?)
+            // A `macro_rules!` argument arrives in an invisible group.
+            let mut expr: Box<Expr> = input.parse()?;
+            while let Expr::Group(group) = *expr {
+                expr = group.expr;
+            }
+            Value::Expr(expr)
         } else if input.peek(token::Paren) {
             let list;
             syn::parenthesized!(list in input);

@@ -50,7 +50,8 @@ impl Job {
         let mut changes = vec![Change::new(None, Some(document))];
         job.prepare(&mut changes, None).await?;
         for change in &mut changes {
-            let shard = self.collection.shard_key().iter().copied();
+            let shard =
+                self.collection.shard_key().iter().copied().filter(|name| !condition.fixes(name));
             change.terms().guard =
                 Some(condition.clone().and(self.unchanged(change.row(), shard)?));
         }

@@ -49,12 +49,12 @@ impl Job {
             for name in [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.stamps()) {
                 new.insert(name, DateTime::now());
             }
-            let inserted = self
-                .insert_if_absent(
-                    &bulk.selection.query.condition,
-                    readable(&self.collection, &new)?,
-                )
-                .await;
+            // The server copies a filter's equalities into the new document, but none under a `$nor`.
+            let within =
+                self.is_guarded().then(|| bulk.selection.query.condition.clone().negated());
+            let within = within.map(|outside| Condition::Not(Box::new(outside)));
+            let absent = Condition::all(std::iter::once(bulk.filter.clone()).chain(within));
+            let inserted = self.insert_if_absent(&absent, readable(&self.collection, &new)?).await;
             if let Some(change) = attempts.raced(inserted)? {
                 return Ok(Outcome::of(change));
             }

@@ -1,0 +1,10 @@
+use tyr::prelude::*;
+
+#[derive(Collection)]
+struct Tank {
+    id: Id<Tank>,
+    #[tyr(in = "metr")]
+    height: f64,
+}
+
+fn main() {}
