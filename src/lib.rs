@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[cfg(feature = "access")]
+pub use tyr_access as access;
 pub use tyr_core::*;
 pub use tyr_macros::{Collection, Embedded, View, methods};
 pub use tyr_units as units;

@@ -7,10 +7,14 @@
 #[allow(dead_code)]
 mod support;
 
+#[cfg(feature = "access")]
+mod access;
 mod analytics;
 mod chinook;
 mod data;
 mod diff;
+#[cfg(feature = "access")]
+mod fleet;
 mod history;
 mod labels;
 mod paths;

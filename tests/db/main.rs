@@ -4,6 +4,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(feature = "access")]
+mod access;
 mod client;
 mod codec;
 mod copies;

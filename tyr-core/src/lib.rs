@@ -95,7 +95,7 @@ pub mod __private {
     pub use crate::schema::{
         CollectionInfo, Exposure, HistoryFormat, Numbering, OnDelete, Relation, Tagging, Type,
     };
-    pub use crate::secure::Public;
+    pub use crate::secure::{Public, trusted};
     pub use crate::validate::declared::*;
     pub use crate::view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources};
     pub use crate::{

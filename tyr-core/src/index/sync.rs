@@ -11,6 +11,7 @@ use mongodb::error::ErrorKind;
 use super::declared;
 use crate::codec::order;
 use crate::error::Result;
+use crate::schema::CollectionInfo;
 use crate::store::{BoxFuture, Db};
 
 const NAMESPACE_NOT_FOUND: i32 = 26;
@@ -59,6 +60,7 @@ impl fmt::Display for IndexPlan {
 #[must_use = "nothing is created until this is awaited"]
 pub struct SyncIndexes {
     db: Db,
+    collections: Vec<CollectionInfo>,
     rebuild: bool,
     prune: bool,
 }
@@ -70,8 +72,12 @@ impl Db {
     ///
     /// If the handle has a caller, and [`Error::Driver`](crate::Error::Driver).
     pub async fn plan_indexes(&self) -> Result<IndexPlan> {
+        self.plan_indexes_of(self.schema().collections()).await
+    }
+
+    async fn plan_indexes_of(&self, collections: &[CollectionInfo]) -> Result<IndexPlan> {
         let mut wanted = BTreeMap::<_, Vec<_>>::new();
-        for collection in self.schema().collections().iter().filter(|one| !one.is_static()) {
+        for collection in collections.iter().filter(|one| !one.is_static()) {
             wanted.entry(collection.db_name().to_owned()).or_default();
             for (place, index) in declared::of(collection)? {
                 wanted.entry(place).or_default().push(index);
@@ -111,11 +117,17 @@ impl Db {
     ///
     /// As [`plan_indexes`](Self::plan_indexes), and if stored documents break a unique index.
     pub fn sync_indexes(&self) -> SyncIndexes {
-        SyncIndexes { db: self.clone(), rebuild: false, prune: false }
+        let collections = self.schema().collections().to_vec();
+        SyncIndexes { db: self.clone(), collections, rebuild: false, prune: false }
     }
 }
 
 impl SyncIndexes {
+    /// Leaves every other collection alone.
+    pub fn only(self, collection: &CollectionInfo) -> Self {
+        Self { collections: vec![collection.clone()], ..self }
+    }
+
     /// Also drops and creates again each index that differs from its declaration.
     pub fn rebuild_different(self) -> Self {
         Self { rebuild: true, ..self }
@@ -133,7 +145,8 @@ impl IntoFuture for SyncIndexes {
 
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
-            let (plan, database) = (self.db.plan_indexes().await?, self.db.driver_database()?);
+            let (plan, database) =
+                (self.db.plan_indexes_of(&self.collections).await?, self.db.driver_database()?);
             let drop =
                 |one: &IndexChange| doc! { "dropIndexes": &one.collection, "index": &one.name };
             let create = |one: &IndexChange| doc! { "createIndexes": &one.collection, "indexes": [&one.specification] };

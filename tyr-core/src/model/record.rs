@@ -277,6 +277,20 @@ impl Record {
         self.tracked().changed_paths()
     }
 
+    /// The innermost paths at which it differs from `other`.
+    ///
+    /// # Errors
+    ///
+    /// If either cannot be encoded.
+    pub fn paths_differing_from(&self, other: &Self) -> Result<Vec<Path>> {
+        let (own, other) = (self.tracked().current()?, other.tracked().current()?);
+        Ok(crate::diff::changed_paths(
+            &Path::root(&self.collection),
+            Raw::of(&other),
+            Raw::of(&own),
+        ))
+    }
+
     /// As [`Doc::revert`].
     pub fn revert(&mut self) -> Result<()> {
         self.tracked_mut().revert()

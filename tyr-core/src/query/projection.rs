@@ -71,6 +71,10 @@ impl Projection {
         Self { included: Some(Mask::Nothing), ..Self::all(collection) }
     }
 
+    pub(crate) fn of_mask(collection: &CollectionInfo, mask: Mask) -> Self {
+        Self { included: Some(mask), ..Self::all(collection) }
+    }
+
     /// The value at one typed path.
     pub fn of<P: AsPath<Root: Collection>>(path: P) -> Self {
         Self::none(P::Root::info()).and(path)

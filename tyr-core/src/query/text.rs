@@ -216,6 +216,15 @@ impl Filter<Record> {
             .map(Self::new)
     }
 
+    /// Matches where the value at `path` is null, missing, or an empty array or map.
+    pub fn is_blank(path: &Path) -> Self {
+        let is_container = path.ty().element().is_some();
+        Self::new(Condition::test(
+            path,
+            if is_container { Test::Size(0) } else { Test::NullOrMissing },
+        ))
+    }
+
     /// Matches where the value at `path` is one of `values`, which are stored values.
     pub fn is_in(path: &Path, values: impl IntoIterator<Item: Into<Bson>>) -> Self {
         Self::new(Condition::is_in(&path.innermost(), values.into_iter().map(Into::into).collect()))

@@ -271,6 +271,11 @@ impl CollectionInfo {
         self.0.def.rows.is_some()
     }
 
+    /// Whether it is one of the library's own, whose ids start with `_`.
+    pub fn is_built_in(&self) -> bool {
+        self.id().starts_with('_')
+    }
+
     /// Where its history is kept, if it has one.
     pub fn history_format(&self) -> Option<HistoryFormat> {
         self.0.def.history

@@ -43,6 +43,7 @@ pub(crate) mod definition {
     pub use super::extras::Extras;
     pub use super::field::{Computed, FieldDef};
     pub use super::program::{MixinRegistration, Registration};
+    pub use super::registry::Companion;
     pub use super::shape::{ShapeDef, inline_object, object};
     pub use super::variants::{EnumDef, VariantDef, enumeration};
 }

@@ -11,7 +11,7 @@ use super::{CollectionInfo, SchemaError, check, program};
 use crate::model::Collection;
 
 /// Names the built-in collection that another needs beside it, if it needs one.
-pub(crate) struct Companion(pub(crate) fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
+pub struct Companion(pub fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
 
 inventory::collect!(Companion);
 

@@ -63,7 +63,7 @@ impl Guard {
                 parts.push(Part { policy: Arc::clone(policy), grants, queryable });
             }
             let is_open = |public: &Public| public.writes || request.action == Action::Read;
-            if parts.is_empty()
+            if parts.iter().all(|part| part.policy.only_restricts())
                 && !collection.is_static()
                 && !collection.extras().all().any(is_open)
             {
@@ -93,22 +93,25 @@ impl Guard {
     /// matching them as if the fields were missing, is what keeps a filter from probing.
     pub(crate) fn condition(&self, used: &Mask) -> Result<Condition> {
         let used = used.without(&identity(self.collection()));
-        let parts = self.parts.iter().map(|part| {
-            let usable = part.queryable.as_ref().is_none_or(|queryable| {
-                self.request.action != Action::Read || self.shown(queryable).contains(&used)
-            });
-            let has_all = |mask: &Mask| {
-                if self.request.action == Action::Read { self.shown(mask) } else { mask.clone() }
-                    .contains(&used)
-            };
-            let grants: Vec<_> =
-                part.grants.iter().filter(|(_, mask)| usable && has_all(mask)).collect();
-            if grants.is_empty() && !part.grants.is_empty() {
-                return Err(self.refusal("some of these fields of"));
+        let is_read = self.request.action == Action::Read;
+        let given = |mask: &Mask| if is_read { self.shown(mask) } else { mask.clone() };
+        let mut conditions = Vec::new();
+        for part in &self.parts {
+            let masks: Vec<_> = part.grants.iter().map(|(_, mask)| given(mask)).collect();
+            let queryable = part.queryable.as_ref().filter(|_| is_read);
+            let usable = queryable.is_none_or(|queryable| self.shown(queryable).contains(&used));
+            for share in shares(&used, &masks) {
+                let grants = part.grants.iter().zip(&masks);
+                let having = grants.filter(|(_, mask)| usable && mask.contains(&share));
+                let having: Vec<_> = having.map(|((condition, _), _)| condition.clone()).collect();
+                if having.is_empty() && !part.grants.is_empty() {
+                    return Err(self.refusal("some of these fields of"));
+                }
+                let is_everywhere = having.iter().any(Condition::is_vacuous);
+                conditions.extend((!is_everywhere).then(|| Condition::any(having)));
             }
-            Ok(Condition::any(grants.into_iter().map(|(condition, _)| condition.clone())))
-        });
-        parts.collect::<Result<Vec<_>>>().map(Condition::all)
+        }
+        Ok(Condition::all(conditions))
     }
 
     /// Refuses a path of which no grant has any part.
@@ -233,6 +236,18 @@ impl Part {
         }
         Ok(fields)
     }
+}
+
+/// Splits `used` until each mask has all or none of each share, since a document's fields may
+/// come from several grants.
+fn shares(used: &Mask, masks: &[Mask]) -> Vec<Mask> {
+    if *used == Mask::Nothing {
+        return vec![Mask::Nothing];
+    }
+    masks.iter().fold(vec![used.clone()], |shares, mask| {
+        let halves = shares.iter().flat_map(|one| [one.intersection(mask), one.without(mask)]);
+        halves.filter(|half| *half != Mask::Nothing).collect()
+    })
 }
 
 /// The fields that a condition and some more paths look at.

@@ -6,6 +6,7 @@
 
 mod caller;
 mod guard;
+mod permitted;
 
 pub use caller::Caller;
 
@@ -48,6 +49,12 @@ use crate::store::{BoxFuture, Db};
 pub trait Secure: Send + Sync + 'static {
     /// Whether the policy has a say about this collection.
     fn covers(&self, collection: &CollectionInfo) -> bool;
+
+    /// True if the policy only takes rights away. A collection that has no other policy, and is
+    /// not `public`, then stays closed.
+    fn only_restricts(&self) -> bool {
+        false
+    }
 
     /// The documents and fields that the caller may do this to. It becomes part of the query, and
     /// a write must be within it both before and after.
@@ -177,4 +184,10 @@ pub enum Verdict {
 #[doc(hidden)]
 pub struct Public {
     pub writes: bool,
+}
+
+/// The same handle without its guard, for the library's other crates.
+#[doc(hidden)]
+pub fn trusted(db: &Db) -> Db {
+    db.trusted().present()
 }

@@ -1,0 +1,171 @@
+//! Stored documents and their parents, loaded upwards or downwards one collection at a time.
+
+use foldhash::{HashMap, HashSet};
+use tyr_core::bson::{Bson, Document};
+use tyr_core::{Filter, KeyValue, Path, Record, Uid};
+
+use super::entity::Node;
+use super::hierarchy::{Hierarchy, Place, is_link};
+use super::{Graph, GraphError, Result, Side};
+
+/// The most bytes of ids in one query.
+const CHUNK_BYTES: usize = 4 << 20;
+
+/// What a document's effective link holds, whether or not those documents exist.
+#[derive(Clone, Default)]
+pub(super) struct Parents {
+    /// Which of its collection's ties that is.
+    pub(super) tie: usize,
+    pub(super) nodes: Vec<Node>,
+}
+
+impl Parents {
+    pub(super) fn of(hierarchy: &Hierarchy, place: Place, fields: &Document) -> Self {
+        let mut ties = hierarchy.ties(place).iter().enumerate();
+        let effective = ties.find_map(|(at, tie)| {
+            Some((at, tie.target, fields.get(&tie.name).filter(|value| is_link(value))?))
+        });
+        let Some((tie, place, value)) = effective else { return Self::default() };
+        let links = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        let mut nodes: Vec<_> =
+            links.iter().filter_map(KeyValue::from_bson).map(|key| Node { place, key }).collect();
+        nodes.sort_unstable();
+        nodes.dedup();
+        Self { tie, nodes }
+    }
+}
+
+/// Some documents that exist.
+#[derive(Default)]
+pub(super) struct Family(pub(super) HashMap<Node, Parents>);
+
+impl Family {
+    /// Those of a document's parents that are here.
+    pub(super) fn parents(&self, node: &Node) -> impl Iterator<Item = &Node> {
+        self.0
+            .get(node)
+            .into_iter()
+            .flat_map(|parents| &parents.nodes)
+            .filter(|one| self.0.contains_key(one))
+    }
+
+    /// A document and all that is above it; nothing if it is not here.
+    pub(super) fn ancestry<'a>(&'a self, node: &'a Node) -> HashSet<&'a Node> {
+        let (mut all, mut left) =
+            (HashSet::default(), Vec::from_iter(self.0.contains_key(node).then_some(node)));
+        while let Some(next) = left.pop() {
+            if all.insert(next) {
+                left.extend(self.parents(next));
+            }
+        }
+        all
+    }
+
+    /// Every way up from one document to another, both included.
+    pub(super) fn paths<'a>(&'a self, from: &'a Node, to: &Node) -> Vec<Vec<&'a Node>> {
+        if from == to {
+            return vec![vec![from]];
+        }
+        let above = self.parents(from).flat_map(|parent| self.paths(parent, to));
+        above.map(|rest| [vec![from], rest].concat()).collect()
+    }
+}
+
+/// About how many bytes an id takes in a filter.
+pub(super) fn size(key: &KeyValue) -> usize {
+    match key {
+        KeyValue::String(text) => text.len() + 14,
+        KeyValue::Uuid(_) => 30,
+        _ => 20,
+    }
+}
+
+/// Filters that together match where any of the paths holds one of its keys.
+fn chunked<'a>(tests: impl IntoIterator<Item = (&'a Path, Vec<KeyValue>)>) -> Vec<Filter<Record>> {
+    let (mut chunks, mut branches, mut bytes) = (Vec::new(), Vec::new(), 0);
+    for (path, keys) in tests {
+        let mut values = Vec::<Bson>::new();
+        for key in keys {
+            bytes += size(&key);
+            values.push(key.into());
+            if bytes > CHUNK_BYTES {
+                branches.push(Filter::is_in(path, std::mem::take(&mut values)));
+                chunks.push(Filter::any(std::mem::take(&mut branches)));
+                bytes = 0;
+            }
+        }
+        branches.extend((!values.is_empty()).then(|| Filter::is_in(path, values)));
+    }
+    chunks.extend((!branches.is_empty()).then(|| Filter::any(branches)));
+    chunks
+}
+
+fn keys_at<'a>(place: Place, nodes: impl IntoIterator<Item = &'a Node>) -> Vec<KeyValue> {
+    nodes.into_iter().filter(|node| node.place == place).map(|node| node.key.clone()).collect()
+}
+
+impl Graph {
+    /// Reads the documents of one collection that have one of `keys`, or link to one of `above`.
+    pub(super) async fn load(
+        &self,
+        side: Side,
+        place: Place,
+        keys: Vec<KeyValue>,
+        above: &[&Node],
+        most: Option<usize>,
+    ) -> Result<Vec<(Node, Parents)>> {
+        let hierarchy = self.model.hierarchies.of(side);
+        let mut tests = vec![(hierarchy.key(place), keys)];
+        tests.extend(
+            hierarchy
+                .ties(place)
+                .iter()
+                .map(|tie| (&tie.path, keys_at(tie.target, above.iter().copied()))),
+        );
+        let mut found = Vec::new();
+        for filter in chunked(tests) {
+            let query = self.db.records(hierarchy.info(place)).filter(filter);
+            let mut records = query.select(hierarchy.skeleton(place)).stream();
+            while let Some(record) = records.try_next().await? {
+                let parents = Parents::of(hierarchy, place, record.fields());
+                found.extend(record.id().map(|key| (Node { place, key }, parents)));
+                if most.is_some_and(|most| found.len() > most) {
+                    return Err(GraphError::TooBroad(hierarchy.info(place).name()));
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Some documents and all that is above them, in one query for each collection.
+    pub(super) async fn ascend(&self, side: Side, nodes: Vec<Node>) -> Result<Family> {
+        let (mut family, mut wanted) = (Family::default(), HashSet::from_iter(nodes));
+        for place in self.model.hierarchies.of(side).places().rev() {
+            for (node, parents) in
+                self.load(side, place, keys_at(place, &wanted), &[], None).await?
+            {
+                wanted.extend(parents.nodes.iter().cloned());
+                family.0.insert(node, parents);
+            }
+        }
+        Ok(family)
+    }
+
+    /// Some documents and all that is beneath them.
+    pub(super) async fn descend(&self, side: Side, nodes: HashSet<Node>) -> Result<Family> {
+        let mut family = Family::default();
+        for place in self.model.hierarchies.of(side).places() {
+            let above = Vec::from_iter(family.0.keys());
+            let mut found = self.load(side, place, keys_at(place, &nodes), &above, None).await?;
+            found.retain(|(node, parents)| {
+                nodes.contains(node) || parents.nodes.iter().any(|one| family.0.contains_key(one))
+            });
+            family.0.extend(found);
+        }
+        Ok(family)
+    }
+
+    pub(super) fn uids(&self, side: Side, family: &Family) -> Vec<Uid> {
+        family.0.keys().map(|node| self.uid(side, node)).collect()
+    }
+}
