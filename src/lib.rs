@@ -6,6 +6,8 @@ pub use tyr_core::*;
 pub use tyr_macros::{Collection, Embedded, View, methods};
 pub use tyr_units as units;
 pub use tyr_units::U;
+#[cfg(feature = "web")]
+pub use tyr_web as web;
 
 /// What nearly every program needs: `use tyr::prelude::*;`.
 pub mod prelude {

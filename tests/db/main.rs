@@ -19,6 +19,7 @@ mod history_model;
 mod indexes;
 mod integrity;
 mod links;
+mod live;
 mod matrix;
 mod model;
 mod paths;
@@ -34,4 +35,6 @@ mod units;
 mod updates;
 mod validation;
 mod views;
+#[cfg(feature = "web")]
+mod web;
 mod writes;

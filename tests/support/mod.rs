@@ -29,6 +29,10 @@ pub fn uri() -> &'static str {
     &SERVER.0
 }
 
+/// The server has one `failCommand`, so tests take turns with it.
+#[allow(dead_code)]
+pub static FAILPOINT: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+
 pub struct TestDb {
     db: Db,
     /// The same database through a client whose commands are not logged.

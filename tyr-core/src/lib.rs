@@ -12,6 +12,7 @@ mod export;
 pub mod history;
 mod index;
 mod integrity;
+mod live;
 mod method;
 mod model;
 mod path;
@@ -33,6 +34,7 @@ pub use error::{Error, QueryError, Result};
 pub use export::Direction;
 pub use index::{Index, IndexChange, IndexPlan};
 pub use integrity::{Fault, Finding};
+pub use live::{Delta, Live};
 pub use model::{
     AnyCollection, Collection, CollectionSet, CustomType, Doc, Email, Id, Includes, IntoId, Key,
     KeyValue, Link, LinkError, Mixin, Password, Record, Row, Static, Stored, Uid, Url,
@@ -83,10 +85,11 @@ pub mod __private {
 
     pub use crate::codec::internal::*;
     pub use crate::codec::{DecodeError, EncodeError, MapKey};
+    pub use crate::convert::{from_json, shown_as};
     pub use crate::event::declared::*;
     pub use crate::index::{DeclaredIndex, FieldIndex, declared_index};
     pub use crate::method::{MethodDef, MethodsRegistration, Returned, argument, receiver};
-    pub use crate::model::constant::{Constant, decode_constant, encode_rows, find_row};
+    pub use crate::model::constant::{Constant, decode_constant, encode_rows, find_row, with_rows};
     pub use crate::model::{LinkVisitor, custom_type};
     pub use crate::path::form::of_link;
     pub use crate::path::{Segment, form};
@@ -96,6 +99,7 @@ pub mod __private {
         CollectionInfo, Exposure, HistoryFormat, Numbering, OnDelete, Relation, Tagging, Type,
     };
     pub use crate::secure::{Public, trusted};
+    pub use crate::transfer::to_utf8;
     pub use crate::validate::declared::*;
     pub use crate::view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources};
     pub use crate::{

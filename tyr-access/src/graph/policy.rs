@@ -43,6 +43,10 @@ impl Secure for Graph {
             || self.model.hierarchies.of(Side::Resource).find(collection).is_some()
     }
 
+    fn depends_on(&self) -> Vec<CollectionInfo> {
+        vec![PermissionRow::info().clone()]
+    }
+
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
         Box::pin(async move {
             let Some((subject, permission, place)) = self.question(request)? else {

@@ -28,6 +28,26 @@ impl Raw<'_> {
         })
     }
 
+    /// Fails where [`to_bson`](Self::to_bson) would, without building anything.
+    pub(crate) fn check(self) -> Result<(), DecodeError> {
+        let mut elements = match self.tag {
+            Tag::DOCUMENT => self.document()?,
+            Tag::ARRAY => self.array()?,
+            Tag::STRING => return self.str().map(drop),
+            Tag::DOUBLE | Tag::INT32 | Tag::INT64 | Tag::OBJECT_ID | Tag::DATE | Tag::NULL => {
+                return Ok(());
+            }
+            _ => return self.to_bson().map(drop),
+        };
+        while let Some((key, value)) = elements.read()? {
+            if !key.is_ascii() && std::str::from_utf8(key).is_err() {
+                return Err(DecodeError::malformed());
+            }
+            value.check().map_err(|error| error.at_key(key))?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn to_document(self) -> Result<Document, DecodeError> {
         let mut document = Document::new();
         let mut elements = self.document()?;

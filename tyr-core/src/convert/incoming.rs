@@ -20,7 +20,7 @@ use crate::validate::{Findings, Trail};
 const MAX_DEPTH: usize = 100;
 
 /// Plain JSON as BSON. No key has a meaning, not even `$oid`.
-pub(crate) fn from_json(json: &Json) -> Result<Bson, QueryError> {
+pub fn from_json(json: &Json) -> Result<Bson, QueryError> {
     fn convert(json: &Json, room: usize) -> Option<Bson> {
         let inner = |json| convert(json, room.checked_sub(1)?);
         Some(match json {
@@ -70,18 +70,18 @@ pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
     findings.into_result(path.collection()).map(|()| value)
 }
 
-/// The document that a client's JSON makes of `old`, or of a new one.
+/// The document that a client's JSON makes of `next`. A new one must come out complete.
 pub(crate) fn from_client(
     collection: &CollectionInfo,
-    old: Option<Document>,
+    mut next: Document,
+    is_new: bool,
     json: &Json,
 ) -> Result<Document> {
     let (Bson::Document(given), Some(shape)) = (from_json(json)?, collection.ty().shape()) else {
         return Err(Error::query(format!("a {} must be a JSON object", collection.name())));
     };
     let unstorable = |cause| Error::encode(collection, cause);
-    let before = old.as_ref().map(codec::to_raw).transpose().map_err(unstorable)?;
-    let mut next = old.unwrap_or_else(|| completed(collection, Document::new()));
+    let before = (!is_new).then(|| codec::to_raw(&next)).transpose().map_err(unstorable)?;
     let shown = super::with_computed(collection, next.clone(), &crate::query::Mask::All)?;
     let (mut findings, mut setters) = (Findings::default(), Vec::new());
     let mut converter = Converter { client: true, findings: &mut findings };

@@ -10,7 +10,7 @@ use crate::history::patch::same;
 use crate::model::KeyValue;
 use crate::path::{Path, Step};
 use crate::query::Mask;
-use crate::schema::{CollectionInfo, Field, ID, LinkInfo};
+use crate::schema::{CollectionInfo, Field, ID, LinkInfo, Type};
 use crate::store::Db;
 use crate::store::pipeline::Change;
 
@@ -47,6 +47,22 @@ pub(crate) fn through_copy(path: &Path) -> Option<Path> {
     (is_copied && beyond.split_at_link().is_none()).then(|| copy.followed_by(&beyond.segments))
 }
 
+/// Every place where a copy is stored.
+pub(crate) fn copies(collection: &CollectionInfo) -> Mask {
+    struct Places(Mask);
+    let find = |collection: &CollectionInfo| {
+        let places = collection.paths().into_iter().filter_map(|path| {
+            let (last, way) = path.segments.split_last()?;
+            let copy = Path::root(collection)
+                .followed_by(way)
+                .undeclared(last.field()?.copy_name()?, Type::any());
+            Some(Mask::of_route(&copy.segments))
+        });
+        Places(places.fold(Mask::Nothing, |all, one| all.union(&one)))
+    };
+    collection.derived(find).0.clone()
+}
+
 pub(crate) fn without_copies(
     collection: &CollectionInfo,
     row: RawDocumentBuf,
@@ -54,11 +70,10 @@ pub(crate) fn without_copies(
     if !has_copies(collection) {
         return Ok(row);
     }
-    let mut fields = document(collection, Raw::of(&row))?;
-    each_link_field(collection.ty(), &mut fields, &mut |holder, field, _| {
-        field.copy_name().map(|name| holder.remove(name));
-    });
-    codec::to_raw(&fields).map_err(|cause| Error::encode(collection, cause))
+    Mask::All
+        .without(&copies(collection))
+        .apply(Raw::of(&row))
+        .map_err(|cause| Error::encode(collection, cause))
 }
 
 impl Copies {

@@ -40,13 +40,13 @@ pub(super) struct State {
     pub(super) what: Announcement,
     pub(super) documents: Arc<Mutex<Documents>>,
     pub(super) cancelled: AtomicBool,
-    /// What the handlers of a subscription add to its filter.
-    pub(super) narrowing: std::sync::Mutex<Condition>,
+    /// The handlers of a subscription can change it.
+    pub(super) filter: std::sync::Mutex<Option<Condition>>,
 }
 
 pub(crate) struct Heard {
     documents: Documents,
-    pub(crate) narrowing: Condition,
+    pub(crate) filter: Option<Condition>,
 }
 
 impl Announcement {
@@ -66,13 +66,14 @@ impl Announcement {
         }
     }
 
-    pub(crate) async fn run(self, documents: Documents) -> Result<Heard> {
+    pub(crate) async fn run(mut self, documents: Documents) -> Result<Heard> {
         let calls = self.db.shared.handlers.calls(&self.collection, self.kind, self.when);
+        let filter = std::sync::Mutex::new(self.filter.take());
         let state = Arc::new(State {
             what: self,
             documents: Arc::new(Mutex::new(documents)),
             cancelled: AtomicBool::new(false),
-            narrowing: std::sync::Mutex::new(Condition::ALWAYS),
+            filter,
         });
         let mut failure = None;
         for call in calls {
@@ -88,8 +89,8 @@ impl Announcement {
             }
         }
         let documents = std::mem::replace(&mut *state.documents.lock().await, Documents::Failed);
-        let narrowing = state.narrowing.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        failure.map_or(Ok(Heard { documents, narrowing }), Err)
+        let filter = state.filter.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        failure.map_or(Ok(Heard { documents, filter }), Err)
     }
 }
 

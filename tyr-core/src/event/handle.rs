@@ -67,7 +67,7 @@ impl<T> Event<T> {
 
     /// The filter of a query, an operator update, a removal or a subscription.
     pub fn filter(&self) -> Option<Filter<T>> {
-        self.0.what.filter.clone().map(Filter::new)
+        self.0.filter.lock().unwrap_or_else(PoisonError::into_inner).clone().map(Filter::new)
     }
 
     /// The operators of an update; `None` for a save or a replacement.
@@ -96,10 +96,11 @@ impl<T> Event<T> {
         self.0.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// In a subscribe handler, limits the subscription to what also matches `filter`.
-    pub fn narrow(&self, filter: Filter<T>) {
-        let mut narrowing = self.0.narrowing.lock().unwrap_or_else(PoisonError::into_inner);
-        *narrowing = narrowing.clone().and(filter.0);
+    /// In a subscribe handler, makes this the subscription's filter. The policies still apply.
+    pub fn set_filter(&self, filter: Filter<T>) {
+        if self.kind() == EventKind::Subscribe {
+            *self.0.filter.lock().unwrap_or_else(PoisonError::into_inner) = Some(filter.0);
+        }
     }
 
     async fn open(&self) -> Result<OwnedMutexGuard<Documents>> {

@@ -72,7 +72,7 @@ impl On {
         Self::of(EventKind::Find)
     }
 
-    /// The start of a live query, which a handler can narrow or refuse.
+    /// The start of a live query, whose filter a handler can rewrite or refuse.
     pub const fn subscribe() -> Self {
         Self::of(EventKind::Subscribe)
     }

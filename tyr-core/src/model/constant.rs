@@ -144,3 +144,11 @@ pub fn decode_constant<T: Static>(raw: Raw<'_>, owned: fn(&T) -> T) -> Result<T,
         )
     })
 }
+
+/// The metadata of `T` with rows that were given at run time, for queries to run on in memory.
+pub fn with_rows<T: Collection>(
+    rows: impl IntoIterator<Item = T>,
+) -> Result<CollectionInfo, EncodeError> {
+    let rows = rows.into_iter().map(|row| codec::document(|out| row.to_row(out)));
+    Ok(T::info().with_rows(rows.collect::<Result<_, _>>()?))
+}

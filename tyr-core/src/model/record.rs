@@ -1,7 +1,7 @@
 //! A document whose collection is known only at run time.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bson::{Bson, Document, RawDocument, RawDocumentBuf};
 use foldhash::HashMap;
@@ -11,7 +11,7 @@ use crate::codec::{self, EncodeError, Raw, Tag, Writer};
 use crate::convert::{self, each_link_field, map_links};
 use crate::error::{Error, Result, document};
 use crate::path::{IntoPath, Path};
-use crate::query::{Mask, Projection};
+use crate::query::{self, Mask, Projection, Update};
 use crate::schema::CollectionInfo;
 
 /// Populated targets, by the names of the fields that lead to their link, then by its value.
@@ -34,7 +34,8 @@ pub(crate) type Loaded = HashMap<String, Arc<HashMap<KeyValue, Arc<Record>>>>;
 #[derive(Clone)]
 pub struct Record {
     collection: CollectionInfo,
-    fields: Document,
+    /// Decoded from the stored bytes when first asked for.
+    fields: OnceLock<Document>,
     origin: Origin,
     /// What was asked for. More may have been read, such as what a computed field needs.
     shown: Mask,
@@ -67,17 +68,33 @@ impl Record {
     /// [`Error::Invalid`] with every field that is unknown, not the client's to set, missing, of
     /// the wrong type or against a rule. Rules that need the database wait for the write.
     pub fn from_client(collection: &CollectionInfo, json: &serde_json::Value) -> Result<Self> {
-        Ok(Self::unsaved(collection, convert::from_client(collection, None, json)?))
+        let blank = convert::completed(collection, Document::new());
+        Ok(Self::unsaved(collection, convert::from_client(collection, blank, true, json)?))
     }
 
     fn unsaved(collection: &CollectionInfo, fields: Document) -> Self {
         let (collection, origin) = (collection.clone(), Origin::default());
-        Self { collection, fields, origin, shown: Mask::All, loaded: Loaded::default() }
+        Self {
+            collection,
+            fields: fields.into(),
+            origin,
+            shown: Mask::All,
+            loaded: Loaded::default(),
+        }
     }
 
     pub(crate) fn read(collection: &CollectionInfo, row: Raw<'_>, shown: &Mask) -> Result<Self> {
-        let unsaved = Self::unsaved(collection, document(collection, row)?);
-        Ok(Self { origin: Origin::read(row.to_owned()), shown: shown.clone(), ..unsaved })
+        Self::of_row(collection, row.to_owned(), shown)
+    }
+
+    pub(crate) fn of_row(
+        collection: &CollectionInfo,
+        row: RawDocumentBuf,
+        shown: &Mask,
+    ) -> Result<Self> {
+        Raw::of(&row).check().map_err(|cause| Error::decode(collection, Raw::of(&row), cause))?;
+        let (collection, origin, shown) = (collection.clone(), Origin::read(row), shown.clone());
+        Ok(Self { collection, fields: OnceLock::new(), origin, shown, loaded: Loaded::default() })
     }
 
     pub(crate) fn edited(
@@ -149,7 +166,10 @@ impl Record {
 
     /// Its primary key.
     pub fn id(&self) -> Option<KeyValue> {
-        KeyValue::from_bson(self.fields.get(self.collection.key_name())?)
+        match self.fields.get() {
+            Some(fields) => KeyValue::from_bson(fields.get(self.collection.key_name())?),
+            None => KeyValue::of(&self.collection, Raw::of(self.stored()?)),
+        }
     }
 
     /// Its id among all collections.
@@ -191,7 +211,10 @@ impl Record {
 
     /// Its fields as they would be stored.
     pub fn fields(&self) -> &Document {
-        &self.fields
+        // `of_row` has checked that the bytes decode.
+        self.fields.get_or_init(|| {
+            self.stored().and_then(|row| Raw::of(row).to_document().ok()).unwrap_or_default()
+        })
     }
 
     /// Its fields, with defaults, computed values, and each populated link's target under the
@@ -214,11 +237,11 @@ impl Record {
         failure.map_or(Ok(whole), Err)
     }
 
-    pub(crate) fn with_computed(&self) -> Result<Document> {
-        convert::with_computed(&self.collection, self.fields.clone(), &self.shown)
+    fn with_computed(&self) -> Result<Document> {
+        convert::with_computed(&self.collection, self.fields().clone(), &self.shown)
     }
 
-    pub(crate) fn target_of(&self, route: &str, link: &Bson) -> Option<&Self> {
+    fn target_of(&self, route: &str, link: &Bson) -> Option<&Self> {
         self.loaded.get(route)?.get(&KeyValue::from_bson(link)?).map(|target| &**target)
     }
 
@@ -232,7 +255,7 @@ impl Record {
         let (link, beyond) =
             path.split_at_link().map_or((path, None), |(link, rest)| (link, Some(rest)));
         let (links, route) =
-            (link.innermost().uniq(&self.fields), convert::route_of(&link.segments));
+            (link.innermost().uniq(self.fields()), convert::route_of(&link.segments));
         let targets = links.iter().filter_map(|link| self.target_of(&route, link));
         match beyond {
             None => Ok(targets.collect()),
@@ -270,6 +293,19 @@ impl Record {
     pub fn unset(&mut self, path: impl IntoPath) -> Result<()> {
         let path = path.into_path(&self.collection)?;
         self.tracked_mut().put(&path, None)
+    }
+
+    /// Makes an update's changes in memory.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Query`] if the update is of another collection, or does not apply to this document.
+    pub fn apply(&mut self, update: &Update<Self>) -> Result<()> {
+        let operations = update.0.as_ref().map_err(Clone::clone)?;
+        update.paths().try_for_each(|path| path.check_starts_in(&self.collection))?;
+        operations.check()?;
+        let next = query::apply(operations, self.tracked().current_document()?)?;
+        self.tracked_mut().overwrite_with(&next)
     }
 
     /// As [`Doc::changed_paths`].
@@ -316,12 +352,13 @@ impl Record {
     /// JSON for a client: ids as hex, dates in RFC 3339, and integers past 2^53 as text.
     ///
     /// A populated link becomes its target. Hidden, write-only and undeclared fields are left out.
+    /// A record also serializes as this, without building the value first.
     ///
     /// # Errors
     ///
     /// As [`to_document`](Self::to_document).
     pub fn to_client(&self) -> Result<serde_json::Value> {
-        convert::to_client(self, &self.shown)
+        serde_json::to_value(self).map_err(Error::application)
     }
 
     /// Sets the top-level fields that a client's JSON names. What the client cannot see inside
@@ -358,11 +395,21 @@ impl Tracked for Record {
     }
 
     fn encode(&self) -> Result<RawDocumentBuf, EncodeError> {
-        codec::to_raw(&self.fields)
+        codec::to_raw(self.fields())
     }
 
     fn adopt(&mut self, _from: Raw<'_>, to: Raw<'_>) -> Result<()> {
-        document(&self.collection, to).map(|fields| self.fields = fields)
+        document(&self.collection, to).map(|fields| self.fields = fields.into())
+    }
+}
+
+/// As [`Record::to_client`].
+impl serde::Serialize for Record {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let encoded =
+            self.fields.get().map(codec::to_raw).transpose().map_err(serde::ser::Error::custom)?;
+        let row = encoded.as_deref().or(self.stored()).map_or(Raw::EMPTY_DOCUMENT, Raw::of);
+        convert::serialize_record(self, row, &self.shown, serializer)
     }
 }
 

@@ -218,7 +218,8 @@ impl dyn Tracked + '_ {
     }
 
     pub(crate) fn apply_client(&mut self, json: &serde_json::Value) -> Result<()> {
-        let next = convert::from_client(self.collection(), Some(self.current_document()?), json)?;
+        let is_new = self.origin().stored().is_none();
+        let next = convert::from_client(self.collection(), self.current_document()?, is_new, json)?;
         self.overwrite_with(&next)
     }
 }

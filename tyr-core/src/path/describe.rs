@@ -88,6 +88,23 @@ impl Path {
         self.fields().next().is_some_and(Field::is_historical)
     }
 
+    /// Whether client JSON always has all that is at its end. A client that could filter or sort by
+    /// any other path could work out what it is not shown.
+    pub fn is_shown_to_clients(&self) -> bool {
+        let is_shown =
+            |field: &Field| field.exposure().is_readable() && field.def().client_if.is_none();
+        self.fields().chain(self.ty().all_fields()).all(is_shown)
+            && self.ty().descendants().iter().all(|ty| ty.exposure().is_readable())
+    }
+
+    /// The path cut at each link that it steps through. Each part starts in its own collection.
+    pub fn hops(&self) -> Vec<Self> {
+        match self.split_at_link() {
+            Some((link, beyond)) => [vec![link], beyond.hops()].concat(),
+            None => vec![self.clone()],
+        }
+    }
+
     /// Its name for people.
     pub fn label(&self) -> String {
         self.label_of(0..self.segments.len())

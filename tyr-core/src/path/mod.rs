@@ -108,6 +108,11 @@ impl Path {
         self.segments.is_empty() && address(&self.tail) == address(self.collection.ty())
     }
 
+    /// Whether it goes on inside a value of no declared type.
+    pub(crate) fn enters_free_form(&self) -> bool {
+        self.segments.iter().rev().skip(1).any(|segment| matches!(segment.ty.kind(), Kind::Any))
+    }
+
     /// Steps to a key that no field declares.
     pub(crate) fn undeclared(&self, key: &str, ty: Type) -> Self {
         self.then(Step::Key(key.to_owned()), ty, None)

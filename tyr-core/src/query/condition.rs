@@ -234,6 +234,19 @@ impl Condition {
         }
     }
 
+    /// Whether it means in memory exactly what it means to the server, which has its own regular
+    /// expressions and its own ways through arrays in free-form data.
+    pub(crate) fn is_portable(&self) -> bool {
+        match self {
+            Self::All(inner) | Self::Any(inner) => inner.iter().all(Self::is_portable),
+            _ if self.has_join() => false,
+            Self::Test(path, _) if path.enters_free_form() => false,
+            Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.is_portable(),
+            Self::Test(_, test) => !matches!(test, Test::Matches(_)),
+            Self::Raw(_) | Self::Invalid(_) => false,
+        }
+    }
+
     /// Whether its raw parts are all text searches.
     pub(crate) fn is_raw_only_for_text(&self) -> bool {
         match self {

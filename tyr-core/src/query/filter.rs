@@ -72,6 +72,23 @@ impl<R> Filter<R> {
         self.0.paths()
     }
 
+    /// Whether a stored document matches, decided in memory. Regular expressions are those of the
+    /// `regex` crate, and a number in a path into free-form data is a key and never an index.
+    ///
+    /// # Errors
+    ///
+    /// If part of it is raw or goes through a link, and as [`to_document`](Self::to_document).
+    pub fn matches(&self, document: &Document) -> Result<bool, QueryError> {
+        self.without_joins()?.matches(&document.into())
+    }
+
+    fn without_joins(&self) -> Result<&Condition, QueryError> {
+        match self.0.has_join() {
+            true => Err(QueryError::new("a filter through a link needs a query to resolve it")),
+            false => Ok(&self.0),
+        }
+    }
+
     /// The filter as it is sent, for an aggregation's `$match` or for the driver.
     ///
     /// # Errors
@@ -79,10 +96,7 @@ impl<R> Filter<R> {
     /// If it holds a value that cannot be encoded or a map key that cannot be addressed, or goes
     /// through a link, which takes a query.
     pub fn to_document(&self) -> Result<Document, QueryError> {
-        if self.0.has_join() {
-            return Err(QueryError::new("a filter through a link needs a query to resolve it"));
-        }
-        self.0.render()
+        self.without_joins()?.render()
     }
 }
 

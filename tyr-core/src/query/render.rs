@@ -8,7 +8,7 @@ use bson::{Bson, Document, doc};
 use super::{Condition, Test, expression};
 use crate::error::QueryError;
 use crate::path::{Path, Step};
-use crate::schema::Kind;
+use crate::schema::{Kind, Type};
 
 /// Stands for the element itself while the inside of an `$elemMatch` is built.
 const ITSELF: &str = "";
@@ -32,12 +32,15 @@ impl Condition {
 
     /// The operand of an `$elemMatch` or a `$pull` on the array at `path`.
     pub(crate) fn render_for_elements(&self, path: &Path) -> Rendered {
-        // The query language skips null elements when it looks at their fields.
-        let nullable = path.ty().element().is_some_and(|element| element.is_optional());
+        // A filter of fields skips every element that is not a document.
+        let is_document = |element: &Type| {
+            !element.is_optional() && !element.children().is_empty() && !element.is_list()
+        };
+        let skips_some = path.ty().element().is_some_and(|element| !is_document(element));
         let Some(mut inner) = clause(self, Place::Element)? else { return Ok(None) };
         Ok(match inner.remove(ITSELF) {
             Some(Bson::Document(operators)) if inner.is_empty() => Some(operators),
-            None if !nullable && !inner.is_empty() && !mentions_itself(&inner) => Some(inner),
+            None if !skips_some && !inner.is_empty() && !mentions_itself(&inner) => Some(inner),
             _ => None,
         })
     }

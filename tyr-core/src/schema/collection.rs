@@ -194,6 +194,16 @@ impl CollectionInfo {
         Self::new(CollectionDef { ty, ..self.0.def.clone() }, self.0.rust)
     }
 
+    /// The same collection, static with these documents.
+    pub(crate) fn with_rows(&self, rows: Vec<RawDocumentBuf>) -> Self {
+        let fixed = Self::new(
+            CollectionDef { rows: Some(|| Ok(Vec::new())), ..self.0.def.clone() },
+            self.0.rust,
+        );
+        fixed.0.rows.get_or_init(|| Ok(rows));
+        fixed
+    }
+
     /// Something worked out from this metadata alone, and so only once.
     pub(crate) fn derived<D: Any + Send + Sync>(&self, work_out: fn(&Self) -> D) -> Arc<D> {
         let all = &self.0.derived;

@@ -85,7 +85,7 @@ impl Guard {
     }
 
     /// Whether judging a document takes more of it than was asked for.
-    pub(crate) fn reads_documents(&self) -> bool {
+    fn reads_documents(&self) -> bool {
         self.inspects() || self.parts.iter().any(|part| !part.is_uniform())
     }
 
@@ -179,19 +179,22 @@ impl Guard {
             .union(&version)
     }
 
-    /// A row as a reader with these fields sees it. Copies go, since they are of documents that
-    /// the reader may not have.
+    /// The parts of a row that a reader with these fields gets. Copies go, since they are of
+    /// documents that the reader may not have.
+    pub(crate) fn visible(&self, fields: &Mask) -> Mask {
+        let history = Mask::of_keys(self.collection().history_format().map(|_| HISTORY));
+        self.shown(fields).without(&denormal::copies(self.collection())).without(&history)
+    }
+
+    /// What is [`visible`](Self::visible) of every document in the scope, if that is the same for all.
+    pub(crate) fn visible_of_all(&self) -> Option<Mask> {
+        let grants = self.parts.iter().filter_map(|part| part.grants.first());
+        let fields = || grants.fold(Mask::All, |all, (_, mask)| all.intersection(mask));
+        (!self.reads_documents()).then(|| self.visible(&fields()))
+    }
+
     pub(crate) fn redact(&self, row: Raw<'_>, fields: &Mask) -> Result<RawDocumentBuf> {
-        let (collection, shown) = (self.collection(), self.shown(fields));
-        let shown = if row.get(HISTORY).is_some() {
-            shown.without(&Mask::of_keys([HISTORY]))
-        } else {
-            shown
-        };
-        denormal::without_copies(
-            collection,
-            shown.apply(row).map_err(|cause| Error::encode(collection, cause))?,
-        )
+        self.visible(fields).apply(row).map_err(|cause| Error::encode(self.collection(), cause))
     }
 
     pub(crate) fn refusal(&self, what: &str) -> Error {

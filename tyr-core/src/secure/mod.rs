@@ -56,6 +56,11 @@ pub trait Secure: Send + Sync + 'static {
         false
     }
 
+    /// The collections whose changes should make live queries ask the policy again at once.
+    fn depends_on(&self) -> Vec<CollectionInfo> {
+        Vec::new()
+    }
+
     /// The documents and fields that the caller may do this to. It becomes part of the query, and
     /// a write must be within it both before and after.
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope>;

@@ -105,6 +105,17 @@ impl Cursor {
         Ok(())
     }
 
+    pub(crate) async fn into_rows(mut self) -> Result<Vec<RawDocumentBuf>> {
+        let mut all = Vec::new();
+        while let Some(batch) = self.next().await? {
+            match batch {
+                Batch::Rows(rows) => all.extend(rows),
+                reply => all.extend(reply.documents()?.map(Raw::to_owned)),
+            }
+        }
+        Ok(all)
+    }
+
     pub(crate) async fn collect<T>(
         self,
         mut read: impl FnMut(Raw<'_>) -> Result<T>,

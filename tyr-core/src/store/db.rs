@@ -13,6 +13,7 @@ use super::transaction::Transaction;
 use crate::error::{Error, Result};
 use crate::event::{self, Handlers};
 use crate::history::Moment;
+use crate::live::Feeds;
 use crate::model::{Collection, Doc, Stored};
 use crate::schema::{CollectionInfo, LinkInfo, Schema};
 use crate::secure::{Caller, Secure};
@@ -51,6 +52,7 @@ pub(crate) struct Shared {
     /// The links that a write of their target has to follow back.
     dependants: HashMap<CollectionInfo, Vec<LinkInfo>>,
     pub(crate) instance_id: String,
+    pub(crate) feeds: Feeds,
     pub(super) is_replicated: OnceCell<bool>,
     /// The local server, which stops when this is dropped.
     _server: Option<Box<dyn Send + Sync>>,
@@ -66,6 +68,8 @@ pub(super) struct Context {
     pub(super) transaction: Option<Arc<Transaction>>,
     moment: Option<Moment>,
     time_limit: Option<Duration>,
+    /// Reads see only what no failover can undo, as change streams do.
+    committed: bool,
 }
 
 impl Db {
@@ -106,6 +110,7 @@ impl Db {
             handlers,
             dependants,
             instance_id,
+            feeds: Feeds::default(),
             is_replicated,
             _server: server,
         };
@@ -146,6 +151,16 @@ impl Db {
     #[must_use]
     pub fn with_time_limit(&self, limit: Duration) -> Self {
         self.with_context(|context| context.time_limit = Some(limit))
+    }
+
+    pub(crate) fn reading_committed(&self) -> Self {
+        self.with_context(|context| context.committed = true)
+    }
+
+    pub(super) fn reads_committed(&self) -> bool {
+        self.context
+            .as_ref()
+            .is_some_and(|context| context.committed && context.transaction.is_none())
     }
 
     pub(super) fn time_limit(&self) -> Option<Duration> {

@@ -28,7 +28,7 @@ pub(crate) use cursor::Cursor;
 pub(crate) use query::{Patches, Query, key_chunks};
 pub(crate) use read::{Step, traced};
 pub(crate) use transaction::Later;
-pub(crate) use wire::{is_history_lost, joined};
+pub(crate) use wire::{is_history_lost, is_outage, joined};
 
 /// The future of a builder that is awaited.
 pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = crate::Result<T>> + Send + 'a>>;

@@ -22,7 +22,9 @@ impl Db {
         if query.admitted.is_some() {
             return Ok(());
         }
-        self.member(&query.collection)?;
+        if !query.collection.is_static() {
+            self.member(&query.collection)?;
+        }
         query.condition.check_is_of(&query.collection)?;
         query.order.paths().try_for_each(|path| path.check_starts_in(&query.collection))?;
         let guard = Guard::of(self, &query.collection, Action::Read).await?;
@@ -53,17 +55,21 @@ impl Db {
         let (collection, guard) = (&query.collection, query.guard());
         let has_history = collection.history_format().is_some();
         let rolls_back = has_history && self.moment().is_some();
-        let reads_all = rolls_back
-            || collection.is_static()
-            || guard.is_some_and(|guard| guard.reads_documents());
-        let wanted = if reads_all { Mask::All } else { query.mask.clone() };
+        // A guard that gives the same of every document is only a narrower projection.
+        let fixed = guard.filter(|_| !rolls_back).and_then(|guard| guard.visible_of_all());
+        let (guard, asked) = match fixed {
+            Some(visible) => (None, query.mask.intersection(&visible)),
+            None => (guard, query.mask.clone()),
+        };
+        let reads_all = rolls_back || collection.is_static() || guard.is_some();
+        let wanted = if reads_all { Mask::All } else { asked.clone() };
         let (projection, exact) = match query.patches {
             _ if !has_history || rolls_back => wanted.for_server(),
             Patches::None => wanted.without(&Mask::of_keys([HISTORY])).for_server(),
             Patches::Latest => (Some(doc! { HISTORY: { "$slice": -1 } }), wanted == Mask::All),
             Patches::All => wanted.for_server(),
         };
-        let mask = if exact && !reads_all { Mask::All } else { query.mask.clone() };
+        let mask = if exact && !reads_all { Mask::All } else { asked };
         let lens = (guard.is_some() || rolls_back || mask != Mask::All).then(|| Lens {
             db: self.clone(),
             collection: collection.clone(),
@@ -97,7 +103,7 @@ impl Db {
     }
 
     pub(crate) async fn select_all(&self, query: Query) -> Result<Vec<RawDocumentBuf>> {
-        self.select(query).await?.collect(|row| Ok(row.to_owned())).await
+        self.select(query).await?.into_rows().await
     }
 
     pub(crate) async fn select_first(&self, query: Query) -> Result<Option<RawDocumentBuf>> {

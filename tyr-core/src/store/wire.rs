@@ -3,7 +3,7 @@
 use bson::{Document, RawDocumentBuf};
 use mongodb::options::{
     AggregateOptions, CountOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, FindOptions,
-    ReturnDocument,
+    ReadConcern, ReadPreference, ReturnDocument,
 };
 use mongodb::results::UpdateResult;
 
@@ -76,6 +76,10 @@ macro_rules! send {
 impl Wire<'_> {
     pub(crate) async fn find(&self, filter: Document, mut options: FindOptions) -> Result<Cursor> {
         options.batch_size = Some(BATCH);
+        if self.db.reads_committed() {
+            options.read_concern = Some(ReadConcern::majority());
+            options.selection_criteria = Some(ReadPreference::Primary.into());
+        }
         options.max_time = self.db.time_limit();
         send!(cursor self, self.collection.find(filter).with_options(options))
     }
@@ -184,4 +188,21 @@ pub(crate) fn is_history_lost(error: &Error) -> bool {
     const CODES: [i32; 4] = [286, 280, 260, 136];
     let Error::Driver(error) = error else { return false };
     matches!(&*error.kind, mongodb::error::ErrorKind::Command(error) if CODES.contains(&error.code))
+}
+
+/// Whether the server was lost, or changed its role, so that the same call may work later.
+pub(crate) fn is_outage(error: &Error) -> bool {
+    use mongodb::error::ErrorKind;
+    // The codes that the driver's specification of retryable reads lists.
+    const CODES: [i32; 13] = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+    let Error::Driver(error) = error else { return false };
+    match &*error.kind {
+        ErrorKind::Command(error) => CODES.contains(&error.code),
+        kind => matches!(
+            kind,
+            ErrorKind::Io(_)
+                | ErrorKind::ServerSelection { .. }
+                | ErrorKind::ConnectionPoolCleared { .. }
+        ),
+    }
 }

@@ -8,6 +8,7 @@ mod text;
 
 pub use export::Export;
 pub use import::Import;
+pub use text::to_utf8;
 
 use std::fmt;
 

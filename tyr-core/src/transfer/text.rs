@@ -68,3 +68,15 @@ fn detect(start: &[u8]) -> Encoding {
         _ => Encoding::Utf8,
     }
 }
+
+/// The whole of a small file as text, without its byte-order mark.
+pub fn to_utf8(bytes: &[u8]) -> Result<String, String> {
+    let (mut transcoder, mut text) = (Transcoder::default(), Vec::new());
+    [bytes, &[]]
+        .into_iter()
+        .try_for_each(|part| transcoder.push(part, &mut text))
+        .map_err(|cause| cause.to_string())?;
+    let text = String::from_utf8(text)
+        .map_err(|_| "the text is not UTF-8; save the file as UTF-8 or UTF-16")?;
+    Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
+}

@@ -136,7 +136,7 @@ impl Db {
     pub(crate) async fn records_of(
         &self,
         collection: &CollectionInfo,
-        mut rows: Vec<RawDocumentBuf>,
+        rows: Vec<RawDocumentBuf>,
         shown: &Mask,
         filter: Option<Condition>,
     ) -> Result<Vec<Record>> {
@@ -144,12 +144,13 @@ impl Db {
             return Ok(Vec::new());
         }
         let mut records = rows
-            .iter()
-            .map(|row| Record::read(collection, Raw::of(row), shown))
+            .into_iter()
+            .map(|row| Record::of_row(collection, row, shown))
             .collect::<Result<Vec<_>>>()?;
         if *shown == Mask::All && self.has_find_handlers(collection) {
+            let stored = records.iter().filter_map(Record::stored);
             let documents =
-                rows.drain(..).map(|row| collection.read(Raw::of(&row))).collect::<Result<_>>()?;
+                stored.map(|row| collection.read(Raw::of(row))).collect::<Result<_>>()?;
             for (record, document) in
                 records.iter_mut().zip(self.announce_found(collection, filter, documents).await?)
             {
@@ -246,6 +247,12 @@ impl Records {
         })
     }
 
+    /// Loads the links that this query populates, in records that were read some other way.
+    #[doc(hidden)]
+    pub async fn fill(&self, records: &mut [Record]) -> Result<()> {
+        populate_records(&self.db, &self.plan, records).await
+    }
+
     /// The first match.
     pub fn one(self) -> BoxFuture<'static, Option<Record>> {
         let all = Self { query: self.query.first(), ..self }.into_future();
@@ -298,14 +305,14 @@ impl Records {
         self.shown.union(&self.plan.links())
     }
 
-    async fn open(&self) -> Result<Cursor> {
+    /// The query for the rows that `finish` takes.
+    pub(crate) fn for_rows(&self) -> Result<Query> {
         self.plan.error.clone().map_or(Ok(()), Err)?;
-        self.db
-            .select(Query {
-                mask: needed(&self.query.collection, &self.shown()),
-                ..self.query.clone()
-            })
-            .await
+        Ok(Query { mask: needed(&self.query.collection, &self.shown()), ..self.query.clone() })
+    }
+
+    async fn open(&self) -> Result<Cursor> {
+        self.db.select(self.for_rows()?).await
     }
 
     pub(crate) async fn finish(&self, rows: Vec<RawDocumentBuf>) -> Result<Vec<Record>> {
@@ -323,7 +330,7 @@ impl IntoFuture for Records {
 
     fn into_future(self) -> Self::IntoFuture {
         traced("find", &self.query.collection.clone(), async move {
-            let rows = self.open().await?.collect(|row| Ok(row.to_owned())).await?;
+            let rows = self.open().await?.into_rows().await?;
             self.finish(rows).await
         })
     }

@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 use futures_util::StreamExt;
 
 use super::{Find, traced};
+use crate::codec::Raw;
 use crate::error::Result;
 use crate::model::{Collection, Doc};
 use crate::store::{BoxFuture, Cursor};
@@ -56,19 +57,29 @@ fn documents<T: Collection>(
             None => find.db.select(find.query.clone()).await?,
         };
         let Some(batch) = cursor.next().await? else { return Ok(None) };
-        let mut readable = Vec::new();
-        let places: Vec<_> =
-            batch.documents()?.map(|row| Doc::read(row).map(|one| readable.push(one))).collect();
+        let read = find.read_each(batch.documents()?);
         drop(batch);
-        let mut readable = find
-            .plan
-            .finish(&find.db, Some(find.query.condition.clone()), readable)
-            .await?
-            .into_iter();
-        let read =
-            places.into_iter().filter_map(|place| place.map(|()| readable.next()).transpose());
-        Ok(Some(Step(read.collect(), documents(find, Some(cursor)))))
+        Ok(Some(Step(read.await?, documents(find, Some(cursor)))))
     })
+}
+
+impl<T: Collection> Find<T> {
+    /// Decodes rows at once, and then populates them. One that does not fit is an error in its place.
+    pub(crate) fn read_each<'a, 'r>(
+        &'a self,
+        rows: impl Iterator<Item = Raw<'r>>,
+    ) -> BoxFuture<'a, Vec<Result<Doc<T>>>> {
+        let mut readable = Vec::new();
+        let places: Vec<_> = rows.map(|row| Doc::read(row).map(|one| readable.push(one))).collect();
+        Box::pin(async move {
+            let filter = self.db.has_find_handlers(T::info()).then(|| self.query.condition.clone());
+            let mut readable = self.plan.finish(&self.db, filter, readable).await?.into_iter();
+            Ok(places
+                .into_iter()
+                .filter_map(|place| place.map(|()| readable.next()).transpose())
+                .collect())
+        })
+    }
 }
 
 impl<D> Stream<D> {

@@ -1,0 +1,147 @@
+// Two browsers, each on a server process of its own, over one database.
+// `SCREENSHOT=../../docs/blog-page.png npm test` also makes the manual's picture.
+
+import assert from "node:assert/strict";
+import { execSync } from "node:child_process";
+import { after, before, test } from "node:test";
+import { chromium } from "playwright-core";
+import { PASSWORD, start } from "./servers.js";
+
+const [servers, browsers, errors] = [[], [], []];
+let editor, intern;
+
+async function signIn(server, name) {
+  const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium", { encoding: "utf8" }).trim();
+  const browser = await chromium.launch({ executablePath });
+  browsers.push(browser);
+  const page = await browser.newPage({ viewport: { width: 1280, height: 720 } });
+  page.setDefaultTimeout(15_000);
+  page.on("pageerror", (error) => errors.push(error));
+  page.on("dialog", (dialog) => errors.push(dialog.message()));
+  await page.goto(server.url);
+  await page.locator("#email:focus").waitFor();
+  await page.keyboard.type(`${name}@example.com`);
+  await page.keyboard.press("Tab");
+  await page.keyboard.type(`${PASSWORD}\n`);
+  await page.getByRole("button", { name: "Sign out" }).waitFor();
+  return page;
+}
+
+const row = (page, title) => page.getByRole("table").getByRole("button", { name: title, exact: true });
+/** Runs a function of the client in the page. */
+const withClient = (page, use) => page.evaluate(`import("/api/tyranid").then((module) => (${use})(module.default))`);
+
+async function retitle(page, from, to) {
+  await row(page, from).press("Enter");
+  await page.getByLabel("Title").fill(to);
+  await page.keyboard.press("Enter");
+  await page.getByText("Saved").waitFor();
+}
+
+before(async () => {
+  servers.push(await start());
+  servers.push(await start({ uri: servers[0].uri }));
+  [editor, intern] = [await signIn(servers[0], "editor"), await signIn(servers[1], "intern")];
+});
+
+after(async () => {
+  await Promise.all([...browsers.map((browser) => browser.close()), ...servers.map((server) => server.kill())]);
+  assert.deepEqual(errors, []);
+});
+
+test("each user sees what the grants allow, and why", async () => {
+  assert.deepEqual([await editor.locator("tbody tr").count(), await intern.locator("tbody tr").count()], [4, 3]);
+  await row(intern, "Repairs to the north pier").click();
+  await intern.getByRole("tab", { name: "Edit" }).press("ArrowLeft");
+  await intern.getByText("Intern → Interns: Delete Post is denied on Repairs to the north pier → News").waitFor();
+  await intern.keyboard.press("Escape");
+  assert.equal(await intern.locator(":focus").textContent(), "Repairs to the north pier");
+});
+
+test("an edit in one browser appears in the other, and in the history", async () => {
+  await row(intern, "A new bakery on the quay").click();
+  await intern.getByLabel("Body").fill("Unsaved words");
+  await retitle(editor, "A new bakery on the quay", "A bakery opens on the quay");
+  await row(intern, "A bakery opens on the quay").waitFor();
+  assert.deepEqual([await intern.getByLabel("Title").inputValue(), await intern.getByLabel("Body").inputValue()], ["A bakery opens on the quay", "Unsaved words"]);
+  await intern.getByRole("button", { name: "Revert" }).click();
+  await intern.getByRole("tab", { name: "History" }).click();
+  await intern.getByText("Title: A new bakery on the quay A bakery opens on the quay").waitFor();
+
+  await editor.getByLabel("Reading Time").fill("500");
+  await editor.getByText("Reading Time must be at most 120 min").waitFor();
+  if (process.env.SCREENSHOT) await editor.screenshot({ path: process.env.SCREENSHOT });
+});
+
+test("a new post has the server's errors inline, and a title with a script in it is text", async () => {
+  const title = "<script>alert(1)</script><img src=x onerror=alert(2)>";
+  await editor.getByRole("button", { name: "New post" }).click();
+  await editor.keyboard.type(`${title}\n`);
+  await editor.getByText("Blog is required").waitFor();
+  await editor.getByLabel("Blog").selectOption({ label: "News" });
+  await editor.getByRole("button", { name: "Save" }).click();
+  await editor.getByRole("button", { name: "Publish" }).click();
+  await intern.getByRole("row").filter({ hasText: title }).filter({ hasText: "Published" }).waitFor();
+  assert.equal(await intern.locator("main script, main img").count(), 0);
+  await editor.getByRole("button", { name: "Delete" }).click();
+  await row(intern, title).waitFor({ state: "detached" });
+});
+
+test("the client has paths, values, units, a cache and snapshots", async () => {
+  const seen = await withClient(editor, async (Tyr) => {
+    const { post, status } = Tyr.byName;
+    const [found] = await post.find({ filter: { title: { $regex: "^The ferry" } } });
+    await post.populate([found], "author");
+    const events = [];
+    const off = post.on(({ type }) => events.push(type));
+    post.path("comments.0.text").set(found, "");
+    const refused = await post.save(found).catch(({ violations }) => violations.map(({ path, code }) => `${path}:${code}`));
+    post.revert(found);
+    post.cache({ _id: "elsewhere", title: "From another route" });
+    post.cache({ _id: "elsewhere" }, "remove");
+    await Promise.resolve(off());
+    return [
+      Tyr.collections.map(({ name }) => name).sort(), status.values.map((one) => status.labelOf(one)), post.path("author.name").get(found),
+      await Tyr.convert(100, "degC", "degF"), refused, post.changes(found), events, found === (await post.byId(found._id)), found.words,
+    ];
+  });
+  assert.deepEqual(seen, [
+    ["blog", "post", "status", "user"], ["Draft", "In Review", "Published"], "Editor",
+    212, ["comments.0.text:length"], {}, ["update", "insert", "remove"], true, 7,
+  ]);
+});
+
+test("a restart of a server is survived, with what was written meanwhile", async () => {
+  const stopped = servers.pop();
+  await stopped.kill();
+  await intern.getByText("Reconnecting").waitFor();
+  await retitle(editor, "Repairs to the north pier", "The north pier is closed");
+  servers.push(await start(stopped));
+  await row(intern, "The north pier is closed").waitFor();
+});
+
+test("a revoked user stops receiving", async () => {
+  await intern.evaluate(() => {
+    const parse = JSON.parse;
+    window.received = [];
+    JSON.parse = (text) => (window.received.push(text), parse(text));
+  });
+  const setReader = async (Tyr, allowed) => {
+    const [[user], [blog]] = [await Tyr.byName.user.find({ filter: { name: "Intern" } }), await Tyr.byName.blog.find({ filter: { name: "News" } })];
+    await Tyr.request("POST", "/readers", { user: user._id, blog: blog._id, allowed });
+  };
+  await withClient(editor, `(Tyr) => (${setReader})(Tyr, false)`);
+  await retitle(editor, "The north pier is closed", "A secret");
+  await intern.getByText("There is no post that you may see.").waitFor();
+  await retitle(editor, "A secret", "No longer hidden");
+  await withClient(editor, `(Tyr) => (${setReader})(Tyr, null)`);
+  await row(intern, "No longer hidden").waitFor();
+  const received = (await intern.evaluate(() => window.received)).join();
+  assert.ok(received.includes("removed") && !received.includes("A secret"), received);
+});
+
+test("signing out elsewhere ends the live page", async () => {
+  await intern.request.post(`${servers[1].url}api/logout`);
+  await retitle(editor, "No longer hidden", "After the intern left");
+  await intern.getByRole("heading", { name: "Sign in" }).waitFor();
+});

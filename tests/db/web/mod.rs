@@ -1,0 +1,15 @@
+//! The routes, over real HTTP on loopback.
+
+mod batch;
+mod holes;
+mod hooks;
+mod http;
+mod limits;
+mod quick_start;
+mod routes;
+mod shop;
+mod sign_in;
+mod socket;
+mod subs;
+mod tutorial;
+mod whitelist;

@@ -1,0 +1,201 @@
+//! Live queries over a WebSocket, and the client's other routes.
+
+use std::time::Duration;
+
+use futures_util::{SinkExt, StreamExt};
+use serde_json::{Value as Json, json};
+use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::client::IntoClientRequest;
+use tokio_tungstenite::tungstenite::{Error, Message};
+use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
+use tyr::prelude::*;
+use tyr::web::Operation::List;
+use tyr::web::{Api, Flag, Limits};
+
+use super::http::{Http, column};
+use super::shop::{Maker, Product, STAFF, makers, products, shop, shop_with};
+use super::sign_in::{Account, add_account, credentials, sign_in};
+
+struct Socket(WebSocketStream<MaybeTlsStream<TcpStream>>);
+
+impl Socket {
+    async fn open(http: &Http) -> Result<Self, Error> {
+        let mut request =
+            format!("ws://{}/api/tyranid/socket", http.address).into_client_request()?;
+        http.headers().into_iter().for_each(|(name, value)| {
+            _ = request.headers_mut().insert(name, value.parse().unwrap())
+        });
+        Ok(Self(tokio_tungstenite::connect_async(request).await?.0))
+    }
+
+    async fn send(&mut self, order: Json) {
+        self.0.send(order.to_string().into()).await.unwrap();
+    }
+
+    /// A close is its code.
+    async fn next(&mut self) -> Json {
+        match tokio::time::timeout(Duration::from_secs(20), self.0.next())
+            .await
+            .unwrap()
+            .unwrap()
+            .unwrap()
+        {
+            Message::Close(frame) => u16::from(frame.unwrap().code).into(),
+            message => serde_json::from_str(message.to_text().unwrap()).unwrap(),
+        }
+    }
+
+    async fn subscribe(&mut self, id: u32, collection: &str, query: Json) -> Json {
+        self.send(
+            json!({ "type": "subscribe", "id": id, "collection": collection, "query": query }),
+        )
+        .await;
+        self.next().await
+    }
+}
+
+#[tokio::test]
+async fn pushed_documents_pass_the_rules_and_unseen_ids_are_never_named() {
+    let ((db, guest, _), p) = (shop().await, Product::path());
+    let mut socket = Socket::open(&guest).await.unwrap();
+    let result = socket.subscribe(1, "product", json!({ "filter": { "price": { "$gt": 20 } }, "populate": "maker", "select": "name cost" })).await;
+    assert_eq!(
+        result["documents"],
+        json!([{ "_id": 1, "name": "anvil", "maker": { "_id": 1, "name": "Acme", "ledger": 1 } }])
+    );
+
+    // None of these three is the guest's business, so the first thing that it hears is the fourth.
+    db.update(1, p.cost().set(99)).await.unwrap();
+    db.update(4, p.name().set("gong")).await.unwrap();
+    db.remove::<Product>(4).await.unwrap();
+    db.raw::<Product>()
+        .insert_one(doc! { "_id": 5, "name": "egg", "price": 21, "cost": 3 })
+        .await
+        .unwrap();
+    assert_eq!(
+        socket.next().await,
+        json!({ "id": 1, "type": "changes", "changes": [{ "type": "added", "document": { "_id": 5, "name": "egg" } }] })
+    );
+    db.update(5, p.name().set("Egg")).await.unwrap();
+    assert_eq!(
+        socket.next().await["changes"],
+        json!([{ "type": "changed", "document": { "_id": 5, "name": "Egg" } }])
+    );
+    db.update(5, p.retired().set(true) & p.name().set("secret")).await.unwrap();
+    assert_eq!(socket.next().await["changes"], json!([{ "type": "removed", "key": 5 }]));
+}
+
+#[tokio::test]
+async fn a_subscription_is_refused_as_a_list_is_and_by_its_event() {
+    let mut limits = Limits::default();
+    limits.subscriptions = 2;
+    let (db, guest, _) =
+        shop_with(|api| api.model(products()).model(makers().allow(List, STAFF)).limits(limits))
+            .await;
+    let mut socket = Socket::open(&guest).await.unwrap();
+    for (collection, query, status) in [
+        ("maker", json!({}), 401),
+        ("ledger", json!({}), 404),
+        ("product", json!({ "filter": { "cost": 4 } }), 400),
+    ] {
+        assert_eq!(socket.subscribe(1, collection, query).await["problem"]["status"], status);
+    }
+    socket.send(json!({ "type": "nonsense" })).await;
+    assert_eq!(socket.next().await["problem"]["status"], 400);
+
+    db.on(On::subscribe(), async |event: Event<Product>| {
+        match event.filter().unwrap().paths().unwrap().len() {
+            0 => Err(tyr::Error::forbidden("give a filter")),
+            _ => Ok(event.set_filter(event.filter().unwrap() & Product::path().name().ne("bell"))),
+        }
+    });
+    assert_eq!(
+        socket.subscribe(1, "product", json!({})).await["problem"]["detail"],
+        "give a filter"
+    );
+    let cheap = || json!({ "filter": { "price": 10 } });
+    for id in [1, 2] {
+        assert_eq!(
+            column(&socket.subscribe(id, "product", cheap()).await["documents"], "name"),
+            json!(["chain"])
+        );
+    }
+    assert_eq!(socket.subscribe(3, "product", cheap()).await["problem"]["status"], 429);
+    socket.send(json!({ "type": "unsubscribe", "id": 1 })).await;
+    assert_eq!(socket.subscribe(3, "product", cheap()).await["type"], "result");
+}
+
+#[tokio::test]
+async fn a_page_of_another_origin_cannot_connect() {
+    let (_db, guest, _) = shop_with(|api| api.trust_origin("https://app.example.com")).await;
+    for origin in [
+        "https://elsewhere.example".to_owned(),
+        "null".to_owned(),
+        format!("http://{}.example", guest.address),
+    ] {
+        assert!(
+            matches!(Socket::open(&guest.with("origin", origin)).await, Err(Error::Http(answer)) if answer.status() == 403)
+        );
+    }
+    for origin in ["https://app.example.com".to_owned(), format!("http://{}", guest.address)] {
+        Socket::open(&guest.with("origin", origin)).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn nothing_is_sent_after_a_role_is_lost_or_a_logout() {
+    const CLERK: Flag = Flag::new("clerk");
+    let db = open!(Account, Maker);
+    add_account(&db).await;
+    let api = Api::new(&db).client().sign_in(sign_in()).model(makers().allow(List, CLERK));
+    let http = Http::serve(api.flags(|caller, _| {
+        caller.doc::<Account>().filter(|user| !user.roles.is_empty()).map(|_| CLERK)
+    }))
+    .await;
+    http.post("/login", credentials()).await.is(200);
+    let (mut socket, roles) = (Socket::open(&http).await.unwrap(), Account::path().roles());
+
+    assert_eq!(socket.subscribe(1, "maker", json!({})).await["documents"], json!([]));
+    db.update(1, roles.pull("clerk")).await.unwrap();
+    db.seed::<Maker>([doc! { "_id": 1, "name": "secret" }]).await;
+    assert_eq!(socket.next().await["problem"]["status"], 401);
+
+    db.update(1, roles.push("clerk")).await.unwrap();
+    assert_eq!(socket.subscribe(1, "maker", json!({})).await["type"], "result");
+    http.post("/logout", json!({})).await.is(200);
+    db.seed::<Maker>([doc! { "_id": 2, "name": "secret" }]).await;
+    assert_eq!(socket.next().await, 4401);
+}
+
+#[tyr::methods]
+impl Product {
+    #[tyr(guard = |caller| tyr::web::Who::of(caller).has(STAFF))]
+    fn margin(&self, #[tyr(range = 1..)] count: i32) -> i32 {
+        (self.price - self.cost) * count
+    }
+
+    fn unguarded(&self) -> i32 {
+        self.cost
+    }
+}
+
+#[tokio::test]
+async fn methods_run_under_their_own_guard_and_the_module_has_only_client_collections() {
+    let (_db, guest, staff) = shop().await;
+    let call = |method, id, count| json!({ "collection": "product", "method": method, "id": id, "arguments": { "count": count } });
+    assert_eq!(staff.post("/tyranid/call", call("margin", 1, 2)).await.is(200), 26);
+    assert_eq!(staff.post("/tyranid/call", call("margin", 1, 0)).await.fault(422), "#/count");
+    guest.post("/tyranid/call", call("margin", 1, 2)).await.fault(403);
+    staff.post("/tyranid/call", call("margin", 9, 2)).await.fault(404);
+    staff.post("/tyranid/call", call("unguarded", 1, 2)).await.fault(404);
+
+    let choices = guest
+        .post(
+            "/tyranid/choices",
+            json!({ "collection": "product", "path": "maker", "id": 1, "search": "OL" }),
+        )
+        .await;
+    assert_eq!(choices.is(200), json!([{ "id": 2, "label": "Bolt" }]));
+    let module = guest.get("/tyranid").await.is(200).to_string();
+    assert!(module.contains("margin") && !module.contains("unguarded") && !module.contains("debt"));
+}

@@ -1,0 +1,317 @@
+//! Putting the routes together.
+
+use std::sync::Arc;
+
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Extension, Router, middleware};
+use tower_http::csrf::{CsrfLayer, ProtectionError};
+use tyr_core::secure::Caller;
+use tyr_core::{Collection, Db, Error};
+
+use crate::endpoint::{self, Endpoint};
+use crate::model::ModelDef;
+use crate::policy::Policy;
+use crate::routes::is_segment;
+use crate::sign_in::{Accounts, SignInDef};
+use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, Who, batch, client, openapi, routes};
+
+/// Whose clients the routes are for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// A list is `{data, meta}`.
+    #[default]
+    AccessRouter,
+    /// A list is an array, or `{count, rows}`. Bodies may say `query` and `fields`.
+    Egose,
+}
+
+type FlagsOf = Box<dyn Fn(&Caller, &Parts) -> Vec<Flag> + Send + Sync>;
+
+/// The routes of an application. End it with [`router`](Self::router).
+///
+/// The caller of a request is the one that [`sign_in`](Self::sign_in) finds; or else a
+/// [`Caller`] that a layer of your own has put in its extensions; or else anonymous.
+#[must_use]
+pub struct Api {
+    db: Db,
+    models: Vec<ModelDef>,
+    sign_in: Option<SignInDef>,
+    whitelist: Option<Whitelist>,
+    custom: Router,
+    options: Options,
+    limits: Limits,
+    dialect: Dialect,
+}
+
+pub(crate) struct Options {
+    flags: Option<FlagsOf>,
+    /// The names of `__query` and `__mutation`.
+    pub(crate) segments: [String; 2],
+    pub(crate) trusted_origins: Vec<String>,
+    pub(crate) batch: Option<String>,
+    /// Its path and its title.
+    pub(crate) openapi: Option<[String; 2]>,
+    has_client: bool,
+}
+
+/// What every request of one router shares.
+pub(crate) struct Site {
+    /// It has the models' policy.
+    pub(crate) db: Db,
+    pub(crate) models: Arc<[ModelDef]>,
+    /// For each model.
+    pub(crate) endpoints: Vec<Vec<Endpoint>>,
+    pub(crate) accounts: Option<Accounts>,
+    pub(crate) options: Options,
+    pub(crate) limits: Limits,
+    pub(crate) dialect: Dialect,
+}
+
+impl Site {
+    pub(crate) fn who(&self, request: &Parts, caller: &Caller) -> Who {
+        Who::of(caller).with(
+            &self.options.flags.as_ref().map(|flags| flags(caller, request)).unwrap_or_default(),
+        )
+    }
+
+    pub(crate) fn endpoints_of(&self, model: &ModelDef) -> &[Endpoint] {
+        let mut all = self.models.iter().zip(&self.endpoints);
+        all.find(|(other, _)| other.collection == model.collection)
+            .map_or(&[], |(_, endpoints)| endpoints)
+    }
+}
+
+impl Api {
+    /// No routes yet. The policies that `db` has apply to every request too.
+    pub fn new(db: &Db) -> Self {
+        let segments = ["__query", "__mutation"].map(str::to_owned);
+        Self {
+            db: db.clone(),
+            models: Vec::new(),
+            sign_in: None,
+            whitelist: None,
+            custom: Router::new(),
+            options: Options {
+                flags: None,
+                segments,
+                trusted_origins: Vec::new(),
+                batch: None,
+                openapi: None,
+                has_client: false,
+            },
+            limits: Limits::default(),
+            dialect: Dialect::default(),
+        }
+    }
+
+    /// Adds a collection's routes.
+    pub fn model<T: Collection>(mut self, model: Model<T>) -> Self {
+        self.models.push(model.def);
+        self
+    }
+
+    /// Gives each request its global flags.
+    pub fn flags<I: IntoIterator<Item = Flag>>(
+        mut self,
+        flags: impl Fn(&Caller, &Parts) -> I + Send + Sync + 'static,
+    ) -> Self {
+        self.options.flags =
+            Some(Box::new(move |caller, request| Vec::from_iter(flags(caller, request))));
+        self
+    }
+
+    /// Adds the sign-in routes, and finds each request's caller from its cookie or token.
+    pub fn sign_in<U: Collection>(self, sign_in: SignIn<U>) -> Self {
+        Self { sign_in: Some(sign_in.def), ..self }
+    }
+
+    /// Puts every route behind a whitelist, once its caller is known.
+    pub fn whitelist(self, whitelist: Whitelist) -> Self {
+        Self { whitelist: Some(whitelist), ..self }
+    }
+
+    /// Adds routes of your own, which can use the [extractors](crate::extract).
+    ///
+    /// # Panics
+    ///
+    /// As axum does, here or in [`router`](Self::router), if two routes overlap.
+    pub fn merge(self, routes: Router) -> Self {
+        Self { custom: self.custom.merge(routes), ..self }
+    }
+
+    /// Adds the batch route at `path`.
+    pub fn batch(mut self, path: impl Into<String>) -> Self {
+        self.options.batch = Some(path.into());
+        self
+    }
+
+    /// Serves an OpenAPI 3.1 document at `path`. It is public, and names each field that has a rule.
+    pub fn openapi(mut self, path: impl Into<String>, title: impl Into<String>) -> Self {
+        self.options.openapi = Some([path.into(), title.into()]);
+        self
+    }
+
+    /// Serves the browser client at `/tyranid`, with live queries and method calls, for the
+    /// collections that are marked `client`. Their metadata is public.
+    pub fn client(mut self) -> Self {
+        self.options.has_client = true;
+        self
+    }
+
+    /// The TypeScript declarations of the browser client, to write to a `.d.ts` file.
+    pub fn declarations(&self) -> String {
+        client::declarations(self.db.schema(), &self.models)
+    }
+
+    /// Lets pages of another origin, such as `https://app.example.com`, write and subscribe.
+    pub fn trust_origin(mut self, origin: impl Into<String>) -> Self {
+        self.options.trusted_origins.push(origin.into());
+        self
+    }
+
+    /// Renames the `__query` and `__mutation` segments.
+    pub fn segments(mut self, query: impl Into<String>, mutation: impl Into<String>) -> Self {
+        self.options.segments = [query.into(), mutation.into()];
+        self
+    }
+
+    /// Other limits than the default ones.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Other response shapes than access-router's.
+    pub fn dialect(self, dialect: Dialect) -> Self {
+        Self { dialect, ..self }
+    }
+
+    /// The router, to serve or to nest.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Application`] with everything that is wrong in the set-up, and the database's
+    /// error if the index of the sessions cannot be made.
+    pub async fn router(self) -> tyr_core::Result<Router> {
+        let mut problems = self.problems();
+        let refusal = |_: ProtectionError| {
+            Problem::new(StatusCode::FORBIDDEN, "the request comes from another origin")
+                .into_response()
+        };
+        let mut origins = CsrfLayer::new();
+        for origin in &self.options.trusted_origins {
+            origins = origins
+                .clone()
+                .add_trusted_origin(origin)
+                .map_err(|error| problems.push(error.to_string()))
+                .unwrap_or(origins);
+        }
+        if !problems.is_empty() {
+            return Err(Error::application(format!(
+                "the routes cannot be made:\n  {}",
+                problems.join("\n  ")
+            )));
+        }
+
+        let Self { db, models, sign_in, whitelist, custom, options, limits, dialect } = self;
+        let accounts = match sign_in {
+            Some(def) => Some(Accounts::open(&db, def).await?),
+            None => None,
+        };
+        let (models, [query, mutation]) = (Arc::<[_]>::from(models), &options.segments);
+        let endpoints = models.iter().map(|model| endpoint::of(model, query, mutation)).collect();
+        let db = db.with_policy(Policy(Arc::clone(&models))).with_time_limit(limits.query_time);
+        let site = Arc::new(Site { db, models, endpoints, accounts, options, limits, dialect });
+
+        let mut router = routes::of_models(&site);
+        router = site
+            .options
+            .batch
+            .iter()
+            .fold(router, |all, path| all.route(path, post(batch::answer)));
+        router = site
+            .options
+            .openapi
+            .iter()
+            .fold(router, |all, [path, _]| all.route(path, get(openapi::answer)));
+        router = site
+            .accounts
+            .iter()
+            .map(Accounts::routes)
+            .chain(site.options.has_client.then(client::routes))
+            .fold(router, Router::merge);
+        router = router
+            .method_not_allowed_fallback(async || Problem::of(StatusCode::METHOD_NOT_ALLOWED));
+        router = router.layer(middleware::map_response(private)).merge(custom);
+        router = whitelist.into_iter().fold(router, Router::layer);
+        router = site.accounts.iter().fold(router, |all, accounts| accounts.around(all));
+        Ok(router.layer((origins.with_rejection_response(refusal), Extension(site))))
+    }
+
+    fn problems(&self) -> Vec<String> {
+        let mut problems =
+            self.sign_in.as_ref().map(|def| def.problems(self.db.schema())).unwrap_or_default();
+        for (at, model) in self.models.iter().enumerate() {
+            let (collection, mut own) = (&model.collection, model.problems.clone());
+            if self.models[..at]
+                .iter()
+                .any(|other| other.collection.name().eq_ignore_ascii_case(collection.name()))
+            {
+                own.push("it is given twice".into());
+            }
+            if !model.is_data() && !self.db.schema().collections().contains(collection) {
+                own.push("it is not in the database's schema".into());
+            }
+            problems.extend(
+                own.iter()
+                    .map(|problem| format!("the model of `{}`: {problem}", collection.name())),
+            );
+        }
+        let Options { batch, openapi, has_client, segments: [query, mutation], .. } = &self.options;
+        let mut paths: Vec<_> =
+            self.models.iter().map(|model| model.path.clone()).chain(batch.clone()).collect();
+        paths.extend(
+            openapi
+                .iter()
+                .map(|[path, _]| path.clone())
+                .chain(has_client.then(|| client::PATH.to_owned())),
+        );
+        paths.extend(self.sign_in.iter().flat_map(SignInDef::paths));
+        for (at, path) in paths.iter().enumerate() {
+            let is_within =
+                |outer: &str, inner: &str| format!("{inner}/").starts_with(&format!("{outer}/"));
+            if !path.strip_prefix('/').is_some_and(|rest| rest.split('/').all(is_segment)) {
+                problems.push(format!("`{path}` is not a path such as `/posts`"));
+            } else if let Some(other) =
+                paths[..at].iter().find(|other| is_within(other, path) || is_within(path, other))
+            {
+                problems.push(format!("the paths `{other}` and `{path}` overlap"));
+            }
+        }
+        if query == mutation
+            || [query, mutation]
+                .iter()
+                .any(|one| !is_segment(one) || ["new", "count", "distinct"].contains(&one.as_str()))
+        {
+            problems.push(format!(
+                "`{query}` and `{mutation}` must be two plain segments that no other route has"
+            ));
+        }
+        problems
+    }
+}
+
+/// An answer depends on who asks, and is never anything but its stated type.
+async fn private(mut response: Response) -> Response {
+    response
+        .headers_mut()
+        .entry(header::CACHE_CONTROL)
+        .or_insert(HeaderValue::from_static("no-store"));
+    response
+        .headers_mut()
+        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}

@@ -1,0 +1,134 @@
+//! The arguments of an operation, checked for their shape.
+
+mod filter;
+mod reader;
+
+use serde_json::{Map, Value as Json};
+
+use crate::endpoint::{Body, Endpoint, LIST};
+use crate::{Dialect, Input, Limits, Operation, Problem, Result};
+use reader::Reader;
+
+#[derive(Clone, Default)]
+pub(crate) struct Ask {
+    pub(crate) id: Option<String>,
+    pub(crate) sub_id: Option<String>,
+    pub(crate) field: Option<String>,
+    pub(crate) filter: Option<Json>,
+    pub(crate) data: Json,
+    /// Where `data` is in the body.
+    pub(crate) data_at: &'static str,
+    /// Names, each with a `-` if it is excluded.
+    pub(crate) select: Option<Vec<String>>,
+    /// Names, each with a `-` if it is descending.
+    pub(crate) sort: Vec<String>,
+    pub(crate) populate: Vec<Populate>,
+    pub(crate) include: Vec<Include>,
+    /// Each populated path to copy, and where to.
+    pub(crate) copies: Vec<[String; 2]>,
+    pub(crate) skip: Option<u64>,
+    pub(crate) limit: Option<u64>,
+    pub(crate) page: Option<u64>,
+    pub(crate) page_size: Option<u64>,
+    pub(crate) options: Options,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    pub(crate) skim: Option<bool>,
+    pub(crate) permissions: Option<bool>,
+    pub(crate) count: Option<bool>,
+    pub(crate) headers: Option<bool>,
+    pub(crate) try_list: Option<bool>,
+    pub(crate) returning_all: Option<bool>,
+    pub(crate) populate_access: Option<Operation>,
+    /// The documents are part of another answer, and have no `_permissions`.
+    pub(crate) bare: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Populate {
+    pub(crate) path: String,
+    pub(crate) select: Option<Vec<String>>,
+    pub(crate) access: Option<Operation>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Include {
+    pub(crate) model: String,
+    pub(crate) operation: Operation,
+    pub(crate) path: String,
+    pub(crate) local: String,
+    pub(crate) foreign: String,
+    pub(crate) ask: Ask,
+}
+
+impl Ask {
+    /// Reads a route's query and body. A body's option beats its twin in the query.
+    pub(crate) fn parse(
+        endpoint: &Endpoint,
+        query: &str,
+        body: &Json,
+        limits: &Limits,
+        dialect: Dialect,
+    ) -> Result<Self> {
+        let (mut reader, mut ask) = (Reader::new(limits), Self { data_at: "#", ..Self::default() });
+        for (name, value) in form_urlencoded::parse(query.as_bytes())
+            .filter(|(name, _)| endpoint.parameters.contains(&&**name))
+        {
+            reader.parameter(&mut ask, &name, &value);
+        }
+        match (endpoint.body, body) {
+            (Body::None, _) => {}
+            (Body::Data, data) => ask.data = data.clone(),
+            (Body::Arguments(names), Json::Object(_) | Json::Null) => {
+                let mut given = body.as_object().cloned().unwrap_or_default();
+                for (egose, own) in [("query", "filter"), ("fields", "select")]
+                    .into_iter()
+                    .filter(|_| dialect == Dialect::Egose)
+                {
+                    if let Some(value) = given.remove(egose) {
+                        given.entry(own).or_insert(value);
+                    }
+                }
+                reader.arguments(&mut ask, names, &given, "#");
+            }
+            (Body::Arguments(_), _) => reader.fault("#", "must be an object"),
+        }
+        if matches!(endpoint.operation, Operation::Create | Operation::Update | Operation::Upsert) {
+            let is_bulk = endpoint.input == Some(Input::SubBulkUpdate);
+            reader.data(&ask, !is_bulk, is_bulk || endpoint.operation == Operation::Create);
+        }
+        reader.finish().map(|()| ask)
+    }
+
+    /// Reads the `filter`, `args` and `options` of a query inside another request.
+    pub(crate) fn nested(
+        holder: &Map<String, Json>,
+        at: &str,
+        limits: &Limits,
+    ) -> Result<Self, Problem> {
+        let mut reader = Reader::new(limits);
+        let ask = reader.nested(holder, at);
+        reader.finish().map(|()| ask)
+    }
+}
+
+/// The arguments of a nested query or a batch entry, as the body of a route.
+pub(crate) fn flattened(holder: &Map<String, Json>) -> Map<String, Json> {
+    let args = holder.get("args").and_then(Json::as_object).into_iter().flatten();
+    let own = holder.iter().filter(|(name, _)| ["filter", "options"].contains(&name.as_str()));
+    args.chain(own)
+        .filter(|(name, _)| LIST.contains(&name.as_str()))
+        .map(|(name, value)| (name.clone(), value.clone()))
+        .collect()
+}
+
+/// An id as it would stand in a path.
+pub(crate) fn id_text(id: &Json) -> Option<String> {
+    match id {
+        Json::String(text) => Some(text.clone()),
+        Json::Number(number) => Some(number.to_string()),
+        _ => None,
+    }
+}

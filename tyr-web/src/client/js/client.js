@@ -1,0 +1,76 @@
+// The client of one API.
+
+/** @import { Client, Fields, Key, Metadata, Session, Type } from "./types.js" */
+import { Collection } from "./collection.js";
+import { request } from "./http.js";
+import { Socket } from "./socket.js";
+
+/**
+ * Gives objects and links their fields, and links to static collections their values.
+ * @param {Metadata} metadata
+ */
+function resolve({ collections, shapes }) {
+  /** @param {Type} type */
+  const complete = (type) => {
+    if (type.of) complete(type.of);
+    const target = collections.find(({ name }) => name === type.link);
+    const holder = target ?? shapes[type.shape ?? -1];
+    if (holder) type.fields = holder.fields;
+    if (!target?.rows) return;
+    const { key, labelField, rows } = target;
+    type.values = rows.map((row) => ({ id: /** @type {Key} */ (row[key]), label: String(row[labelField ?? key]) }));
+  };
+  const methods = collections.flatMap((collection) => collection.methods);
+  const fields = [...collections, ...shapes].flatMap((holder) => holder.fields);
+  for (const { type } of [...fields, ...methods.flatMap((method) => method.parameters)]) complete(type);
+  for (const { returns } of methods) complete(returns);
+}
+
+/**
+ * @param {Metadata} metadata
+ * @param {URL} base Where the API is, with a slash at its end.
+ * @returns {Client}
+ */
+export function connect(metadata, base) {
+  resolve(metadata);
+  /** @type {Map<string, Collection>} */
+  const collections = new Map();
+  const forget = () => collections.forEach((collection) => collection.forget());
+  const socket = new Socket(new URL("tyranid/socket", base), forget);
+  const host = { request: request.bind(null, base), socket, collections, query: metadata.query };
+  for (const one of metadata.collections) collections.set(one.name, new Collection(one, host));
+
+  const signIn = () => {
+    if (!metadata.signIn) throw new TypeError("this API has no sign-in");
+    return metadata.signIn;
+  };
+  /**
+   * @param {string} route
+   * @param {Fields} [body]
+   */
+  const become = async (route, body) => {
+    const session = /** @type {Session} */ (await host.request("POST", `${signIn().path}/${route}`, body));
+    forget();
+    socket.restart();
+    return session;
+  };
+
+  return {
+    byName: Object.fromEntries(collections),
+    collections: [...collections.values()],
+    parseUid(uid) {
+      const collection = [...collections.values()].find(({ id }) => uid.startsWith(id));
+      return collection ? { collection, key: uid.slice(collection.id.length) } : null;
+    },
+    convert: async (value, from, to) => /** @type {number} */ (await host.request("POST", "/tyranid/convert", { value, from, to })),
+    session: async () => /** @type {Session} */ (await host.request("GET", `${signIn().path}/session`)),
+    login: async (address, password) => become("login", { [signIn().address]: address, [signIn().password]: password }),
+    register: (fields) => become("register", fields),
+    logout: () => become("logout"),
+    onConnection(listener) {
+      socket.listeners.add(listener);
+      return () => void socket.listeners.delete(listener);
+    },
+    request: host.request,
+  };
+}

@@ -1,0 +1,90 @@
+// One WebSocket for all subscriptions. It connects again, and subscribes again, by itself.
+
+/** @import { Fields, Key } from "./types.js" */
+/** @import { Problem } from "./http.js" */
+/**
+ * @typedef {{ type: "added" | "changed", document: Fields } | { type: "removed", key: Key }} Change
+ * @typedef {{ type: "result", documents: Fields[] } | { type: "changes", changes: Change[] } | { type: "error", problem: Problem }} News
+ */
+
+const SIGNED_OUT = 4401;
+const LONGEST_WAIT = 5000;
+
+export class Socket {
+  /** @type {Map<number, { order: object, hear: (news: News) => void }>} */
+  #subscriptions = new Map();
+  /** @type {Set<(connected: boolean) => void>} */
+  listeners = new Set();
+  /** @type {WebSocket | undefined} */
+  #socket;
+  #lastId = 0;
+  #failures = 0;
+  #url;
+  #signedOut;
+
+  /**
+   * @param {URL} url
+   * @param {() => void} signedOut Called when the server says that the session has ended.
+   */
+  constructor(url, signedOut) {
+    this.#url = url.href.replace(/^http/, "ws");
+    this.#signedOut = signedOut;
+  }
+
+  /**
+   * @param {string} collection
+   * @param {object} query
+   * @param {(news: News) => void} hear
+   * @returns {() => void} Ends the subscription.
+   */
+  subscribe(collection, query, hear) {
+    const id = ++this.#lastId;
+    const order = { type: "subscribe", id, collection, query };
+    this.#subscriptions.set(id, { order, hear });
+    if (this.#socket) this.#send(order);
+    else this.#connect();
+    return () => {
+      if (this.#subscriptions.delete(id)) this.#send({ type: "unsubscribe", id });
+    };
+  }
+
+  /** A connection keeps the caller that it was opened with, so a new caller needs a new one. */
+  restart() {
+    this.#socket?.close();
+    this.#socket = undefined;
+    this.#connect();
+  }
+
+  /** @param {object} order */
+  #send(order) {
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(order));
+  }
+
+  #connect() {
+    if (this.#socket || this.#subscriptions.size === 0) return;
+    const socket = new WebSocket(this.#url);
+    this.#socket = socket;
+    socket.addEventListener("open", () => {
+      for (const { order } of this.#subscriptions.values()) this.#send(order);
+      for (const listener of this.listeners) listener(true);
+    });
+    socket.addEventListener("message", ({ data }) => {
+      if (socket !== this.#socket) return;
+      /** @type {News & { id: number }} */
+      const news = JSON.parse(data);
+      const subscription = this.#subscriptions.get(news.id);
+      if (news.type === "error") this.#subscriptions.delete(news.id);
+      this.#failures = 0;
+      subscription?.hear(news);
+    });
+    socket.addEventListener("close", ({ code }) => {
+      if (socket !== this.#socket) return;
+      this.#socket = undefined;
+      if (code === SIGNED_OUT) this.#signedOut();
+      for (const listener of this.listeners) listener(false);
+      // The random part keeps every client of a restarted server from arriving at once.
+      const wait = Math.min(LONGEST_WAIT, 200 * 2 ** this.#failures++);
+      setTimeout(() => this.#connect(), wait * (0.5 + Math.random() / 2));
+    });
+  }
+}

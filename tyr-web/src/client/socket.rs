@@ -1,0 +1,241 @@
+//! Live queries over a WebSocket.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::WebSocketUpgrade;
+use axum::extract::ws::{CloseFrame, Message, WebSocket};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::response::Response;
+use futures_util::stream::SplitSink;
+use futures_util::{SinkExt, StreamExt};
+use serde::Deserialize;
+use serde_json::{Map, Value as Json, json};
+use tokio::sync::{Mutex, Notify};
+use tokio::task::{AbortHandle, JoinSet};
+use tyr_core::secure::Caller;
+use tyr_core::{Delta, Record};
+
+use super::calls::offered;
+use crate::api::Site;
+use crate::ask::Ask;
+use crate::serve::Visit;
+use crate::sign_in::Credential;
+use crate::{Operation, Problem, Result, extract};
+
+/// A client that takes no message for this long is dropped.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// How often an idle subscription looks at its session, and an idle connection is pinged.
+const REVIEW: Duration = Duration::from_secs(30);
+const MAX_DELTAS: usize = 100;
+const SIGNED_OUT: u16 = 4401;
+
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "camelCase")]
+enum Order {
+    Subscribe {
+        id: u64,
+        collection: String,
+        #[serde(default)]
+        query: Map<String, Json>,
+    },
+    Unsubscribe {
+        id: u64,
+    },
+}
+
+struct Connection {
+    site: Arc<Site>,
+    request: Parts,
+    sink: Mutex<SplitSink<WebSocket, Message>>,
+    ended: Notify,
+}
+
+/// A browser sends its cookies with a WebSocket from any page, and says only here which page it is.
+fn is_trusted(request: &Parts, site: &Site) -> bool {
+    let Some(origin) = request.headers.get(header::ORIGIN) else { return true };
+    let host = request
+        .headers
+        .get(header::HOST)
+        .and_then(|host| host.to_str().ok())
+        .or(request.uri.authority().map(|one| one.as_str()));
+    let is_own = origin
+        .to_str()
+        .ok()
+        .and_then(|origin| origin.split_once("://"))
+        .is_some_and(|(_, authority)| Some(authority) == host);
+    is_own || site.options.trusted_origins.iter().any(|trusted| trusted == origin)
+}
+
+pub(super) async fn open(request: Parts, upgrade: WebSocketUpgrade) -> Result<Response> {
+    let site = extract::visit(&request)?.site;
+    if !is_trusted(&request, &site) {
+        return Err(Problem::new(StatusCode::FORBIDDEN, "the request comes from another origin"));
+    }
+    let most = site.limits.body_bytes;
+    Ok(upgrade
+        .max_message_size(most)
+        .max_frame_size(most)
+        .read_buffer_size(4096)
+        .on_upgrade(|socket| serve(site, request, socket)))
+}
+
+async fn serve(site: Arc<Site>, request: Parts, socket: WebSocket) {
+    let (sink, mut messages) = socket.split();
+    let connection =
+        Arc::new(Connection { site, request, sink: Mutex::new(sink), ended: Notify::new() });
+    // Dropping the set ends every subscription.
+    let (mut tasks, mut running) = (JoinSet::new(), HashMap::<u64, AbortHandle>::new());
+    loop {
+        let message = tokio::select! {
+            message = messages.next() => message,
+            () = connection.ended.notified() => return,
+            () = tokio::time::sleep(REVIEW) => {
+                connection.send(Message::Ping(Default::default())).await;
+                continue;
+            }
+        };
+        let text = match message {
+            Some(Ok(Message::Text(text))) => text,
+            Some(Ok(_)) => continue,
+            _ => return,
+        };
+        while tasks.try_join_next().is_some() {}
+        running.retain(|_, task| !task.is_finished());
+        let limits = &connection.site.limits;
+        match extract::parse_json(text.as_bytes(), limits)
+            .and_then(|json| extract::deserialize(&json))
+        {
+            Err(problem) => connection.refuse(None, &problem).await,
+            Ok(Order::Unsubscribe { id }) => {
+                running.remove(&id).iter().for_each(AbortHandle::abort)
+            }
+            Ok(Order::Subscribe { id, .. })
+                if running.len() >= limits.subscriptions && !running.contains_key(&id) =>
+            {
+                let detail =
+                    format!("a connection may have at most {} subscriptions", limits.subscriptions);
+                connection
+                    .refuse(Some(id), &Problem::new(StatusCode::TOO_MANY_REQUESTS, detail))
+                    .await;
+            }
+            Ok(Order::Subscribe { id, collection, query }) => {
+                let task = tasks.spawn(Arc::clone(&connection).subscription(id, collection, query));
+                running.insert(id, task).iter().for_each(AbortHandle::abort);
+            }
+        }
+    }
+}
+
+impl Connection {
+    async fn send(&self, message: Message) {
+        let sent =
+            tokio::time::timeout(PATIENCE, async { self.sink.lock().await.send(message).await });
+        if !matches!(sent.await, Ok(Ok(()))) {
+            self.ended.notify_one();
+        }
+    }
+
+    async fn refuse(&self, id: Option<u64>, problem: &Problem) {
+        self.send(
+            json!({ "id": id, "type": "error", "problem": problem.to_json() }).to_string().into(),
+        )
+        .await;
+    }
+
+    /// The user as it is stored now, if the connection was signed in. Once it no longer is, this
+    /// closes the connection and never returns.
+    async fn user(&self) -> Result<Option<Record>> {
+        let Some((accounts, credential)) =
+            self.site.accounts.as_ref().zip(self.request.extensions.get::<Credential>())
+        else {
+            return Ok(None);
+        };
+        if let Some(user) = accounts.resume(*credential).await? {
+            return Ok(Some(user));
+        }
+        self.send(Message::Close(Some(CloseFrame {
+            code: SIGNED_OUT,
+            reason: "signed out".into(),
+        })))
+        .await;
+        self.ended.notify_one();
+        std::future::pending().await
+    }
+
+    async fn subscription(self: Arc<Self>, id: u64, collection: String, query: Map<String, Json>) {
+        let problem = loop {
+            if let Err(problem) = self.follow(id, &collection, &query).await {
+                break problem;
+            }
+        };
+        // After a fault of the server, the client connects again and so asks for everything anew.
+        match problem.status().is_server_error() {
+            true => self.ended.notify_one(),
+            false => self.refuse(Some(id), &problem).await,
+        }
+    }
+
+    /// Sends the result and its changes, until the user's own document changes and with it,
+    /// perhaps, its rights.
+    async fn follow(&self, id: u64, collection: &str, query: &Map<String, Json>) -> Result<()> {
+        let user = self.user().await?;
+        let caller = user
+            .as_ref()
+            .map(Caller::of_record)
+            .transpose()?
+            .or_else(|| self.request.extensions.get().cloned())
+            .unwrap_or_default();
+        let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller));
+        let serving = offered(&visit, collection)?;
+        serving.admit(Operation::List, None)?;
+        let mut ask = Ask::nested(
+            &Map::from_iter([("args".to_owned(), query.clone().into())]),
+            "#",
+            &self.site.limits,
+        )?;
+        ask.options.bare = ask.options.permissions != Some(true);
+        let (records, showing) =
+            serving.listing(&ask, serving.filter(Operation::List, &ask).await?)?;
+        let live = records.subscribe().await?;
+
+        let documents = visit.budget.json(&showing.items(live.current).await?)?;
+        let (mut message, mut changes) = (
+            Some(json!({ "id": id, "type": "result", "documents": documents })),
+            live.changes.ready_chunks(MAX_DELTAS),
+        );
+        loop {
+            if self.user().await?.as_ref().map(Record::stored) != user.as_ref().map(Record::stored)
+            {
+                return Ok(());
+            }
+            if let Some(message) = message.take() {
+                self.send(message.to_string().into()).await;
+            }
+            let Ok(deltas) = tokio::time::timeout(REVIEW, changes.next()).await else { continue };
+            let (mut kinds, mut records) = (Vec::new(), Vec::new());
+            for delta in deltas.ok_or_else(|| Problem::internal("a live query ended"))? {
+                let (kind, record) = match delta? {
+                    Delta::Added(record) => (json!({ "type": "added" }), Some(record)),
+                    Delta::Changed(record) => (json!({ "type": "changed" }), Some(record)),
+                    Delta::Removed(key) => {
+                        (json!({ "type": "removed", "key": tyr_core::to_json(&key.into()) }), None)
+                    }
+                };
+                kinds.push(kind);
+                records.extend(record);
+            }
+            visit.budget.renew();
+            for (kind, item) in kinds
+                .iter_mut()
+                .filter(|kind| kind["type"] != "removed")
+                .zip(showing.items(records).await?)
+            {
+                kind["document"] = visit.budget.editable(item)?;
+            }
+            message = Some(json!({ "id": id, "type": "changes", "changes": kinds }));
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! Extractors for routes of your own, added with [`Api::merge`](crate::Api::merge). They have the
+//! API's limits, and refuse with the same [`Problem`]s as its routes. [`Who`] is one too.
+//!
+//! ```
+//! # use tyr::prelude::*;
+//! use tyr::web::extract::{Guarded, Params};
+//! use tyr::web::{Problem, axum::Json};
+//! # #[derive(Collection)]
+//! # struct Post { id: Id<Post>, title: String }
+//!
+//! #[derive(serde::Deserialize)]
+//! struct Search {
+//!     text: String,
+//! }
+//!
+//! async fn hits(Guarded(db): Guarded, Params(search): Params<Search>) -> Result<Json<u64>, Problem> {
+//!     Ok(Json(db.find::<Post>().filter(Post::path().title().contains(search.text)).count().await?))
+//! }
+//! ```
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+use tyr_core::secure::Caller;
+use tyr_core::{Collection, Db, Doc, Id, Record};
+
+use crate::api::Site;
+use crate::problem::pointer_to;
+use crate::serve::Visit;
+pub use crate::sign_in::Session;
+use crate::{Limits, Problem, Result, Who, password};
+
+/// The request's handle. It is under every policy, and under the models' rules for read, create,
+/// update and delete.
+#[derive(Clone, Debug)]
+pub struct Guarded(pub Db);
+
+/// The query string, as a `T`.
+#[derive(Clone, Debug)]
+pub struct Params<T>(pub T);
+
+/// The last parameter of the path, as the id of a `T`.
+pub struct PathId<T: Collection>(pub Id<T>);
+
+/// The JSON body, as a `T`.
+#[derive(Clone, Debug)]
+pub struct Payload<T>(pub T);
+
+/// The JSON body as a new document: converted, validated, and with its passwords hashed.
+/// The models' field rules apply when it is saved.
+pub struct NewDoc<T>(pub Doc<T>);
+
+/// A request of one of the library's own routes, with its body.
+pub(crate) struct Visiting(pub(crate) Visit, pub(crate) Json);
+
+pub(crate) fn visit(parts: &Parts) -> Result<Visit> {
+    let site = parts.extensions.get::<Arc<Site>>();
+    let site = site.ok_or_else(|| {
+        Problem::internal("this extractor works only in routes given to `Api::merge`")
+    })?;
+    let caller = parts.extensions.get::<Caller>().cloned().unwrap_or_default();
+    Ok(Visit::new(Arc::clone(site), site.who(parts, &caller)))
+}
+
+fn depth(json: &Json) -> usize {
+    match json {
+        Json::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Json::Object(map) => 1 + map.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+pub(crate) fn parse_json(bytes: &[u8], limits: &Limits) -> Result<Json> {
+    let json = serde_json::from_slice(bytes)
+        .map_err(|error| Problem::bad("#", format!("is not JSON: {error}")))?;
+    match depth(&json) > limits.body_depth {
+        true => Err(Problem::bad("#", format!("may have at most {} levels", limits.body_depth))),
+        false => Ok(json),
+    }
+}
+
+/// An empty body is null.
+pub(crate) async fn read_json(parts: &Parts, body: Body, limits: &Limits) -> Result<Json> {
+    let text =
+        |name| parts.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    let too_large = || {
+        Problem::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("a body may have at most {} bytes", limits.body_bytes),
+        )
+    };
+    if text(header::CONTENT_LENGTH).parse().is_ok_and(|length: usize| length > limits.body_bytes) {
+        return Err(too_large());
+    }
+    let media = text(header::CONTENT_TYPE)
+        .split(';')
+        .next()
+        .unwrap_or_default()
+        .trim()
+        .to_ascii_lowercase();
+    match axum::body::to_bytes(body, limits.body_bytes).await.map_err(|_| too_large())? {
+        bytes if bytes.is_empty() => Ok(Json::Null),
+        bytes if media == "application/json" || media.ends_with("+json") => {
+            parse_json(&bytes, limits)
+        }
+        _ => Err(Problem::new(
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            "a body must be `application/json`",
+        )),
+    }
+}
+
+pub(crate) fn deserialize<T: DeserializeOwned>(json: &Json) -> Result<T> {
+    serde_path_to_error::deserialize(json).map_err(|error| {
+        let path = error.path().to_string().replace('[', ".").replace(']', "");
+        Problem::bad(pointer_to(&path), error.inner().to_string())
+    })
+}
+
+impl<S: Sync> FromRequestParts<S> for Who {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        visit(parts).map(|visit| visit.who)
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Guarded {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        visit(parts).map(|visit| Self(visit.guarded()))
+    }
+}
+
+impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let parsed = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
+        parsed.map(Self).map_err(|error| {
+            let detail = error.inner().to_string();
+            let missing = detail
+                .strip_prefix("missing field `")
+                .map(|name| name.trim_end_matches('`').to_owned());
+            Problem::bad_request()
+                .at_parameter(missing.unwrap_or_else(|| error.path().to_string()), detail)
+        })
+    }
+}
+
+impl<S: Send + Sync, T: Collection> FromRequestParts<S> for PathId<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let given = RawPathParams::from_request_parts(parts, state).await.ok();
+        let (name, text) = given.iter().flatten().last().unwrap_or(("id", ""));
+        text.parse().map(Self).map_err(|_| {
+            Problem::bad_request()
+                .at_parameter(name, format!("must be the id of a {}", T::info().name()))
+        })
+    }
+}
+
+impl<S: Sync> FromRequest<S> for Visiting {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        let (parts, body) = request.into_parts();
+        let visit = visit(&parts)?;
+        let json = read_json(&parts, body, &visit.site.limits).await?;
+        Ok(Self(visit, json))
+    }
+}
+
+impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Payload<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self> {
+        deserialize(&Visiting::from_request(request, state).await?.1).map(Self)
+    }
+}
+
+impl<S: Sync, T: Collection> FromRequest<S> for NewDoc<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self> {
+        let Visiting(visit, json) = Visiting::from_request(request, state).await?;
+        let mut record = Record::from_client(T::info(), &json)?;
+        password::hash_new(&Record::new(T::info()), &mut record, &visit.site.limits).await?;
+        Ok(Self(record.into_doc()?))
+    }
+}

@@ -1,0 +1,55 @@
+//! REST routes, sign-in, live queries and a browser client, on axum.
+//!
+//! An [`Api`] gathers [`Model`]s into one `axum::Router`. Every request runs on a handle with a
+//! caller, and the models' rules are one more policy of that handle. Nothing is open until a rule
+//! opens it.
+//!
+//! ```
+//! use tyr::prelude::*;
+//! use tyr::web::{Api, Model, Operation::{List, Read}};
+//!
+//! #[derive(Collection)]
+//! struct Fruit {
+//!     id: Id<Fruit>,
+//!     name: String,
+//!     cost: i64,
+//! }
+//!
+//! # async fn run(db: Db) -> tyr::Result<()> {
+//! let fruits = Model::<Fruit>::new().allow([List, Read], true).field(Fruit::path().name(), true);
+//! let app = tyr::web::axum::Router::new().nest("/api", Api::new(&db).model(fruits).router().await?);
+//! # Ok(()) }
+//! ```
+
+mod api;
+mod ask;
+mod batch;
+mod client;
+mod endpoint;
+pub mod extract;
+mod limits;
+mod model;
+mod openapi;
+mod password;
+mod policy;
+mod problem;
+mod reply;
+mod routes;
+mod serve;
+mod sign_in;
+mod whitelist;
+mod who;
+
+pub use api::{Api, Dialect};
+pub use axum;
+pub use endpoint::Input;
+pub use limits::Limits;
+pub use model::{Context, FieldAccess, Model, Operation, Sub, Within};
+pub use password::hash_password;
+pub use problem::Problem;
+pub use sign_in::SignIn;
+pub use whitelist::{Whitelist, Whitelisted};
+pub use who::{Flag, Rule, Who};
+
+type Result<T, E = Problem> = std::result::Result<T, E>;
+type Answer<'a, T> = futures_util::future::BoxFuture<'a, Result<T>>;

@@ -1,0 +1,125 @@
+//! A model without its type.
+
+use serde_json::Value as Json;
+use tyr_core::schema::CollectionInfo;
+use tyr_core::{Filter, Path, Projection, Record, Sort};
+
+use super::{BaseFilter, Fields, Hooks, Operation, PerOperation, SubDef};
+use crate::{Input, Problem, Result, Rule, Who};
+
+type Override = Box<dyn Fn(Filter<Record>, &Who) -> Filter<Record> + Send + Sync>;
+type Check = fn(&Json) -> Result<()>;
+
+pub(crate) struct ModelDef {
+    /// Of a data router, this is static and has the rows.
+    pub(crate) collection: CollectionInfo,
+    pub(crate) path: String,
+    pub(crate) id_field: Option<Path>,
+    pub(crate) guards: PerOperation<Rule>,
+    pub(crate) base_filters: PerOperation<BaseFilter>,
+    pub(crate) overrides: PerOperation<Override>,
+    pub(crate) fields: Fields,
+    pub(crate) subs: Vec<SubDef>,
+    pub(crate) defaults: Defaults,
+    pub(crate) schemas: Vec<(Input, Check)>,
+    pub(crate) hooks: Hooks,
+    pub(crate) problems: Vec<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct Defaults {
+    pub(crate) filter: Option<Filter<Record>>,
+    pub(crate) select: Option<Projection>,
+    pub(crate) sort: Option<Sort<Record>>,
+    pub(crate) limit: Option<u64>,
+}
+
+impl ModelDef {
+    pub(super) fn new(collection: CollectionInfo) -> Self {
+        Self {
+            path: format!("/{}", plural(&collection.name().to_lowercase())),
+            id_field: None,
+            guards: PerOperation::default(),
+            base_filters: PerOperation::default(),
+            overrides: PerOperation::default(),
+            fields: Fields::default(),
+            subs: SubDef::all_of(&collection),
+            defaults: Defaults::default(),
+            schemas: Vec::new(),
+            hooks: Hooks::default(),
+            problems: Vec::new(),
+            collection,
+        }
+    }
+
+    pub(crate) fn is_data(&self) -> bool {
+        self.collection.is_static()
+    }
+
+    pub(crate) fn guard(&self, operation: Operation, sub: Option<usize>) -> Option<&Rule> {
+        sub.and_then(|sub| self.subs[sub].guards.last(operation)).or(self.guards.last(operation))
+    }
+
+    pub(crate) fn admits(&self, who: &Who, operation: Operation, sub: Option<usize>) -> bool {
+        self.guard(operation, sub).is_some_and(|rule| rule.holds(who))
+    }
+
+    /// `None` if it refuses.
+    pub(crate) fn base_filter(&self, who: &Who, operation: Operation) -> Option<Filter<Record>> {
+        self.base_filters.last(operation).map_or(Some(Filter::all([])), |filter| filter(who))
+    }
+
+    pub(crate) fn overridden(
+        &self,
+        who: &Who,
+        operation: Operation,
+        filter: Filter<Record>,
+    ) -> Filter<Record> {
+        self.overrides
+            .all(operation)
+            .into_iter()
+            .fold(filter, |filter, rewrite| rewrite(filter, who))
+    }
+
+    /// What the rules give, and for a read what identifies a document and its elements.
+    pub(crate) fn fields(&self, who: &Who, operation: Operation) -> Projection {
+        self.identified(self.fields.granted(&self.collection, who, operation), operation)
+    }
+
+    /// As `fields`, for whoever passes every rule that can be passed.
+    pub(crate) fn possible_fields(&self, operation: Operation) -> Projection {
+        self.identified(self.fields.possible(&self.collection, operation), operation)
+    }
+
+    fn identified(&self, fields: Projection, operation: Operation) -> Projection {
+        if !matches!(operation, Operation::List | Operation::Read) {
+            return fields;
+        }
+        let keys =
+            self.subs.iter().filter(|sub| fields.overlaps(&sub.path)).filter_map(SubDef::key);
+        let paths: Vec<_> = keys.chain(self.id_field.clone()).collect();
+        let names = [self.collection.key_name()]
+            .into_iter()
+            .chain(self.collection.version_field().map(|field| field.name()));
+        names.fold(paths.into_iter().fold(fields, Projection::and), Projection::and)
+    }
+
+    pub(crate) fn check_schemas(&self, input: Option<Input>, body: &Json) -> Result<(), Problem> {
+        self.schemas
+            .iter()
+            .filter(|(own, _)| Some(*own) == input)
+            .try_for_each(|(_, check)| check(body))
+    }
+}
+
+/// English's regular plurals. Anything else is for `Model::path`.
+fn plural(name: &str) -> String {
+    match name.strip_suffix('y') {
+        Some(stem) if !stem.ends_with(['a', 'e', 'i', 'o', 'u']) => format!("{stem}ies"),
+        _ if ["ss", "us", "x", "z", "ch", "sh"].iter().any(|end| name.ends_with(end)) => {
+            format!("{name}es")
+        }
+        _ if name.ends_with('s') => name.to_owned(),
+        _ => format!("{name}s"),
+    }
+}

@@ -1,0 +1,122 @@
+//! Which fields a request has.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
+use tyr_core::Projection;
+use tyr_core::schema::CollectionInfo;
+
+use super::Operation;
+use crate::{Rule, Who};
+
+/// The most combinations of answers whose fields are remembered.
+const REMEMBERED: usize = 256;
+
+/// A field's rule for each of list, read, create and update. A single rule converts into one, and
+/// then serves for all four.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct FieldAccess([Rule; 4]);
+
+impl FieldAccess {
+    /// Closed for all four.
+    pub fn closed() -> Self {
+        false.into()
+    }
+
+    /// Listed and read under `rule`, and never written.
+    pub fn readable(rule: impl Into<Rule>) -> Self {
+        let rule = rule.into();
+        Self::closed().list(rule.clone()).read(rule)
+    }
+
+    fn with(mut self, operation: Operation, rule: impl Into<Rule>) -> Self {
+        self.0[slot(operation)] = rule.into();
+        self
+    }
+
+    /// The rule for lists.
+    pub fn list(self, rule: impl Into<Rule>) -> Self {
+        self.with(Operation::List, rule)
+    }
+
+    /// The rule for reads, and for the answer to a write.
+    pub fn read(self, rule: impl Into<Rule>) -> Self {
+        self.with(Operation::Read, rule)
+    }
+
+    /// The rule for creates. Document flags do not count here, since there is no document yet.
+    pub fn create(self, rule: impl Into<Rule>) -> Self {
+        self.with(Operation::Create, rule)
+    }
+
+    /// The rule for updates.
+    pub fn update(self, rule: impl Into<Rule>) -> Self {
+        self.with(Operation::Update, rule)
+    }
+}
+
+impl<R: Into<Rule>> From<R> for FieldAccess {
+    fn from(rule: R) -> Self {
+        let rule = rule.into();
+        Self(std::array::from_fn(|_| rule.clone()))
+    }
+}
+
+fn slot(operation: Operation) -> usize {
+    match operation {
+        Operation::List | Operation::Count => 0,
+        Operation::Read | Operation::Distinct | Operation::History => 1,
+        Operation::Create | Operation::New => 2,
+        Operation::Update | Operation::Upsert | Operation::Delete => 3,
+    }
+}
+
+/// Rules in order of depth, so that one for part of a field overrides that for the whole.
+#[derive(Default)]
+pub(crate) struct Fields {
+    rules: Vec<(usize, Projection, FieldAccess)>,
+    known: Mutex<HashMap<Vec<bool>, Projection>>,
+}
+
+impl Fields {
+    pub(crate) fn add(&mut self, depth: usize, fields: Projection, access: FieldAccess) {
+        self.rules.push((depth, fields, access));
+        self.rules.sort_by_key(|(depth, ..)| *depth);
+    }
+
+    pub(crate) fn granted(
+        &self,
+        collection: &CollectionInfo,
+        who: &Who,
+        operation: Operation,
+    ) -> Projection {
+        self.given(collection, self.answers(operation, |rule| rule.holds(who)))
+    }
+
+    /// The fields that anyone could have.
+    pub(crate) fn possible(&self, collection: &CollectionInfo, operation: Operation) -> Projection {
+        self.given(collection, self.answers(operation, Rule::is_possible))
+    }
+
+    fn answers(&self, operation: Operation, holds: impl Fn(&Rule) -> bool) -> Vec<bool> {
+        self.rules.iter().map(|(.., access)| holds(&access.0[slot(operation)])).collect()
+    }
+
+    fn given(&self, collection: &CollectionInfo, answers: Vec<bool>) -> Projection {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if known.len() >= REMEMBERED {
+            known.clear();
+        }
+        let work_out = |answers: &Vec<bool>| {
+            let apply = |all: Projection, ((_, fields, _), holds): (&(_, Projection, _), &bool)| {
+                if *holds { all.union(fields) } else { all.difference(fields) }
+            };
+            self.rules
+                .iter()
+                .zip(answers)
+                .fold(Projection::none(collection).without_minimal(), apply)
+        };
+        known.entry(answers).or_insert_with_key(work_out).clone()
+    }
+}

@@ -1,0 +1,80 @@
+//! Arrays of objects, which have routes of their own.
+
+use std::marker::PhantomData;
+
+use tyr_core::schema::{CollectionInfo, Kind};
+use tyr_core::{AsPath, Collection, Path};
+
+use super::{BaseFilter, Operation, PerOperation, Within, erased};
+use crate::{Rule, Who};
+
+/// The rules of the routes of one top-level array of objects, where they differ from its model's.
+/// The elements' fields have the rules that [`Model::field`](super::Model::field) gives them.
+#[must_use]
+pub struct Sub<T>(pub(super) SubDef, pub(super) PhantomData<fn() -> T>);
+
+pub(crate) struct SubDef {
+    pub(crate) path: Path,
+    pub(crate) guards: PerOperation<Rule>,
+    pub(crate) base_filters: PerOperation<BaseFilter>,
+}
+
+impl<T: Collection> Sub<T> {
+    /// The rules for this array.
+    pub fn new(array: impl AsPath<Root = T>) -> Self {
+        Self(SubDef::new(array.as_path().clone()), PhantomData)
+    }
+
+    /// Guards the list, read, create, update or delete of elements, in place of the model's guard.
+    pub fn allow(
+        mut self,
+        operations: impl IntoIterator<Item = Operation>,
+        rule: impl Into<Rule>,
+    ) -> Self {
+        self.0.guards.add(operations, rule.into());
+        self
+    }
+
+    /// Limits the elements. Write the filter as `array.any(|element| ..)`: it is tried on a
+    /// document that holds one element and nothing else, and cannot go through a link.
+    pub fn base_filter<W: Into<Within<T>>>(
+        mut self,
+        operations: impl IntoIterator<Item = Operation>,
+        filter: impl Fn(&Who) -> W + Send + Sync + 'static,
+    ) -> Self {
+        self.0.base_filters.add(operations, erased(filter));
+        self
+    }
+}
+
+impl SubDef {
+    fn new(path: Path) -> Self {
+        Self { path, guards: PerOperation::default(), base_filters: PerOperation::default() }
+    }
+
+    /// Every array of a collection that can have routes.
+    pub(super) fn all_of(collection: &CollectionInfo) -> Vec<Self> {
+        let has_routes = |field: &&tyr_core::schema::Field| {
+            matches!(field.ty().kind(), Kind::Array(element) if element.shape().is_some())
+                && field.is_stored()
+                && field.exposure().is_readable()
+                && crate::routes::is_segment(field.name())
+        };
+        collection
+            .fields()
+            .iter()
+            .filter(has_routes)
+            .filter_map(|field| Path::parse(collection, field.name()).ok())
+            .map(Self::new)
+            .collect()
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.path.field().map_or("", |field| field.name())
+    }
+
+    /// The path to the field that tells the elements apart, if they have one.
+    pub(crate) fn key(&self) -> Option<Path> {
+        ["_._id", "_.id"].into_iter().find_map(|key| self.path.walk(key).ok())
+    }
+}

@@ -1,0 +1,220 @@
+//! An OpenAPI 3.1 document of the routes.
+
+mod schemas;
+
+use axum::extract::OriginalUri;
+use axum::http::request::Parts;
+use serde_json::{Value as Json, json};
+
+use crate::api::Site;
+use crate::endpoint::{Body, Endpoint};
+use crate::model::ModelDef;
+use crate::sign_in::SignInDef;
+use crate::{Dialect, Input, Operation, Result, Rule, batch, extract};
+use schemas::{argument, array, object, of_type, reference};
+
+pub(crate) async fn answer(parts: Parts) -> Result<axum::Json<Json>> {
+    let whole =
+        parts.extensions.get::<OriginalUri>().map_or(&parts.uri, |original| &original.0).path();
+    let base = whole.strip_suffix(parts.uri.path()).filter(|base| !base.is_empty()).unwrap_or("/");
+    Ok(axum::Json(document(&extract::visit(&parts)?.site, base)))
+}
+
+/// An operation that no rule opens is left out.
+fn document(site: &Site, base: &str) -> Json {
+    let (mut paths, mut schemas) = (json!({}), schemas::shared());
+    for (model, endpoints) in site.models.iter().zip(&site.endpoints) {
+        schemas::of_model(model, &mut schemas);
+        let is_open = |one: &&Endpoint| {
+            model.guard(one.operation, one.sub).is_some_and(Rule::is_possible)
+                && one.sub.is_none_or(|sub| {
+                    model.possible_fields(one.operation).overlaps(&model.subs[sub].path)
+                })
+        };
+        for endpoint in endpoints.iter().filter(is_open) {
+            paths[format!("{}{}", model.path, endpoint.path)]
+                [endpoint.method.as_str().to_lowercase()] =
+                of_endpoint(model, endpoint, site.dialect);
+        }
+    }
+    if let Some(path) = &site.options.batch {
+        paths[path]["post"] = of_batch(site);
+    }
+    let title = site.options.openapi.as_ref().map(|[_, title]| title);
+    let mut document = json!({ "openapi": "3.1.0", "info": { "title": title, "version": "1" }, "servers": [{ "url": base }], "paths": paths, "components": { "schemas": schemas } });
+    site.accounts.iter().for_each(|accounts| add_sign_in(&accounts.def, &mut document));
+    document
+}
+
+fn operation(
+    tag: &str,
+    summary: &str,
+    body: Option<Json>,
+    successes: &[&str],
+    result: &Json,
+) -> Json {
+    let problem = json!({ "description": "A refusal.", "content": { "application/problem+json": { "schema": reference("Problem") } } });
+    let mut operation =
+        json!({ "tags": [tag], "summary": summary, "responses": { "4XX": problem } });
+    for status in successes {
+        operation["responses"][status] = json!({ "description": "Done.", "content": { "application/json": { "schema": result } } });
+    }
+    if let Some(schema) = body {
+        operation["requestBody"] =
+            json!({ "required": true, "content": { "application/json": { "schema": schema } } });
+    }
+    operation
+}
+
+fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json {
+    let (name, sub) = (model.collection.name(), endpoint.sub.map(|sub| &model.subs[sub]));
+    let schema = |suffix: &str| {
+        sub.map_or_else(|| reference(&format!("{name}{suffix}")), |_| of_type("object"))
+    };
+    let one_or_many = |one: Json| json!({ "anyOf": [one, array(one.clone())] });
+    let is_bulk = endpoint.input == Some(Input::SubBulkUpdate);
+    let data = match endpoint.operation {
+        Operation::Create => one_or_many(schema("Create")),
+        _ if is_bulk => array(schema("Update")),
+        _ => schema("Update"),
+    };
+    let body = match endpoint.body {
+        Body::None => None,
+        Body::Data => Some(data),
+        Body::Arguments(names) => {
+            let properties = names
+                .iter()
+                .map(|name| (*name, if *name == "data" { data.clone() } else { argument(name) }));
+            Some(object(usize::from(names.contains(&"data")), &Vec::from_iter(properties)))
+        }
+    };
+    let result = match (endpoint.operation, dialect) {
+        (Operation::List | Operation::Update, _)
+            if is_bulk || sub.is_some() && endpoint.operation == Operation::List =>
+        {
+            array(schema(""))
+        }
+        (Operation::List, Dialect::AccessRouter) => {
+            object(2, &[("data", array(schema(""))), ("meta", reference("ListMeta"))])
+        }
+        (Operation::List, Dialect::Egose) => {
+            json!({ "anyOf": [array(schema("")), object(2, &[("count", of_type("integer")), ("rows", array(schema("")))])] })
+        }
+        (Operation::Create, _) => one_or_many(schema("")),
+        (Operation::Count, _) => of_type("integer"),
+        (Operation::Distinct, _) => array(json!({})),
+        (Operation::History, _) => array(object(1, &[("changes", array(of_type("object")))])),
+        (Operation::Delete, _) => json!({ "type": ["string", "integer"] }),
+        (Operation::New, _) => of_type("object"),
+        _ => schema(""),
+    };
+    let successes: &[&str] = match endpoint.operation {
+        Operation::Create => &["201"],
+        Operation::Upsert => &["200", "201"],
+        _ => &["200"],
+    };
+    let summary = format!(
+        "{:?}: {}",
+        endpoint.operation,
+        sub.map_or_else(|| model.collection.label().to_owned(), |sub| sub.path.label())
+    );
+    let mut operation = operation(name, &summary, body, successes, &result);
+
+    let id = model
+        .id_field
+        .as_ref()
+        .map_or_else(|| model.collection.key_type(), |field| field.ty().clone())
+        .json_schema(tyr_core::Direction::FromClient);
+    let in_path = [("id", id), ("subId", of_type("string")), ("field", of_type("string"))]
+        .into_iter()
+        .filter(|(name, _)| endpoint.path.contains(&format!("{{{name}}}")));
+    let in_path = in_path.map(
+        |(name, schema)| json!({ "name": name, "in": "path", "required": true, "schema": schema }),
+    );
+    operation["parameters"] = in_path
+        .chain(
+            endpoint
+                .parameters
+                .iter()
+                .map(|name| json!({ "name": name, "in": "query", "schema": argument(name) })),
+        )
+        .collect();
+    operation
+}
+
+fn of_batch(site: &Site) -> Json {
+    let (names, operations) = (
+        Vec::from_iter(site.models.iter().map(|model| model.collection.name())),
+        batch::OPERATIONS.map(|(name, ..)| name),
+    );
+    let [text, map] = ["string", "object"].map(|name| move |key| (key, of_type(name)));
+    let entry = [
+        ("target", json!({ "enum": ["model", "data"] })),
+        ("name", json!({ "enum": names })),
+        ("op", json!({ "enum": operations })),
+        text("id"),
+        text("sub"),
+        text("subId"),
+        text("field"),
+        map("filter"),
+        map("args"),
+        map("options"),
+        ("data", json!({})),
+        ("order", of_type("integer")),
+    ];
+    let result = object(
+        4,
+        &[
+            ("index", of_type("integer")),
+            ("statusCode", of_type("integer")),
+            text("message"),
+            map("result"),
+        ],
+    );
+    operation(
+        "batch",
+        "Several operations, each under its own guard",
+        Some(array(object(3, &entry))),
+        &["200"],
+        &array(result),
+    )
+}
+
+fn add_sign_in(def: &SignInDef, document: &mut Json) {
+    let (address, password) = (def.address.name(), def.password.name());
+    let credentials = object(
+        2,
+        &[
+            (&address, of_type("string")),
+            (&password, json!({ "type": "string", "format": "password" })),
+        ],
+    );
+    let state = [
+        ("user", json!({ "type": ["object", "null"] })),
+        ("flags", array(of_type("string"))),
+        ("accessToken", of_type("string")),
+    ];
+    for path in def.paths() {
+        let (method, summary, body, status) = match path.rsplit('/').next() {
+            Some("register") => ("post", "Register, and log in", Some(credentials.clone()), "201"),
+            Some("login") => ("post", "Log in with a cookie", Some(credentials.clone()), "200"),
+            Some("token") => ("post", "Get a token", Some(credentials.clone()), "200"),
+            Some("logout") => ("post", "End the cookie or the token", None, "200"),
+            _ => ("get", "Who is signed in", None, "200"),
+        };
+        document["paths"][path][method] =
+            operation("sign-in", summary, body, &[status], &object(2, &state));
+    }
+    let mut schemes =
+        vec![("cookie", json!({ "type": "apiKey", "in": "cookie", "name": "tyr_session" }))];
+    schemes.extend(
+        def.has_tokens().then(|| {
+            ("token", json!({ "type": "http", "scheme": "bearer", "bearerFormat": "JWT" }))
+        }),
+    );
+    document["security"] = [json!({})]
+        .into_iter()
+        .chain(schemes.iter().map(|(name, _)| json!({ *name: [] })))
+        .collect();
+    document["components"]["securitySchemes"] = schemes.into_iter().collect();
+}

@@ -1,0 +1,112 @@
+//! Hashing and verifying passwords, off the async threads.
+
+use std::sync::LazyLock;
+
+use argon2::Argon2;
+use argon2::password_hash::phc::PasswordHash;
+use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use axum::http::StatusCode;
+use tokio::sync::Semaphore;
+use tyr_core::bson::Bson;
+use tyr_core::{Error, Password, Record};
+
+use crate::problem::pointer_to;
+use crate::{Limits, Problem, Result};
+
+/// Each hash takes 19 MiB and a whole core, so more at once would only use more memory.
+static CORES: LazyLock<Semaphore> =
+    LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(2, usize::from)));
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> tyr_core::Result<T> {
+    let permit = CORES.acquire().await.map_err(Error::application)?;
+    let holding = move || {
+        let _permit = permit;
+        work()
+    };
+    tokio::task::spawn_blocking(holding).await.map_err(Error::application)
+}
+
+/// The Argon2id hash of a password, to store. The routes hash what they receive themselves.
+///
+/// # Errors
+///
+/// If the system gives no random bytes.
+pub async fn hash_password(password: &str) -> tyr_core::Result<Password> {
+    let password = password.to_owned();
+    let hashed = blocking(move || {
+        Argon2::default().hash_password(password.as_bytes()).map(|hash| hash.to_string())
+    });
+    hashed.await?.map(Password::from).map_err(|error| Error::application(error.to_string()))
+}
+
+#[derive(PartialEq)]
+pub(crate) enum Verified {
+    No,
+    Yes,
+    /// It is right, and its hash is bcrypt's.
+    Outdated,
+}
+
+/// With no usable hash it does the work of one anyway, so that the time tells nothing.
+pub(crate) async fn verify(password: &str, stored: Option<&str>) -> tyr_core::Result<Verified> {
+    let (password, stored) = (password.to_owned(), stored.unwrap_or_default().to_owned());
+    let check = move || match (bcrypt::verify(&password, &stored), PasswordHash::new(&stored)) {
+        (Ok(true), _) => Verified::Outdated,
+        (Ok(false), _) => Verified::No,
+        (_, Ok(hash)) if Argon2::default().verify_password(password.as_bytes(), &hash).is_ok() => {
+            Verified::Yes
+        }
+        (_, Ok(_)) => Verified::No,
+        _ => {
+            _ = std::hint::black_box(Argon2::default().hash_password(password.as_bytes()));
+            Verified::No
+        }
+    };
+    blocking(check).await
+}
+
+/// Replaces each password that `record` has, and `before` had not, by its hash.
+pub(crate) async fn hash_new(before: &Record, record: &mut Record, limits: &Limits) -> Result<()> {
+    for path in record
+        .collection()
+        .paths()
+        .iter()
+        .filter(|path| path.ty().custom_name() == Some("password"))
+    {
+        let (old, top) = (
+            path.uniq(before.fields()),
+            path.fields().next().map(|field| field.name()).unwrap_or_default(),
+        );
+        for plain in path
+            .uniq(record.fields())
+            .iter()
+            .filter(|one| !old.contains(one))
+            .filter_map(Bson::as_str)
+        {
+            let (least, most) = (limits.password_min, limits.password_max);
+            if plain.chars().count() < least || plain.len() > most {
+                let detail =
+                    format!("{} must have from {least} to {most} characters", path.label());
+                return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
+                    .at_pointer(pointer_to(&path.name()), detail));
+            }
+            let mut value = record.fields().get(top).cloned().unwrap_or_default();
+            replace(&mut value, plain, hash_password(plain).await?.as_str());
+            record.set(top, value)?;
+        }
+    }
+    Ok(())
+}
+
+fn replace(value: &mut Bson, plain: &str, hash: &str) {
+    match value {
+        Bson::String(text) if text == plain => hash.clone_into(text),
+        Bson::Array(items) => items.iter_mut().for_each(|item| replace(item, plain, hash)),
+        Bson::Document(fields) => {
+            fields.iter_mut().for_each(|(_, item)| replace(item, plain, hash))
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,187 @@
+//! The models' rules, as one policy of the core's guard.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tyr_core::action::BoxFuture;
+use tyr_core::schema::CollectionInfo;
+use tyr_core::secure::{Action, Request, Scope, Secure, Verdict};
+use tyr_core::{Filter, KeyValue, Projection, Record, Uid};
+
+use crate::model::ModelDef;
+use crate::{Context, Flag, Operation, Who};
+
+/// What a handle is being used for. It is a fact of the caller; a handle without one, such as a
+/// custom route's, is under the rules of read, create, update and delete.
+#[derive(Clone)]
+pub(crate) struct Purpose {
+    /// Whose base filters and fields a read has: those of list or of read.
+    pub(crate) access: Operation,
+    /// Document flags are not worked out for reads.
+    pub(crate) skim: bool,
+    pub(crate) route: Option<Route>,
+    /// The flags of each document that was judged.
+    pub(crate) judged: Option<Judged>,
+}
+
+/// What holds for the one collection that a route is about.
+#[derive(Clone)]
+pub(crate) struct Route {
+    pub(crate) collection: CollectionInfo,
+    pub(crate) action: Action,
+    pub(crate) guard: Operation,
+    pub(crate) sub: Option<usize>,
+    /// The documents that the caller has just written, whose readable fields it gets back.
+    pub(crate) written: Option<Vec<KeyValue>>,
+    /// What the server itself is setting in a write.
+    pub(crate) own_fields: Option<Projection>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Judged(Arc<Mutex<HashMap<Uid, Vec<Flag>>>>);
+
+impl Judged {
+    pub(crate) fn take(&self, record: &Record) -> Vec<Flag> {
+        let mut judged = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        record.uid().and_then(|uid| judged.remove(&uid)).unwrap_or_default()
+    }
+}
+
+impl Purpose {
+    pub(crate) fn reading(access: Operation, skim: bool) -> Self {
+        Self { access, skim, route: None, judged: None }
+    }
+
+    pub(crate) fn on(self, route: Route) -> Self {
+        Self { route: Some(route), ..self }
+    }
+}
+
+impl Route {
+    pub(crate) fn new(
+        model: &ModelDef,
+        action: Action,
+        guard: Operation,
+        sub: Option<usize>,
+    ) -> Self {
+        Self {
+            collection: model.collection.clone(),
+            action,
+            guard,
+            sub,
+            written: None,
+            own_fields: None,
+        }
+    }
+}
+
+pub(crate) struct Policy(pub(crate) Arc<[ModelDef]>);
+
+/// One request to the policy, with all that it depends on.
+struct Case<'a> {
+    model: &'a ModelDef,
+    who: Who,
+    operation: Operation,
+    purpose: Option<&'a Purpose>,
+    route: Option<&'a Route>,
+}
+
+impl Policy {
+    fn case<'a>(&'a self, request: &'a Request) -> Option<Case<'a>> {
+        let model = self.0.iter().find(|model| model.collection == *request.collection())?;
+        let purpose = request.caller().fact::<Purpose>();
+        let route = purpose.and_then(|purpose| purpose.route.as_ref());
+        let operation = match request.action() {
+            Action::Read => purpose.map_or(Operation::Read, |purpose| purpose.access),
+            Action::Create => Operation::Create,
+            Action::Update => Operation::Update,
+            Action::Delete => Operation::Delete,
+        };
+        let route = route.filter(|route| {
+            route.collection == model.collection && route.action == request.action()
+        });
+        Some(Case { model, who: Who::of(request.caller()), operation, purpose, route })
+    }
+}
+
+impl Case<'_> {
+    fn documents(&self) -> Option<Filter<Record>> {
+        let Self { model, who, operation, route, .. } = self;
+        if let Some(keys) = route.and_then(|route| route.written.clone()) {
+            return crate::serve::having_keys(&model.collection, keys).ok();
+        }
+        let (guard, sub) = route.map_or((*operation, None), |route| (route.guard, route.sub));
+        let filter = || {
+            if *operation == Operation::Create {
+                Some(Filter::all([]))
+            } else {
+                model.base_filter(who, *operation)
+            }
+        };
+        model.admits(who, guard, sub).then(filter).flatten()
+    }
+
+    /// The elements of an array have the rules of what is done to them, not to their parent.
+    fn fields(&self, who: &Who) -> Projection {
+        let operation = self
+            .route
+            .filter(|route| route.sub.is_some())
+            .map_or(self.operation, |route| route.guard);
+        let granted = self.model.fields(who, operation);
+        self.route
+            .and_then(|route| route.own_fields.as_ref())
+            .into_iter()
+            .fold(granted, Projection::union)
+    }
+
+    fn has_document_flags(&self) -> bool {
+        let skims = self.purpose.is_some_and(|purpose| purpose.skim);
+        self.model.hooks.document_flags.is_some()
+            && match self.operation {
+                Operation::Create | Operation::Delete => false,
+                Operation::Update => true,
+                _ => !skims,
+            }
+    }
+}
+
+impl Secure for Policy {
+    fn covers(&self, collection: &CollectionInfo) -> bool {
+        self.0.iter().any(|model| model.collection == *collection)
+    }
+
+    fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
+        let scope = self.case(request).and_then(|case| {
+            let (documents, fields) = (case.documents()?, case.fields(&case.who));
+            Some(match case.has_document_flags() {
+                true => Scope::matching(documents).inspected(fields),
+                false => Scope::nothing().grant(documents, fields),
+            })
+        });
+        Box::pin(std::future::ready(Ok(scope.unwrap_or_else(Scope::nothing))))
+    }
+
+    fn inspect<'a>(
+        &'a self,
+        request: &'a Request,
+        old: Option<&'a Record>,
+        _: Option<&'a Record>,
+    ) -> BoxFuture<'a, Verdict> {
+        Box::pin(async move {
+            let Some((case, record)) = self.case(request).zip(old) else {
+                return Ok(Verdict::Refuse);
+            };
+            let Some(hook) = &case.model.hooks.document_flags else { return Ok(Verdict::Refuse) };
+            let flags =
+                hook(record.clone(), Context::new(request.db(), &case.who, case.operation)).await?;
+            let fields = case.fields(&case.who.with(&flags));
+            if let Some(Judged(judged)) = case.purpose.and_then(|purpose| purpose.judged.as_ref()) {
+                judged
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .extend(record.uid().map(|uid| (uid, flags)));
+            }
+            Ok(Verdict::Only(fields))
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! A document's revisions.
+
+use serde_json::{Value as Json, json};
+use tyr_core::secure::Action;
+
+use super::Serving;
+use crate::ask::Ask;
+use crate::policy::Purpose;
+use crate::reply::{Data, Item, Reply};
+use crate::{Operation, Problem, Result};
+
+impl Serving<'_> {
+    /// The newest first, and no more than a list may hold.
+    pub(super) async fn history(self, ask: Ask) -> Result<Reply> {
+        let filter = self.filter(Operation::Read, &ask).await?;
+        self.reach(Operation::Read)?;
+        let db = self.visit.db(Purpose::reading(Operation::Read, false)
+            .on(self.route(Action::Read, Operation::History)));
+        let key = db
+            .records(self.collection())
+            .filter(filter)
+            .one()
+            .await?
+            .and_then(|record| record.id());
+        let revisions =
+            db.record_revisions(self.collection(), key.ok_or_else(Problem::not_found)?).await?;
+        let shown = revisions.iter().enumerate().rev().filter_map(|(at, revision)| {
+            let changes: Vec<Json> = revision.changes().iter().filter_map(|change| change.to_client()).collect();
+            let when = revision.at().map(|time| tyr_core::to_json(&time.into()));
+            // That a hidden field was written, and by whom, is not for the client either.
+            (at == 0 || !changes.is_empty()).then(|| json!({ "at": when, "author": revision.author(), "comment": revision.comment(), "changes": changes }))
+        });
+        let most = usize::try_from(self.visit.site.limits.list_length).unwrap_or(usize::MAX);
+        Ok(Reply::of(Data::Many(shown.take(most).map(Item::Edited).collect())))
+    }
+}

@@ -1,0 +1,174 @@
+//! Carrying out an operation. HTTP routes, batches, sub-queries and live queries all come here.
+
+mod history;
+mod include;
+mod input;
+mod query;
+mod read;
+mod show;
+mod sub;
+mod values;
+mod write;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use axum::http::StatusCode;
+use serde_json::Value as Json;
+use tyr_core::schema::CollectionInfo;
+use tyr_core::secure::Action;
+use tyr_core::{Db, Filter, KeyValue, Path, QueryError, Record};
+
+pub(crate) use input::permitted_data;
+
+use crate::api::Site;
+use crate::ask::Ask;
+use crate::endpoint::Endpoint;
+use crate::model::ModelDef;
+use crate::policy::{Purpose, Route};
+use crate::reply::{Budget, Reply};
+use crate::{Answer, Context, Operation, Problem, Result, Who};
+
+/// One request.
+pub(crate) struct Visit {
+    pub(crate) site: Arc<Site>,
+    pub(crate) who: Who,
+    pub(crate) budget: Budget,
+    sub_queries: AtomicUsize,
+}
+
+/// A request's work on one model.
+#[derive(Clone, Copy)]
+pub(crate) struct Serving<'a> {
+    pub(crate) visit: &'a Visit,
+    pub(crate) model: &'a ModelDef,
+}
+
+/// The `id`, `subId` and `field` of a route.
+pub(crate) type Parameters = [Option<String>; 3];
+
+impl Visit {
+    pub(crate) fn new(site: Arc<Site>, who: Who) -> Self {
+        Self {
+            budget: Budget::new(site.limits.response_bytes),
+            site,
+            who,
+            sub_queries: AtomicUsize::new(0),
+        }
+    }
+
+    pub(crate) fn db(&self, purpose: Purpose) -> Db {
+        self.site.db.as_caller(self.who.caller().clone().with(purpose))
+    }
+
+    /// A handle with no purpose, as a custom route or a method gets.
+    pub(crate) fn guarded(&self) -> Db {
+        self.site.db.as_caller(self.who.caller().clone())
+    }
+
+    pub(crate) fn on(&self, collection: &CollectionInfo) -> Option<Serving<'_>> {
+        self.site
+            .models
+            .iter()
+            .find(|model| model.collection == *collection)
+            .map(|model| Serving { visit: self, model })
+    }
+
+    /// Clients of Mongoose write a model's name with a capital.
+    pub(crate) fn named(&self, name: &str, at: &str) -> Result<Serving<'_>> {
+        let model = self
+            .site
+            .models
+            .iter()
+            .find(|model| model.collection.name().eq_ignore_ascii_case(name));
+        model
+            .map(|model| Serving { visit: self, model })
+            .ok_or_else(|| Problem::bad(at, format!("there is no model `{name:.64}`")))
+    }
+}
+
+impl<'a> Serving<'a> {
+    /// Checks an endpoint's input and runs it. Its guard has been checked, before the body was read.
+    pub(crate) async fn endpoint(
+        self,
+        endpoint: &Endpoint,
+        [id, sub_id, field]: Parameters,
+        query: &str,
+        body: &Json,
+    ) -> Result<Reply> {
+        let site = &self.visit.site;
+        let ask = Ask {
+            id,
+            sub_id,
+            field,
+            ..Ask::parse(endpoint, query, body, &site.limits, site.dialect)?
+        };
+        self.model.check_schemas(endpoint.input, body)?;
+        self.model
+            .check_schemas(endpoint.input.and_then(crate::Input::of_data), &ask.data)
+            .map_err(|problem| problem.under(ask.data_at))?;
+        self.visit.sub_queries.store(0, std::sync::atomic::Ordering::Relaxed);
+        self.run(endpoint.operation, endpoint.sub, ask).await
+    }
+
+    pub(crate) fn run(
+        self,
+        operation: Operation,
+        sub: Option<usize>,
+        ask: Ask,
+    ) -> Answer<'a, Reply> {
+        match (operation, sub) {
+            (_, Some(sub)) => Box::pin(self.sub(sub, operation, ask)),
+            (Operation::List, _) => Box::pin(self.list(ask)),
+            (Operation::Read, _) => Box::pin(self.read(ask)),
+            (Operation::Count, _) => Box::pin(self.count(ask)),
+            (Operation::Distinct, _) => Box::pin(self.distinct(ask)),
+            (Operation::History, _) => Box::pin(self.history(ask)),
+            (Operation::New, _) => Box::pin(std::future::ready(self.blank())),
+            (Operation::Create, _) => Box::pin(self.create(ask)),
+            (Operation::Update, _) => Box::pin(self.update(ask)),
+            (Operation::Upsert, _) => Box::pin(self.upsert(ask)),
+            (Operation::Delete, _) => Box::pin(self.delete(ask)),
+        }
+    }
+
+    /// The policy would refuse too, but only by finding nothing. This gives the status.
+    pub(crate) fn admit(self, operation: Operation, sub: Option<usize>) -> Result<()> {
+        self.model
+            .admits(&self.visit.who, operation, sub)
+            .then_some(())
+            .ok_or_else(Problem::unauthorized)
+    }
+
+    /// As `admit`, for a base filter.
+    pub(crate) fn reach(self, operation: Operation) -> Result<()> {
+        self.model
+            .base_filter(&self.visit.who, operation)
+            .map(drop)
+            .ok_or_else(|| Problem::of(StatusCode::FORBIDDEN))
+    }
+
+    pub(crate) fn collection(self) -> &'a CollectionInfo {
+        &self.model.collection
+    }
+
+    pub(crate) fn route(self, action: Action, guard: Operation) -> Route {
+        Route::new(self.model, action, guard, None)
+    }
+
+    /// Reads whatever the policies say, for loading a document that they are then asked about.
+    fn trusted(self) -> Db {
+        tyr_core::__private::trusted(&self.visit.guarded())
+    }
+
+    fn context(self, who: &Who, operation: Operation) -> Context {
+        Context::new(&self.visit.guarded(), who, operation)
+    }
+}
+
+pub(crate) fn having_keys(
+    collection: &CollectionInfo,
+    keys: impl IntoIterator<Item = KeyValue>,
+) -> Result<Filter<Record>, QueryError> {
+    Ok(Filter::is_in(&Path::parse(collection, collection.key_name())?, keys))
+}

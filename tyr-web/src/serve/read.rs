@@ -1,0 +1,127 @@
+//! Lists, reads, counts and distinct values.
+
+use std::future::IntoFuture;
+
+use axum::http::StatusCode;
+use futures_util::future::{OptionFuture, join};
+use tyr_core::action::Records;
+use tyr_core::secure::Action;
+use tyr_core::{Filter, Path, Record};
+
+use super::Serving;
+use super::show::Showing;
+use crate::ask::Ask;
+use crate::policy::Purpose;
+use crate::reply::{Data, Item, Meta, Reply};
+use crate::{Operation, Problem, Result};
+
+impl<'a> Serving<'a> {
+    /// The query of a list or a live query, and how to show what it finds.
+    pub(crate) fn listing(
+        self,
+        ask: &'a Ask,
+        filter: Filter<Record>,
+    ) -> Result<(Records, Showing<'a>)> {
+        let (sort, (skip, limit)) = (self.sort(Operation::List, ask)?, self.window(ask));
+        self.reach(Operation::List)?;
+        let showing = self.showing(ask, Operation::List, Operation::List)?;
+        Ok((showing.query(None).filter(filter).sort(sort).skip(skip).limit(limit), showing))
+    }
+
+    pub(super) async fn list(self, ask: Ask) -> Result<Reply> {
+        let (filter, (skip, mut limit)) =
+            (self.filter(Operation::List, &ask).await?, self.window(&ask));
+        let counted = (ask.options.count == Some(true)).then(|| {
+            self.skimming(Operation::List, Operation::List).filter(filter.clone()).count()
+        });
+        let (query, showing) = self.listing(&ask, filter)?;
+        let (records, total) = join(query.into_future(), OptionFuture::from(counted)).await;
+        let mut items = showing.items(records?).await?;
+        if self.model.is_data() && ask.limit.or(ask.page_size).is_none() && skip == 0 {
+            limit = items.len() as u64;
+        }
+        for hook in &self.model.hooks.decorate_all {
+            let all = items
+                .into_iter()
+                .map(|item| self.visit.budget.editable(item))
+                .collect::<Result<_>>()?;
+            items = hook(all, self.context(&self.visit.who, Operation::List))
+                .await?
+                .into_iter()
+                .map(Item::Edited)
+                .collect();
+        }
+        let meta = Meta::new(items.len(), skip, limit, total.transpose()?);
+        Ok(Reply {
+            meta: Some((meta, ask.options.headers == Some(true))),
+            ..Reply::of(Data::Many(items))
+        })
+    }
+
+    pub(super) async fn read(self, ask: Ask) -> Result<Reply> {
+        let mut found = self.first(&ask, Operation::Read).await;
+        let is_absent = found.as_ref().is_err_and(|problem| {
+            [StatusCode::NOT_FOUND, StatusCode::FORBIDDEN].contains(&problem.status())
+        });
+        if is_absent && ask.options.try_list != Some(false) && !self.model.is_data() {
+            self.admit(Operation::List, None)?;
+            found = self.first(&ask, Operation::List).await;
+        }
+        found.map(|item| Reply::of(Data::One(item)))
+    }
+
+    async fn first(self, ask: &Ask, access: Operation) -> Result<Item> {
+        let (filter, sort) = (self.filter(access, ask).await?, self.sort(access, ask)?);
+        self.reach(access)?;
+        let showing = self.showing(ask, access, Operation::Read)?;
+        let query = showing.query(None).filter(filter);
+        let query = if ask.id.is_some() { query } else { query.sort(sort) };
+        showing.items(query.limit(1).await?).await?.pop().ok_or_else(Problem::not_found)
+    }
+
+    /// A query under one guard, and the base filter and fields of `access`.
+    pub(crate) fn skimming(self, guard: Operation, access: Operation) -> Records {
+        self.visit
+            .db(Purpose::reading(access, true).on(self.route(Action::Read, guard)))
+            .records(self.collection())
+    }
+
+    pub(super) async fn count(self, ask: Ask) -> Result<Reply> {
+        let filter = self.filter(Operation::List, &ask).await?;
+        self.reach(Operation::List)?;
+        Ok(Reply::value(
+            self.skimming(Operation::Count, Operation::List).filter(filter).count().await?,
+        ))
+    }
+
+    pub(super) async fn distinct(self, ask: Ask) -> Result<Reply> {
+        let filter = self.filter(Operation::Read, &ask).await?;
+        self.reach(Operation::Read)?;
+        let unreadable = |_| {
+            Problem::of(StatusCode::FORBIDDEN)
+                .at_parameter("field", "is not a field that you can see")
+        };
+        let path: Path = self
+            .seen_path(Operation::Read, ask.field.as_deref().unwrap_or_default(), "")
+            .map_err(unreadable)?;
+        let ty = path
+            .ty()
+            .element()
+            .filter(|_| !matches!(path.ty().kind(), tyr_core::schema::Kind::Map { .. }))
+            .unwrap_or(path.ty());
+        let values = self
+            .skimming(Operation::Distinct, Operation::Read)
+            .filter(filter)
+            .distinct(&path)
+            .await?;
+        let shown =
+            values.iter().map(|value| Item::Edited(tyr_core::__private::shown_as(ty, value)));
+        Ok(Reply::of(Data::Many(shown.collect())))
+    }
+
+    pub(super) fn blank(self) -> Result<Reply> {
+        let mut record = Record::new(self.collection());
+        record.narrow(&self.model.fields(&self.visit.who, Operation::Create))?;
+        Ok(Reply::value(record.to_client()?))
+    }
+}

@@ -1,0 +1,259 @@
+//! From records to the documents of an answer: populated, trimmed, joined and decorated.
+
+use std::borrow::Cow;
+
+use serde_json::{Map, Value as Json};
+use tyr_core::action::Records;
+use tyr_core::secure::Action;
+use tyr_core::{KeyValue, Path, Projection, Record};
+
+use super::Serving;
+use super::values::value_at;
+use crate::ask::{Ask, Populate};
+use crate::policy::{Judged, Purpose, Route};
+use crate::reply::{Item, UNASKED};
+use crate::{Flag, Operation, Problem, Result};
+
+pub(crate) struct Showing<'a> {
+    serving: Serving<'a>,
+    ask: &'a Ask,
+    /// Whose base filter and fields apply.
+    access: Operation,
+    /// Whose hooks run.
+    operation: Operation,
+    pub(super) selected: Projection,
+    with_permissions: bool,
+    /// Set unless documents are skimmed.
+    judged: Option<Judged>,
+    populating: Vec<Records>,
+}
+
+impl<'a> Serving<'a> {
+    pub(super) fn showing(
+        self,
+        ask: &'a Ask,
+        access: Operation,
+        operation: Operation,
+    ) -> Result<Showing<'a>> {
+        let is_list = operation == Operation::List;
+        let with_permissions = ask.options.permissions.unwrap_or(!is_list)
+            && !ask.options.bare
+            && !self.model.is_data();
+        let skim = ask.options.skim.unwrap_or(is_list) && !with_permissions;
+        let mut selected = match (&ask.select, &self.model.defaults.select) {
+            (None, Some(default)) if matches!(operation, Operation::List | Operation::Read) => {
+                default.clone().and(self.collection().key_name())
+            }
+            (names, _) => self.selection(names.as_deref(), ""),
+        };
+        let (populating, links) = self.populating(ask, access)?;
+        for link in links.into_iter().chain(self.local_fields(ask, access)?) {
+            selected = selected.and(link);
+        }
+        let judged = (!skim && self.model.hooks.document_flags.is_some()).then(Judged::default);
+        Ok(Showing {
+            serving: self,
+            ask,
+            access,
+            operation,
+            selected: selected.without_minimal(),
+            with_permissions,
+            judged,
+            populating,
+        })
+    }
+
+    /// A query for each access that the populating is done under, and the links that it starts at.
+    pub(super) fn populating(
+        self,
+        ask: &Ask,
+        own_access: Operation,
+    ) -> Result<(Vec<Records>, Vec<Path>)> {
+        let (mut queries, mut firsts) = (Vec::new(), Vec::new());
+        for access in [Operation::List, Operation::Read] {
+            let mut links = Vec::new();
+            for wanted in ask.populate.iter().filter(|one| {
+                one.access.or(ask.options.populate_access).unwrap_or(Operation::Read) == access
+            }) {
+                let own = self.links_to_follow(wanted, own_access, access)?.unwrap_or_default();
+                firsts.extend(own.first().map(|(link, _)| link.clone()));
+                links.extend(own);
+            }
+            if !links.is_empty() {
+                let query =
+                    self.visit.db(Purpose::reading(access, true)).records(self.collection());
+                queries.push(
+                    links
+                        .iter()
+                        .fold(query, |query, (link, fields)| query.populate_with(link, fields)),
+                );
+            }
+        }
+        Ok((queries, firsts))
+    }
+
+    /// Each link on the way, with the fields of its targets; `None` if the path stays unexpanded.
+    fn links_to_follow(
+        self,
+        wanted: &Populate,
+        own_access: Operation,
+        access: Operation,
+    ) -> Result<Option<Vec<(Path, Projection)>>> {
+        let Ok(path) = Path::parse(self.collection(), &wanted.path) else { return Ok(None) };
+        let (hops, who, most) =
+            (path.hops(), &self.visit.who, self.visit.site.limits.populate_depth);
+        if hops.len() > most {
+            return Err(Problem::bad("#/populate", format!("may go through at most {most} links")));
+        }
+        let (mut links, mut names, mut open) =
+            (Vec::new(), Vec::new(), self.model.fields(who, own_access));
+        for (at, hop) in hops.iter().enumerate() {
+            let is_open = open.collection() == hop.collection()
+                && open.includes(hop)
+                && hop.is_shown_to_clients();
+            let Some(target) = hop.detail().target().filter(|_| is_open) else { return Ok(None) };
+            let select = wanted.select.as_deref().filter(|_| at + 1 == hops.len());
+            let shown;
+            (open, shown) = match self.visit.on(target) {
+                Some(other) if other.admit(access, None).and(other.reach(access)).is_ok() => {
+                    (other.model.fields(who, access), other.selection(select, ""))
+                }
+                None if target.is_static() => (Projection::all(target), Projection::all(target)),
+                _ => return Ok(None),
+            };
+            names.push(hop.name());
+            links.push((
+                Path::parse(self.collection(), &names.join("."))?,
+                shown.intersection(&open).without_minimal(),
+            ));
+        }
+        Ok(Some(links))
+    }
+}
+
+impl Showing<'_> {
+    /// The query to add a filter to. `written` puts those documents in place of the base filter.
+    pub(super) fn query(&self, written: Option<Vec<KeyValue>>) -> Records {
+        let Self { serving, access, judged, .. } = self;
+        let route = Route { written, ..serving.route(Action::Read, *access) };
+        let purpose = Purpose {
+            judged: judged.clone(),
+            ..Purpose::reading(*access, judged.is_none()).on(route)
+        };
+        // The guard hides stored values. This keeps the defaults of closed fields out too.
+        let shown = match judged {
+            Some(_) => self.selected.clone(),
+            None => self
+                .selected
+                .clone()
+                .intersection(&serving.model.fields(&serving.visit.who, *access)),
+        };
+        serving.visit.db(purpose).records(serving.collection()).select(&shown)
+    }
+
+    pub(crate) async fn items(&self, mut records: Vec<Record>) -> Result<Vec<Item>> {
+        let Serving { visit, model } = self.serving;
+        for query in &self.populating {
+            query.fill(&mut records).await?;
+        }
+        let mut joins = Vec::new();
+        for include in &self.ask.include {
+            joins.extend(
+                self.serving
+                    .join(include, self.access, &records)
+                    .await?
+                    .map(|values| (&include.path, values.into_iter())),
+            );
+        }
+        let (decorators, mut items) =
+            (model.hooks.decorate.all(self.operation), Vec::with_capacity(records.len()));
+        for mut record in records {
+            let flags = self.judged.as_ref().map(|judged| judged.take(&record));
+            if let Some(flags) = &flags {
+                record.narrow(&model.fields(&visit.who.with(flags), self.access))?;
+            }
+            let flags = flags.unwrap_or_default();
+            let item =
+                Item::Plain { record: Box::new(record), permissions: self.permissions(&flags) };
+            if decorators.is_empty() && joins.is_empty() && self.ask.copies.is_empty() {
+                items.push(item);
+                continue;
+            }
+            let mut json = visit.budget.editable(item)?;
+            joins
+                .iter_mut()
+                .for_each(|(path, values)| put(&mut json, path, values.next().unwrap_or_default()));
+            for hook in &decorators {
+                json = hook(json, self.serving.context(&visit.who.with(&flags), self.operation))
+                    .await?;
+            }
+            for [source, destination] in &self.ask.copies {
+                self.depopulate(&mut json, source, destination)?;
+            }
+            items.push(Item::Edited(json));
+        }
+        Ok(items)
+    }
+
+    fn permissions(&self, flags: &[Flag]) -> Option<Cow<'static, Json>> {
+        let Serving { visit, model } = self.serving;
+        if !self.with_permissions {
+            return (!self.ask.options.bare && !model.is_data()).then(|| Cow::Borrowed(&*UNASKED));
+        }
+        let mut all: Map<_, _> =
+            flags.iter().map(|flag| (flag.name().to_owned(), true.into())).collect();
+        for (key, operation) in [("_view", Operation::Read), ("_edit", Operation::Update)] {
+            let open = model.fields(&visit.who.with(flags), operation);
+            let usable = model.collection.fields().iter().filter(|field| {
+                let is_exposed = if operation == Operation::Read {
+                    field.exposure().is_readable()
+                } else {
+                    field.exposure().is_writable()
+                };
+                is_exposed
+                    && field.name() != model.collection.key_name()
+                    && Path::parse(&model.collection, field.name())
+                        .is_ok_and(|path| open.overlaps(&path))
+            });
+            all.insert(
+                key.to_owned(),
+                Json::Object(usable.map(|field| (field.name().to_owned(), true.into())).collect()),
+            );
+        }
+        Some(Cow::Owned(all.into()))
+    }
+
+    /// Copies what is populated at `source`, and leaves its ids there.
+    fn depopulate(&self, json: &mut Json, source: &str, destination: &str) -> Result<()> {
+        fn leave_ids(value: &mut Json, steps: &[&str], key: &str) {
+            match (value, steps) {
+                (Json::Array(items), _) => {
+                    items.iter_mut().for_each(|item| leave_ids(item, steps, key))
+                }
+                (value, [first, rest @ ..]) => {
+                    value.get_mut(first).into_iter().for_each(|inner| leave_ids(inner, rest, key))
+                }
+                (value, []) => *value = value.get(key).unwrap_or(value).clone(),
+            }
+        }
+        let link = Path::parse(self.serving.collection(), source).ok();
+        let Some(target) = link.as_ref().and_then(|link| link.detail().target()) else {
+            return Ok(());
+        };
+        let copy = self.serving.visit.budget.json(&value_at(json, source))?;
+        leave_ids(json, &Vec::from_iter(source.split('.')), target.key_name());
+        put(json, destination, copy);
+        Ok(())
+    }
+}
+
+/// Sets the value at a dotted path, making objects on the way. Past eight, the rest is one key.
+pub(super) fn put(json: &mut Json, path: &str, value: Json) {
+    let slot = path.splitn(8, '.').fold(json, |holder, key| {
+        if !holder.is_object() {
+            *holder = Map::new().into();
+        }
+        &mut holder[key]
+    });
+    *slot = value;
+}

@@ -1,0 +1,286 @@
+//! Creates, updates and deletes.
+
+use axum::http::StatusCode;
+use serde_json::{Value as Json, json};
+use tyr_core::schema::Kind;
+use tyr_core::secure::Action;
+use tyr_core::{KeyValue, Projection, Record};
+
+use super::{Serving, having_keys, permitted_data};
+use crate::ask::{Ask, id_text};
+use crate::policy::{Judged, Purpose, Route};
+use crate::reply::{Data, Item, Reply};
+use crate::{Operation, Problem, Result, Who, password};
+
+/// A document on its way to being written.
+pub(crate) struct Draft {
+    pub(crate) record: Record,
+    /// With the document's flags.
+    pub(super) who: Who,
+    /// What the client may write.
+    pub(crate) open: Projection,
+    /// What the server sets.
+    pub(super) own: Projection,
+    pub(super) route: Route,
+}
+
+impl Serving<'_> {
+    /// Loads the whole of the document asked for, provided that the policies let the caller act on it.
+    pub(crate) async fn load(self, ask: &Ask, route: Route) -> Result<Draft> {
+        let access =
+            if route.action == Action::Delete { Operation::Delete } else { Operation::Update };
+        self.reach(access)?;
+        let (filter, judged) = (self.filter(access, ask).await?, Judged::default());
+        let db = self.visit.db(Purpose {
+            judged: Some(judged.clone()),
+            ..Purpose::reading(Operation::Read, true).on(route.clone())
+        });
+        let mut candidates = self
+            .trusted()
+            .records(self.collection())
+            .filter(filter)
+            .limit(self.visit.site.limits.list_length)
+            .stream();
+        // Several documents can have one value of a custom id field.
+        while let Some(record) = candidates.try_next().await? {
+            if let Some(open) = db.permitted(route.action, &record).await? {
+                let (who, own) = (
+                    self.visit.who.with(&judged.take(&record)),
+                    Projection::none(self.collection()),
+                );
+                return Ok(Draft { record, who, open, own, route });
+            }
+        }
+        Err(Problem::not_found())
+    }
+
+    /// Drops closed fields, validates, prepares and assigns.
+    pub(super) async fn assign(
+        self,
+        draft: &mut Draft,
+        operation: Operation,
+        data: &Json,
+    ) -> Result<()> {
+        let (hooks, context) = (&self.model.hooks, self.context(&draft.who, operation));
+        let mut permitted = permitted_data(&draft.record, data, &draft.open)?;
+        for hook in hooks.validate.all(operation) {
+            let faults = hook(permitted.clone(), context.clone()).await?;
+            faults
+                .into_iter()
+                .fold(Problem::bad_request(), |all, fault| all.at_pointer("#", fault))
+                .if_any()?;
+        }
+        for hook in hooks.prepare.all(operation) {
+            let update = hook(permitted.clone(), context.clone()).await?;
+            draft.record.apply(&update).map_err(Problem::internal)?;
+            let prepared =
+                update.paths().fold(Projection::none(self.collection()), Projection::and);
+            (draft.open, draft.own) =
+                (draft.open.clone().difference(&prepared), draft.own.clone().union(&prepared));
+            permitted = permitted_data(&draft.record, data, &draft.open)?;
+        }
+        let before = draft.record.clone();
+        draft.record.apply_client(&permitted)?;
+        password::hash_new(&before, &mut draft.record, &self.visit.site.limits).await
+    }
+
+    fn writer(self, route: Route, own: Projection) -> tyr_core::Db {
+        self.visit
+            .db(Purpose::reading(Operation::Read, true)
+                .on(Route { own_fields: Some(own), ..route }))
+    }
+
+    pub(super) async fn create(self, ask: Ask) -> Result<Reply> {
+        let (collection, who, route) =
+            (self.collection(), &self.visit.who, self.route(Action::Create, Operation::Create));
+        let showing = self.showing(&ask, Operation::Read, Operation::Create)?;
+        let data = self.visit.resolved(ask.data.clone(), ask.data_at).await?;
+        let (mut records, mut own) = (Vec::new(), Projection::none(collection));
+        for (index, one) in
+            data.as_array().map_or(std::slice::from_ref(&data), Vec::as_slice).iter().enumerate()
+        {
+            let record = Record::new(collection);
+            // A default can differ each time that it is made.
+            let defaults =
+                record.fields().keys().fold(Projection::none(collection), Projection::and);
+            let mut draft = Draft {
+                record,
+                who: who.clone(),
+                open: self.model.fields(who, Operation::Create),
+                own: defaults,
+                route: route.clone(),
+            };
+            let at = if data.is_array() {
+                format!("{}/{index}", ask.data_at)
+            } else {
+                ask.data_at.to_owned()
+            };
+            let is_generated = matches!(collection.key_type().kind(), Kind::ObjectId | Kind::Uuid);
+            if let Some(key) = one.get(collection.key_name()).filter(|_| !is_generated) {
+                let set =
+                    draft.record.set(collection.key_name(), tyr_core::__private::from_json(key)?);
+                set.map_err(|error| Problem::from(error).under(&at))?;
+            }
+            self.assign(&mut draft, Operation::Create, one)
+                .await
+                .map_err(|problem| problem.under(&at))?;
+            own = own.union(&draft.own);
+            records.push(draft.record);
+        }
+        let inserted = self.writer(route, own).insert_records(collection, &mut records).await;
+        inserted.map_err(|error| Problem::from(error).under(ask.data_at))?;
+        let keys = Vec::from_iter(records.iter().filter_map(Record::id));
+        for key in &keys {
+            self.after_persist(who, Operation::Create, key, None).await?;
+        }
+        self.written(&showing, keys).await.map(Reply::created)
+    }
+
+    pub(super) async fn update(self, mut ask: Ask) -> Result<Reply> {
+        if ask.options.returning_all == Some(false) && ask.select.is_none() {
+            let keys = ask.data.as_object().into_iter().flat_map(|data| data.keys().cloned());
+            ask.select = Some(
+                keys.filter(|key| !key.starts_with('-'))
+                    .chain([self.collection().key_name().to_owned()])
+                    .collect(),
+            );
+        }
+        let showing = self.showing(&ask, Operation::Read, Operation::Update)?;
+        let mut draft = self.load(&ask, self.route(Action::Update, Operation::Update)).await?;
+        let (old, data) =
+            (draft.record.clone(), self.visit.resolved(ask.data.clone(), ask.data_at).await?);
+        let saved = async {
+            self.assign(&mut draft, Operation::Update, &data).await?;
+            self.save(draft, old).await
+        };
+        let key = saved.await.map_err(|problem| problem.under(ask.data_at))?;
+        let item = self.written(&showing, vec![key]).await?.pop().ok_or_else(Problem::not_found)?;
+        Ok(Reply::of(Data::One(item)))
+    }
+
+    /// Transforms, saves, and runs the hooks that follow.
+    pub(super) async fn save(
+        self,
+        Draft { mut record, who, mut own, route, .. }: Draft,
+        old: Record,
+    ) -> Result<KeyValue> {
+        for hook in &self.model.hooks.transform {
+            let transformed = hook(record.clone(), self.context(&who, Operation::Update)).await?;
+            own = transformed.paths_differing_from(&record)?.into_iter().fold(own, Projection::and);
+            record = transformed;
+        }
+        self.writer(route, own).save_record(&mut record).await?;
+        let key = old.id().ok_or_else(Problem::not_found)?;
+        self.after_persist(&who, Operation::Update, &key, Some(old)).await.map(|()| key)
+    }
+
+    async fn after_persist(
+        self,
+        who: &Who,
+        operation: Operation,
+        key: &KeyValue,
+        old: Option<Record>,
+    ) -> Result<()> {
+        let (hooks, context) = (&self.model.hooks, self.context(who, operation));
+        if hooks.after_persist.last(operation).is_none()
+            && (old.is_none() || hooks.on_change.is_empty())
+        {
+            return Ok(());
+        }
+        // What a guarded write gives back lacks what the caller cannot read.
+        let Some(new) = self.trusted().records(self.collection()).by_id(key.clone()).one().await?
+        else {
+            return Ok(());
+        };
+        for hook in hooks.after_persist.all(operation) {
+            hook(new.clone(), context.clone()).await?;
+        }
+        let Some(old) = old else { return Ok(()) };
+        let changed = new.paths_differing_from(&old)?;
+        for (field, hook) in &hooks.on_change {
+            if changed.iter().any(|path| field.overlaps(path)) {
+                hook([old.clone(), new.clone()], context.clone()).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The documents in the order of `keys`. One that another policy hides is only its key.
+    async fn written(
+        self,
+        showing: &super::show::Showing<'_>,
+        keys: Vec<KeyValue>,
+    ) -> Result<Vec<Item>> {
+        let query =
+            showing.query(Some(keys.clone())).filter(having_keys(self.collection(), keys.clone())?);
+        let records = match query.await {
+            Err(tyr_core::Error::Forbidden(_)) => Vec::new(),
+            other => other?,
+        };
+        let found = Vec::from_iter(records.iter().map(Record::id));
+        let mut items = Vec::from_iter(showing.items(records).await?.into_iter().map(Some));
+        let item = |key: KeyValue| {
+            let shown = found
+                .iter()
+                .position(|one| one.as_ref() == Some(&key))
+                .and_then(|at| items[at].take());
+            shown.unwrap_or_else(|| {
+                Item::Edited(
+                    json!({ self.collection().key_name(): tyr_core::to_json(&key.into()) }),
+                )
+            })
+        };
+        Ok(keys.into_iter().map(item).collect())
+    }
+
+    /// The readable fields of the signed-in user.
+    pub(crate) async fn own_document(self, key: KeyValue) -> Result<Json> {
+        let mut ask = Ask::default();
+        ask.options.bare = true;
+        let item = self
+            .written(&self.showing(&ask, Operation::Read, Operation::Read)?, vec![key])
+            .await?
+            .pop();
+        item.map_or(Ok(Json::Null), |item| self.visit.budget.editable(item))
+    }
+
+    pub(super) async fn upsert(self, ask: Ask) -> Result<Reply> {
+        if self.model.id_field.is_some() {
+            return Err(Problem::new(
+                StatusCode::BAD_REQUEST,
+                "a model with its own id field has no upsert",
+            ));
+        }
+        let key = self.collection().key_name();
+        let Some(id) = ask.data.get(key).filter(|id| !id.is_null()) else {
+            self.admit(Operation::Create, None)?;
+            return self.create(ask).await;
+        };
+        self.admit(Operation::Update, None)?;
+        let id = id_text(id).ok_or_else(|| {
+            Problem::bad(format!("{}/{key}", ask.data_at), "must be text or a number")
+        })?;
+        let is_absent = |problem: &Problem| {
+            problem.status() == StatusCode::NOT_FOUND || self.reach(Operation::Update).is_err()
+        };
+        self.update(Ask { id: Some(id), ..ask })
+            .await
+            .map_err(|problem| if is_absent(&problem) { Problem::unauthorized() } else { problem })
+    }
+
+    pub(super) async fn delete(self, ask: Ask) -> Result<Reply> {
+        let Draft { record, who, own, route, .. } =
+            self.load(&ask, self.route(Action::Delete, Operation::Delete)).await?;
+        for hook in &self.model.hooks.before_delete {
+            hook(record.clone(), self.context(&who, Operation::Delete)).await?;
+        }
+        let key = record.id().ok_or_else(Problem::not_found)?;
+        if !self.writer(route, own).remove_record(&record).await? {
+            return Err(Problem::not_found());
+        }
+        for hook in &self.model.hooks.after_delete {
+            hook(record.clone(), self.context(&who, Operation::Delete)).await?;
+        }
+        Ok(Reply::value(tyr_core::to_json(&key.into())))
+    }
+}

@@ -1,0 +1,46 @@
+//! JSON Web Tokens. Each names a stored session, so that logging out ends it.
+
+use axum::http::{HeaderMap, header};
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use serde::{Deserialize, Serialize};
+use tower_sessions::session::{Id, Record};
+
+use crate::{Problem, Result};
+
+#[derive(Serialize, Deserialize)]
+struct Claims {
+    /// The user's UID.
+    sub: String,
+    jti: String,
+    exp: i64,
+}
+
+pub(super) fn issue(secret: &[u8], user: &str, session: &Record) -> Result<String> {
+    let claims = Claims {
+        sub: user.to_owned(),
+        jti: session.id.to_string(),
+        exp: session.expiry_date.unix_timestamp(),
+    };
+    jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &EncodingKey::from_secret(secret))
+        .map_err(Problem::internal)
+}
+
+/// The token that a request has, whether or not it is any good.
+pub(super) fn presented(headers: &HeaderMap) -> Option<&[u8]> {
+    let bearer = headers.get(header::AUTHORIZATION).and_then(|value| {
+        let (scheme, token) = value.as_bytes().split_at_checked(7)?;
+        scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
+    });
+    bearer.or_else(|| Some(headers.get("x-access-token")?.as_bytes()))
+}
+
+pub(super) fn session_of(secret: &[u8], token: &[u8]) -> Option<Id> {
+    let mut validation = Validation::new(Algorithm::HS256);
+    validation.leeway = 0;
+    let decoded = jsonwebtoken::decode::<Claims>(
+        std::str::from_utf8(token).ok()?,
+        &DecodingKey::from_secret(secret),
+        &validation,
+    );
+    decoded.ok()?.claims.jti.parse().ok()
+}
