@@ -43,7 +43,8 @@ async fn hooks_run_in_their_stated_order() {
     for on in [On::change(), On::remove()] {
         let events = Arc::clone(&events);
         db.on(on, move |_: Event<Product>| {
-            std::future::ready(Ok(events.lock().unwrap().push("write")))
+            events.lock().unwrap().push("write");
+            std::future::ready(Ok(()))
         });
     }
     let ran = async |method, path, body: &str| {

@@ -98,7 +98,7 @@ pub fn products() -> Model<Product> {
         .field(p.retired(), FieldAccess::from(STAFF))
         .field(p.size().code(), STAFF)
         .field(p.reviews().each().held(), STAFF)
-        .sub(Sub::new(p.reviews()).base_filter(Operation::all(), unheld))
+        .sub_documents(Sub::new(p.reviews()).base_filter(Operation::all(), unheld))
 }
 
 pub fn api(db: &Db) -> Api {

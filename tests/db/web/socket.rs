@@ -106,7 +106,10 @@ async fn a_subscription_is_refused_as_a_list_is_and_by_its_event() {
     db.on(On::subscribe(), async |event: Event<Product>| {
         match event.filter().unwrap().paths().unwrap().len() {
             0 => Err(tyr::Error::forbidden("give a filter")),
-            _ => Ok(event.set_filter(event.filter().unwrap() & Product::path().name().ne("bell"))),
+            _ => {
+                event.set_filter(event.filter().unwrap() & Product::path().name().ne("bell"));
+                Ok(())
+            }
         }
     });
     assert_eq!(

@@ -83,9 +83,10 @@ async fn writes_touch_and_return_only_what_the_caller_has() {
 async fn an_arrays_own_guard_stands_in_place_of_the_models() {
     let reviews =
         Sub::new(Product::path().reviews()).allow(Create, true).base_filter(List, |_| false);
-    let (_db, guest, _) =
-        shop_with(|api| api.model(products().allow([Create, Update, Delete], STAFF).sub(reviews)))
-            .await;
+    let (_db, guest, _) = shop_with(|api| {
+        api.model(products().allow([Create, Update, Delete], STAFF).sub_documents(reviews))
+    })
+    .await;
     guest.post("/products/2/reviews", json!({ "stars": 5 })).await.is(201);
     guest.post("/products/4/reviews", json!({ "stars": 5 })).await.fault(404);
     guest.patch("/products/2/reviews", json!([])).await.fault(401);

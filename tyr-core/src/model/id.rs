@@ -75,6 +75,12 @@ impl<T: Collection<Key = String>> From<&str> for Id<T> {
     }
 }
 
+impl<T: Collection<Key = bson::oid::ObjectId>> From<bson::oid::ObjectId> for Id<T> {
+    fn from(key: bson::oid::ObjectId) -> Self {
+        Self(key)
+    }
+}
+
 impl<T: Collection> Clone for Id<T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())

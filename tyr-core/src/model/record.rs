@@ -134,8 +134,8 @@ impl Record {
         );
         for (route, (key, target)) in found {
             let loaded = Arc::make_mut(record.loaded.entry(route).or_default());
-            if !loaded.contains_key(&key) {
-                loaded.insert(key, Arc::new(target.to_record()?));
+            if let std::collections::hash_map::Entry::Vacant(entry) = loaded.entry(key) {
+                entry.insert(Arc::new(target.to_record()?));
             }
         }
         Ok(record)

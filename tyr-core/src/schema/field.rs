@@ -28,7 +28,7 @@ pub struct FieldDef {
     pub help: Text,
     pub notes: Text,
     pub group: Text,
-    pub default: Option<fn(&mut Writer) -> Result<Tag, EncodeError>>,
+    pub default: Option<WriteDefault>,
     pub flatten: bool,
     pub relation: Option<Relation>,
     pub on_delete: Option<OnDelete>,
@@ -335,3 +335,5 @@ impl fmt::Debug for Field {
         write!(f, "{}: {:?}", self.name(), self.ty())
     }
 }
+
+type WriteDefault = fn(&mut Writer) -> Result<Tag, EncodeError>;

@@ -9,6 +9,7 @@ use bson::Bson;
 /// A declared limit on a field's value. Null passes every rule.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "rules are few, and made once")]
 pub enum Rule {
     /// The value lies between two others.
     #[non_exhaustive]

@@ -280,12 +280,9 @@ pub(crate) fn changed_outside(
     after: Raw<'_>,
     may_lose: bool,
 ) -> bool {
-    fn leaves<'a>(
-        mask: &Mask,
-        value: Raw<'a>,
-        at: &mut Vec<&'a [u8]>,
-        all: &mut Vec<(Vec<&'a [u8]>, u8, &'a [u8])>,
-    ) {
+    /// The keys that lead to a value, its type and its bytes.
+    type Leaf<'a> = (Vec<&'a [u8]>, u8, &'a [u8]);
+    fn leaves<'a>(mask: &Mask, value: Raw<'a>, at: &mut Vec<&'a [u8]>, all: &mut Vec<Leaf<'a>>) {
         match (mask, value.tag) {
             (Mask::All, _) | (_, Tag::NULL) => {}
             (_, Tag::ARRAY) => value.values().for_each(|item| leaves(mask, item, at, all)),

@@ -25,6 +25,7 @@ use crate::{Input, Rule, Who};
 
 /// The documents that a base filter leaves. A `Filter` converts into it, and so do `true` and `false`.
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is only ever returned")]
 pub enum Within<T> {
     /// No limit.
     Everything,
@@ -189,7 +190,7 @@ impl<T: Collection> Model<T> {
     }
 
     /// Gives an array's routes guards and base filters of their own.
-    pub fn sub(mut self, Sub(rules, ..): Sub<T>) -> Self {
+    pub fn sub_documents(mut self, Sub(rules, ..): Sub<T>) -> Self {
         match self.def.subs.iter_mut().find(|sub| sub.path.to_string() == rules.path.to_string()) {
             Some(sub) => *sub = rules,
             None => self

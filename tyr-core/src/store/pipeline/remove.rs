@@ -22,7 +22,9 @@ use crate::store::{Query, key_chunks};
 
 /// The keys that a cascade has removed, and whose referrers it has yet to visit.
 #[derive(Clone, Default)]
-pub(super) struct Removed(Arc<Mutex<VecDeque<(CollectionInfo, Vec<KeyValue>)>>>);
+pub(super) struct Removed(Arc<Mutex<VecDeque<Keys>>>);
+
+type Keys = (CollectionInfo, Vec<KeyValue>);
 
 impl Removed {
     fn queue(&self) -> std::sync::MutexGuard<'_, VecDeque<(CollectionInfo, Vec<KeyValue>)>> {

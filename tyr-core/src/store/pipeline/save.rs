@@ -166,10 +166,7 @@ impl Job {
             if let Some(seen) = self.as_seen(before).await? {
                 after = job.around_hidden(before, Raw::of(&seen), Raw::of(&after))?;
             }
-            let guard = job
-                .is_plain()
-                .then_some(Ok(Condition::ALWAYS))
-                .unwrap_or_else(|| self.entirely(before))?;
+            let guard = if job.is_plain() { Condition::ALWAYS } else { self.entirely(before)? };
             (change.terms().guard, change.terms().replaces) = (Some(guard), true);
             (change.after, change.requested) = (Some(after), Some(document.clone()));
             let mut changes = vec![change];
