@@ -3,7 +3,79 @@
 #[cfg(feature = "access")]
 pub use tyr_access as access;
 pub use tyr_core::*;
-pub use tyr_macros::{Collection, Embedded, View, methods};
+/// # Example
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// #[tyr(db_name = "users", rename_all = "camelCase", timestamps)]
+/// struct User {
+///     id: Id<User>,
+///     #[tyr(label_field, length = 1..=60)]
+///     full_name: String,
+///     #[tyr(index)]
+///     manager: Option<Link<User>>,
+/// }
+///
+/// assert_eq!(User::path().manager().full_name().as_path().name(), "manager.fullName");
+/// ```
+pub use tyr_macros::Collection;
+/// # Example
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Embedded)]
+/// struct Address {
+///     city: String,
+///     zip: Option<String>,
+/// }
+///
+/// #[derive(Collection)]
+/// struct Shop {
+///     id: Id<Shop>,
+///     address: Address,
+/// }
+///
+/// let local: Filter<Shop> = Shop::path().address().city().eq("Oslo");
+/// ```
+pub use tyr_macros::Embedded;
+/// # Example
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct User { id: Id<User>, name: String, biography: String }
+/// #[derive(View)]
+/// #[tyr(of = User)]
+/// struct UserName {
+///     name: String,
+/// }
+///
+/// # async fn run(db: Db) -> tyr::Result<()> {
+/// let names: Vec<UserName> = db.find::<User>().view().await?;
+/// # Ok(()) }
+/// ```
+pub use tyr_macros::View;
+/// # Example
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct Room { id: Id<Room>, seats: i32 }
+/// #[tyr::methods]
+/// impl Room {
+///     /// Whether a party fits.
+///     #[tyr(guard = |caller| caller.uid().is_some())]
+///     fn fits(&self, people: i32) -> bool {
+///         people <= self.seats
+///     }
+/// }
+///
+/// assert!(Room::info().method("fits").is_some());
+/// ```
+pub use tyr_macros::methods;
 pub use tyr_units as units;
 pub use tyr_units::U;
 #[cfg(feature = "web")]

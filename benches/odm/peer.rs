@@ -18,14 +18,18 @@ pub fn finish(command: &mut Command) -> Result<String> {
     let output = command.output().map_err(|error| format!("cannot run {name}: {error}"))?;
     match output.status.success() {
         true => Ok(String::from_utf8(output.stdout)?),
-        false => Err(format!("{name} failed:\n{}", String::from_utf8_lossy(&output.stderr)).into()),
+        false => {
+            Err(format!("{name} failed:\n{:.5000}", String::from_utf8_lossy(&output.stderr)).into())
+        }
     }
 }
 
 /// Cargo, building in a folder of the benchmark's own.
 pub fn cargo(subcommand: &str) -> Command {
     let mut command = Command::new(env!("CARGO"));
-    command.arg(subcommand).env("CARGO_TARGET_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/odm"));
+    command
+        .args([subcommand, "--quiet"])
+        .env("CARGO_TARGET_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/odm"));
     command
 }
 
@@ -43,7 +47,7 @@ impl Peer {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers/oximod");
         bench.report.say("building oximod, which takes minutes the first time");
         finish(cargo("build").args(["--release", "--locked"]).current_dir(&folder))?;
-        Self::start(cargo("run").args(["--release", "--quiet", "--"]).current_dir(&folder), bench)
+        Self::start(cargo("run").args(["--release", "--"]).current_dir(&folder), bench)
     }
 
     fn start(command: &mut Command, bench: &Bench) -> Result<Self> {

@@ -128,3 +128,29 @@ fn links_are_found_in_both_directions() {
         [Some(User::info())]
     );
 }
+
+macro_rules! chain {
+    ($last:ident) => {
+        #[derive(Collection)]
+        #[tyr(unregistered)]
+        struct $last {
+            id: Id<$last>,
+        }
+    };
+    ($first:ident $second:ident $($rest:ident)*) => {
+        #[derive(Collection)]
+        #[tyr(unregistered)]
+        struct $first {
+            id: Id<$first>,
+            next: Option<Link<$second>>,
+        }
+        chain!($second $($rest)*);
+    };
+}
+
+chain!(A0 A1 A2 A3 A4 A5 A6 A7 A8 A9 B0 B1 B2 B3 B4 B5 B6 B7 B8 B9 C0 C1 C2 C3 C4 C5 C6 C7 C8 C9);
+
+#[test]
+fn a_long_chain_of_linked_collections_compiles() {
+    assert_eq!(Schema::builder().with::<A0>().build().unwrap().links().len(), 29);
+}

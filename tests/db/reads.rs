@@ -109,3 +109,14 @@ async fn a_stream_spans_batches_and_closes_its_cursor_when_dropped() {
     tokio::time::timeout(std::time::Duration::from_secs(60), killed).await.unwrap();
     assert_eq!(sent, ["find user", "getMore", "killCursors user"]);
 }
+
+#[tokio::test]
+async fn a_small_limit_reads_no_further_and_one_id_needs_no_plan() {
+    let db = users(9000).await;
+    db.sent();
+    assert_eq!(db.find::<User>().limit(3).stream().count().await, 3);
+    db.by_id::<User>(7).await.unwrap().unwrap();
+    let [limited, by_id] = <[_; 2]>::try_from(db.sent()).unwrap();
+    assert_eq!(limited.get_i64("limit").unwrap(), 3);
+    assert_eq!(by_id.get_document("filter").unwrap(), &doc! { "_id": 7 });
+}

@@ -36,7 +36,7 @@ pub fn embedded(input: TokenStream) -> TokenStream {
 
 /// Makes a struct a view: its shape is the projection and the population of a read.
 ///
-/// The manual's `views` page has the options.
+/// The manual's `populate` page has the options.
 #[proc_macro_derive(View, attributes(tyr))]
 pub fn view(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input);

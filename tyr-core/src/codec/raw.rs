@@ -186,7 +186,7 @@ pub struct Elements<'a> {
 
 impl<'a> Elements<'a> {
     /// The next key and value.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self) -> Result<Option<(&'a [u8], Raw<'a>)>, DecodeError> {
         if self.rest.is_empty() {
             return Ok(None);
@@ -194,7 +194,7 @@ impl<'a> Elements<'a> {
         self.split().map(Some).ok_or_else(DecodeError::malformed)
     }
 
-    #[inline]
+    #[inline(always)]
     fn split(&mut self) -> Option<(&'a [u8], Raw<'a>)> {
         let (&tag, rest) = self.rest.split_first()?;
         let (key, rest) = c_string(rest)?;
@@ -225,6 +225,11 @@ fn length(bytes: &[u8]) -> Option<usize> {
 
 #[inline]
 fn c_string(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    let end = bytes.iter().position(|&byte| byte == 0)?;
+    // Most keys end within eight bytes. The lowest bit that this leaves set is in the first zero byte.
+    let word = bytes.first_chunk().map_or(u64::MAX, |word| u64::from_le_bytes(*word));
+    let end = match word.wrapping_sub(0x0101_0101_0101_0101) & !word & 0x8080_8080_8080_8080 {
+        0 => bytes.iter().position(|&byte| byte == 0)?,
+        zeros => zeros.trailing_zeros() as usize / 8,
+    };
     Some((&bytes[..end], &bytes[end + 1..]))
 }

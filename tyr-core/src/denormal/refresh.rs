@@ -1,6 +1,8 @@
 //! Bringing stored copies up to date. This is no edit of the documents that hold them: it runs
 //! no handler, and leaves their timestamps, version and history alone.
 
+use std::time::{Duration, Instant};
+
 use bson::doc;
 
 use super::Copies;
@@ -12,10 +14,12 @@ use crate::path::Step;
 use crate::query::{Condition, Test};
 use crate::schema::LinkInfo;
 use crate::store::pipeline::{Change, Job};
-use crate::store::{BoxFuture, Db, Query, key_chunks};
+use crate::store::{BoxFuture, Db, Query, key_chunks, wait_out};
 
 /// A target that keeps changing is left to the last write that changes it.
 const MAX_ROUNDS: usize = 16;
+/// How long a refresh outlasts a failover. The driver does not retry an update of many documents.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Whether a change of a link's target alters what is copied.
 pub(crate) fn is_outdated_by(link: &LinkInfo, change: &Change) -> bool {
@@ -41,20 +45,36 @@ pub(crate) fn settle(
     mut written: Option<Copies>,
 ) -> BoxFuture<'static, ()> {
     Box::pin(async move {
-        for _ in 0..MAX_ROUNDS {
-            let now = Copies::read(&db, &link, keys.clone()).await?;
-            let mut changed = now.clone();
-            changed.0.retain(|key, copy| {
-                written.as_ref().and_then(|written| written.0.get(key)) != Some(copy)
-            });
-            if changed.0.is_empty() {
-                break;
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            // A write that failed may have landed, so the next try takes nothing as written.
+            match catch_up(&db, &link, &keys, written.take()).await {
+                Err(error) if Instant::now() < deadline => wait_out(error).await?,
+                settled => return settled,
             }
-            write(&db, &link, &changed).await?;
-            written = Some(now);
         }
-        Ok(())
     })
+}
+
+async fn catch_up(
+    db: &Db,
+    link: &LinkInfo,
+    keys: &[KeyValue],
+    mut written: Option<Copies>,
+) -> Result<()> {
+    for _ in 0..MAX_ROUNDS {
+        let now = Copies::read(db, link, keys.to_vec()).await?;
+        let mut changed = now.clone();
+        changed.0.retain(|key, copy| {
+            written.as_ref().and_then(|written| written.0.get(key)) != Some(copy)
+        });
+        if changed.0.is_empty() {
+            break;
+        }
+        write(db, link, &changed).await?;
+        written = Some(now);
+    }
+    Ok(())
 }
 
 /// Checks that the targets which a write copied did not change while it was on its way.

@@ -120,17 +120,62 @@ fn integer(value: &Bson) -> Option<i64> {
 ///
 /// # Errors
 ///
-/// If an entry has no meaning, or patches an array or document where there is something else.
+/// If an entry has no meaning, or patches an array or document where there is something else; and
+/// as [`apply_array`].
 pub fn apply(document: &mut Document, patch: &Document) -> Result<(), PatchError> {
+    apply_within(document, patch, &mut Room::default())
+}
+
+/// What a patch may still add beyond its own values, so that a small one cannot fill the memory.
+struct Room {
+    /// Of elements that it takes from elsewhere in their array. No document has more.
+    bytes: usize,
+    /// Elements that it skips or takes from past the end, as Tyranid's do after a lost entry.
+    holes: usize,
+}
+
+impl Default for Room {
+    fn default() -> Self {
+        Self { bytes: 16 << 20, holes: 1024 }
+    }
+}
+
+/// About its stored size.
+fn weight(value: &Bson) -> usize {
+    let of_fields = |all: &Document| -> usize {
+        all.iter().map(|(key, one)| key.len() + weight(one) - 1).sum()
+    };
+    3 + match value {
+        Bson::String(text) | Bson::Symbol(text) | Bson::JavaScriptCode(text) => text.len(),
+        Bson::Binary(binary) => binary.bytes.len(),
+        Bson::RegularExpression(regex) => regex.pattern.len() + regex.options.len(),
+        Bson::DbPointer(pointer) => format!("{pointer:?}").len(),
+        Bson::JavaScriptCodeWithScope(script) => script.code.len() + of_fields(&script.scope),
+        Bson::Array(items) => items.iter().map(weight).sum(),
+        Bson::Document(fields) => of_fields(fields),
+        _ => 0,
+    }
+}
+
+fn apply_within(
+    document: &mut Document,
+    patch: &Document,
+    room: &mut Room,
+) -> Result<(), PatchError> {
     for (key, entry) in patch {
-        apply_entry(document, key, entry).map_err(|inner| PatchError {
+        apply_entry(document, key, entry, room).map_err(|inner| PatchError {
             key: inner.map_or_else(|| key.clone(), |inner| format!("{key}.{}", inner.key)),
         })?;
     }
     Ok(())
 }
 
-fn apply_entry(document: &mut Document, key: &str, entry: &Bson) -> Result<(), Option<PatchError>> {
+fn apply_entry(
+    document: &mut Document,
+    key: &str,
+    entry: &Bson,
+    room: &mut Room,
+) -> Result<(), Option<PatchError>> {
     match (entry.as_array().map(Vec::as_slice), entry) {
         (Some([value]), _) => _ = document.insert(key, value),
         (Some([kind, Bson::Document(patch)]), _) => {
@@ -143,8 +188,8 @@ fn apply_entry(document: &mut Document, key: &str, entry: &Bson) -> Result<(), O
                 };
             }
             match (integer(kind), slot) {
-                (Some(0), Bson::Array(items)) => apply_array(items, patch)?,
-                (Some(1), Bson::Document(inner)) => apply(inner, patch)?,
+                (Some(0), Bson::Array(items)) => apply_array_within(items, patch, room)?,
+                (Some(1), Bson::Document(inner)) => apply_within(inner, patch, room)?,
                 // Tyranid records a changed date so, and loses its value.
                 (Some(1), _) if patch.is_empty() => {}
                 _ => return Err(None),
@@ -169,15 +214,22 @@ fn apply_entry(document: &mut Document, key: &str, entry: &Bson) -> Result<(), O
 ///
 /// # Errors
 ///
-/// If an entry has no meaning, or lies far past the end of the array.
+/// If an entry has no meaning, or the patch would leave over 1,024 holes or copy over 16 MiB.
 pub fn apply_array(items: &mut Vec<Bson>, patch: &Document) -> Result<(), PatchError> {
+    apply_array_within(items, patch, &mut Room::default())
+}
+
+fn apply_array_within(
+    items: &mut Vec<Bson>,
+    patch: &Document,
+    room: &mut Room,
+) -> Result<(), PatchError> {
     let old = items.clone();
-    // The slack is for Tyranid's histories that have lost an entry.
-    let longest = old.len() + patch.len() + 1024;
-    let mut budget = 2 * longest;
     for (key, entry) in patch.iter().filter(|(key, _)| *key != "n") {
-        let mut put = |at: usize, value: Option<&Bson>| {
-            budget = budget.checked_sub(1).filter(|_| at < longest)?;
+        let mut put = |at: usize, value: Option<&Bson>, is_copy: bool| {
+            let holes = at.saturating_sub(items.len()).saturating_add(value.is_none().into());
+            room.holes = room.holes.checked_sub(holes)?;
+            room.bytes = room.bytes.checked_sub(value.filter(|_| is_copy).map_or(0, weight))?;
             items.resize(items.len().max(at + 1), Bson::Null);
             items[at] = value.cloned().unwrap_or_default();
             Some(())
@@ -185,12 +237,12 @@ pub fn apply_array(items: &mut Vec<Bson>, patch: &Document) -> Result<(), PatchE
         let source = |at: i64| old.get(usize::try_from(at).ok()?);
         let applied =
             key.parse().ok().and_then(|at: usize| match entry.as_array().map(Vec::as_slice) {
-                None => put(at, source(integer(entry)?)),
-                Some([value]) => put(at, Some(value)),
+                None => put(at, source(integer(entry)?), true),
+                Some([value]) => put(at, Some(value), false),
                 Some([shift, count]) => {
                     let (shift, count) = (integer(shift)?, usize::try_from(integer(count)?).ok()?);
                     (at..at.checked_add(count)?)
-                        .try_for_each(|at| put(at, source((at as i64).saturating_add(shift))))
+                        .try_for_each(|at| put(at, source((at as i64).saturating_add(shift)), true))
                 }
                 Some(_) => None,
             });

@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::event::{Announcement, Documents, EventKind, When};
 use crate::model::{Collection, Doc, Id, Key, KeyValue, Record};
 use crate::query::Condition;
-use crate::store::{BoxFuture, Db, Find, Query, Records, Step, Stream, traced};
+use crate::store::{BoxFuture, Db, Find, Query, Records, Step, Stream, traced, wait_out};
 
 /// One change to the result of a live query.
 #[derive(Clone, Debug, PartialEq)]
@@ -138,7 +138,7 @@ fn step<D: Send + 'static, K: Send + 'static>(
         let news = watch.next().await?;
         let mut documents = loop {
             match (reader.read)(news.rows.clone()).await {
-                Err(error) => watch::wait_out(error).await?,
+                Err(error) => wait_out(error).await?,
                 Ok(documents) => break documents.into_iter(),
             }
         };

@@ -16,11 +16,10 @@ use crate::model::KeyValue;
 use crate::path::Path;
 use crate::query::Condition;
 use crate::schema::{CollectionInfo, ID};
-use crate::store::{Db, Query, is_outage};
+use crate::store::{Db, Query, wait_out};
 
 /// How often a guarded result is read again, since rights can change with no write to it.
 const REVIEW: Duration = Duration::from_secs(30);
-const RETRY: Duration = Duration::from_millis(250);
 const MAX_NOTICES: usize = 256;
 
 pub(super) struct Watch {
@@ -43,15 +42,6 @@ pub(super) struct News {
     pub(super) removed: Vec<KeyValue>,
     pub(super) rows: Vec<RawDocumentBuf>,
     pub(super) are_new: Vec<bool>,
-}
-
-/// Gives back an error that is not an outage, and otherwise waits a little.
-pub(super) async fn wait_out(error: Error) -> Result<()> {
-    if !is_outage(&error) {
-        return Err(error);
-    }
-    tokio::time::sleep(RETRY).await;
-    Ok(())
 }
 
 fn dependencies(db: &Db, query: &Query) -> HashSet<CollectionInfo> {

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
+use std::marker::PhantomData;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -36,13 +36,17 @@ use crate::schema::Type;
 pub struct Link<T> {
     // Not an `Id<T>`, whose bound would make one wrong link an error in every derived impl.
     key: KeyValue,
-    target: Target<T>,
+    target: Target,
+    collection: PhantomData<fn() -> T>,
 }
 
-enum Target<T> {
+/// It does not name `T`. The compiler would follow that through every link of a schema to prove
+/// `Send`, and give up after some 25 collections.
+#[derive(Clone)]
+enum Target {
     NotLoaded,
     Missing,
-    Loaded(Arc<Doc<T>>),
+    Loaded(SharedDoc),
 }
 
 /// Why a link has no document to give.
@@ -72,7 +76,11 @@ pub enum LinkError {
 impl<T: Collection> Link<T> {
     /// A link to a document, given it or its id.
     pub fn to(target: impl IntoId<T>) -> Self {
-        Self { key: target.into_id().into_value(), target: Target::NotLoaded }
+        Self {
+            key: target.into_id().into_value(),
+            target: Target::NotLoaded,
+            collection: PhantomData,
+        }
     }
 
     /// The target's id, whether or not it is loaded.
@@ -87,9 +95,9 @@ impl<T: Collection> Link<T> {
     /// [`LinkError::NotLoaded`] if the link was not populated, and [`LinkError::Missing`] if it
     /// was and the target does not exist.
     pub fn get(&self) -> Result<&T, LinkError> {
-        match &self.target {
-            Target::Loaded(target) => Ok(target),
-            _ => T::constant(&self.id()).ok_or_else(|| self.error()),
+        match self.loaded() {
+            Some(target) => Ok(target),
+            None => T::constant(&self.id()).ok_or_else(|| self.error()),
         }
     }
 
@@ -111,10 +119,12 @@ impl<T: Collection> Link<T> {
     ///
     /// As [`get`](Self::get).
     pub fn doc(&self) -> Result<&Doc<T>, LinkError> {
-        match &self.target {
-            Target::Loaded(target) => Ok(target),
-            _ => Err(self.error()),
-        }
+        self.loaded().ok_or_else(|| self.error())
+    }
+
+    fn loaded(&self) -> Option<&Doc<T>> {
+        let Target::Loaded(target) = &self.target else { return None };
+        (&**target as &dyn Any).downcast_ref()
     }
 
     fn error(&self) -> LinkError {
@@ -142,12 +152,7 @@ impl<T: Collection> From<&Doc<T>> for Link<T> {
 
 impl<T> Clone for Link<T> {
     fn clone(&self) -> Self {
-        let target = match &self.target {
-            Target::NotLoaded => Target::NotLoaded,
-            Target::Missing => Target::Missing,
-            Target::Loaded(target) => Target::Loaded(Arc::clone(target)),
-        };
-        Self { key: self.key.clone(), target }
+        Self { key: self.key.clone(), target: self.target.clone(), collection: PhantomData }
     }
 }
 
@@ -217,7 +222,7 @@ impl<T: Collection> Value for Link<T> {
     #[inline]
     fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
         if let (Target::Loaded(target), Some(_)) = (&self.target, &out.targets) {
-            return erased::mark(out, &self.key, Arc::<Doc<T>>::clone(target));
+            return erased::mark(out, &self.key, target.clone());
         }
         match &self.key {
             KeyValue::String(text) => out.str(text),
@@ -243,8 +248,6 @@ impl<T: Collection> Slot for Link<T> {
     }
 
     fn fill(&mut self, target: Option<SharedDoc>) {
-        let typed =
-            target.and_then(|target| (target as Arc<dyn Any + Send + Sync>).downcast().ok());
-        self.target = typed.map_or(Target::Missing, Target::Loaded);
+        self.target = target.map_or(Target::Missing, Target::Loaded);
     }
 }

@@ -10,6 +10,7 @@ mod duplicate;
 mod join;
 mod lens;
 mod open;
+mod outage;
 pub(crate) mod pipeline;
 mod query;
 mod read;
@@ -25,10 +26,11 @@ pub use read::{ByIds, Find, FindOne, Page, Records, Referrers, Slice, Stream};
 pub use write::{Modify, Updated, Upserted, Write};
 
 pub(crate) use cursor::Cursor;
+pub(crate) use outage::{is_history_lost, is_outage, wait_out};
 pub(crate) use query::{Patches, Query, key_chunks};
 pub(crate) use read::{Step, traced};
 pub(crate) use transaction::Later;
-pub(crate) use wire::{is_history_lost, is_outage, joined};
+pub(crate) use wire::joined;
 
 /// The future of a builder that is awaited.
 pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = crate::Result<T>> + Send + 'a>>;

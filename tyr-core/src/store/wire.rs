@@ -1,6 +1,6 @@
 //! The calls to the driver.
 
-use bson::{Document, RawDocumentBuf};
+use bson::{Bson, Document, RawDocumentBuf};
 use mongodb::options::{
     AggregateOptions, CountOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, FindOptions,
     ReadConcern, ReadPreference, ReturnDocument,
@@ -9,7 +9,7 @@ use mongodb::results::UpdateResult;
 
 use super::{Cursor, Db};
 use crate::error::{Error, Result};
-use crate::schema::{CollectionInfo, HISTORY};
+use crate::schema::{CollectionInfo, HISTORY, ID};
 
 /// Documents in each reply: enough to make round trips rare, and few enough that decoding one
 /// batch overlaps fetching the next.
@@ -81,7 +81,7 @@ impl Wire<'_> {
             options.selection_criteria = Some(ReadPreference::Primary.into());
         }
         options.max_time = self.db.time_limit();
-        send!(cursor self, self.collection.find(filter).with_options(options))
+        send!(cursor self, self.collection.find(direct(filter)).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>) -> Result<Cursor> {
@@ -112,7 +112,7 @@ impl Wire<'_> {
         update: Document,
         upsert: bool,
     ) -> Result<UpdateResult> {
-        send!(write self, self.collection.update_one(filter, update).upsert(upsert))
+        send!(write self, self.collection.update_one(direct(filter), update).upsert(upsert))
     }
 
     pub(crate) async fn update_many(
@@ -128,7 +128,7 @@ impl Wire<'_> {
         filter: Document,
         with: &RawDocumentBuf,
     ) -> Result<UpdateResult> {
-        send!(write self, self.collection.replace_one(filter, with))
+        send!(write self, self.collection.replace_one(direct(filter), with))
     }
 
     pub(crate) async fn find_and_update(
@@ -140,7 +140,7 @@ impl Wire<'_> {
     ) -> Result<Option<RawDocumentBuf>> {
         let options = FindOneAndUpdateOptions::builder().sort(sort).return_document(returning);
         let options = options.projection(without_patches(self.info)).build();
-        send!(write self, self.collection.find_one_and_update(filter, update).with_options(options))
+        send!(write self, self.collection.find_one_and_update(direct(filter), update).with_options(options))
     }
 
     pub(crate) async fn find_and_remove(
@@ -152,14 +152,14 @@ impl Wire<'_> {
             .sort(sort)
             .projection(without_patches(self.info))
             .build();
-        send!(write self, self.collection.find_one_and_delete(filter).with_options(options))
+        send!(write self, self.collection.find_one_and_delete(direct(filter)).with_options(options))
     }
 
     pub(crate) async fn remove(&self, filter: Document, many: bool) -> Result<u64> {
         let action = if many {
             self.collection.delete_many(filter)
         } else {
-            self.collection.delete_one(filter)
+            self.collection.delete_one(direct(filter))
         };
         Ok(send!(write self, action)?.deleted_count)
     }
@@ -178,31 +178,29 @@ impl Wire<'_> {
     }
 }
 
+/// The server skips its planner for `{_id: value}`, and for no other spelling of that. Only these
+/// types mean the same without their operator.
+fn direct(mut filter: Document) -> Document {
+    let is_alone = filter.len() == 1;
+    let Some(test) = filter.get_mut(ID).filter(|_| is_alone) else { return filter };
+    let operators = test.as_document().filter(|operators| operators.len() == 1);
+    let value = operators.and_then(|operators| match operators.get_array("$in") {
+        Ok(values) => values.first().filter(|_| values.len() == 1),
+        Err(_) => operators.get("$eq"),
+    });
+    if let Some(
+        value @ (Bson::ObjectId(_)
+        | Bson::String(_)
+        | Bson::Int32(_)
+        | Bson::Int64(_)
+        | Bson::Binary(_)),
+    ) = value
+    {
+        *test = value.clone();
+    }
+    filter
+}
+
 fn without_patches(collection: &CollectionInfo) -> Option<Document> {
     collection.history_format().map(|_| bson::doc! { HISTORY: 0 })
-}
-
-/// Whether a change stream can no longer resume from where it stopped.
-pub(crate) fn is_history_lost(error: &Error) -> bool {
-    // ChangeStreamHistoryLost, ChangeStreamFatalError, InvalidResumeToken and CappedPositionLost.
-    const CODES: [i32; 4] = [286, 280, 260, 136];
-    let Error::Driver(error) = error else { return false };
-    matches!(&*error.kind, mongodb::error::ErrorKind::Command(error) if CODES.contains(&error.code))
-}
-
-/// Whether the server was lost, or changed its role, so that the same call may work later.
-pub(crate) fn is_outage(error: &Error) -> bool {
-    use mongodb::error::ErrorKind;
-    // The codes that the driver's specification of retryable reads lists.
-    const CODES: [i32; 13] = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
-    let Error::Driver(error) = error else { return false };
-    match &*error.kind {
-        ErrorKind::Command(error) => CODES.contains(&error.code),
-        kind => matches!(
-            kind,
-            ErrorKind::Io(_)
-                | ErrorKind::ServerSelection { .. }
-                | ErrorKind::ConnectionPoolCleared { .. }
-        ),
-    }
 }
