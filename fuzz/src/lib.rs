@@ -63,7 +63,9 @@ fn filter(input: &[u8]) {
     let Ok(json) = serde_json::from_slice::<Json>(input) else { return };
     if let Ok(filter) = Filter::parse(Thing::info(), &json) {
         _ = filter.to_document();
-        if let (Ok(matches), Ok(fails)) = (filter.matches(&SAMPLE), (!filter).matches(&SAMPLE)) {
+        if let (Ok(matches), Ok(fails)) =
+            (filter.matches(SAMPLE.fields()), (!filter).matches(SAMPLE.fields()))
+        {
             assert_ne!(matches, fails);
         }
     }

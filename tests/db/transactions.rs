@@ -95,3 +95,23 @@ async fn an_ignored_server_error_ends_the_transaction_at_once() {
     let result = db.transaction(async |tx| Ok(tx.insert(user(1, "again")).await.is_err())).await;
     assert!(result.unwrap_err().to_string().contains("rolled back"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_closure_that_borrows_can_run_in_a_spawned_task() {
+    let test = open!(User);
+    let db = Db::clone(&test);
+    let task = tokio::spawn(async move {
+        let (mut ada, name, mut runs) = (Doc::new(user(1, "Ada")), String::from("Grace"), 0);
+        db.transaction(async |tx| {
+            runs += 1;
+            tx.insert(user(2, &name)).await?;
+            tx.transaction(async |inner| inner.save(&mut ada).await).await
+        })
+        .await?;
+        db.transaction(async move |tx| tx.insert(user(3, &name)).await).await?;
+        db.transaction(|tx: Db| tx.insert(user(4, "Joan")).into_future()).await?;
+        Ok::<_, tyr::Error>((runs, ada.is_new()))
+    });
+    assert_eq!(task.await.unwrap().unwrap(), (1, false));
+    assert_eq!(test.stored::<User>().await.len(), 4);
+}

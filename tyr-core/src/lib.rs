@@ -58,7 +58,7 @@ pub mod action {
     pub use crate::integrity::Check;
     pub use crate::populate::Populate;
     pub use crate::store::{
-        BoxFuture, ByIds, Find, FindOne, Modify, Open, Records, Referrers, Slice, Write,
+        BoxFuture, ByIds, Find, FindOne, Modify, Open, Records, Referrers, Sendable, Slice, Write,
     };
     pub use crate::transfer::{Export, Import};
 }

@@ -15,6 +15,7 @@ pub(crate) mod pipeline;
 mod query;
 mod read;
 mod select;
+mod sendable;
 mod transaction;
 mod wire;
 mod write;
@@ -23,6 +24,7 @@ pub use db::Db;
 pub use open::Open;
 pub use pipeline::WriteOptions;
 pub use read::{ByIds, Find, FindOne, Page, Records, Referrers, Slice, Stream};
+pub use sendable::Sendable;
 pub use write::{Modify, Updated, Upserted, Write};
 
 pub(crate) use cursor::Cursor;

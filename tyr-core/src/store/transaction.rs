@@ -11,6 +11,7 @@ use mongodb::options::{ReadConcern, ReadPreference, SelectionCriteria, WriteConc
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::pipeline::back_off;
+use super::sendable::{self, Sendable};
 use super::{BoxFuture, Db, joined};
 use crate::error::{Error, Result};
 use crate::model::Fate;
@@ -127,8 +128,10 @@ impl Drop for Attempt {
 }
 
 /// The tries of one transaction.
-struct Tries {
-    deadline: Instant,
+pub(super) struct Tries {
+    db: Db,
+    /// Set by the first try.
+    deadline: Option<Instant>,
     count: u32,
     /// Takes over the work that waits for the commit, if that is not to run at once.
     heir: Option<Later>,
@@ -144,11 +147,34 @@ fn is_transient(error: &Error) -> bool {
 }
 
 impl Tries {
-    fn new(heir: Option<Later>) -> Self {
-        Self { deadline: Instant::now() + PATIENCE, count: 0, heir }
+    fn new(db: &Db, heir: Option<Later>) -> Self {
+        Self { db: db.clone(), deadline: None, count: 0, heir }
     }
 
-    async fn start(db: &Db) -> Result<(Attempt, Db)> {
+    /// `sendable` relies on it to keep nothing that is not `Send`, and to await only `work` and
+    /// `BoxFuture`s.
+    pub(super) async fn run<R>(mut self, mut work: impl AsyncFnMut(Db) -> Result<R>) -> Result<R> {
+        if self.db.is_in_transaction() {
+            let whole = self.db.whole();
+            return work(self.db).await.inspect(|_| whole.done());
+        }
+        loop {
+            let started: BoxFuture<'_, _> = Box::pin(self.start());
+            let (attempt, db) = started.await?;
+            let (value, failure) = work(db)
+                .await
+                .map_or_else(|error| (None, Some(error)), |value| (Some(value), None));
+            let finished: BoxFuture<'_, _> = Box::pin(self.finish(attempt, failure));
+            if let (true, Some(value)) = (finished.await?, value) {
+                return Ok(value);
+            }
+        }
+    }
+
+    async fn start(&mut self) -> Result<(Attempt, Db)> {
+        let db = &self.db;
+        db.require_replica_set("a transaction").await?;
+        self.deadline.get_or_insert_with(|| Instant::now() + PATIENCE);
         let mut session = db.shared.database.client().start_session().await?;
         let primary = SelectionCriteria::ReadPreference(ReadPreference::Primary);
         let start = session
@@ -175,7 +201,7 @@ impl Tries {
 
     /// Commits or aborts. Returns false to try again.
     async fn finish(&mut self, attempt: Attempt, failure: Option<Error>) -> Result<bool> {
-        let (deadline, heir) = (self.deadline, self.heir.clone());
+        let (deadline, heir) = (self.deadline.unwrap_or_else(Instant::now), self.heir.clone());
         // A task of its own, so that a commit which is sent is also followed up.
         let ending = tokio::spawn(async move {
             let transaction = &attempt.0;
@@ -229,42 +255,22 @@ impl Db {
     ///
     /// That of `work`, after rolling back; [`Error::NeedsReplicaSet`] on a standalone server; and
     /// [`Error::AfterCommit`] if a post handler fails.
-    pub async fn transaction<R>(&self, mut work: impl AsyncFnMut(Db) -> Result<R>) -> Result<R> {
-        if self.active_transaction().is_some() {
-            let whole = self.whole();
-            return work(self.clone()).await.inspect(|_| whole.done());
-        }
-        self.require_replica_set("a transaction").await?;
-        let mut tries = Tries::new(None);
-        loop {
-            let (attempt, db) = Tries::start(self).await?;
-            let (value, failure) = work(db)
-                .await
-                .map_or_else(|error| (None, Some(error)), |value| (Some(value), None));
-            if let (true, Some(value)) = (tries.finish(attempt, failure).await?, value) {
-                return Ok(value);
-            }
-        }
+    pub fn transaction<'a, R: Send + 'a>(
+        &self,
+        work: impl AsyncFnMut(Db) -> Result<R> + Sendable + 'a,
+    ) -> BoxFuture<'a, R> {
+        sendable::run(Tries::new(self, None), work)
     }
 
     /// A transaction of the library's own, which leaves its follow-up work to `heir`.
-    pub(crate) async fn atomically<'a, R>(
+    pub(crate) fn atomically<'a, R: Send + 'a>(
         &self,
         heir: &Later,
-        work: impl Fn(Db) -> BoxFuture<'a, R>,
-    ) -> Result<R> {
-        if self.active_transaction().is_some() {
-            return work(self.clone()).await;
-        }
-        let mut tries = Tries::new(Some(heir.clone()));
-        loop {
-            let (attempt, db) = Tries::start(self).await?;
-            let (value, failure) = work(db)
-                .await
-                .map_or_else(|error| (None, Some(error)), |value| (Some(value), None));
-            if let (true, Some(value)) = (tries.finish(attempt, failure).await?, value) {
-                return Ok(value);
-            }
+        work: impl Fn(Db) -> BoxFuture<'a, R> + Send + Sync + 'a,
+    ) -> BoxFuture<'a, R> {
+        match self.is_in_transaction() {
+            true => work(self.clone()),
+            false => sendable::run(Tries::new(self, Some(heir.clone())), move |db| work(db)),
         }
     }
 
