@@ -54,7 +54,7 @@ fn deep_or_wide_json_is_refused() {
     refused(Record::from_client(things, deep), "100 levels");
     refused(Filter::parse(things, &json!({ "$or": vec![json!({ "big": 1 }); 20_000] })), "10000");
     refused(Filter::parse(things, &json!({ "name": { "$regex": "((a{999}){999}){999}" } })), "");
-    refused(Record::from_client(things, &json!({ "tags": vec![1; 100_000] })), "tags");
+    refused(Record::from_client(things, &json!({ "tags": vec![1; 100_000] })), "Tags");
 }
 
 #[test]

@@ -32,7 +32,9 @@ impl Rig {
         // A transaction whose abort was lost holds its documents this long.
         let lifetime = doc! { "setParameter": 1, "transactionLifetimeLimitSeconds": 2 };
         crate::admin(&control, lifetime).await.unwrap();
-        let db = bank::connect(&format!("{}&appName=victim&w=majority", server.uri())).await;
+        // After a failure, the driver waits for its next heartbeat before it trusts the server again.
+        let options = "appName=victim&w=majority&heartbeatFrequencyMS=500";
+        let db = bank::connect(&format!("{}&{options}", server.uri())).await;
         bank::found(&db).await;
         Self { db, control, _server: server, _turn }
     }
@@ -65,7 +67,7 @@ async fn the_workload_survives_random_failures_of_every_command() {
     busy(&rig.db, &ledger, async {
         for (commands, how) in faults {
             rig.fail(doc! { "activationProbability": 0.03 }, commands, how).await;
-            progress(&ledger, crate::scaled(40)).await;
+            progress(&ledger, crate::scaled(100)).await;
         }
         rig.fail("off", &[], doc! {}).await;
     })
