@@ -14,7 +14,7 @@ async function signIn(server, name) {
   const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium", { encoding: "utf8" }).trim();
   const browser = await chromium.launch({ executablePath });
   browsers.push(browser);
-  const page = await browser.newPage({ viewport: { width: 1280, height: 720 } });
+  const page = await browser.newPage({ viewport: { width: 1280, height: 860 } });
   page.setDefaultTimeout(15_000);
   page.on("pageerror", (error) => errors.push(error));
   page.on("dialog", (dialog) => errors.push(dialog.message()));

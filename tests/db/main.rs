@@ -13,6 +13,8 @@ mod dynamic;
 mod events;
 mod exports;
 mod filters;
+#[cfg(feature = "web")]
+mod formats;
 mod history;
 mod history_model;
 mod indexes;

@@ -88,7 +88,8 @@ pub enum Outcome {
 pub type Ledger = Arc<Mutex<std::collections::BTreeMap<i64, (Work, Outcome)>>>;
 
 pub async fn connect(uri: &str) -> Db {
-    Db::connect(uri).database("bank").await.unwrap()
+    let schema = Schema::builder().with::<Account>().with::<Diary>().with::<Receipt>().build();
+    Db::connect(uri).database("bank").schema(schema.unwrap()).await.unwrap()
 }
 
 pub async fn found(db: &Db) {

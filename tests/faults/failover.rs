@@ -15,9 +15,9 @@ async fn no_acknowledged_write_is_lost_or_repeated_when_primaries_die() {
         for _ in 0..kills {
             progress(&ledger, 30).await;
             let primary = set.settled_primary().await;
-            set.kill(primary);
+            set.nodes[primary].kill();
             progress(&ledger, 30).await;
-            set.revive(primary);
+            set.nodes[primary].revive();
         }
         set.settled_primary().await;
     })

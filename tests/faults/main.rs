@@ -9,7 +9,9 @@ mod dropped;
 mod failover;
 mod failpoints;
 mod killed;
+mod mongod;
 mod replica_set;
+mod standalone;
 
 use std::time::Duration;
 

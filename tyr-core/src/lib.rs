@@ -1,6 +1,7 @@
 //! The runtime of Tyr. Applications use it through the `tyr-odm` package.
 
 pub mod codec;
+mod constraint;
 mod convert;
 pub mod currency;
 mod denormal;
@@ -85,6 +86,7 @@ pub mod __private {
 
     pub use crate::codec::internal::*;
     pub use crate::codec::{DecodeError, EncodeError, MapKey};
+    pub use crate::constraint::declared::*;
     pub use crate::convert::{from_json, shown_as};
     pub use crate::event::declared::*;
     pub use crate::index::{DeclaredIndex, FieldIndex, declared_index};
@@ -100,7 +102,6 @@ pub mod __private {
     };
     pub use crate::secure::{Public, trusted};
     pub use crate::transfer::to_utf8;
-    pub use crate::validate::declared::*;
     pub use crate::view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources};
     pub use crate::{
         AsPath, Collection, Db, Error, Id, InUnits, Link, Mixin, Path, Row, Static, Stored, Value,

@@ -3,7 +3,7 @@
 mod batch;
 mod holes;
 mod hooks;
-mod http;
+pub mod http;
 mod limits;
 mod quick_start;
 mod routes;

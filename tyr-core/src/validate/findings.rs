@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use super::deferred::Deferred;
+use bson::RawDocumentBuf;
+
 use crate::error::Result;
 use crate::path::Path;
-use crate::schema::{CollectionInfo, Invalid};
+use crate::schema::{CollectionInfo, Field, Invalid, Type};
 
 /// More than this are not reported, so that a huge bad input costs little.
 const MAX_VIOLATIONS: usize = 100;
@@ -92,10 +93,19 @@ impl fmt::Display for Trail<'_> {
     }
 }
 
+/// A field whose rule waits for the database, and the struct that has it.
+pub(crate) struct Deferred {
+    pub(crate) path: String,
+    pub(crate) field: Field,
+    pub(crate) holder_type: Type,
+    pub(crate) old: Option<RawDocumentBuf>,
+    pub(crate) new: RawDocumentBuf,
+}
+
 #[derive(Default)]
 pub(crate) struct Findings {
     found: Vec<(String, Invalid)>,
-    pub(super) deferred: Vec<Deferred>,
+    pub(crate) deferred: Vec<Deferred>,
 }
 
 impl Findings {

@@ -7,8 +7,7 @@ use std::ops::Bound;
 
 use bson::Bson;
 
-use super::deferred::Deferred;
-use super::{Findings, Trail};
+use super::{Deferred, Findings, Trail};
 use crate::codec::order::{self, Number};
 use crate::codec::{Raw, Tag, Writer};
 use crate::convert::{conform, to_json, variant_in};
@@ -157,7 +156,7 @@ impl std::fmt::Display for Key<'_> {
 }
 
 /// Null, missing with no default, or empty text, array or map.
-pub(super) fn lacks_value(field: &Field, value: Option<Raw<'_>>) -> bool {
+pub(crate) fn lacks_value(field: &Field, value: Option<Raw<'_>>) -> bool {
     value.map_or(!field.has_default(), |value| {
         let is_container = field.ty().element().is_some();
         value.is_null() || value.str() == Ok("") || is_container && value.values().next().is_none()

@@ -44,7 +44,8 @@ fn line(person: &Person) -> Option<String> {
 async fn main() -> Result<(), Box<dyn Error>> {
     OxiClient::init_global(std::env::args().nth(1).ok_or("no URI")?).await?;
     for request in std::io::stdin().lines() {
-        let ids = request?.split(' ').skip(1).map(str::parse).collect::<Result<Vec<ObjectId>, _>>()?;
+        let ids =
+            request?.split(' ').skip(1).map(str::parse).collect::<Result<Vec<ObjectId>, _>>()?;
         let start = Instant::now();
         let mut people = if ids.is_empty() { Person::query().all().await? } else { Vec::new() };
         for id in ids {
@@ -52,8 +53,8 @@ async fn main() -> Result<(), Box<dyn Error>> {
         }
         let time = start.elapsed().as_nanos();
         let bytes = people.iter().filter_map(line).flat_map(String::into_bytes);
-        let digest =
-            bytes.fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+        let digest = bytes
+            .fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
         println!("{time} {digest}");
     }
     Ok(())

@@ -3,9 +3,7 @@
 use bson::{Bson, RawDocumentBuf};
 use foldhash::{HashMap, HashSet};
 
-use super::Findings;
 use super::declared::{Applies, Constraint};
-use super::walk::lacks_value;
 use crate::codec::{self, Raw, Value};
 use crate::convert::map_links;
 use crate::dynamic::{DynamicSchemas, is_match};
@@ -14,17 +12,9 @@ use crate::model::{Collection, Doc, KeyValue, Record, Tracked};
 use crate::path::form::HasLinks;
 use crate::path::{AsPath, IntoPath, Path, each_raw};
 use crate::query::{Condition, Filter, Test};
-use crate::schema::{CollectionInfo, Field, Invalid, Type};
+use crate::schema::{CollectionInfo, Field, Invalid};
 use crate::store::{Db, Find, Query, Records, key_chunks};
-
-/// A field whose rule waits for the database, and the struct that has it.
-pub(super) struct Deferred {
-    pub(super) path: String,
-    pub(super) field: Field,
-    pub(super) holder_type: Type,
-    pub(super) old: Option<RawDocumentBuf>,
-    pub(super) new: RawDocumentBuf,
-}
+use crate::validate::{Deferred, Findings, lacks_value};
 
 /// The links that one query can check, each with the document and path to blame.
 struct Choices {

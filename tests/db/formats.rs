@@ -1,0 +1,243 @@
+//! Every stored format, as each release wrote it. `tests/samples` has a folder for each, which must
+//! open for ever and so is never edited. `TYR_SAMPLES=FOLDER` saves what this version writes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+use serde_json::json;
+use tyr::access::graph::{Graph, Verb};
+use tyr::action::BoxFuture;
+use tyr::bson::{Bson, Document};
+use tyr::event::{Audience, Signal};
+use tyr::prelude::*;
+use tyr::units::Rates;
+use tyr::web::{Api, SignIn, Whitelist};
+
+use crate::support::TestDb;
+use crate::web::http::Http;
+
+const PASSWORD: &str = "a sample password";
+const LIFETIME: Duration = Duration::from_secs(99 * 365 * 86_400);
+
+#[derive(Collection, Clone)]
+#[tyr(id = "f0k", key = i32, historical = "document", subject)]
+struct Keeper {
+    id: Id<Keeper>,
+    #[tyr(historical)]
+    name: String,
+    email: Email,
+    password: Password,
+}
+
+#[derive(Collection, Clone, Debug)]
+#[tyr(id = "f0h", key = i32, historical = "patch", timestamps, dynamic, resource)]
+struct Hive {
+    id: Id<Hive>,
+    #[tyr(denormal(name))]
+    keeper: Link<Keeper>,
+    #[tyr(denormal(name))]
+    helpers: Vec<Link<Keeper>>,
+    inspector: Uid,
+    breed: Breed,
+    #[tyr(historical)]
+    state: State,
+    #[tyr(historical)]
+    frames: Vec<i32>,
+    weight: U!("kg"),
+    yields: BTreeMap<i32, f64>,
+    #[tyr(version)]
+    version: i64,
+}
+
+#[derive(Collection, Clone, Copy, Debug, PartialEq)]
+#[tyr(id = "f0b")]
+enum Breed {
+    #[tyr(id = 1)]
+    Carniolan,
+}
+
+#[derive(Embedded, Clone, Debug, PartialEq)]
+enum State {
+    Calm,
+    Swarming { days: i32 },
+}
+
+#[derive(Embedded)]
+struct Alarm(i32);
+
+impl Signal for Alarm {
+    const NAME: &str = "alarm";
+}
+
+struct Quote(f64);
+
+impl tyr::currency::RateProvider for Quote {
+    fn fetch(&self) -> BoxFuture<'_, Rates> {
+        Box::pin(async { Ok(Rates::new("EUR", [("USD", self.0)]).unwrap()) })
+    }
+}
+
+fn whitelist(db: &Db) -> Whitelist {
+    Whitelist::new(db, |_| ["keeper"]).unwrap()
+}
+
+async fn serve(db: &Db) -> Http {
+    let sign_in = SignIn::new(Keeper::path().email(), Keeper::path().password());
+    let sign_in = sign_in.tokens([7; 32]).cookie_lifetime(LIFETIME).token_lifetime(LIFETIME);
+    Http::serve(Api::new(db).sign_in(sign_in).whitelist(whitelist(db))).await
+}
+
+async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
+    let (graph, h) = (Graph::open(db).await?, Hive::path());
+    let (email, password) = ("k@example.com".into(), tyr::web::hash_password(PASSWORD).await?);
+    let keeper = Keeper { id: Id::of(1), name: "First".into(), email, password };
+    let spare = db.insert(Keeper { id: Id::of(2), ..keeper.clone() }).await?;
+    db.remove(&spare).await?;
+    let keeper = db.insert(keeper).await?;
+    let fields = doc! { "colour": { "is": "string", "maxlength": 5 } };
+    db.insert(tyr::DynamicSchema::new(Hive::info(), doc! {}, fields)).await?;
+    let hive = Hive {
+        id: Id::of(1),
+        keeper: Link::to(&keeper),
+        helpers: vec![Link::to(&keeper)],
+        inspector: keeper.uid(),
+        breed: Breed::Carniolan,
+        state: State::Calm,
+        frames: vec![1, 2, 3],
+        weight: 12.5 * U!("kg"),
+        yields: [(2024, 8.5)].into(),
+        version: 0,
+    };
+    let hive = db.insert(hive).comment("new").await?;
+    let swarm = h.state().set(State::Swarming { days: 2 }) & h.frames().set(vec![2, 3, 1]);
+    db.update(&hive, swarm).author(keeper.uid()).await?;
+    db.update(&hive, h.frames().push(4)).without_history().await?;
+    db.update(&keeper, Keeper::path().name().set("Second"))
+        .author(keeper.uid())
+        .comment("renamed")
+        .await?;
+    graph.allow(&keeper, [Verb::VIEW.of::<Hive>()], &hive).await?;
+    db.exchange_rates(&Quote(1.25), LIFETIME).await?;
+    let _instance = db.join_cluster().await?;
+    db.fire::<Hive>(Alarm(3), Audience::All).await?;
+    db.find::<Hive>().export(folder.join("export.json")).await?;
+
+    let list = tempfile::NamedTempFile::new().unwrap();
+    let entries = json!([
+        { "path": "/api/session", "roles": [{ "role": "keeper", "methods": ["GET"] }] },
+        { "path": "/api/*", "roles": [{ "role": "*", "methods": ["POST"] }] },
+    ]);
+    fs::write(&list, entries.to_string()).unwrap();
+    whitelist(db).import(&list).await?;
+    let (http, login) =
+        (serve(db).await, json!({ "email": "k@example.com", "password": PASSWORD }));
+    http.post("/login", login.clone()).await.is(200);
+    let token = http.post("/token", login).await.is(200)["accessToken"].clone();
+    let bearer = format!("Bearer {}", token.as_str().unwrap());
+    fs::write(folder.join("headers.txt"), format!("{}\n{bearer}\n", http.cookie())).unwrap();
+
+    let mut lines = String::new();
+    for name in BTreeSet::from_iter(db.database.list_collection_names().await?) {
+        let rows: Vec<Document> =
+            db.database.collection(&name).find(doc! {}).await?.try_collect().await?;
+        for row in rows {
+            lines += &format!("{name} {}\n", Bson::from(row).into_canonical_extjson());
+        }
+    }
+    fs::write(folder.join("database.txt"), lines).unwrap();
+    Ok(())
+}
+
+/// Each row, with its collection.
+fn rows(folder: &Path) -> Vec<(String, Document)> {
+    let parse = |line: &str| {
+        let (name, json) = line.split_once(' ').unwrap();
+        let row = Bson::try_from(json.parse::<serde_json::Value>().unwrap()).unwrap();
+        (name.to_owned(), row.as_document().unwrap().clone())
+    };
+    fs::read_to_string(folder.join("database.txt")).unwrap().lines().map(parse).collect()
+}
+
+/// Every path, with the type stored there.
+fn outline(at: &str, value: &Bson) -> BTreeSet<String> {
+    let inner: Vec<_> = match value {
+        Bson::Document(all) => {
+            all.iter().map(|(key, one)| outline(&format!("{at}.{key}"), one)).collect()
+        }
+        Bson::Array(all) => all.iter().map(|one| outline(&format!("{at}._"), one)).collect(),
+        _ => Vec::new(),
+    };
+    inner.into_iter().flatten().chain([format!("{at}: {:?}", value.element_type())]).collect()
+}
+
+fn releases() -> BTreeSet<PathBuf> {
+    fs::read_dir("tests/samples").unwrap().map(|folder| folder.unwrap().path()).collect()
+}
+
+#[tokio::test]
+async fn what_is_written_has_the_form_of_the_latest_samples() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = std::env::var_os("TYR_SAMPLES").map_or(scratch.path().to_owned(), PathBuf::from);
+    fs::create_dir_all(&folder).unwrap();
+    write_samples(&open!(Hive), &folder).await.unwrap();
+    let [now, latest] = [&folder, releases().last().unwrap()].map(|folder| {
+        BTreeSet::from_iter(
+            rows(folder).into_iter().flat_map(|(name, row)| outline(&name, &row.into())),
+        )
+    });
+    assert_eq!(Vec::from_iter(now.symmetric_difference(&latest)), [""; 0]);
+}
+
+#[tokio::test]
+async fn the_samples_of_every_release_open_whole() {
+    assert!(!releases().is_empty());
+    for folder in releases() {
+        open_samples(&open!(Hive), &folder).await.unwrap();
+    }
+}
+
+async fn open_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
+    for (name, row) in rows(folder) {
+        db.database.collection(&name).insert_one(row).await?;
+    }
+    assert!(db.check().await?.is_empty());
+    let (graph, h) = (Graph::open(db).await?, Hive::path());
+    let by_copies = h.keeper().name().eq("Second") & h.helpers().each().name().eq("Second");
+    let mut hive = db.find().filter(by_copies).populate(h.keeper()).one().await?.unwrap();
+    let keeper = hive.keeper.doc()?.clone();
+    assert_eq!((hive.inspector.id(), hive.breed), (Some(keeper.id), Breed::Carniolan));
+    assert_eq!((hive.weight.value(), hive.yields[&2024], hive.version), (12.5, 8.5, 2));
+    assert_eq!((&hive.state, &hive.frames), (&State::Swarming { days: 2 }, &vec![2, 3, 1, 4]));
+    assert!(hive.created_at().unwrap() <= hive.updated_at().unwrap());
+    assert!(db.fields_for(&hive.to_record()?).await?.iter().any(|field| field.name() == "colour"));
+
+    hive.frames.clear();
+    db.save(&mut hive).await?;
+    let [first, second, _] = <[_; 3]>::try_from(db.revisions(&hive).await?).ok().unwrap();
+    assert_eq!((first.comment(), second.author()), (Some("new"), Some(keeper.uid())));
+    assert_eq!((&first.value()?.state, &first.value()?.frames), (&State::Calm, &vec![1, 2, 3]));
+    let [first, second] = <[_; 2]>::try_from(db.revisions(&keeper).await?).ok().unwrap();
+    assert_eq!((first.value()?.name.as_str(), second.comment()), ("First", Some("renamed")));
+    assert!(db.revisions::<Keeper>(2).await?.last().unwrap().is_removal());
+
+    assert_eq!(db.with_policy(graph).as_user(&keeper).find::<Hive>().count().await?, 1);
+    let rates = db.exchange_rates(&Quote(9.0), LIFETIME).await?.rates;
+    assert_eq!((4.0 * U!("EUR")).exchange(U!("USD"), &rates).unwrap().value(), 5.0);
+
+    let (http, headers) =
+        (serve(db).await, fs::read_to_string(folder.join("headers.txt")).unwrap());
+    http.get("/session").await.is(403);
+    let (cookie, bearer) = headers.trim().split_once('\n').unwrap();
+    for (name, value) in [("cookie", cookie), ("authorization", bearer)] {
+        assert_eq!(http.with(name, value).get("/session").await.is(200)["user"]["_id"], 1);
+    }
+    http.post("/login", json!({ "email": "k@example.com", "password": PASSWORD })).await.is(200);
+
+    db.remove(&hive).await?;
+    db.import::<Hive>(folder.join("export.json")).await?;
+    assert_eq!(db.by_id(&hive).await?.unwrap().frames, [2, 3, 1, 4]);
+    Ok(())
+}
