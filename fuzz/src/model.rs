@@ -43,6 +43,7 @@ pub enum Colour {
 
 #[derive(Embedded)]
 pub struct Tree {
+    #[tyr(alias = "lhs")]
     pub left: Option<Box<Tree>>,
     pub owner: Option<Link<Thing>>,
     #[tyr(flatten)]

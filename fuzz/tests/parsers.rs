@@ -67,6 +67,18 @@ fn long_paths_and_units_are_refused() {
     refused(Units::parse("m99999999999999999999"), "999");
 }
 
+/// It would not end if the time doubled with each step.
+#[test]
+fn a_projection_of_the_longest_paths_is_worked_out() {
+    for deep in [format!("free{}", ".a".repeat(60)), format!("trees{}", ".left".repeat(60))] {
+        let both =
+            Projection::parse(Thing::info(), &format!("{deep}.x {deep}.y -{deep}.y")).unwrap();
+        let includes =
+            |last| both.includes(&Path::parse(Thing::info(), &format!("{deep}.{last}")).unwrap());
+        assert_eq!([includes("x"), includes("y"), includes("z")], [true, false, false]);
+    }
+}
+
 #[test]
 fn a_small_patch_cannot_make_a_huge_document() {
     let copies = Document::from_iter((1..1000).map(|at| (at.to_string(), 0.into())));

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bson::{Document, RawDocumentBuf};
+use foldhash::HashMap;
 
 use crate::codec::{self, EncodeError, Raw, Tag, Writer};
 use crate::path::{Path, Segment, Step, is_addressable};
@@ -88,6 +89,26 @@ impl Mask {
     }
 
     fn combine(&self, other: &Self, both: fn(bool, bool) -> bool) -> Self {
+        self.combine_once(other, both, &mut HashMap::default())
+    }
+
+    /// The same for masks that are one value.
+    fn address(&self) -> usize {
+        match self {
+            Self::Nothing => 0,
+            Self::All => 1,
+            Self::Keys(keys) => Arc::as_ptr(keys).addr(),
+        }
+    }
+
+    /// A field and its aliases share one inner mask. Working it out for each would double the time
+    /// with every level.
+    fn combine_once(
+        &self,
+        other: &Self,
+        both: fn(bool, bool) -> bool,
+        known: &mut HashMap<[usize; 2], Self>,
+    ) -> Self {
         if !matches!((self, other), (Self::Keys(_), _) | (_, Self::Keys(_))) {
             return if both(*self == Self::All, *other == Self::All) {
                 Self::All
@@ -95,10 +116,18 @@ impl Mask {
                 Self::Nothing
             };
         }
+        let pair = [self.address(), other.address()];
+        if let Some(combined) = known.get(&pair) {
+            return combined.clone();
+        }
         let ((own, own_rest), (others, other_rest)) = (self.parts(), other.parts());
-        let named =
-            own.chain(others).map(|key| (key.clone(), self.key(key).combine(other.key(key), both)));
-        Self::keyed(named, own_rest.combine(other_rest, both))
+        let rest = own_rest.combine_once(other_rest, both, known);
+        let named = own
+            .chain(others)
+            .map(|key| (key.clone(), self.key(key).combine_once(other.key(key), both, known)));
+        let combined = Self::keyed(named, rest);
+        known.insert(pair, combined.clone());
+        combined
     }
 
     pub(crate) fn union(&self, other: &Self) -> Self {
