@@ -33,10 +33,7 @@ async fn each_level_takes_one_query_for_each_collection() {
     let users = query.populate(u.jobs().each().org()).await.unwrap();
     let sent = db.sent();
     let filters: Vec<_> = sent.iter().map(|find| find.get_document("filter").unwrap()).collect();
-    assert_eq!(
-        filters,
-        [&doc! {}, &doc! { "_id": { "$in": [1, 2] } }, &doc! { "_id": { "$in": [1] } }]
-    );
+    assert_eq!(filters, [&doc! {}, &doc! { "_id": { "$in": [1, 2] } }, &doc! { "_id": 1 }]);
     assert_eq!(follow(&follow(&users[2].org).boss).name, "Ada");
     assert_eq!(follow(&users[2].jobs[0].org).name, "Bolt");
     assert!(std::ptr::eq(follow(&users[0].org), follow(&users[1].org)));

@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{get, post};
 use axum::{Extension, Router, middleware};
-use tower_http::csrf::{CsrfLayer, ProtectionError};
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Error};
 
 use crate::endpoint::{self, Endpoint};
+use crate::identity::{self, FactsOf, FlagsOf};
 use crate::model::ModelDef;
+use crate::origin::Origins;
 use crate::policy::Policy;
 use crate::routes::is_segment;
 use crate::sign_in::{Accounts, SignInDef};
-use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, Who, batch, client, openapi, routes};
+use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, batch, client, openapi, routes};
 
 /// Whose clients the routes are for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,8 +29,6 @@ pub enum Dialect {
     /// A list is an array, or `{count, rows}`. Bodies may say `query` and `fields`.
     Egose,
 }
-
-type FlagsOf = Box<dyn Fn(&Caller, &Parts) -> Vec<Flag> + Send + Sync>;
 
 /// The routes of an application. End it with [`router`](Self::router).
 ///
@@ -48,7 +47,8 @@ pub struct Api {
 }
 
 pub(crate) struct Options {
-    flags: Option<FlagsOf>,
+    pub(crate) facts: Option<FactsOf>,
+    pub(crate) flags: Option<FlagsOf>,
     /// The names of `__query` and `__mutation`.
     pub(crate) segments: [String; 2],
     pub(crate) trusted_origins: Vec<String>,
@@ -72,12 +72,6 @@ pub(crate) struct Site {
 }
 
 impl Site {
-    pub(crate) fn who(&self, request: &Parts, caller: &Caller) -> Who {
-        Who::of(caller).with(
-            &self.options.flags.as_ref().map(|flags| flags(caller, request)).unwrap_or_default(),
-        )
-    }
-
     pub(crate) fn endpoints_of(&self, model: &ModelDef) -> &[Endpoint] {
         let mut all = self.models.iter().zip(&self.endpoints);
         all.find(|(other, _)| other.collection == model.collection)
@@ -96,6 +90,7 @@ impl Api {
             whitelist: None,
             custom: Router::new(),
             options: Options {
+                facts: None,
                 flags: None,
                 segments,
                 trusted_origins: Vec::new(),
@@ -111,6 +106,17 @@ impl Api {
     /// Adds a collection's routes.
     pub fn model<T: Collection>(mut self, model: Model<T>) -> Self {
         self.models.push(model.def);
+        self
+    }
+
+    /// Adds facts to each request's caller, with [`Caller::with`]: a tenant from a header, say, or
+    /// memberships from the database. Flags, filters, hooks, handlers and policies can then read
+    /// them. An error refuses the request.
+    pub fn facts<F>(mut self, add: impl Fn(Caller, Parts) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = tyr_core::Result<Caller>> + Send + 'static,
+    {
+        self.options.facts = Some(Box::new(move |caller, request| Box::pin(add(caller, request))));
         self
     }
 
@@ -197,18 +203,7 @@ impl Api {
     /// error if the index of the sessions cannot be made.
     pub async fn router(self) -> tyr_core::Result<Router> {
         let mut problems = self.problems();
-        let refusal = |_: ProtectionError| {
-            Problem::new(StatusCode::FORBIDDEN, "the request comes from another origin")
-                .into_response()
-        };
-        let mut origins = CsrfLayer::new();
-        for origin in &self.options.trusted_origins {
-            origins = origins
-                .clone()
-                .add_trusted_origin(origin)
-                .map_err(|error| problems.push(error.to_string()))
-                .unwrap_or(origins);
-        }
+        let origins = Origins::trusting(&self.options.trusted_origins, &mut problems);
         if !problems.is_empty() {
             return Err(Error::application(format!(
                 "the routes cannot be made:\n  {}",
@@ -247,15 +242,18 @@ impl Api {
             .method_not_allowed_fallback(async || Problem::of(StatusCode::METHOD_NOT_ALLOWED));
         router = router.layer(middleware::map_response(private)).merge(custom);
         router = whitelist.into_iter().fold(router, Router::layer);
+        if site.options.facts.is_some() {
+            router = router.layer(middleware::from_fn(identity::complete));
+        }
         router = site.accounts.iter().fold(router, |all, accounts| accounts.around(all));
-        Ok(router.layer((origins.with_rejection_response(refusal), Extension(site))))
+        Ok(origins.around(router).layer(Extension(site)))
     }
 
     fn problems(&self) -> Vec<String> {
         let mut problems =
             self.sign_in.as_ref().map(|def| def.problems(self.db.schema())).unwrap_or_default();
         for (at, model) in self.models.iter().enumerate() {
-            let (collection, mut own) = (&model.collection, model.problems.clone());
+            let (collection, mut own) = (&model.collection, model.problems());
             if self.models[..at]
                 .iter()
                 .any(|other| other.collection.name().eq_ignore_ascii_case(collection.name()))

@@ -22,7 +22,7 @@ pub struct Limits {
     pub in_values: usize,
     /// The regular expressions in a filter: 4. Zero forbids them.
     pub regexes: usize,
-    /// The bytes of one regular expression: 200. A repetition inside another is always refused.
+    /// The bytes of one regular expression: 200. None may repeat a repetition or an alternation.
     pub regex_bytes: usize,
     /// The documents of one create, the elements of one write and the entries of a batch: 100.
     pub bulk_items: usize,

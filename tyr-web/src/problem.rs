@@ -83,6 +83,10 @@ impl Problem {
         Self::of(StatusCode::UNAUTHORIZED)
     }
 
+    pub(crate) fn unreachable() -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "the database is out of reach")
+    }
+
     pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
         tracing::error!(%cause, "a request failed");
         Self::of(StatusCode::INTERNAL_SERVER_ERROR)
@@ -198,9 +202,9 @@ impl From<Error> for Problem {
 /// What the server refuses because of the request. Its own messages can quote stored values.
 fn of_driver(kind: &ErrorKind) -> Option<Problem> {
     let (status, detail) = match kind {
-        ErrorKind::ServerSelection { .. } => {
-            (StatusCode::SERVICE_UNAVAILABLE, "the database is out of reach")
-        }
+        ErrorKind::ServerSelection { .. }
+        | ErrorKind::Io(_)
+        | ErrorKind::ConnectionPoolCleared { .. } => return Some(Problem::unreachable()),
         ErrorKind::Command(error) => match error.code {
             50 => (StatusCode::UNPROCESSABLE_ENTITY, "the query took longer than its limit"),
             // BadValue, a sort past its memory, too many sort keys, and a bad regular expression.

@@ -189,7 +189,7 @@ impl<S: Service<Request, Response = Response, Future: Send> + Clone + Send + 'st
             match list.allows(&parts).await {
                 Ok(true) => inner.call(Request::from_parts(parts, body)).await,
                 Ok(false) => Ok((StatusCode::FORBIDDEN, "Forbidden").into_response()),
-                Err(error) => Ok(Problem::internal(error).into_response()),
+                Err(error) => Ok(Problem::from(error).into_response()),
             }
         })
     }

@@ -87,3 +87,29 @@ async fn a_pattern_covers_whole_names_and_a_failing_function_stops_the_write() {
     assert_forbidden(guest.remove::<Item>(1).await);
     assert_eq!(db.stored::<Item>().await.len(), 3);
 }
+
+#[tokio::test]
+async fn a_caller_that_may_only_write_is_not_refused_once_its_write_is_stored() {
+    #[derive(Collection)]
+    #[tyr(key = i32, timestamps, unregistered)]
+    struct Tip {
+        id: Id<Tip>,
+        text: String,
+    }
+
+    let db = open!(Tip);
+    let anyone = |_: Attempt<Tip>| async { Ok(true) };
+    let guest = db
+        .with_policy(Rules::new().allow(Create, anyone).allow(Update, anyone).allow(Delete, anyone))
+        .as_anonymous();
+    let mut tip = guest.insert(Tip { id: Id::of(1), text: "a".into() }).await.unwrap();
+    tip.text.push('b');
+    guest.save(&mut tip).await.unwrap();
+    assert_eq!(
+        (tip.text.as_str(), db.by_id(&tip).await.unwrap().unwrap().text.as_str()),
+        ("ab", "ab")
+    );
+    assert_forbidden(guest.by_id(&tip).await.map(drop));
+    guest.remove(&tip).await.unwrap();
+    assert!(db.stored::<Tip>().await.is_empty());
+}

@@ -425,7 +425,7 @@ async fn every_fault_of_the_set_up_is_reported_at_once() {
     let api = Api::new(&db)
         .model(makers().path("/a/{b}").timestamps(true))
         .model(makers())
-        .model(products().path("/makers/old"))
+        .model(products().path("/makers/old").base_filter(tyr::web::Operation::Count, |_| false))
         .trust_origin("nowhere")
         .segments("new", "x");
     let text = api.router().await.unwrap_err().to_string();
@@ -435,6 +435,7 @@ async fn every_fault_of_the_set_up_is_reported_at_once() {
         "given twice",
         "not in the database's schema",
         "overlap",
+        "`base_filter` would do nothing for [Count]",
         "invalid origin",
         "two plain segments",
     ] {

@@ -146,6 +146,50 @@ async fn a_page_of_another_origin_cannot_connect() {
 }
 
 #[tokio::test]
+async fn a_socket_of_the_applications_own_has_the_origin_check_too() {
+    use tyr::web::axum::{Router, extract::WebSocketUpgrade, routing::get};
+    let db = open!(Maker);
+    let own = get(async |socket: WebSocketUpgrade| socket.on_upgrade(async |_| {}));
+    let http = Http::serve(Api::new(&db).merge(Router::new().route("/tyranid/socket", own))).await;
+    let foreign = http.with("origin", "https://elsewhere.example");
+    assert!(
+        matches!(Socket::open(&foreign).await, Err(Error::Http(answer)) if answer.status() == 403)
+    );
+    Socket::open(&foreign.with("sec-fetch-site", "same-origin")).await.unwrap();
+}
+
+#[tokio::test]
+async fn facts_reach_the_filters_and_are_found_again_for_each_change() {
+    struct Family(Vec<Id<Maker>>);
+    let db = super::shop::stocked().await;
+    let all = Db::clone(&db);
+    let api = Api::new(&db).client().facts(move |caller, request| {
+        let (all, m) = (all.clone(), Maker::path());
+        async move {
+            let parent =
+                request.headers.get("parent").and_then(|id| id.to_str().ok()?.parse::<i32>().ok());
+            let parent = parent.ok_or(tyr::Error::forbidden("name a parent"))?;
+            Ok(caller
+                .with(Family(all.find().filter(m.parent().eq(parent)).distinct(m.id()).await?)))
+        }
+    });
+    let of_family = |who: &tyr::web::Who| {
+        Product::path().maker().is_in(who.caller().fact::<Family>().unwrap().0.clone())
+    };
+    let http = Http::serve(api.model(products().base_filter(List, of_family))).await;
+    http.get("/products").await.is(403);
+    let http = http.with("parent", 1);
+    assert_eq!(column(&http.get("/products").await.is(200), "_id"), json!([2, 3]));
+
+    let mut socket = Socket::open(&http).await.unwrap();
+    socket.send(json!({ "type": "subscribe", "id": 1, "collection": "product" })).await;
+    assert_eq!(column(&socket.next().await["documents"], "_id"), json!([2, 3]));
+    db.update::<Maker>(2, Maker::path().parent().unset()).await.unwrap();
+    db.update::<Product>(2, Product::path().name().set("secret")).await.unwrap();
+    assert_eq!(socket.next().await, json!({ "id": 1, "type": "result", "documents": [] }));
+}
+
+#[tokio::test]
 async fn nothing_is_sent_after_a_role_is_lost_or_a_logout() {
     const CLERK: Flag = Flag::new("clerk");
     let db = open!(Account, Maker);

@@ -17,6 +17,8 @@ use crate::store::{BoxFuture, Db};
 pub(crate) struct Guard {
     request: Request,
     parts: Vec<Part>,
+    /// Set only by `of_result`.
+    is_blind: bool,
 }
 
 struct Part {
@@ -33,14 +35,37 @@ impl Guard {
         collection: &CollectionInfo,
         action: Action,
     ) -> Result<Option<Arc<Self>>> {
-        let Some(caller) = db.guarded_caller() else { return Ok(None) };
-        let request = Request {
-            db: db.trusted().present(),
-            caller: caller.clone(),
-            collection: collection.clone(),
-            action,
-        };
+        let Some(request) = Self::request(db, collection, action) else { return Ok(None) };
         Self::ask(db, request).await.map(|guard| Some(Arc::new(guard)))
+    }
+
+    /// The guard on what a write gives back. A caller that may write and not read is not refused,
+    /// since the write is done: it is shown nothing.
+    pub(crate) async fn of_result(
+        db: &Db,
+        collection: &CollectionInfo,
+    ) -> Result<Option<Arc<Self>>> {
+        match Self::of(db, collection, Action::Read).await {
+            Err(Error::Forbidden(_)) => {
+                let blind = |request| Arc::new(Self { request, parts: Vec::new(), is_blind: true });
+                Ok(Self::request(db, collection, Action::Read).map(blind))
+            }
+            other => other,
+        }
+    }
+
+    fn request(db: &Db, collection: &CollectionInfo, action: Action) -> Option<Request> {
+        let (caller, collection) = (db.guarded_caller()?.clone(), collection.clone());
+        Some(Request { db: db.trusted().present(), caller, collection, action })
+    }
+
+    /// The fields of a row that a write gives back.
+    pub(crate) async fn fields_of_result(&self, row: Raw<'_>) -> Result<Mask> {
+        match self.fields(Some(row), None, false).await {
+            Ok(Some(fields)) if !self.is_blind => Ok(fields),
+            Ok(_) | Err(Error::Forbidden(_)) => Ok(Mask::Nothing),
+            Err(error) => Err(error),
+        }
     }
 
     fn ask(db: &Db, request: Request) -> BoxFuture<'_, Self> {
@@ -72,7 +97,7 @@ impl Guard {
                     "you may not {action} {name}: no policy covers it"
                 )));
             }
-            Ok(Self { request, parts })
+            Ok(Self { request, parts, is_blind: false })
         })
     }
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use axum::extract::WebSocketUpgrade;
 use axum::extract::ws::{CloseFrame, Message, WebSocket};
+use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
 use axum::response::Response;
 use futures_util::stream::SplitSink;
 use futures_util::{SinkExt, StreamExt};
@@ -21,6 +21,7 @@ use tyr_core::{Delta, Record};
 use super::calls::offered;
 use crate::api::Site;
 use crate::ask::Ask;
+use crate::identity::Bare;
 use crate::serve::Visit;
 use crate::sign_in::Credential;
 use crate::{Operation, Problem, Result, extract};
@@ -53,27 +54,8 @@ struct Connection {
     ended: Notify,
 }
 
-/// A browser sends its cookies with a WebSocket from any page, and says only here which page it is.
-fn is_trusted(request: &Parts, site: &Site) -> bool {
-    let Some(origin) = request.headers.get(header::ORIGIN) else { return true };
-    let host = request
-        .headers
-        .get(header::HOST)
-        .and_then(|host| host.to_str().ok())
-        .or(request.uri.authority().map(|one| one.as_str()));
-    let is_own = origin
-        .to_str()
-        .ok()
-        .and_then(|origin| origin.split_once("://"))
-        .is_some_and(|(_, authority)| Some(authority) == host);
-    is_own || site.options.trusted_origins.iter().any(|trusted| trusted == origin)
-}
-
 pub(super) async fn open(request: Parts, upgrade: WebSocketUpgrade) -> Result<Response> {
     let site = extract::visit(&request)?.site;
-    if !is_trusted(&request, &site) {
-        return Err(Problem::new(StatusCode::FORBIDDEN, "the request comes from another origin"));
-    }
     let most = site.limits.body_bytes;
     Ok(upgrade
         .max_message_size(most)
@@ -182,12 +164,14 @@ impl Connection {
     /// perhaps, its rights.
     async fn follow(&self, id: u64, collection: &str, query: &Map<String, Json>) -> Result<()> {
         let user = self.user().await?;
-        let caller = user
-            .as_ref()
-            .map(Caller::of_record)
-            .transpose()?
-            .or_else(|| self.request.extensions.get().cloned())
-            .unwrap_or_default();
+        let caller = match &user {
+            Some(user) => Caller::of_record(user)?,
+            None => {
+                let given = &self.request.extensions;
+                given.get::<Bare>().map(|bare| &bare.0).or(given.get()).cloned().unwrap_or_default()
+            }
+        };
+        let caller = self.site.completed(&self.request, caller).await?;
         let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller));
         let serving = offered(&visit, collection)?;
         serving.admit(Operation::List, None)?;
@@ -215,6 +199,10 @@ impl Connection {
                 self.send(message.to_string().into()).await;
             }
             let Ok(deltas) = tokio::time::timeout(REVIEW, changes.next()).await else { continue };
+            // Facts cannot be compared, so only starting again shows whether they still hold.
+            if self.site.options.facts.is_some() {
+                return Ok(());
+            }
             let (mut kinds, mut records) = (Vec::new(), Vec::new());
             for delta in deltas.ok_or_else(|| Problem::internal("a live query ended"))? {
                 let (kind, record) = match delta? {

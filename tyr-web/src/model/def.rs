@@ -52,6 +52,34 @@ impl ModelDef {
         }
     }
 
+    /// A rule for an operation that never asks it would look like protection, and be none.
+    pub(crate) fn problems(&self) -> Vec<String> {
+        use Operation::{Create, Delete, List, Read, Update};
+        let (filtered, written, hooks) =
+            (&[List, Read, Update, Delete][..], &[Create, Update][..], &self.hooks);
+        let (shown, of_elements) =
+            (&[List, Read, Create, Update][..], &[List, Read, Create, Update, Delete][..]);
+        let own = [
+            ("base_filter", filtered, self.base_filters.unused(filtered)),
+            ("override_filter", filtered, self.overrides.unused(filtered)),
+            ("validate", written, hooks.validate.unused(written)),
+            ("prepare", written, hooks.prepare.unused(written)),
+            ("after_persist", written, hooks.after_persist.unused(written)),
+            ("decorate", shown, hooks.decorate.unused(shown)),
+        ];
+        let subs = self.subs.iter().flat_map(|sub| {
+            [
+                ("Sub::allow", of_elements, sub.guards.unused(of_elements)),
+                ("Sub::base_filter", of_elements, sub.base_filters.unused(of_elements)),
+            ]
+        });
+        let idle = own.into_iter().chain(subs).filter(|(.., unused)| !unused.is_empty());
+        let idle = idle.map(|(call, used, unused)| {
+            format!("`{call}` would do nothing for {unused:?}; every route follows one of {used:?}")
+        });
+        self.problems.iter().cloned().chain(idle).collect()
+    }
+
     pub(crate) fn is_data(&self) -> bool {
         self.collection.is_static()
     }

@@ -56,6 +56,13 @@ impl<T> PerOperation<T> {
         self.0.push((Vec::from_iter(operations), value));
     }
 
+    /// The operations that were named one by one, and are not among those `used`.
+    pub(crate) fn unused(&self, used: &[Operation]) -> Vec<Operation> {
+        let named =
+            self.0.iter().map(|(own, _)| own).filter(|own| own.len() < Operation::all().count());
+        named.flatten().copied().filter(|one| !used.contains(one)).collect()
+    }
+
     /// In the order added.
     pub(crate) fn all(&self, operation: Operation) -> Vec<&T> {
         self.0.iter().filter(|(own, _)| own.contains(&operation)).map(|(_, value)| value).collect()

@@ -15,7 +15,7 @@ use tyr_core::secure::Caller;
 use tyr_core::{Db, Record};
 
 use super::attempts::Attempts;
-use super::store::{Store, digest};
+use super::store::{Store, digest, unread};
 use super::{SignInDef, session, token};
 use crate::api::Site;
 use crate::{Problem, Result};
@@ -98,7 +98,7 @@ impl Accounts {
             self.store
                 .load(&id)
                 .await
-                .map_err(Problem::internal)?
+                .map_err(unread)?
                 .and_then(|mut session| session.data.remove(LOGIN)),
         )
         .await
@@ -122,7 +122,7 @@ async fn identify(
         }
         None => {
             let session = session::of(&parts)?;
-            let login = session.get_value(LOGIN).await.map_err(Problem::internal)?;
+            let login = session.get_value(LOGIN).await.map_err(unread)?;
             if login.is_none() && accounts.def.eager {
                 session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
             }

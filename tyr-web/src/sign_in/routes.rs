@@ -36,9 +36,7 @@ impl Accounts {
                 Some("login") => post(|request| enter(Way::Cookie, request)),
                 Some("token") => post(|request| enter(Way::Token, request)),
                 Some("logout") => post(leave),
-                _ => get(async |parts: Parts| {
-                    described(&parts, extract::visit(&parts)?.who.caller()).await.map(Reply)
-                }),
+                _ => get(async |parts: Parts| described(extract::visit(&parts)?).await.map(Reply)),
             };
             router.route(&path, handler)
         };
@@ -113,10 +111,14 @@ impl Accounts {
 }
 
 /// `{user, flags}`, where the user is as its model shows it, or else only its key.
-async fn described(parts: &Parts, caller: &Caller) -> Result<Json> {
-    let site = extract::visit(parts)?.site;
-    let visit = Visit::new(site.clone(), site.who(parts, caller));
-    let user = match caller.uid().and_then(|uid| site.db.schema().parse_uid(uid.as_str()).ok()) {
+async fn described(visit: Visit) -> Result<Json> {
+    let site = &visit.site;
+    let user = match visit
+        .who
+        .caller()
+        .uid()
+        .and_then(|uid| site.db.schema().parse_uid(uid.as_str()).ok())
+    {
         None => Json::Null,
         Some((users, key)) => match visit.on(users) {
             Some(serving) => serving.own_document(key).await?,
@@ -126,6 +128,13 @@ async fn described(parts: &Parts, caller: &Caller) -> Result<Json> {
     Ok(
         json!({ "user": user, "flags": Vec::from_iter(visit.who.flags().iter().map(|flag| flag.name())) }),
     )
+}
+
+/// The same for the caller that the request has just become.
+async fn described_as(parts: &Parts, caller: Caller) -> Result<Json> {
+    let site = extract::visit(parts)?.site;
+    let who = site.who(parts, &site.completed(parts, caller).await?);
+    described(Visit::new(site, who)).await
 }
 
 async fn enter(way: Way, request: Request) -> Result<Response> {
@@ -159,7 +168,7 @@ async fn enter(way: Way, request: Request) -> Result<Response> {
     };
 
     let (login, mut answer) =
-        (accounts.login_of(&user), described(&parts, &Caller::of_record(&user)?).await?);
+        (accounts.login_of(&user), described_as(&parts, Caller::of_record(&user)?).await?);
     if let (Way::Token, Some(secret)) = (way, &accounts.def.secret) {
         let expiry_date = OffsetDateTime::now_utc() + accounts.def.token_lifetime;
         let mut stored = Stored {
@@ -198,5 +207,5 @@ async fn leave(parts: Parts) -> Result<Reply<Json>> {
             }
         }
     }
-    described(&parts, &Caller::anonymous()).await.map(Reply)
+    described_as(&parts, Caller::anonymous()).await.map(Reply)
 }

@@ -11,6 +11,8 @@ use tyr_core::bson::DateTime;
 use tyr_core::{Collection, Db, Id, Schema};
 use tyr_macros::Collection;
 
+use crate::Problem;
+
 #[derive(Collection)]
 #[tyr(crate = tyr_core, id = "_ts", name = "tyrSession", key = String, unregistered)]
 struct Row {
@@ -39,7 +41,21 @@ fn row(record: &Record) -> Result<Row> {
 }
 
 fn failed(error: tyr_core::Error) -> Error {
-    Error::Backend(error.to_string())
+    match error {
+        tyr_core::Error::Driver(_) => Error::Backend(error.to_string()),
+        _ => Error::Decode(error.to_string()),
+    }
+}
+
+/// The answer to a request whose session could not be read.
+pub(super) fn unread(error: impl Into<tower_sessions::session::Error>) -> Problem {
+    match error.into() {
+        tower_sessions::session::Error::Store(Error::Backend(cause)) => {
+            tracing::error!(cause, "a session cannot be read");
+            Problem::unreachable()
+        }
+        other => Problem::internal(other),
+    }
 }
 
 #[derive(Clone, Debug)]

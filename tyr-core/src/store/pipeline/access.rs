@@ -62,7 +62,7 @@ impl Job {
                 probed(&self.collection, &query.condition, query.order.paths().chain(tested))?;
             let is_blind = identity(&self.collection).contains(&used)
                 && !matches!(selection.scope, Scope::Returning(_));
-            if let (false, Some(reader)) = (is_blind, self.reader(is_blind).await?) {
+            if !is_blind && let Some(reader) = self.reader().await? {
                 allowed = allowed.and(reader.condition(&used)?);
             }
         }
@@ -71,8 +71,8 @@ impl Job {
         Ok(selection)
     }
 
-    async fn reader(&self, skip: bool) -> Result<Option<std::sync::Arc<Guard>>> {
-        if skip { Ok(None) } else { Guard::of(&self.asked, &self.collection, Action::Read).await }
+    async fn reader(&self) -> Result<Option<std::sync::Arc<Guard>>> {
+        Guard::of(&self.asked, &self.collection, Action::Read).await
     }
 
     /// Checks the old and the new state, and what differs between them.
@@ -114,7 +114,7 @@ impl Job {
 
     /// What the caller may see of a stored row.
     pub(super) async fn as_seen(&self, row: Raw<'_>) -> Result<Option<bson::RawDocumentBuf>> {
-        let Some(reader) = self.reader(false).await? else { return Ok(None) };
+        let Some(reader) = self.reader().await? else { return Ok(None) };
         reader
             .redact(row, &reader.fields(Some(row), None, false).await?.unwrap_or(Mask::Nothing))
             .map(Some)
@@ -124,11 +124,16 @@ impl Job {
     /// document, and gets back what it sent in place of that.
     pub(super) async fn redact(&self, changes: &mut [Change], is_whole: bool) -> Result<()> {
         let is_known = |change: &Change| is_whole && change.requested.is_none();
-        let Some(reader) = self.reader(changes.iter().all(is_known)).await? else { return Ok(()) };
+        if changes.iter().all(is_known) {
+            return Ok(());
+        }
+        let Some(reader) = Guard::of_result(&self.asked, &self.collection).await? else {
+            return Ok(());
+        };
         for change in changes.iter_mut().filter(|change| !is_known(change)) {
             for slot in [&mut change.before, &mut change.after] {
                 let Some(row) = slot.as_deref().map(Raw::of) else { continue };
-                let fields = reader.fields(Some(row), None, false).await?.unwrap_or(Mask::Nothing);
+                let fields = reader.fields_of_result(row).await?;
                 let seen = reader.redact(row, &fields)?;
                 *slot = Some(match change.requested.as_deref().filter(|_| is_whole) {
                     Some(sent) => reader

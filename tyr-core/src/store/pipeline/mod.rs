@@ -105,6 +105,10 @@ impl Job {
     async fn dispatch(&self, request: Request) -> Result<Outcome> {
         let is_whole =
             matches!(request, Request::Insert(_) | Request::Save { .. } | Request::Replace { .. });
+        let is_returning = matches!(
+            &request,
+            Request::Update { selection, .. } | Request::Remove(selection) if matches!(selection.scope, Scope::Returning(_))
+        );
         let mut outcome = match request {
             Request::Nothing => return Ok(Outcome::default()),
             Request::Insert(changes) => self.insert(changes).await,
@@ -117,8 +121,17 @@ impl Job {
             }
             Request::Remove(selection) => Box::pin(self.remove(selection)).await,
         }?;
-        if self.asked.is_guarded() {
-            Box::pin(self.redact(&mut outcome.changes, is_whole)).await?;
+        if !is_whole && !is_returning {
+            outcome.changes.clear();
+        } else if self.asked.is_guarded() {
+            let stored = |cause| {
+                if self.db.is_in_transaction() {
+                    cause
+                } else {
+                    Error::AfterCommit(Box::new(cause))
+                }
+            };
+            Box::pin(self.redact(&mut outcome.changes, is_whole)).await.map_err(stored)?;
         }
         Ok(outcome)
     }
