@@ -1,8 +1,11 @@
 #![doc = include_str!("../README.md")]
 
 #[cfg(feature = "access")]
+#[doc(inline)]
 pub use tyr_access as access;
 pub use tyr_core::*;
+#[doc(no_inline)]
+pub use tyr_core::{bson, mongodb};
 /// # Example
 ///
 /// ```
@@ -76,9 +79,11 @@ pub use tyr_macros::View;
 /// assert!(Room::info().method("fits").is_some());
 /// ```
 pub use tyr_macros::methods;
+#[doc(inline)]
 pub use tyr_units as units;
 pub use tyr_units::U;
 #[cfg(feature = "web")]
+#[doc(inline)]
 pub use tyr_web as web;
 
 /// What nearly every program needs: `use tyr::prelude::*;`.

@@ -109,7 +109,7 @@ fn path(input: &[u8]) {
     if let Ok(path) = Path::parse(things, text) {
         assert_eq!(Path::parse(things, &path.name()).unwrap().spath(), path.spath());
         _ = (path.label(), path.path_label(), path.identifier(), path.hops());
-        _ = (0..=path.group_count()).map(|group| path.group_label(group)).count();
+        assert!((0..path.group_count()).all(|group| path.group_label(group).is_some()));
         let mut fields = SAMPLE.fields().clone();
         _ = (path.get(&fields), path.uniq(&fields), path.set(&mut fields, 1, Missing::Create));
     }

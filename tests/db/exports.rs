@@ -1,8 +1,8 @@
 //! The schema in other notations.
 
 use serde_json::json;
-use tyr::Direction;
 use tyr::prelude::*;
+use tyr::schema::Direction;
 
 use crate::model::*;
 

@@ -96,3 +96,9 @@ impl Secure for FieldRules {
         Box::pin(std::future::ready(Ok(shares.into_iter().fold(Scope::nothing(), grant))))
     }
 }
+
+impl std::fmt::Debug for FieldRules {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("FieldRules").finish_non_exhaustive()
+    }
+}

@@ -26,13 +26,13 @@ mod transfer;
 mod validate;
 mod view;
 
+#[doc(no_inline)]
 pub use {bson, mongodb};
 
 pub use codec::Value;
 pub use convert::to_json;
 pub use dynamic::DynamicSchema;
 pub use error::{Error, QueryError, Result};
-pub use export::Direction;
 pub use index::{Index, IndexChange, IndexPlan};
 pub use integrity::{Fault, Finding};
 pub use live::{Delta, Live};

@@ -34,6 +34,19 @@ pub enum Dialect {
 ///
 /// The caller of a request is the one that [`sign_in`](Self::sign_in) finds; or else a
 /// [`Caller`] that a layer of your own has put in its extensions; or else anonymous.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection, Clone)]
+/// # struct User { id: Id<User>, name: String, age: i32 }
+/// use tyr::web::{Api, Model, Operation, axum};
+///
+/// # async fn run(db: Db) -> Result<(), Box<dyn std::error::Error>> {
+/// let users = Model::<User>::new().allow(Operation::List, true).field(User::path().name(), true);
+/// let app = Api::new(&db).model(users).openapi("/openapi.json", "Users").router().await?;
+/// axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?;
+/// # Ok(()) }
+/// ```
 #[must_use]
 pub struct Api {
     db: Db,

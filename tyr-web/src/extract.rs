@@ -45,6 +45,7 @@ pub struct Guarded(pub Db);
 pub struct Params<T>(pub T);
 
 /// The last parameter of the path, as the id of a `T`.
+#[derive(Clone, Debug)]
 pub struct PathId<T: Collection>(pub Id<T>);
 
 /// The JSON body, as a `T`.
@@ -53,6 +54,7 @@ pub struct Payload<T>(pub T);
 
 /// The JSON body as a new document: converted, validated, and with its passwords hashed.
 /// The models' field rules apply when it is saved.
+#[derive(Clone, Debug)]
 pub struct NewDoc<T>(pub Doc<T>);
 
 /// A request of one of the library's own routes, with its body.

@@ -43,6 +43,7 @@ mod whitelist;
 mod who;
 
 pub use api::{Api, Dialect};
+#[doc(no_inline)]
 pub use axum;
 pub use endpoint::Input;
 pub use limits::Limits;

@@ -42,6 +42,17 @@ type RolesOf = dyn Fn(&Caller) -> Vec<String> + Send + Sync;
 /// Every caller has the role `*`, and one that is not signed in has `anonymous`. The list is read
 /// for each request, so a change holds at once. Give it to [`Api::whitelist`](crate::Api::whitelist),
 /// or put it anywhere below a layer that adds a [`Caller`] to the request's extensions.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// use tyr::web::{Api, Whitelist};
+///
+/// # async fn run(db: Db) -> tyr::Result<()> {
+/// let whitelist = Whitelist::new(&db, |_caller| ["member"])?;
+/// whitelist.import("acl.json").await?;
+/// let app = Api::new(&db).whitelist(whitelist).router().await?;
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Whitelist {
     db: Db,
@@ -192,5 +203,11 @@ impl<S: Service<Request, Response = Response, Future: Send> + Clone + Send + 'st
                 Err(error) => Ok(Problem::from(error).into_response()),
             }
         })
+    }
+}
+
+impl std::fmt::Debug for Whitelist {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Whitelist").finish_non_exhaustive()
     }
 }

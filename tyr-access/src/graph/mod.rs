@@ -70,7 +70,7 @@ type Result<T, E = GraphError> = std::result::Result<T, E>;
 /// The permissions of one database, and the policy that enforces them. Clones are cheap.
 ///
 /// Its methods ask nobody's leave: guard any route that calls them. Nothing is cached, so a change
-/// holds from the next call, in every process.
+/// holds from the next call, in every process. [The module](self) has an example.
 #[derive(Clone)]
 pub struct Graph {
     db: Db,
@@ -88,5 +88,11 @@ impl Graph {
     #[must_use]
     pub fn within(&self, db: &Db) -> Self {
         Self { db: tyr_core::__private::trusted(db), model: Arc::clone(&self.model) }
+    }
+}
+
+impl std::fmt::Debug for Graph {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Graph").finish_non_exhaustive()
     }
 }

@@ -214,3 +214,9 @@ impl<R: Role> Secure for Roles<R> {
         })
     }
 }
+
+impl<R> std::fmt::Debug for Roles<R> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Roles").finish_non_exhaustive()
+    }
+}

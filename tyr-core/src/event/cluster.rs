@@ -266,3 +266,9 @@ impl Db {
         self.wire_to(collection, SIGNALS).insert(&[&row]).await.map(|()| to.is_none())
     }
 }
+
+impl std::fmt::Debug for Instance {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Instance").finish_non_exhaustive()
+    }
+}

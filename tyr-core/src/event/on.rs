@@ -30,6 +30,18 @@ pub enum When {
 }
 
 /// The events that a handler runs on. A write's handler runs before it unless told otherwise.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection, Clone)]
+/// # struct User { id: Id<User>, name: String, age: i32 }
+/// # fn run(db: Db) {
+/// db.on(On::insert().post(), async |event: Event<User>| {
+///     println!("{} joined", event.documents().await?.len());
+///     Ok(())
+/// });
+/// # }
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct On {

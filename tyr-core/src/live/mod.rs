@@ -33,6 +33,7 @@ pub enum Delta<D, K> {
 }
 
 /// A live query. Dropping `changes` ends it.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct Live<D, K> {
     /// The result when the query began.

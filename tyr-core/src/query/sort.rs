@@ -12,6 +12,14 @@ use crate::path::{IsDirect, Path, Step, TypedPath, any_value};
 use crate::schema::{CollectionInfo, ID};
 
 /// An order of documents of `R`, made by [`asc`](TypedPath::asc) or [`desc`](TypedPath::desc).
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection, Clone)]
+/// # struct User { id: Id<User>, name: String, age: i32 }
+/// let u = User::path();
+/// let oldest_first: Sort<User> = u.age().desc().then(u.name().asc());
+/// ```
 #[must_use]
 pub struct Sort<R>(pub(crate) Order, PhantomData<fn() -> R>);
 

@@ -27,6 +27,7 @@ pub use shape::Shape;
 pub use types::{Kind, LinkTarget, Type};
 pub use variants::{EnumType, Tagging, Variant};
 
+pub use crate::export::Direction;
 pub use crate::method::Method;
 
 pub(crate) use check::StartupCheck;

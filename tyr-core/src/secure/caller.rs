@@ -8,6 +8,20 @@ use crate::model::{Collection, Doc, Id, Record, SharedDoc, Uid};
 use crate::schema::definition::Extras;
 
 /// Who a handle acts for: a user, which is a document of any collection, or nobody.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection, Clone)]
+/// # struct User { id: Id<User>, name: String, age: i32 }
+/// use tyr::secure::Caller;
+///
+/// struct Tenant(&'static str);
+///
+/// let ada = Doc::new(User { id: Id::new(), name: "Ada".into(), age: 36 });
+/// let caller = Caller::user(&ada).with(Tenant("acme"));
+/// assert_eq!(caller.id::<User>(), Some(ada.id));
+/// assert_eq!(caller.fact::<Tenant>().map(|tenant| tenant.0), Some("acme"));
+/// ```
 #[derive(Clone, Default)]
 pub struct Caller {
     user: Option<(Uid, SharedDoc)>,

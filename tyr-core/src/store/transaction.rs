@@ -268,10 +268,11 @@ impl Db {
         heir: &Later,
         work: impl Fn(Db) -> BoxFuture<'a, R> + Send + Sync + 'a,
     ) -> BoxFuture<'a, R> {
-        match self.is_in_transaction() {
-            true => work(self.clone()),
-            false => sendable::run(Tries::new(self, Some(heir.clone())), move |db| work(db)),
+        if self.is_in_transaction() {
+            return work(self.clone());
         }
+        #[expect(clippy::redundant_closure, reason = "a generic `Fn` is no `AsyncFn`")]
+        sendable::run(Tries::new(self, Some(heir.clone())), move |db| work(db))
     }
 
     pub(super) fn active_transaction(&self) -> Option<&Arc<Transaction>> {

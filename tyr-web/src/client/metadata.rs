@@ -3,8 +3,8 @@
 use std::ops::Bound;
 
 use serde_json::{Value as Json, json};
-use tyr_core::schema::{CollectionInfo, Field, Kind, Method, Rule, Tagging, Type};
-use tyr_core::{Direction, Path, Schema, to_json};
+use tyr_core::schema::{CollectionInfo, Direction, Field, Kind, Method, Rule, Tagging, Type};
+use tyr_core::{Path, Schema, to_json};
 
 use crate::Operation;
 use crate::model::ModelDef;

@@ -124,7 +124,7 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         .id_field
         .as_ref()
         .map_or_else(|| model.collection.key_type(), |field| field.ty().clone())
-        .json_schema(tyr_core::Direction::FromClient);
+        .json_schema(tyr_core::schema::Direction::FromClient);
     let in_path = [("id", id), ("subId", of_type("string")), ("field", of_type("string"))]
         .into_iter()
         .filter(|(name, _)| endpoint.path.contains(&format!("{{{name}}}")));

@@ -1,7 +1,8 @@
 //! The JSON Schemas that the operations refer to.
 
 use serde_json::{Map, Value as Json, json};
-use tyr_core::{Direction, Path};
+use tyr_core::Path;
+use tyr_core::schema::Direction;
 
 use crate::Operation;
 use crate::model::ModelDef;

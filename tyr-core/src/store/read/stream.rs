@@ -114,3 +114,9 @@ impl<D> futures_util::Stream for Stream<D> {
         }
     }
 }
+
+impl<D> std::fmt::Debug for Stream<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}
