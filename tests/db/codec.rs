@@ -199,6 +199,16 @@ fn each_type_has_one_stored_form() {
     stores(BTreeMap::from([(Id::<User>::of(3), true)]), doc! { "3": true });
 }
 
+#[test]
+fn a_system_time_is_a_date_rounded_down() {
+    use std::time::{Duration, UNIX_EPOCH};
+    stores(UNIX_EPOCH - Duration::from_millis(5), DateTime::from_millis(-5));
+    stores(UNIX_EPOCH + Duration::from_millis(5), DateTime::from_millis(5));
+    let just_before = UNIX_EPOCH - Duration::from_micros(1);
+    assert_eq!(to_bson(&just_before), Ok(DateTime::from_millis(-1).into()));
+    assert!(to_bson(&(UNIX_EPOCH + Duration::from_millis(u64::MAX))).is_err());
+}
+
 #[cfg(all(feature = "chrono", feature = "jiff", feature = "uuid"))]
 #[test]
 fn other_crates_dates_and_uuids_are_stored_natively() {

@@ -10,4 +10,12 @@ struct User {
     boss: Link<User>,
 }
 
+#[derive(Collection)]
+#[tyr(collection = "items", historical)]
+struct Item {
+    id: Id<Item>,
+    #[tyr(min = 1)]
+    count: i32,
+}
+
 fn main() {}

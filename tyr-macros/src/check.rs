@@ -284,7 +284,8 @@ fn rows(model: &Model<'_>, rows: &[Row], errors: &Errors) {
         match &attrs.id {
             None => errors.at(
                 ident,
-                "a variant is stored as its id: add `#[tyr(id = ..)]` or a discriminant",
+                "a variant is stored as its id: add `#[tyr(id = ..)]` or a discriminant, or \
+                 derive `Embedded` instead to store its name",
             ),
             Some(id) if !seen.insert(id.to_token_stream().to_string()) => {
                 errors.at(id, "another variant already has this id");

@@ -14,7 +14,6 @@ mod object;
 pub(crate) mod order;
 mod raw;
 mod scalar;
-#[cfg(any(feature = "chrono", feature = "jiff"))]
 mod time;
 mod variant;
 mod writer;
@@ -53,7 +52,8 @@ pub(crate) const MAX_DEPTH: u8 = 200;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be stored in a document",
     label = "not a storable type",
-    note = "add `#[derive(Embedded)]` to it, or `#[tyr(serde)]` to the field to store it through serde"
+    note = "add `#[derive(Embedded)]` to it, or `#[tyr(serde)]` to the field to store it through serde",
+    note = "the types of chrono, jiff and uuid need Tyr's feature of that name; free-form data is `Bson`"
 )]
 pub trait Value: Sized + Send + Sync + 'static {
     /// The type without `Option` and `Box`: what filters compare against.

@@ -189,7 +189,8 @@ impl<'de, T: Collection> Deserialize<'de> for Id<T> {
 /// Anything that names one document of `T`: an id, a link, a [`Doc`] or a bare key.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an id of `{T}`",
-    label = "expected an `Id<{T}>`, a link to one or a `&Doc<{T}>`"
+    label = "expected an `Id<{T}>`, a link to one or a `&Doc<{T}>`",
+    note = "text, such as part of a URL, becomes an id with `text.parse::<Id<{T}>>()?`"
 )]
 pub trait IntoId<T: Collection> {
     /// The id.

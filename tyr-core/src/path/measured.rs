@@ -71,6 +71,7 @@ impl<U: Unit> Value for Quantity<U> {
 }
 
 // The amount stays a double even for an integer field, so that comparing never rounds it.
+#[diagnostic::do_not_recommend]
 impl<N, U: Unit, From> Operand<InUnits<N, Quantity<U>>> for Quantity<From>
 where
     Self: IntoQuantity<Quantity<U>>,
@@ -80,6 +81,7 @@ where
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<N, U: Unit, From> Operand<Change<N, Quantity<U>>> for Quantity<From>
 where
     Quantity<U>: Add<Self, Output = Quantity<U>>,

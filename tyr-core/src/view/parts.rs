@@ -38,7 +38,8 @@ leaves!(
     bson::Timestamp,
     bson::Binary,
     bson::Uuid,
-    bson::oid::ObjectId
+    bson::oid::ObjectId,
+    std::time::SystemTime
 );
 leaves!([T: Collection] Id<T>, [T: Collection] Link<T>, [S: CollectionSet] Uid<S>, [U] tyr_units::Quantity<U>);
 leaves!([V] Box<V>, [V] BTreeSet<V>, [V, S] HashSet<V, S>, [V, const N: usize] [V; N], [A, B] (A, B), [A, B, C] (A, B, C), [A, B, C, D] (A, B, C, D));

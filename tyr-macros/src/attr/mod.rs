@@ -3,6 +3,7 @@
 mod behaviour;
 mod container;
 mod field;
+mod habits;
 mod options;
 mod rules;
 mod variant;

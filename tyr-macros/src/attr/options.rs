@@ -7,6 +7,7 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, ExprLit, Ident, Lit, LitStr, Token, parse_quote_spanned, token};
 
+use super::habits;
 use crate::case::Case;
 use crate::errors::Errors;
 
@@ -42,6 +43,10 @@ impl Parse for Entry {
         };
         Ok(Self { key, value })
     }
+}
+
+fn quoted<T>(choices: &[(&str, T)]) -> String {
+    choices.iter().map(|(name, _)| format!("\"{name}\"")).collect::<Vec<_>>().join(", ")
 }
 
 pub struct Options<'a> {
@@ -86,7 +91,13 @@ impl<'a> Options<'a> {
 
     /// `name = "word"`, as the variant that the word stands for.
     pub fn variant(&mut self, name: &str, choices: &[(&str, &str)]) -> Option<Ident> {
-        let text = self.string(name)?;
+        let entry = self.take(name)?;
+        if matches!(entry.value, Value::None) {
+            let expected = format!("expected `{name} = ` and one of {}", quoted(choices));
+            self.errors.at(&entry.key, expected);
+            return None;
+        }
+        let text = self.as_string(entry)?;
         self.as_choice(&text, choices).map(|variant| Ident::new(variant, text.span()))
     }
 
@@ -213,8 +224,7 @@ impl<'a> Options<'a> {
     pub fn as_choice<T: Copy>(&self, text: &LitStr, choices: &[(&str, T)]) -> Option<T> {
         let found = choices.iter().find(|(name, _)| *name == text.value());
         if found.is_none() {
-            let names: Vec<_> = choices.iter().map(|(name, _)| format!("\"{name}\"")).collect();
-            self.errors.at(text, format!("expected one of {}", names.join(", ")));
+            self.errors.at(text, format!("expected one of {}", quoted(choices)));
         }
         found.map(|(_, choice)| *choice)
     }
@@ -247,7 +257,8 @@ impl<'a> Options<'a> {
     pub fn finish(self, place: &str) {
         for Entry { key, .. } in &self.own {
             let name = key.to_string();
-            let advice = match tyr_labels::closest(&name, self.known.iter().map(String::as_str)) {
+            let closest = || tyr_labels::closest(&name, self.known.iter().map(String::as_str));
+            let advice = match habits::instead_of(&name, &self.known).or_else(closest) {
                 Some(known) => format!("did you mean `{known}`?"),
                 None => format!("expected one of {}", self.known.join(", ")),
             };
