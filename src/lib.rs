@@ -49,15 +49,15 @@ pub use tyr_macros::Embedded;
 /// ```
 /// # use tyr::prelude::*;
 /// # #[derive(Collection)]
-/// # struct User { id: Id<User>, name: String, biography: String }
+/// # struct Author { id: Id<Author>, name: String, biography: String }
 /// #[derive(View)]
-/// #[tyr(of = User)]
-/// struct UserName {
+/// #[tyr(of = Author)]
+/// struct AuthorName {
 ///     name: String,
 /// }
 ///
 /// # async fn run(db: Db) -> tyr::Result<()> {
-/// let names: Vec<UserName> = db.find::<User>().view().await?;
+/// let names: Vec<AuthorName> = db.find::<Author>().view().await?;
 /// # Ok(()) }
 /// ```
 pub use tyr_macros::View;

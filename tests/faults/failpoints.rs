@@ -128,3 +128,31 @@ async fn saving_again_after_an_unknown_result_does_not_append_twice() {
         assert_eq!(stored(id).await.lines, [7]);
     }
 }
+
+#[tokio::test]
+async fn a_transaction_dropped_during_its_first_command_is_not_left_open() {
+    let rig = Rig::start().await;
+    let lifetime = doc! { "setParameter": 1, "transactionLifetimeLimitSeconds": 600 };
+    crate::admin(&rig.control, lifetime).await.unwrap();
+    let count = async |section, name| {
+        let status = crate::admin(&rig.control, doc! { "serverStatus": 1 }).await.unwrap();
+        status.get_document(section).unwrap().get_i64(name).unwrap()
+    };
+    let started = count("transactions", "totalStarted").await;
+    let begun = async || {
+        (count("transactions", "totalStarted").await > started).then_some(()).ok_or("not begun")
+    };
+    // The insert is carried out, and its answer is held back.
+    let hold = |mode| doc! { "configureFailPoint": "waitAfterCommandFinishesExecution", "mode": mode, "data": { "commands": ["insert"] } };
+    crate::admin(&rig.control, hold("alwaysOn")).await.unwrap();
+    let work = rig.db.transaction(async |tx| tx.insert(bank::Receipt { id: Id::of(1) }).await);
+    tokio::select! {
+        _ = work => panic!("the insert was answered"),
+        () = crate::eventually(begun) => {}
+    }
+    crate::admin(&rig.control, hold("off")).await.unwrap();
+    let closed =
+        async || (count("transactions", "currentOpen").await == 0).then_some(()).ok_or("open");
+    crate::eventually(closed).await;
+    assert_eq!(rig.db.find::<bank::Receipt>().await.unwrap().len(), 0);
+}

@@ -68,9 +68,9 @@ fn sources(folder: &std::path::Path) -> Vec<std::path::PathBuf> {
 /// As architecture.md says. A `pub use` only gives an item its public path.
 #[test]
 fn the_lower_layer_of_the_core_does_not_use_the_upper() {
-    const LOWER: [&str; 10] = [
+    const LOWER: [&str; 12] = [
         "codec", "convert", "diff", "export", "model", "path", "query", "schema", "validate",
-        "error",
+        "error", "Error", "Result",
     ];
     let root = std::path::Path::new("../../tyr-core/src");
     for file in LOWER[..9].iter().flat_map(|module| sources(&root.join(module))) {

@@ -4,10 +4,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
-use bson::doc;
-use mongodb::ClientSession;
-use mongodb::error::{ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION_COMMIT_RESULT};
+use bson::{RawDocumentBuf, doc};
+use mongodb::error::{
+    ErrorKind, Result as DriverResult, TRANSIENT_TRANSACTION_ERROR,
+    UNKNOWN_TRANSACTION_COMMIT_RESULT,
+};
 use mongodb::options::{ReadConcern, ReadPreference, SelectionCriteria, WriteConcern};
+use mongodb::{ClientSession, Collection};
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::pipeline::back_off;
@@ -15,10 +18,12 @@ use super::sendable::{self, Sendable};
 use super::{BoxFuture, Db, joined};
 use crate::error::{Error, Result};
 use crate::model::Fate;
+use crate::schema::ID;
 
 /// How long the driver's own `and_run` goes on retrying.
 const PATIENCE: Duration = Duration::from_secs(120);
 const MAX_TIME_EXPIRED: i32 = 50;
+const PRIMARY: SelectionCriteria = SelectionCriteria::ReadPreference(ReadPreference::Primary);
 
 /// Work that waits until its write is committed.
 #[derive(Clone, Default)]
@@ -43,8 +48,16 @@ impl Later {
     }
 }
 
+/// How far a transaction's first command has got.
+enum Opening {
+    Unsent,
+    Sent(Collection<RawDocumentBuf>),
+    Answered,
+}
+
 pub(crate) struct Transaction {
     session: Mutex<ClientSession>,
+    opening: std::sync::Mutex<Opening>,
     pub(super) fate: Fate,
     pub(super) later: Later,
     writes: AtomicU64,
@@ -80,15 +93,45 @@ impl Transaction {
         }
     }
 
+    /// The session, to send a command on `collection` with. Its result goes to `answered`.
+    pub(super) async fn session_for(
+        &self,
+        collection: &Collection<RawDocumentBuf>,
+    ) -> Result<MutexGuard<'_, ClientSession>> {
+        let session = self.session().await?;
+        if let opening @ Opening::Unsent = &mut *self.opening() {
+            *opening = Opening::Sent(collection.clone());
+        }
+        Ok(session)
+    }
+
+    fn opening(&self) -> std::sync::MutexGuard<'_, Opening> {
+        self.opening.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Ends a transaction whose first command was dropped. The driver takes that for one which never
+    /// began and sends no abort, so the server would hold its documents for a minute. A later
+    /// transaction on the session ends it, and has its first command refused if that is still to
+    /// arrive.
+    async fn supersede(&self, collection: Collection<RawDocumentBuf>) -> Result<()> {
+        let mut session = self.session.lock().await;
+        _ = session.abort_transaction().await;
+        session.start_transaction().selection_criteria(PRIMARY).await?;
+        collection.find_one(doc! { ID: null }).session(&mut *session).await?;
+        Ok(session.abort_transaction().await?)
+    }
+
     pub(super) fn count_write(&self) {
         self.writes.fetch_add(1, Ordering::Relaxed);
     }
 
-    /// The server aborts a transaction at any error.
-    pub(super) fn failed(&self, error: &mongodb::error::Error) {
-        if !error.contains_label(TRANSIENT_TRANSACTION_ERROR) {
+    pub(super) fn answered<T>(&self, result: DriverResult<T>) -> DriverResult<T> {
+        *self.opening() = Opening::Answered;
+        // The server aborts a transaction at any error.
+        if result.as_ref().is_err_and(|error| !error.contains_label(TRANSIENT_TRANSACTION_ERROR)) {
             self.doomed.store(true, Ordering::Relaxed);
         }
+        result
     }
 
     async fn commit(&self, deadline: Instant) -> Result<()> {
@@ -123,6 +166,12 @@ impl Drop for Attempt {
     fn drop(&mut self) {
         if !self.0.fate.is_committed() {
             self.0.fate.settle(false);
+        }
+        if let Opening::Sent(collection) = &*self.0.opening()
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            let (transaction, collection) = (Arc::clone(&self.0), collection.clone());
+            runtime.spawn(async move { transaction.supersede(collection).await });
         }
     }
 }
@@ -176,11 +225,10 @@ impl Tries {
         db.require_replica_set("a transaction").await?;
         self.deadline.get_or_insert_with(|| Instant::now() + PATIENCE);
         let mut session = db.shared.database.client().start_session().await?;
-        let primary = SelectionCriteria::ReadPreference(ReadPreference::Primary);
         let start = session
             .start_transaction()
             .read_concern(ReadConcern::snapshot())
-            .selection_criteria(primary);
+            .selection_criteria(PRIMARY);
         start
             .write_concern(
                 db.shared.database.write_concern().cloned().unwrap_or_else(WriteConcern::majority),
@@ -188,6 +236,7 @@ impl Tries {
             .await?;
         let transaction = Arc::new(Transaction {
             session: Mutex::new(session),
+            opening: Opening::Unsent.into(),
             fate: Fate::default(),
             later: Later::default(),
             writes: AtomicU64::new(0),

@@ -49,8 +49,8 @@ macro_rules! send {
         match $wire.db.active_transaction() {
             None => $action.await,
             Some(transaction) => {
-                let mut session = transaction.session().await?;
-                $action.session(&mut *session).await.inspect_err(|error| transaction.failed(error))
+                let mut session = transaction.session_for(&$wire.collection).await?;
+                transaction.answered($action.session(&mut *session).await)
             }
         }
     };
@@ -62,12 +62,9 @@ macro_rules! send {
         Ok(match $wire.db.active_transaction() {
             None => Cursor::new($action.batch().await?),
             Some(transaction) => {
-                let mut session = transaction.session().await?;
-                let cursor = $action.session(&mut *session).batch().await;
-                Cursor::in_transaction(
-                    cursor.inspect_err(|error| transaction.failed(error))?,
-                    transaction,
-                )
+                let mut session = transaction.session_for(&$wire.collection).await?;
+                let cursor = transaction.answered($action.session(&mut *session).batch().await)?;
+                Cursor::in_transaction(cursor, transaction)
             }
         })
     };
