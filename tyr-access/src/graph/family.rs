@@ -139,16 +139,46 @@ impl Graph {
 
     /// Some documents and all that is above them, in one query for each collection.
     pub(super) async fn ascend(&self, side: Side, nodes: Vec<Node>) -> Result<Family> {
-        let (mut family, mut wanted) = (Family::default(), HashSet::from_iter(nodes));
-        for place in self.model.hierarchies.of(side).places().rev() {
-            for (node, parents) in
-                self.load(side, place, keys_at(place, &wanted), &[], None).await?
+        let (mut family, named) = self.ascend_to_tops(side, nodes).await?;
+        family.0.extend(self.tops(side, &named).await?);
+        Ok(family)
+    }
+
+    /// As `ascend`, without the collections that have no owner. Also gives every document that was
+    /// named on the way, whether or not it exists.
+    pub(super) async fn ascend_to_tops(
+        &self,
+        side: Side,
+        nodes: Vec<Node>,
+    ) -> Result<(Family, HashSet<Node>)> {
+        let hierarchy = self.model.hierarchies.of(side);
+        let (mut family, mut named) = (Family::default(), HashSet::from_iter(nodes));
+        for place in hierarchy.places().rev() {
+            if hierarchy.ties(place).is_empty() {
+                continue;
+            }
+            for (node, parents) in self.load(side, place, keys_at(place, &named), &[], None).await?
             {
-                wanted.extend(parents.nodes.iter().cloned());
+                named.extend(parents.nodes.iter().cloned());
                 family.0.insert(node, parents);
             }
         }
-        Ok(family)
+        Ok((family, named))
+    }
+
+    /// Those of `named` that exist, in the collections that have no owner.
+    pub(super) async fn tops(
+        &self,
+        side: Side,
+        named: &HashSet<Node>,
+    ) -> Result<Vec<(Node, Parents)>> {
+        let (hierarchy, mut found) = (self.model.hierarchies.of(side), Vec::new());
+        for place in hierarchy.places() {
+            if hierarchy.ties(place).is_empty() {
+                found.extend(self.load(side, place, keys_at(place, named), &[], None).await?);
+            }
+        }
+        Ok(found)
     }
 
     /// Some documents and all that is beneath them.

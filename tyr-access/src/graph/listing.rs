@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
+use futures_util::future::{try_join, try_join_all};
 use tyr_core::schema::CollectionInfo;
 use tyr_core::{Collection, Filter, KeyValue, Path, Record};
 
@@ -72,61 +73,82 @@ impl Graph {
         let (resources, closure) =
             (self.model.hierarchies.of(Side::Resource), self.model.types.closure(permission));
         let chain = Vec::from_iter(resources.chain(place));
-        let subjects = self.ascend(Side::Subject, vec![subject.clone()]).await?;
+        let (mut subjects, named) =
+            self.ascend_to_tops(Side::Subject, vec![subject.clone()]).await?;
         let on_chain = PermissionRow::path()
             .resource_type()
             .is_in(chain.iter().map(|one| resources.info(*one).name()).collect::<Vec<_>>());
-        let held = self.uids(Side::Subject, &subjects);
+        // The rows of a subject that turns out not to exist are read too, and decide nothing.
+        let held = Vec::from_iter(named.iter().map(|node| self.uid(Side::Subject, node)));
         let rows = self.rows_naming(Side::Subject, &held, on_chain & mentioning(&closure));
-        let edges = self.edges(rows.await?);
+        let (rows, tops) = try_join(rows, self.tops(Side::Subject, &named)).await?;
+        subjects.0.extend(tops);
+        let edges = self.edges(rows);
         let verdicts = rule::verdicts(&edges, &closure, &subjects.ancestry(&subject));
-        let own = |place: Place, allows: Option<bool>| -> Vec<KeyValue> {
-            let here = verdicts.iter().filter(|(node, say)| {
-                node.place == place && allows.is_none_or(|allows| say.allows() == allows)
-            });
+        let own = |allows: bool| -> Vec<KeyValue> {
+            let here =
+                verdicts.iter().filter(|(node, say)| node.place == place && say.allows() == allows);
             here.map(|(node, _)| node.key.clone()).collect()
         };
         if !verdicts.values().any(|say| say.allows()) {
             return Ok(Filter::any([]));
         }
-        // With one parent each, whatever is beneath a deny is refused simply by not being reached.
-        let has_rivals = chain
-            .iter()
-            .flat_map(|one| resources.ties(*one))
-            .any(|tie| tie.path.ty().element().is_some());
-        let mut reached = HashMap::<Node, Say>::default();
-        for above in chain[1..].iter().rev() {
-            let granted = own(*above, (!has_rivals).then_some(true));
-            let parents = Vec::from_iter(reached.keys());
-            let found = self
-                .load(Side::Resource, *above, granted, &parents, Some(MAX_DOCUMENTS))
-                .await
-                .map_err(|error| match error {
-                    GraphError::TooBroad(_) => GraphError::TooBroad(resources.info(place).name()),
-                    other => other,
-                })?;
-            for (node, parents) in found {
-                let inherited =
-                    parents.nodes.iter().filter_map(|parent| reached.get(parent).copied()).max();
-                let say =
-                    verdicts.get(&node).map(|say| Say::new(*above, say.allows())).or(inherited);
-                reached.extend(say.filter(|say| has_rivals || say.allows()).map(|say| (node, say)));
-            }
-        }
+        let reached = self.reach(&chain, &verdicts).await.map_err(|error| match error {
+            GraphError::TooBroad(_) => GraphError::TooBroad(resources.info(place).name()),
+            other => other,
+        })?;
         let mut lists = Lists { bytes: 0 };
-        let mut branches =
-            Vec::from_iter(lists.holding(resources.key(place), own(place, Some(true))));
+        let mut branches = Vec::from_iter(lists.holding(resources.key(place), own(true)));
         for (at, tie) in resources.ties(place).iter().enumerate() {
             let nearer =
                 resources.ties(place)[..at].iter().map(|nearer| Filter::is_blank(&nearer.path));
             branches
                 .extend(lists.through(tie, &reached).map(|allowed| Filter::all(nearer) & allowed));
         }
-        let denied = lists.holding(resources.key(place), own(place, Some(false)));
+        let denied = lists.holding(resources.key(place), own(false));
         if lists.bytes > MAX_BYTES {
             return Err(GraphError::TooBroad(resources.info(place).name()));
         }
         Ok(Filter::any(branches) & Filter::all(denied.map(|denied| !denied)))
+    }
+
+    /// The answer of each document above the first of `chain` that the verdicts reach.
+    async fn reach(
+        &self,
+        chain: &[Place],
+        verdicts: &HashMap<&Node, Say>,
+    ) -> Result<HashMap<Node, Say>> {
+        let resources = self.model.hierarchies.of(Side::Resource);
+        // With one parent each, whatever is beneath a deny is refused simply by not being reached.
+        let has_rivals = chain
+            .iter()
+            .flat_map(|one| resources.ties(*one))
+            .any(|tie| tie.path.ty().element().is_some());
+        let matters = |say: &Say| has_rivals || say.allows();
+        let granted = |place: Place| -> Vec<&Node> {
+            let here = verdicts.iter().filter(|(node, say)| node.place == place && matters(say));
+            here.map(|(node, _)| *node).collect()
+        };
+        let levels = Vec::from_iter(chain[1..].iter().rev().copied());
+        let (mut reached, mut left) = (HashMap::<Node, Say>::default(), &levels[..]);
+        while let [highest, ..] = left {
+            // Only its own grants reach the top, so the level beneath need not wait for it.
+            let is_top = left.len() == levels.len();
+            let (step, rest) = left.split_at(left.len().min(if is_top { 2 } else { 1 }));
+            let parents = if is_top { granted(*highest) } else { Vec::from_iter(reached.keys()) };
+            let loads = Vec::from_iter(step.iter().map(|place| {
+                let keys = granted(*place).into_iter().map(|node| node.key.clone()).collect();
+                self.load(Side::Resource, *place, keys, &parents, Some(MAX_DOCUMENTS))
+            }));
+            for (node, parents) in try_join_all(loads).await?.into_iter().flatten() {
+                let inherited =
+                    parents.nodes.iter().filter_map(|parent| reached.get(parent).copied()).max();
+                let own = verdicts.get(&node).map(|say| Say::new(node.place, say.allows()));
+                reached.extend(own.or(inherited).filter(matters).map(|say| (node, say)));
+            }
+            left = rest;
+        }
+        Ok(reached)
     }
 }
 
