@@ -67,7 +67,9 @@ async fn the_workload_survives_random_failures_of_every_command() {
     busy(&rig.db, &ledger, async {
         for (commands, how) in faults {
             rig.fail(doc! { "activationProbability": 0.03 }, commands, how).await;
-            progress(&ledger, crate::scaled(100)).await;
+            for _ in 0..crate::scaled(1) {
+                progress(&ledger, 100).await;
+            }
         }
         rig.fail("off", &[], doc! {}).await;
     })
