@@ -4,8 +4,6 @@
 #[doc(inline)]
 pub use tyr_access as access;
 pub use tyr_core::*;
-#[doc(no_inline)]
-pub use tyr_core::{bson, mongodb};
 /// # Example
 ///
 /// ```
@@ -85,6 +83,8 @@ pub use tyr_units::U;
 #[cfg(feature = "web")]
 #[doc(inline)]
 pub use tyr_web as web;
+#[doc(no_inline)]
+pub use {::bson, ::mongodb};
 
 /// What nearly every program needs: `use tyr::prelude::*;`.
 pub mod prelude {

@@ -26,7 +26,8 @@ mod transfer;
 mod validate;
 mod view;
 
-#[doc(no_inline)]
+// Hidden, or rustdoc would copy all their pages into the facade, which lists them itself.
+#[doc(hidden)]
 pub use {bson, mongodb};
 
 pub use codec::Value;

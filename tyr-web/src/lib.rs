@@ -2,7 +2,7 @@
 //!
 //! An [`Api`] gathers [`Model`]s into one `axum::Router`. Every request runs on a handle with a
 //! caller, and the models' rules are one more policy of that handle. Nothing is open until a rule
-//! opens it.
+//! opens it. `tyr::web::axum` is the version of [`axum`] that this is built on.
 //!
 //! ```
 //! use tyr::prelude::*;
@@ -43,7 +43,8 @@ mod whitelist;
 mod who;
 
 pub use api::{Api, Dialect};
-#[doc(no_inline)]
+// Hidden, or rustdoc would copy all its pages into the facade.
+#[doc(hidden)]
 pub use axum;
 pub use endpoint::Input;
 pub use limits::Limits;
