@@ -89,6 +89,9 @@ async fn a_document_that_does_not_fit_is_named_with_its_path_and_types() {
     );
     let fits: Vec<_> = db.find::<User>().stream().map(|user| user.is_ok()).collect().await;
     assert_eq!(fits, [true, false, true]);
+    db.seed::<User>([doc! { "_id": 4 }]).await;
+    let error = db.by_id::<User>(4).await.unwrap_err().to_string();
+    assert!(error.contains("at `name`") && error.contains("needs an `Option` or a default"));
 }
 
 #[tokio::test]

@@ -20,7 +20,7 @@ pub enum Error {
     Schema(#[from] SchemaError),
 
     /// A document does not fit its Rust type.
-    #[error("cannot read {collection}{}: {cause}", OptionalId(id))]
+    #[error("cannot read {collection}{}: {cause}{}", OptionalId(id), cause.advice())]
     #[non_exhaustive]
     Decode {
         /// The name of the collection.

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
+const NO_FIELD: &str = "no such field";
+
 fn prefix(path: &mut String, step: &str) {
     if !path.is_empty() {
         path.insert(0, '.');
@@ -32,6 +34,21 @@ impl DecodeError {
             expected: expected.into(),
             found: found.into(),
         }))
+    }
+
+    #[cold]
+    pub(crate) fn absent(expected: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(expected, NO_FIELD)
+    }
+
+    /// What to do about it when reading, as the end of a message.
+    pub(crate) fn advice(&self) -> &'static str {
+        match self.found() {
+            NO_FIELD => {
+                "; a field that is not always stored, or that a policy hides, needs an `Option` or a default"
+            }
+            _ => "",
+        }
     }
 
     #[cold]

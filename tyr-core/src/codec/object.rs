@@ -5,7 +5,7 @@ use crate::schema::{Kind, Type};
 
 #[cold]
 pub(super) fn missing(expected: fn() -> Type, name: &str) -> DecodeError {
-    DecodeError::new(expected().to_string(), "no such field").at(name)
+    DecodeError::absent(expected().to_string()).at(name)
 }
 
 /// Decodes a flattened field from the document of its parent, whose type is `parent`.

@@ -193,7 +193,7 @@ pub struct Source<'a> {
 
 impl Sources {
     pub fn view<V: View>(&self, reading: &Reading, value: Option<Raw<'_>>) -> Result<V, Miss> {
-        let mut row = value.ok_or_else(|| DecodeError::new("a value", "no such field"))?;
+        let mut row = value.ok_or_else(|| DecodeError::absent("a value"))?;
         if let Some(target) = &reading.target {
             let key = KeyValue::read(row).ok_or_else(|| row.mismatch("a link"))?;
             let dangling = || {
