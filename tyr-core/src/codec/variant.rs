@@ -25,7 +25,7 @@ pub fn external<'a>(raw: Raw<'a>, names: &[&str]) -> Result<(&'a str, Raw<'a>), 
 /// The name of the variant that the field `tag` holds.
 pub fn tag<'a>(raw: Raw<'a>, tag: &str) -> Result<&'a str, DecodeError> {
     raw.document()?;
-    let name = raw.get(tag).ok_or_else(|| DecodeError::new("a variant's name", "no such field"));
+    let name = raw.get(tag).ok_or_else(|| DecodeError::absent("a variant's name"));
     name.and_then(Raw::str).map_err(|error| error.at(tag))
 }
 

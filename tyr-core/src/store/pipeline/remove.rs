@@ -27,11 +27,11 @@ pub(super) struct Removed(Arc<Mutex<VecDeque<Keys>>>);
 type Keys = (CollectionInfo, Vec<KeyValue>);
 
 impl Removed {
-    fn queue(&self) -> std::sync::MutexGuard<'_, VecDeque<(CollectionInfo, Vec<KeyValue>)>> {
+    fn queue(&self) -> std::sync::MutexGuard<'_, VecDeque<Keys>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn next(&self) -> Option<(CollectionInfo, Vec<KeyValue>)> {
+    fn next(&self) -> Option<Keys> {
         self.queue().pop_front()
     }
 }
