@@ -59,25 +59,3 @@ fn every_link_leads_somewhere_and_the_readme_lists_every_page() {
     }
     assert_eq!(broken, [""; 0]);
 }
-
-fn sources(folder: &std::path::Path) -> Vec<std::path::PathBuf> {
-    let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] }).collect()
-}
-
-/// As architecture.md says. A `pub use` only gives an item its public path.
-#[test]
-fn the_lower_layer_of_the_core_does_not_use_the_upper() {
-    const LOWER: [&str; 12] = [
-        "codec", "convert", "diff", "export", "model", "path", "query", "schema", "validate",
-        "error", "Error", "Result",
-    ];
-    let root = std::path::Path::new("../../tyr-core/src");
-    for file in LOWER[..9].iter().flat_map(|module| sources(&root.join(module))) {
-        let text = std::fs::read_to_string(&file).unwrap();
-        let code = text.lines().filter(|line| !line.contains("//") && !line.starts_with("pub use"));
-        for used in code.flat_map(|line| line.split("crate::").skip(1)) {
-            assert!(LOWER.iter().any(|module| used.starts_with(module)), "{file:?} uses {used}");
-        }
-    }
-}

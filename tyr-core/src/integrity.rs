@@ -4,15 +4,12 @@ use std::fmt;
 
 use bson::doc;
 
-use crate::codec::{DecodeError, Raw};
 use crate::denormal::{self, Copies};
-use crate::error::{Error, Result, document, id_of};
-use crate::model::KeyValue;
-use crate::path::each_raw;
-use crate::query::{Condition, Mask};
-use crate::schema::{CollectionInfo, LinkInfo};
+use crate::error::{Error, Result, ValidationError, document};
+use crate::meta::{CollectionInfo, DecodeError, KeyValue, LinkInfo, Mask, Raw, each_raw, id_of};
+use crate::query::Condition;
 use crate::store::{BoxFuture, Cursor, Db, Query, Step, Stream};
-use crate::validate::{Findings, ValidationError};
+use crate::value::Findings;
 
 /// One fault in one stored document.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,15 +6,11 @@ use std::sync::Arc;
 
 use bson::{Bson, Document};
 
-use crate::codec::{self, Raw, Value};
-use crate::convert::conform;
 use crate::error::{Error, Result};
-use crate::model::Record;
-use crate::schema::definition::{ShapeDef, inline_object};
-use crate::schema::{CollectionInfo, Field, Shape, Type};
-use crate::secure::Caller;
+use crate::meta::{CollectionInfo, Field, Invalid, Raw, Shape, ShapeDef, Type, inline_object};
+use crate::secure_::Caller;
 use crate::store::{BoxFuture, Db};
-use crate::validate::{Findings, Trail};
+use crate::value::{Collection, Doc, Findings, Record, Trail, Value, codec, conform};
 
 /// What `#[tyr::methods]` submits to `inventory`.
 #[allow(missing_docs)]
@@ -135,7 +131,7 @@ impl Method {
             .unwrap_or_else(|| collection.clone());
         let mut findings = Findings::default();
         for unknown in arguments.keys().filter(|name| signature.field(name).is_none()) {
-            findings.add(unknown, crate::schema::Invalid::new("unknown", "is not a parameter"));
+            findings.add(unknown, Invalid::new("unknown", "is not a parameter"));
         }
         let arguments = conform(parameters, arguments.into(), Trail::ROOT, &mut findings);
         let raw = codec::to_raw(&arguments).map_err(|cause| Error::encode(collection, cause))?;
@@ -160,9 +156,7 @@ pub fn argument<V: Value>(arguments: &Document, name: &str) -> Result<V> {
 }
 
 /// The document of a call.
-pub fn receiver<T: crate::model::Collection>(
-    document: Option<Record>,
-) -> Result<crate::model::Doc<T>> {
+pub fn receiver<T: Collection>(document: Option<Record>) -> Result<Doc<T>> {
     document
         .ok_or_else(|| Error::query(format!("this method needs a {}", T::info().name())))?
         .into_doc()

@@ -4,15 +4,13 @@ use std::ops::{Bound, RangeBounds};
 
 use bson::{Bson, Document, RawDocumentBuf};
 
-use crate::codec::{self, DecodeError, Raw, Tag, Value, Writer};
 use crate::error::{Error, Result};
-use crate::model::{Collection, Record};
-use crate::path::form::{HasFields, HasLength, HasLinks, IsText, Root};
-use crate::path::{Compared, Operand, Path};
-use crate::query::{Filter, Pattern};
-use crate::schema::definition::FieldDef;
-use crate::schema::{Invalid, Rule};
+use crate::meta::{DecodeError, FieldDef, Invalid, Path, Pattern, Raw, Rule, Tag, Writer};
+use crate::query::{Compared, Filter, Operand};
 use crate::store::{BoxFuture, Db};
+use crate::value::{
+    Collection, HasFields, HasLength, HasLinks, IsText, Record, Root, Value, codec,
+};
 
 /// Given the struct that has the field, and the caller's handle.
 type Asking<T> = fn(RawDocumentBuf, Db) -> BoxFuture<'static, T>;

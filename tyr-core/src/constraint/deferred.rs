@@ -3,18 +3,16 @@
 use bson::{Bson, RawDocumentBuf};
 use foldhash::{HashMap, HashSet};
 
-use super::declared::{Applies, Constraint};
-use crate::codec::{self, Raw, Value};
-use crate::convert::map_links;
+use super::{Applies, Constraint};
 use crate::dynamic::{DynamicSchemas, is_match};
 use crate::error::{Error, Result, document};
-use crate::model::{Collection, Doc, KeyValue, Record, Tracked};
-use crate::path::form::HasLinks;
-use crate::path::{AsPath, IntoPath, Path, each_raw};
-use crate::query::{Condition, Filter, Test};
-use crate::schema::{CollectionInfo, Field, Invalid};
+use crate::meta::{CollectionInfo, Field, IntoPath, Invalid, KeyValue, Path, Raw, each_raw};
+use crate::query::{AsPath, Condition, Filter, Test};
 use crate::store::{Db, Find, Query, Records, key_chunks};
-use crate::validate::{Deferred, Findings, lacks_value};
+use crate::value::{
+    Collection, Deferred, Doc, Findings, HasLinks, Record, Tracked, Value, codec, lacks_value,
+    map_links,
+};
 
 /// The links that one query can check, each with the document and path to blame.
 struct Choices {

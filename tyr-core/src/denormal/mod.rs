@@ -6,7 +6,5 @@
 mod copy;
 mod refresh;
 
-pub(crate) use copy::{
-    Copies, copies, fill, has_copies, holds_copies, through_copy, without_copies,
-};
+pub(crate) use copy::{Copies, fill, without_copies};
 pub(crate) use refresh::{confirm, is_outdated_by, outdated_keys, refresh, repair, settle};

@@ -6,15 +6,11 @@ use std::time::{Duration, Instant};
 use bson::doc;
 
 use super::Copies;
-use crate::codec::{self, Raw};
-use crate::diff;
 use crate::error::{Error, Result, document};
-use crate::model::KeyValue;
-use crate::path::Step;
-use crate::query::{Condition, Test};
-use crate::schema::LinkInfo;
-use crate::store::pipeline::{Change, Job};
-use crate::store::{BoxFuture, Db, Query, key_chunks, wait_out};
+use crate::meta::{KeyValue, LinkInfo, Raw, Step};
+use crate::query::{Condition, Test, difference};
+use crate::store::{BoxFuture, Change, Db, Job, Query, key_chunks, wait_out};
+use crate::value::codec;
 
 /// A target that keeps changing is left to the last write that changes it.
 const MAX_ROUNDS: usize = 16;
@@ -130,7 +126,7 @@ pub(crate) async fn repair(db: &Db, link: &LinkInfo, copies: &Copies, row: Raw<'
             break;
         }
         let after = codec::to_raw(&fields).map_err(|cause| Error::encode(collection, cause))?;
-        let changes = diff::changes(collection, before, Raw::of(&after), false)
+        let changes = difference(collection, before, Raw::of(&after), false)
             .map_err(|cause| Error::decode(collection, before, cause))?;
         let Some(update) =
             changes.map(|changes| changes.operations.render()).transpose()?.flatten()

@@ -4,13 +4,11 @@ mod notation;
 
 use bson::{Bson, Document};
 use foldhash::HashMap;
-use tyr_macros::Collection;
 
-use crate::codec::{Raw, order};
 use crate::error::{Result, document};
-use crate::model::{Collection, Id};
-use crate::schema::{CollectionInfo, Companion, Invalid, Schema, registered_with_id};
+use crate::meta::{CollectionInfo, Companion, Invalid, Raw, Schema, order, registered_with_id};
 use crate::store::{BoxFuture, Db};
+use crate::value::{Collection, Id};
 
 /// Adds fields to the documents of a `#[tyr(dynamic)]` collection that match it. Insert one like
 /// any other document; every process sees it from its next call.
@@ -25,7 +23,7 @@ use crate::store::{BoxFuture, Db};
 /// db.insert(tyr::DynamicSchema::new(Squad::info(), doc! { "kind": "support" }, fields)).await?;
 /// # Ok(()) }
 /// ```
-#[derive(Collection, Clone, Debug)]
+#[derive(tyr_macros::Collection, Clone, Debug)]
 #[tyr(crate = crate, id = "_t1", name = "tyrSchema", timestamps, unregistered, omit_none)]
 #[tyr(validate = DynamicSchema::check)]
 #[non_exhaustive]

@@ -7,12 +7,12 @@ use bson::oid::ObjectId;
 use bson::{Bson, DateTime, Document, doc};
 use tyr_units::Units;
 
-use crate::codec::{Value, from_bson};
-use crate::constraint::declared::Applies;
-use crate::model::{Email, Password, Url};
-use crate::path::is_addressable;
-use crate::schema::definition::{FieldDef, ShapeDef, inline_object};
-use crate::schema::{Exposure, Field, Kind, LinkTarget, Rule, Schema, Type, registered_as};
+use crate::constraint::Applies;
+use crate::meta::{
+    Exposure, Field, FieldDef, Kind, LinkTarget, Rule, Schema, ShapeDef, Type, inline_object,
+    is_addressable, registered_as,
+};
+use crate::value::{Email, Password, Url, Value, from_bson};
 
 /// What it cannot read becomes a field of any type, so that one bad row stops no write.
 pub(super) struct Reader<'a> {

@@ -6,14 +6,12 @@ use std::time::Duration;
 use bson::oid::ObjectId;
 use bson::{Bson, DateTime, Document, doc};
 
-use crate::error::QueryError;
-use crate::history;
-use crate::model::{Collection, Record};
-use crate::path::form::{IsText, Root};
-use crate::path::{AsPath, Path, Step};
-use crate::query::{Condition, Filter};
-use crate::schema::{CollectionInfo, HistoryFormat, ID, Kind, StartupCheck};
-use crate::{Value, denormal};
+use crate::history_;
+use crate::meta::{
+    CollectionInfo, HistoryFormat, ID, Kind, Path, QueryError, StartupCheck, Step, through_copy,
+};
+use crate::query::{AsPath, Condition, Filter};
+use crate::value::{Collection, IsText, Record, Root, Value};
 
 /// An index of the collection `T`, for `#[tyr(index = |path| ..)]`.
 ///
@@ -120,7 +118,7 @@ impl<T> Index<T> {
     fn specification(&self) -> Result<Document, QueryError> {
         let mut keys = Document::new();
         for (path, kind) in &self.keys {
-            let stored = denormal::through_copy(path).unwrap_or_else(|| path.clone());
+            let stored = through_copy(path).unwrap_or_else(|| path.clone());
             stored.check_keys()?;
             if stored
                 .segments
@@ -259,7 +257,7 @@ pub(super) fn of(collection: &CollectionInfo) -> Result<Vec<(String, Document)>,
     let mut all: Vec<_> =
         all.into_iter().map(|index| (collection.db_name().to_owned(), index)).collect();
     if collection.history_format() == Some(HistoryFormat::Document) {
-        all.push((history::table_name(collection), specification(history::table_index(), false)));
+        all.push((history_::table_name(collection), specification(history_::table_index(), false)));
     }
     Ok(all)
 }

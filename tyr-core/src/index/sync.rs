@@ -9,9 +9,8 @@ use mongodb::Database;
 use mongodb::error::ErrorKind;
 
 use super::declared;
-use crate::codec::order;
 use crate::error::Result;
-use crate::schema::CollectionInfo;
+use crate::meta::{CollectionInfo, order};
 use crate::store::{BoxFuture, Db};
 
 const NAMESPACE_NOT_FOUND: i32 = 26;

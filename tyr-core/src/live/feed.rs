@@ -10,13 +10,14 @@ use mongodb::Database;
 use mongodb::change_stream::ChangeStream;
 use mongodb::change_stream::event::ResumeToken;
 use mongodb::options::{ChangeStreamOptions, FullDocumentType, ReadPreference};
-use tokio::sync::broadcast::{self, error::TryRecvError};
+use tokio::sync::broadcast;
+use tokio::sync::broadcast::error::TryRecvError;
 use tokio::task::JoinHandle;
 
-use crate::codec::{Raw, Tag, Value};
 use crate::error::Result;
-use crate::schema::{CollectionInfo, HISTORY, ID};
+use crate::meta::{CollectionInfo, HISTORY, ID, Raw, Tag};
 use crate::store::{Db, is_outage};
+use crate::value::Value;
 
 /// How far a subscriber can fall behind before it has to read its result again.
 const BACKLOG: usize = 1024;

@@ -7,19 +7,19 @@
 mod feed;
 mod watch;
 
+pub(crate) use feed::Feeds;
+
 use std::sync::Arc;
 
 use bson::RawDocumentBuf;
 
-pub(crate) use feed::Feeds;
-use watch::Watch;
-
-use crate::codec::Raw;
 use crate::error::Result;
-use crate::event::{Announcement, Documents, EventKind, When};
-use crate::model::{Collection, Doc, Id, Key, KeyValue, Record};
+use crate::event_::{Announcement, Documents, EventKind, When};
+use crate::meta::{KeyValue, Raw};
 use crate::query::Condition;
 use crate::store::{BoxFuture, Db, Find, Query, Records, Step, Stream, traced, wait_out};
+use crate::value::{Collection, Doc, Id, Key, Record};
+use watch::Watch;
 
 /// One change to the result of a live query.
 #[derive(Clone, Debug, PartialEq)]

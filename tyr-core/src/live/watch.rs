@@ -10,12 +10,9 @@ use futures_util::future::select_all;
 use tokio::time::Instant;
 
 use super::feed::{Listener, Notice, RowId, State, row_id};
-use crate::codec::{Raw, Tag};
-use crate::error::{Error, Result, id_of};
-use crate::model::KeyValue;
-use crate::path::Path;
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, ID, KeyValue, Path, Raw, Tag, id_of};
 use crate::query::Condition;
-use crate::schema::{CollectionInfo, ID};
 use crate::store::{Db, Query, wait_out};
 
 /// How often a guarded result is read again, since rights can change with no write to it.

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::fetch::{Keys, Targets, Wanted};
-use super::plan::{Node, Plan};
+use super::fetch::{Keys, Wanted};
+use super::plan::Node;
+use super::{Plan, Targets};
 use crate::error::Result;
-use crate::model::{KeyValue, Linking, SharedDoc};
-use crate::schema::CollectionInfo;
+use crate::meta::{CollectionInfo, KeyValue};
 use crate::store::{BoxFuture, Db};
+use crate::value::{Linking, SharedDoc};
 
 /// Fills the links of `documents` that the plan names.
 pub(crate) async fn populate(

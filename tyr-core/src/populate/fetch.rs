@@ -4,13 +4,10 @@ use bson::RawDocumentBuf;
 use foldhash::{HashMap, HashSet};
 use tracing::Instrument;
 
-use super::plan::{Node, Plan, Reverse};
-use crate::codec::Raw;
+use super::plan::Node;
+use super::{Plan, Reverse};
 use crate::error::Result;
-use crate::model::KeyValue;
-use crate::path::each_raw;
-use crate::query::Mask;
-use crate::schema::{CollectionInfo, Schema};
+use crate::meta::{CollectionInfo, KeyValue, Mask, Raw, Schema, each_raw};
 use crate::store::Db;
 
 pub(super) type Keys = HashSet<KeyValue>;

@@ -4,9 +4,9 @@ use std::any::Any;
 
 use super::{LinkPath, Plan, populate};
 use crate::error::Result;
-use crate::model::{AnyDoc, Collection, Doc, Linking};
 use crate::query::Condition;
 use crate::store::{BoxFuture, Db};
+use crate::value::{AnyDoc, Collection, Doc, Linking};
 
 /// One or more documents of `T`: a [`Doc`], or a slice, `Vec` or `Option` of them.
 #[diagnostic::on_unimplemented(

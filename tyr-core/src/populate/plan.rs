@@ -1,12 +1,9 @@
 //! The tree of links to follow.
 
-use crate::codec::Value;
-use crate::error::QueryError;
-use crate::path::form::HasTargets;
-use crate::path::{AsPath, Path};
-use crate::query::{Mask, needed};
-use crate::schema::{CollectionInfo, Kind};
+use crate::meta::{CollectionInfo, Kind, Mask, Path, QueryError, needed};
+use crate::query::AsPath;
 use crate::store::Query;
+use crate::value::{HasTargets, Value};
 
 /// A path from `T` that ends at a link or a UID, or at an array or map of them.
 #[diagnostic::on_unimplemented(

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Plan, Targets};
-use crate::codec::Raw;
-use crate::convert::route_of;
 use crate::error::{Error, Result};
-use crate::model::{Loaded, Record};
+use crate::meta::Raw;
 use crate::store::{BoxFuture, Db};
+use crate::value::{Loaded, Record, route_of};
 
 /// Populates records of one collection, following the ids that they hold now.
 pub(crate) async fn populate_records(db: &Db, plan: &Plan, records: &mut [Record]) -> Result<()> {

@@ -2,11 +2,8 @@
 
 use bson::{Bson, Document};
 
-use super::{Action, Condition, Operation, Operations, Test, arithmetic};
-use crate::codec::order;
-use crate::error::QueryError;
-use crate::path::{Segment, Step};
-use crate::schema::{Field, Kind, Tagging};
+use super::{Condition, Operation, Operations, Operator, Test, arithmetic};
+use crate::meta::{Field, Kind, QueryError, Segment, Step, Tagging, order};
 
 type Applied<T = ()> = Result<T, QueryError>;
 
@@ -25,11 +22,12 @@ pub(crate) fn seed(condition: &Condition, operations: &Operations) -> Applied<Do
         Condition::Test(path, Test::Equal(value))
             if path.segments.iter().all(|one| one.key().is_some() && one.link.is_none()) =>
         {
-            Some(Operation { path: path.clone(), action: Action::Set(value.clone()) })
+            Some(Operation { path: path.clone(), action: Operator::Set(value.clone()) })
         }
         _ => None,
     });
-    let on_insert = operations.0.iter().filter(|one| matches!(one.action, Action::SetOnInsert(_)));
+    let on_insert =
+        operations.0.iter().filter(|one| matches!(one.action, Operator::SetOnInsert(_)));
     let equalities: Vec<_> = equalities.collect();
     apply_each(equalities.iter().chain(on_insert).chain(operations.on_existing()), Document::new())
 }
@@ -140,12 +138,12 @@ fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Appli
         Some(_) => Err(QueryError::new(format!("cannot update `{path}`: it is not an array"))),
     };
     let next = match action {
-        Action::Unset => {
+        Operator::Unset => {
             *slot = None;
             return Ok(());
         }
-        Action::Set(value) | Action::SetOnInsert(value) => value.clone(),
-        Action::Inc(amount) => {
+        Operator::Set(value) | Operator::SetOnInsert(value) => value.clone(),
+        Operator::Inc(amount) => {
             let sum = arithmetic::add(current.unwrap_or(&Bson::Int32(0)), amount);
             let is_f32 = matches!(path.ty().kind(), Kind::Double) && path.ty().rewrite.is_some();
             match sum.ok_or_else(|| arithmetic::overflow(path))? {
@@ -153,14 +151,14 @@ fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Appli
                 sum => sum,
             }
         }
-        Action::Min(value) => {
+        Operator::Min(value) => {
             current.filter(|old| order::compare(old, value).is_le()).unwrap_or(value).clone()
         }
-        Action::Max(value) => {
+        Operator::Max(value) => {
             current.filter(|old| order::compare(old, value).is_ge()).unwrap_or(value).clone()
         }
-        Action::Push(values) => [elements()?, values.clone()].concat().into(),
-        Action::AddToSet(values) => {
+        Operator::Push(values) => [elements()?, values.clone()].concat().into(),
+        Operator::AddToSet(values) => {
             let mut elements = elements()?;
             for value in values {
                 if !contains(&elements, value) {
@@ -169,11 +167,11 @@ fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Appli
             }
             elements.into()
         }
-        Action::Pull(_) | Action::PullWhere(_) if current.is_none() => return Ok(()),
-        Action::Pull(values) => {
+        Operator::Pull(_) | Operator::PullWhere(_) if current.is_none() => return Ok(()),
+        Operator::Pull(values) => {
             elements()?.into_iter().filter(|one| !contains(values, one)).collect::<Vec<_>>().into()
         }
-        Action::PullWhere(condition) => {
+        Operator::PullWhere(condition) => {
             let mut kept = Vec::new();
             for element in elements()? {
                 if !condition.matches(&element)? {

@@ -2,9 +2,7 @@
 
 use bson::{Bson, Decimal128};
 
-use crate::codec::order::Number;
-use crate::error::QueryError;
-use crate::path::Path;
+use crate::meta::{Number, Path, QueryError};
 
 pub(super) fn overflow(path: &Path) -> QueryError {
     QueryError::new(format!("the new value of `{path}` is not a number that can be stored exactly"))

@@ -4,12 +4,8 @@ use std::cmp::Ordering;
 
 use bson::{Bson, Document};
 
-use super::pattern::Pattern;
-use crate::codec::Raw;
-use crate::error::QueryError;
-use crate::model::KeyValue;
-use crate::path::Path;
-use crate::schema::{CollectionInfo, ID, Kind};
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, ID, KeyValue, Kind, Path, Pattern, QueryError, Raw};
 
 #[derive(Clone)]
 pub(crate) enum Condition {
@@ -140,11 +136,11 @@ impl Condition {
     }
 
     /// Matches the very document that `row` is.
-    pub(crate) fn has_row_id(collection: &CollectionInfo, row: Raw<'_>) -> crate::Result<Self> {
+    pub(crate) fn has_row_id(collection: &CollectionInfo, row: Raw<'_>) -> Result<Self> {
         let id = row.get(ID).unwrap_or(Raw::NULL).to_bson();
         Ok(Self::equals(
             &Path::top(collection, ID),
-            id.map_err(|cause| crate::Error::decode(collection, row, cause))?,
+            id.map_err(|cause| Error::decode(collection, row, cause))?,
         ))
     }
 

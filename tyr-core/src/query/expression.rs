@@ -3,10 +3,7 @@
 use bson::{Bson, bson};
 
 use super::{Condition, Test};
-use crate::codec::order::Number;
-use crate::error::QueryError;
-use crate::path::{Segment, Step};
-use crate::schema::{Kind, Type};
+use crate::meta::{Kind, Number, QueryError, Segment, Step, Type};
 
 type Built = Result<Bson, QueryError>;
 

@@ -6,12 +6,10 @@ use std::ops::{BitAnd, BitOr, Not};
 
 use bson::{Bson, Document, doc};
 
-use super::pattern::Pattern;
-use super::{Comparison, Condition, Test};
-use crate::codec::{Value, Writer};
-use crate::error::QueryError;
-use crate::path::form::{self, HasElements, IsList, IsText};
-use crate::path::{Compared, ElementOf, Mode, Operand, Path, PathTo, TypedPath};
+use super::condition::Comparison;
+use super::{Compared, Condition, ElementOf, Operand, PathTo, Test, TypedPath};
+use crate::meta::{Path, Pattern, QueryError, Writer};
+use crate::value::{HasElements, IsList, IsText, Mode, Value, form};
 
 /// A condition on documents of `R`. Combine filters with `&`, `|` and `!`.
 ///

@@ -6,10 +6,9 @@
 
 use bson::Bson;
 
-use super::{Action, Comparison, Condition, Operation, Operations, Test};
-use crate::codec::order::Number;
-use crate::path::{Path, Step};
-use crate::schema::{Field, Kind};
+use super::condition::Comparison;
+use super::{Condition, Operation, Operations, Operator, Test};
+use crate::meta::{Field, Kind, Number, Path, Step};
 
 impl Operations {
     /// The documents on which the server's result is that of [`apply`](super::apply).
@@ -18,7 +17,7 @@ impl Operations {
     }
 }
 
-fn safe(path: &Path, action: &Action) -> Condition {
+fn safe(path: &Path, action: &Operator) -> Condition {
     let mut conditions = Vec::new();
     for (index, segment) in path.segments.iter().enumerate() {
         let here = path.prefix(index + 1);
@@ -51,8 +50,8 @@ fn safe(path: &Path, action: &Action) -> Condition {
     Condition::all(conditions)
 }
 
-fn depends_on_absence(field: &Field, action: &Action) -> bool {
-    let replaces = matches!(action, Action::Set(_) | Action::Unset);
+fn depends_on_absence(field: &Field, action: &Operator) -> bool {
+    let replaces = matches!(action, Operator::Set(_) | Operator::Unset);
     !field.aliases().is_empty() || field.has_default() && !replaces
 }
 
@@ -64,17 +63,17 @@ fn is_always_a_document(field: &Field) -> bool {
         && field.aliases().is_empty()
 }
 
-fn safe_value(path: &Path, action: &Action) -> Condition {
+fn safe_value(path: &Path, action: &Operator) -> Condition {
     let ty = path.ty();
     let not_null = || match ty.is_optional() {
         true => Condition::Test(path.clone(), Test::Null).negated(),
         false => Condition::ALWAYS,
     };
     match action {
-        Action::Set(_) | Action::SetOnInsert(_) | Action::Unset => Condition::ALWAYS,
-        Action::Min(_) | Action::Max(_) => not_null(),
+        Operator::Set(_) | Operator::SetOnInsert(_) | Operator::Unset => Condition::ALWAYS,
+        Operator::Min(_) | Operator::Max(_) => not_null(),
         _ if ty.rewrite.is_some() => Condition::NEVER,
-        Action::Inc(amount) => not_null().and(has_room(path, amount)),
+        Operator::Inc(amount) => not_null().and(has_room(path, amount)),
         _ => not_null(),
     }
 }

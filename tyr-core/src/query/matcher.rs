@@ -3,10 +3,7 @@
 use bson::Bson;
 
 use super::{Condition, Test};
-use crate::codec::order::{self, Number};
-use crate::error::QueryError;
-use crate::path::{Path, any_value};
-use crate::schema::Kind;
+use crate::meta::{Kind, Number, Path, QueryError, any_value, order};
 
 type Verdict = Result<bool, QueryError>;
 

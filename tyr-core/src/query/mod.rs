@@ -1,30 +1,34 @@
-//! Filters, sorts and updates: built from paths, then sent to the server or run in memory.
+//! What can be asked of documents: typed paths, filters, sorts, updates and projections, each to
+//! send to the server or to run in memory, and the difference of two documents as an update.
+//!
+//! It uses `value` and the floors below, and does no I/O.
 
 mod apply;
 mod arithmetic;
 mod condition;
+mod difference;
+mod edit;
 mod expression;
 mod filter;
 mod hazard;
-mod mask;
 mod matcher;
 mod operation;
-mod pattern;
+mod path;
 mod projection;
 mod render;
 mod sort;
-pub(crate) mod text;
+mod text;
 mod update;
 
 pub use filter::{Element, Filter};
+pub use path::{AsPath, Child, Fields, Operand, PathTo, TypedPath, field, flattened, variant};
 pub use projection::{NamedProjection, Projection};
 pub use sort::Sort;
 pub use update::Update;
 
 pub(crate) use apply::{apply, seed};
-pub(crate) use condition::{Comparison, Condition, Test};
-pub(crate) use mask::Mask;
-pub(crate) use operation::{Action, Operation, Operations};
-pub(crate) use pattern::Pattern;
-pub(crate) use projection::{identity, needed};
+pub(crate) use condition::{Condition, Test};
+pub(crate) use difference::{Difference, difference};
+pub(crate) use operation::{Operation, Operations, Operator};
+pub(crate) use path::{Compared, ElementOf};
 pub(crate) use sort::Order;

@@ -3,17 +3,16 @@
 use bson::{Bson, Document, doc};
 
 use super::Condition;
-use crate::error::QueryError;
-use crate::path::{Path, Step};
+use crate::meta::{Path, QueryError, Step};
 
 #[derive(Clone)]
 pub(crate) struct Operation {
     pub(crate) path: Path,
-    pub(crate) action: Action,
+    pub(crate) action: Operator,
 }
 
 #[derive(Clone)]
-pub(crate) enum Action {
+pub(crate) enum Operator {
     Set(Bson),
     /// Applies only to the document that an upsert inserts.
     SetOnInsert(Bson),
@@ -27,7 +26,7 @@ pub(crate) enum Action {
     PullWhere(Condition),
 }
 
-impl Action {
+impl Operator {
     /// Whether its result, or its having none, tells something about the old value.
     pub(crate) fn reads(&self) -> bool {
         !matches!(self, Self::Set(_) | Self::SetOnInsert(_) | Self::Unset | Self::Push(_))
@@ -38,7 +37,7 @@ impl Action {
 pub(crate) struct Operations(pub(crate) Vec<Operation>);
 
 impl Operations {
-    pub(crate) fn push(&mut self, path: Path, action: Action) {
+    pub(crate) fn push(&mut self, path: Path, action: Operator) {
         self.0.push(Operation { path, action });
     }
 
@@ -49,7 +48,7 @@ impl Operations {
 
     /// The operations that apply to a document that already exists.
     pub(crate) fn on_existing(&self) -> impl Iterator<Item = &Operation> {
-        self.0.iter().filter(|operation| !matches!(operation.action, Action::SetOnInsert(_)))
+        self.0.iter().filter(|operation| !matches!(operation.action, Operator::SetOnInsert(_)))
     }
 
     /// Refuses what the server would, so that an update fails alike wherever it is applied.
@@ -88,16 +87,16 @@ impl Operations {
         let mut update = Document::new();
         for Operation { path, action } in &self.0 {
             let (operator, operand) = match action {
-                Action::SetOnInsert(_) => continue,
-                Action::Set(value) => ("$set", value.clone()),
-                Action::Unset => ("$unset", "".into()),
-                Action::Inc(amount) => ("$inc", amount.clone()),
-                Action::Min(value) => ("$min", value.clone()),
-                Action::Max(value) => ("$max", value.clone()),
-                Action::Push(values) => ("$push", doc! { "$each": values }.into()),
-                Action::AddToSet(values) => ("$addToSet", doc! { "$each": values }.into()),
-                Action::Pull(values) => ("$pullAll", values.into()),
-                Action::PullWhere(condition) => match condition.render_for_elements(path)? {
+                Operator::SetOnInsert(_) => continue,
+                Operator::Set(value) => ("$set", value.clone()),
+                Operator::Unset => ("$unset", "".into()),
+                Operator::Inc(amount) => ("$inc", amount.clone()),
+                Operator::Min(value) => ("$min", value.clone()),
+                Operator::Max(value) => ("$max", value.clone()),
+                Operator::Push(values) => ("$push", doc! { "$each": values }.into()),
+                Operator::AddToSet(values) => ("$addToSet", doc! { "$each": values }.into()),
+                Operator::Pull(values) => ("$pullAll", values.into()),
+                Operator::PullWhere(condition) => match condition.render_for_elements(path)? {
                     // `$pull` takes no `$not` at its top, though `$elemMatch` does.
                     Some(condition) if !condition.contains_key("$not") => {
                         ("$pull", condition.into())

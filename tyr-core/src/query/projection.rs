@@ -4,11 +4,10 @@ use std::fmt;
 
 use bson::Document;
 
-use super::Mask;
-use crate::error::QueryError;
-use crate::model::Collection;
-use crate::path::{AsPath, IntoPath, Path};
-use crate::schema::{CollectionInfo, ID};
+use super::AsPath;
+use super::text::query_path;
+use crate::meta::{CollectionInfo, IntoPath, Mask, Path, QueryError, identity, needed};
+use crate::value::Collection;
 
 /// The name of the projection that every other includes.
 const MINIMAL: &str = "$minimal";
@@ -110,10 +109,8 @@ impl Projection {
         words.into_iter().try_fold(Self::all(collection), |all, word| {
             Ok(match word.strip_prefix('-') {
                 Some(MINIMAL) => all.without_minimal(),
-                Some(path) => all.except(super::text::path(collection, path)?),
-                None => {
-                    all.merge(&Self::none(collection).and(super::text::path(collection, word)?))
-                }
+                Some(path) => all.except(query_path(collection, path)?),
+                None => all.merge(&Self::none(collection).and(query_path(collection, word)?)),
             })
         })
     }
@@ -239,32 +236,6 @@ impl Projection {
             minimal.map_or(Mask::Nothing, |minimal| minimal.mask()).union(&identity(collection));
         Ok(self.mask_for(collection)?.union(&added.without(&self.excluded)))
     }
-}
-
-pub(crate) fn identity(collection: &CollectionInfo) -> Mask {
-    Mask::of_keys([ID, collection.key_name()])
-}
-
-/// What must be read in order to show `shown`, and to save it again.
-pub(crate) fn needed(collection: &CollectionInfo, shown: &Mask) -> Mask {
-    let version = collection.version_field().map(|field| field.name());
-    let mut keys: Vec<_> =
-        version.into_iter().chain(collection.shard_key().iter().copied()).collect();
-    for field in
-        collection.fields().iter().filter(|field| *shown.key(field.name()) != Mask::Nothing)
-    {
-        if field.def().client_if.is_some() {
-            return Mask::All;
-        }
-        let inputs = field.dependencies().iter().filter_map(|name| collection.field(name));
-        keys.extend(inputs.flat_map(|input| input.aliases().iter().copied().chain([input.name()])));
-        if matches!(shown.key(field.name()), Mask::Keys(_))
-            && field.ty().all_fields().any(|one| one.def().client_if.is_some())
-        {
-            keys.push(field.name());
-        }
-    }
-    shown.union(&identity(collection)).union(&Mask::of_keys(keys))
 }
 
 impl fmt::Debug for Projection {

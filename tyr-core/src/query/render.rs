@@ -6,9 +6,7 @@
 use bson::{Bson, Document, doc};
 
 use super::{Condition, Test, expression};
-use crate::error::QueryError;
-use crate::path::{Path, Step};
-use crate::schema::{Kind, Type};
+use crate::meta::{Kind, Path, QueryError, Step, Type};
 
 /// Stands for the element itself while the inside of an `$elemMatch` is built.
 const ITSELF: &str = "";

@@ -6,10 +6,9 @@ use std::marker::PhantomData;
 
 use bson::{Bson, Document};
 
-use crate::codec::order;
-use crate::error::QueryError;
-use crate::path::{IsDirect, Path, Step, TypedPath, any_value};
-use crate::schema::{CollectionInfo, ID};
+use super::TypedPath;
+use crate::meta::{CollectionInfo, ID, Path, QueryError, Step, any_value, order};
+use crate::value::IsDirect;
 
 /// An order of documents of `R`, made by [`asc`](TypedPath::asc) or [`desc`](TypedPath::desc).
 ///

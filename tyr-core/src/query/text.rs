@@ -3,23 +3,21 @@
 use bson::{Bson, Document};
 use serde_json::Value as Json;
 
-use super::pattern::Pattern;
+use super::condition::Comparison;
 use super::sort::Direction;
-use super::{Action, Comparison, Condition, Filter, Operations, Order, Sort, Test, Update};
-use crate::codec::order::Number;
-use crate::convert::{conform, from_json};
-use crate::error::QueryError;
-use crate::model::{Collection, Record};
-use crate::path::{IntoPath, Path};
-use crate::schema::{CREATED_AT, CollectionInfo, ID, Kind, Type, UPDATED_AT};
-use crate::validate::{Findings, Trail};
+use super::{Condition, Filter, Operations, Operator, Order, Sort, Test, Update};
+use crate::meta::{
+    CREATED_AT, CollectionInfo, ID, IntoPath, Kind, Number, Path, Pattern, QueryError, Step, Type,
+    UPDATED_AT,
+};
+use crate::value::{Collection, Findings, Record, Trail, conform, from_bson, from_json};
 
 const MAX_CONDITIONS: usize = 10_000;
 
 type Parsed<T> = Result<T, QueryError>;
 
 /// A path for a query, which may also name the keys that the library writes itself.
-pub(crate) fn path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
+pub(crate) fn query_path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
     let own = match text {
         CREATED_AT | UPDATED_AT if collection.has_timestamps() => Some(Kind::Date),
         ID if !collection.mirrors_key() => Some(Kind::ObjectId),
@@ -73,7 +71,7 @@ impl Parser {
                 "$or" => Condition::any(each(value)?),
                 "$nor" => Condition::any(each(value)?).negated(),
                 _ if key.starts_with('$') => return Err(unknown_operator(&key)),
-                _ if base.is_root() => self.tests(&path(base.collection(), &key)?, value)?,
+                _ if base.is_root() => self.tests(&query_path(base.collection(), &key)?, value)?,
                 _ => self.tests(&base.walk(&key)?, value)?,
             })
         });
@@ -155,7 +153,7 @@ impl Parser {
             ("$size" | "$elemMatch", _) if path.ty().element().is_none() => {
                 return refuse("needs an array or a map");
             }
-            ("$size", value) => match crate::codec::from_bson(&value) {
+            ("$size", value) => match from_bson(&value) {
                 Ok(size) => Condition::test(path, Test::Size(size)),
                 Err(_) => return refuse("takes a count"),
             },
@@ -242,7 +240,7 @@ impl Sort<Record> {
         for word in text.split([' ', ',']).filter(|word| !word.is_empty()) {
             let descending = word.strip_prefix('-').map(|word| (word, Direction::Descending));
             let (word, direction) = descending.unwrap_or((word, Direction::Ascending));
-            order.extend(Order::by(path(collection, word)?, direction));
+            order.extend(Order::by(query_path(collection, word)?, direction));
         }
         Ok(Self::new(order))
     }
@@ -261,7 +259,7 @@ impl Update<Record> {
         let mut operations = Operations::default();
         for (operator, fields) in object(from_json(update)?, "an update")? {
             for (key, value) in object(fields, &format!("`{operator:.40}`"))? {
-                let path = path(collection, &key)?;
+                let path = query_path(collection, &key)?;
                 operations.push(path.clone(), action(&path, &operator, value)?);
             }
         }
@@ -269,7 +267,7 @@ impl Update<Record> {
     }
 }
 
-fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Action> {
+fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Operator> {
     let ty = path.ty();
     let refuse = |why: &str| Err(QueryError::new(format!("`{operator}` on `{path}` {why}")));
     let elements = |values: Vec<Bson>| -> Parsed<Vec<_>> {
@@ -281,33 +279,32 @@ fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Action> {
         }
         one => elements(vec![one]),
     };
-    let is_entry =
-        path.segments.last().is_some_and(|last| matches!(last.step, crate::path::Step::Key(_)));
+    let is_entry = path.segments.last().is_some_and(|last| matches!(last.step, Step::Key(_)));
     Ok(match (operator, ty.kind()) {
-        ("$set", _) => Action::Set(operand(path, ty, value)?),
-        ("$setOnInsert", _) => Action::SetOnInsert(operand(path, ty, value)?),
-        ("$unset", _) if ty.is_optional() || is_entry => Action::Unset,
+        ("$set", _) => Operator::Set(operand(path, ty, value)?),
+        ("$setOnInsert", _) => Operator::SetOnInsert(operand(path, ty, value)?),
+        ("$unset", _) if ty.is_optional() || is_entry => Operator::Unset,
         ("$unset", _) => return refuse("needs an optional field"),
         ("$inc" | "$min" | "$max", _) if value == Bson::Null => return refuse("cannot take null"),
-        ("$inc", Kind::Integer { max, .. }) => Action::Inc(operand(
+        ("$inc", Kind::Integer { max, .. }) => Operator::Inc(operand(
             path,
             &ty.clone().with_kind(Kind::Integer { min: -max, max: *max }),
             value,
         )?),
-        ("$inc", Kind::Double | Kind::Decimal) => Action::Inc(operand(path, ty, value)?),
+        ("$inc", Kind::Double | Kind::Decimal) => Operator::Inc(operand(path, ty, value)?),
         ("$inc", _) => return refuse("needs a number"),
-        ("$min", _) => Action::Min(operand(path, ty, value)?),
-        ("$max", _) => Action::Max(operand(path, ty, value)?),
+        ("$min", _) => Operator::Min(operand(path, ty, value)?),
+        ("$max", _) => Operator::Max(operand(path, ty, value)?),
         ("$push" | "$addToSet" | "$pull" | "$pullAll", _) if !ty.is_list() => {
             return refuse("needs an array");
         }
-        ("$push", Kind::Array(_)) => Action::Push(each(value)?),
-        ("$push" | "$addToSet", _) => Action::AddToSet(each(value)?),
+        ("$push", Kind::Array(_)) => Operator::Push(each(value)?),
+        ("$push" | "$addToSet", _) => Operator::AddToSet(each(value)?),
         ("$pull", _) if value.as_document().is_some() => {
-            Action::PullWhere(Parser { room: MAX_CONDITIONS }.element(path, value)?)
+            Operator::PullWhere(Parser { room: MAX_CONDITIONS }.element(path, value)?)
         }
-        ("$pull", _) => Action::Pull(elements(vec![value])?),
-        ("$pullAll", _) => Action::Pull(elements(array(value, operator)?)?),
+        ("$pull", _) => Operator::Pull(elements(vec![value])?),
+        ("$pullAll", _) => Operator::Pull(elements(array(value, operator)?)?),
         _ => return Err(unknown_operator(operator)),
     })
 }

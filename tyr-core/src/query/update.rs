@@ -7,13 +7,14 @@ use std::ops::BitAnd;
 use bson::Bson;
 
 use super::filter::{encode, encode_all};
+use super::path::Added;
 use super::text::operand;
-use super::{Action, Element, Filter, Operations, arithmetic};
-use crate::codec::Value;
-use crate::error::QueryError;
-use crate::path::form::{HasKeys, IsList, IsNumber, IsOptional};
-use crate::path::{Added, Compared, ElementOf, IsDirect, Operand, Path, PathTo, TypedPath};
-use crate::schema::Kind;
+use super::{
+    Compared, Element, ElementOf, Filter, Operand, Operations, Operator, PathTo, TypedPath,
+    arithmetic,
+};
+use crate::meta::{Kind, Path, QueryError};
+use crate::value::{HasKeys, IsDirect, IsList, IsNumber, IsOptional, Value};
 
 /// Changes to documents of `R`, applied together and atomically to each. Combine them with `&`.
 ///
@@ -42,7 +43,7 @@ impl<R> Update<R> {
         Self(operations, PhantomData)
     }
 
-    fn one(path: &Path, action: Result<Action, QueryError>) -> Self {
+    fn one(path: &Path, action: Result<Operator, QueryError>) -> Self {
         Self::new(action.map(|action| {
             let mut operations = Operations::default();
             operations.push(path.clone(), action);
@@ -96,7 +97,7 @@ impl<R> fmt::Debug for Update<R> {
 
 /// Updates.
 impl<R, V: Value, M> TypedPath<R, V, M> {
-    fn act<O>(&self, action: fn(Bson) -> Action, value: impl Operand<O>) -> Update<R> {
+    fn act<O>(&self, action: fn(Bson) -> Operator, value: impl Operand<O>) -> Update<R> {
         Update::one(&self.path, self.fitted(value).map(action))
     }
 
@@ -113,7 +114,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     where
         M: IsDirect,
     {
-        self.act(Action::Set, value)
+        self.act(Operator::Set, value)
     }
 
     /// Sets the value only in the document that an upsert inserts.
@@ -121,7 +122,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     where
         M: IsDirect,
     {
-        self.act(Action::SetOnInsert, value)
+        self.act(Operator::SetOnInsert, value)
     }
 
     /// Removes an optional field, which then reads as `None` or as its default.
@@ -130,7 +131,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         M: IsDirect,
         V: IsOptional,
     {
-        Update::one(&self.path, Ok(Action::Unset))
+        Update::one(&self.path, Ok(Operator::Unset))
     }
 
     /// Stores null in an optional field.
@@ -139,7 +140,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         M: IsDirect,
         V: IsOptional,
     {
-        Update::one(&self.path, Ok(Action::Set(Bson::Null)))
+        Update::one(&self.path, Ok(Operator::Set(Bson::Null)))
     }
 
     /// Adds `amount`.
@@ -148,7 +149,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         M: IsDirect,
         V::Form: IsNumber,
     {
-        self.act(Action::Inc, amount)
+        self.act(Operator::Inc, amount)
     }
 
     /// Subtracts `amount`.
@@ -160,7 +161,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         let negated = self.fitted(amount).and_then(|amount| {
             arithmetic::negate(&amount).ok_or_else(|| arithmetic::overflow(&self.path))
         });
-        Update::one(&self.path, negated.map(Action::Inc))
+        Update::one(&self.path, negated.map(Operator::Inc))
     }
 
     /// Lowers the value to `value` if it is greater.
@@ -168,7 +169,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     where
         M: IsDirect,
     {
-        self.act(Action::Min, value)
+        self.act(Operator::Min, value)
     }
 
     /// Raises the value to `value` if it is less.
@@ -176,7 +177,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     where
         M: IsDirect,
     {
-        self.act(Action::Max, value)
+        self.act(Operator::Max, value)
     }
 }
 
@@ -198,7 +199,7 @@ impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
         V::Form: IsList,
     {
         let is_set = matches!(self.path.ty().kind(), Kind::Set(_));
-        let action = if is_set { Action::AddToSet } else { Action::Push };
+        let action = if is_set { Operator::AddToSet } else { Operator::Push };
         Update::one(&self.path, encode_all(&self.path, elements).map(action))
     }
 
@@ -215,7 +216,7 @@ impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
     where
         V::Form: IsList,
     {
-        Update::one(&self.path, encode_all(&self.path, elements).map(Action::AddToSet))
+        Update::one(&self.path, encode_all(&self.path, elements).map(Operator::AddToSet))
     }
 
     /// Removes every element equal to `element`.
@@ -231,7 +232,7 @@ impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
     where
         V::Form: IsList,
     {
-        Update::one(&self.path, encode_all(&self.path, elements).map(Action::Pull))
+        Update::one(&self.path, encode_all(&self.path, elements).map(Operator::Pull))
     }
 
     /// Removes every element that passes the filter that `test` builds.
@@ -242,7 +243,7 @@ impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
     where
         V::Form: IsList,
     {
-        Update::one(&self.path, Ok(Action::PullWhere(test(self.element()).0)))
+        Update::one(&self.path, Ok(Operator::PullWhere(test(self.element()).0)))
     }
 
     /// Removes one entry of a map.
@@ -250,6 +251,6 @@ impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
     where
         V::Form: HasKeys,
     {
-        Update::one(&self.keyed(key), Ok(Action::Unset))
+        Update::one(&self.keyed(key), Ok(Operator::Unset))
     }
 }

@@ -7,11 +7,11 @@ use futures_util::StreamExt;
 use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor, SessionRawBatchCursor};
 use tokio::task::JoinHandle;
 
+use super::joined;
 use super::lens::Lens;
 use super::transaction::Transaction;
-use super::wire::joined;
-use crate::codec::{Raw, Tag};
 use crate::error::Result;
+use crate::meta::{Raw, Tag};
 
 type Fetched = (Box<RawBatchCursor>, Option<mongodb::error::Result<RawBatch>>);
 

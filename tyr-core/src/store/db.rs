@@ -11,12 +11,12 @@ use tokio::sync::OnceCell;
 
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
-use crate::event::{self, Handlers};
-use crate::history::Moment;
+use crate::event_::{self, Handlers};
+use crate::history_::Moment;
 use crate::live::Feeds;
-use crate::model::{Collection, Doc, Stored};
-use crate::schema::{CollectionInfo, LinkInfo, Schema};
-use crate::secure::{Caller, Secure};
+use crate::meta::{CollectionInfo, LinkInfo, Schema};
+use crate::secure_::{Caller, Secure};
+use crate::value::{Collection, Doc, Stored};
 
 /// A database and its schema. Clones are cheap and share both; two that were opened separately
 /// share nothing.
@@ -102,7 +102,7 @@ impl Db {
                 dependants.entry(target.clone()).or_default().push(link.clone());
             }
         }
-        let (handlers, instance_id) = (Handlers::declared_in(&schema), event::new_instance_id());
+        let (handlers, instance_id) = (Handlers::declared_in(&schema), event_::new_instance_id());
         let is_replicated = OnceCell::new();
         let shared = Shared {
             database,

@@ -4,10 +4,8 @@ use bson::{Bson, Document, doc};
 
 use super::query::signed;
 use super::{Db, Query};
-use crate::codec::{Raw, order};
 use crate::error::{Error, Result, document};
-use crate::path::{Path, Step, any_value};
-use crate::query::Mask;
+use crate::meta::{Mask, Path, Raw, Step, any_value, order};
 
 impl Db {
     /// The different values at `path` other than null, least first.

@@ -4,8 +4,7 @@ use futures_util::TryStreamExt;
 use mongodb::Database;
 use mongodb::error::{Error, ErrorKind, WriteFailure};
 
-use crate::codec::Raw;
-use crate::schema::{CollectionInfo, ID};
+use crate::meta::{CollectionInfo, ID, Raw};
 
 const DUPLICATE_KEY: i32 = 11000;
 

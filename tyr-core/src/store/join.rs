@@ -1,10 +1,8 @@
 //! Semi-joins: a filter through a link becomes a list of the ids that pass it.
 
 use super::{BoxFuture, Db, Query};
-use crate::denormal;
 use crate::error::{Error, Result};
-use crate::model::KeyValue;
-use crate::path::Path;
+use crate::meta::{KeyValue, Path, Raw, through_copy};
 use crate::query::{Condition, Test};
 
 /// The list must fit one command, with room for the rest of it.
@@ -22,8 +20,7 @@ impl Db {
                 // A copy cannot tell a missing field from a missing target.
                 let needs_value =
                     !matches!(test, Test::Missing | Test::NullOrMissing | Test::Size(0));
-                let copy =
-                    denormal::through_copy(path).filter(|_| needs_value && !self.is_guarded());
+                let copy = through_copy(path).filter(|_| needs_value && !self.is_guarded());
                 let is_plain = !matches!(test, Test::Element(inner) if inner.has_join());
                 if let Some(copy) = copy.filter(|_| is_plain) {
                     *path = copy;
@@ -47,7 +44,7 @@ impl Db {
         let target = beyond.collection().clone();
         let query = Query::new(&target, Condition::Test(beyond, test)).only(target.key_name());
         let (mut keys, mut bytes) = (Vec::new(), 0);
-        let add = |row: crate::codec::Raw<'_>| {
+        let add = |row: Raw<'_>| {
             let Some(key) = KeyValue::of(&target, row) else { return Ok(()) };
             bytes += key.size();
             if bytes > MAX_BYTES {

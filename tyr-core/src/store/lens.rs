@@ -6,12 +6,10 @@ use bson::RawDocumentBuf;
 
 use super::cursor::Batch;
 use super::{BoxFuture, Db};
-use crate::codec::Raw;
 use crate::error::Error;
-use crate::history;
-use crate::query::Mask;
-use crate::schema::CollectionInfo;
-use crate::secure::Guard;
+use crate::history_;
+use crate::meta::{CollectionInfo, Mask, Raw};
+use crate::secure_::Guard;
 
 pub(super) struct Lens {
     pub(super) db: Db,
@@ -39,7 +37,7 @@ impl Lens {
                 rows.push(row.to_owned());
             }
             if let Some(moment) = self.db.moment().filter(|_| self.rolls_back) {
-                history::roll_back(&self.db, &self.collection, moment, &mut rows).await?;
+                history_::roll_back(&self.db, &self.collection, moment, &mut rows).await?;
             }
             for (row, fields) in rows.iter_mut().zip(&visible) {
                 if let Some(guard) = &self.guard {

@@ -11,7 +11,7 @@ mod join;
 mod lens;
 mod open;
 mod outage;
-pub(crate) mod pipeline;
+mod pipeline;
 mod query;
 mod read;
 mod select;
@@ -29,10 +29,13 @@ pub use write::{Modify, Updated, Upserted, Write};
 
 pub(crate) use cursor::Cursor;
 pub(crate) use outage::{is_history_lost, is_outage, wait_out};
+pub(crate) use pipeline::{Change, Job, Outcome, Request, Scope, Selection, Version, keyed};
 pub(crate) use query::{Patches, Query, key_chunks};
 pub(crate) use read::{Step, traced};
 pub(crate) use transaction::Later;
-pub(crate) use wire::joined;
+pub(crate) use wire::{Wire, joined};
+
+use crate::error::Result;
 
 /// The future of a builder that is awaited.
-pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = crate::Result<T>> + Send + 'a>>;
+pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = Result<T>> + Send + 'a>>;

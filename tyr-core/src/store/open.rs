@@ -6,9 +6,9 @@ use bson::doc;
 use mongodb::Client;
 use mongodb::options::ClientOptions;
 
-use super::{BoxFuture, Db};
+use super::{BoxFuture, Db, joined};
 use crate::error::{Error, Result};
-use crate::schema::Schema;
+use crate::meta::Schema;
 
 /// The driver waits 30 seconds for a server, which suits a failover and not a wrong address.
 const FIRST_CONTACT: Duration = Duration::from_secs(5);
@@ -100,7 +100,7 @@ impl Open {
             Place::Local(dir) => {
                 use tyr_local::Server;
                 let start = move || dir.map_or_else(Server::temporary, Server::open);
-                let server = super::wire::joined(tokio::task::spawn_blocking(start).await)?
+                let server = joined(tokio::task::spawn_blocking(start).await)?
                     .map_err(|error| Error::Local(Box::new(error)))?;
                 let client = Client::with_uri_str(server.uri()).await?;
                 let database = client.database(self.database.as_deref().unwrap_or("tyr"));

@@ -4,12 +4,10 @@ use std::sync::Arc;
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
 
-use crate::codec::Raw;
 use crate::error::{Error, Result};
-use crate::model::KeyValue;
-use crate::query::{Condition, Mask, Order};
-use crate::schema::CollectionInfo;
-use crate::secure::Guard;
+use crate::meta::{CollectionInfo, ID, KeyValue, Mask, Raw};
+use crate::query::{Condition, Order};
+use crate::secure_::Guard;
 
 /// The most bytes of ids in one `$in`: a quarter of what a command may hold.
 const CHUNK_BYTES: usize = 4 << 20;
@@ -67,7 +65,7 @@ impl Query {
     }
 
     pub(crate) fn only(self, field: &str) -> Self {
-        Self { mask: Mask::of_keys([field, crate::schema::ID]), ..self }
+        Self { mask: Mask::of_keys([field, ID]), ..self }
     }
 
     pub(crate) fn guard(&self) -> Option<&Arc<Guard>> {

@@ -7,14 +7,10 @@ use mongodb::options::{CountOptions, FindOptions};
 use super::lens::Lens;
 use super::query::signed;
 use super::{Cursor, Db, Patches, Query, key_chunks};
-use crate::codec::Raw;
-use crate::denormal;
 use crate::error::{Error, Result};
-use crate::model::KeyValue;
-use crate::path::Path;
-use crate::query::{Condition, Mask, Test};
-use crate::schema::{CollectionInfo, HISTORY, ID};
-use crate::secure::{Action, Guard, probed};
+use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Mask, Path, Raw, identity, through_copy};
+use crate::query::{Condition, Test};
+use crate::secure_::{Action, Guard, probed};
 
 impl Db {
     /// What every read starts with. `also` is a path that it looks at besides its filter and sort.
@@ -42,9 +38,10 @@ impl Db {
                 query.condition =
                     std::mem::replace(&mut query.condition, Condition::ALWAYS).and(allowed)
             }
-            None => query.order.paths_mut().for_each(|path| {
-                *path = denormal::through_copy(path).unwrap_or_else(|| path.clone())
-            }),
+            None => query
+                .order
+                .paths_mut()
+                .for_each(|path| *path = through_copy(path).unwrap_or_else(|| path.clone())),
         }
         query.admitted = Some(guard);
         Ok(())
@@ -129,7 +126,7 @@ impl Db {
                 }
                 Ok(())
             };
-            let mask = mask.union(&crate::query::identity(collection));
+            let mask = mask.union(&identity(collection));
             self.select(Query { mask, lenient: true, ..query }).await?.for_each(keep_first).await?;
         }
         Ok(found)

@@ -9,8 +9,8 @@
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use super::Db;
 use super::transaction::Tries;
+use super::{BoxFuture, Db};
 use crate::error::Result;
 
 /// An async closure whose captures are `Send` and `Sync`, and whose future is `Send`.
@@ -46,6 +46,6 @@ impl<R> Future for Vouched<'_, R> {
 pub(super) fn run<'a, R: Send + 'a>(
     tries: Tries,
     work: impl AsyncFnMut(Db) -> Result<R> + Sendable + 'a,
-) -> super::BoxFuture<'a, R> {
+) -> BoxFuture<'a, R> {
     Box::pin(Vouched(Box::pin(tries.run(work))))
 }

@@ -14,11 +14,10 @@ use mongodb::{ClientSession, Collection};
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::pipeline::back_off;
-use super::sendable::{self, Sendable};
-use super::{BoxFuture, Db, joined};
+use super::{BoxFuture, Db, Sendable, joined, sendable};
 use crate::error::{Error, Result};
-use crate::model::Fate;
-use crate::schema::ID;
+use crate::meta::ID;
+use crate::value::Fate;
 
 /// How long the driver's own `and_run` goes on retrying.
 const PATIENCE: Duration = Duration::from_secs(120);

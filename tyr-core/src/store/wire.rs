@@ -7,9 +7,10 @@ use mongodb::options::{
 };
 use mongodb::results::UpdateResult;
 
+use super::duplicate::Refusal;
 use super::{Cursor, Db};
 use crate::error::{Error, Result};
-use crate::schema::{CollectionInfo, HISTORY, ID};
+use crate::meta::{CollectionInfo, HISTORY, ID};
 
 /// Documents in each reply: enough to make round trips rare, and few enough that decoding one
 /// batch overlaps fetching the next.
@@ -166,7 +167,7 @@ impl Wire<'_> {
             Ok(value) => return Ok(value),
             Err(error) => error,
         };
-        let refusal = super::duplicate::Refusal::of(&error);
+        let refusal = Refusal::of(&error);
         let typed = match refusal.duplicate_fields(&self.db.shared.database, self.info).await {
             Some(fields) => Error::DuplicateKey { collection: self.info.name(), fields },
             None => error.into(),

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use bson::oid::ObjectId;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 
-use super::{Cause, OnProgress, Progress, TransferError};
-use crate::error::{Error, Result};
-use crate::model::Collection;
+use super::{OnProgress, Progress};
+use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::store::{BoxFuture, Db, Find, Patches, Query};
+use crate::value::Collection;
 
 type Sink<'a> = dyn AsyncWrite + Send + Unpin + 'a;
 
@@ -124,7 +124,7 @@ impl Drop for Draft {
 }
 
 impl Run<'_> {
-    async fn write_file(&mut self, file: &Path) -> Result<(), Cause> {
+    async fn write_file(&mut self, file: &Path) -> Result<(), TransferCause> {
         let existing = tokio::fs::metadata(file).await.ok();
         // A pipe or a device cannot be replaced, only written to.
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
@@ -144,7 +144,7 @@ impl Run<'_> {
         result.await.inspect_err(|_| self.progress.documents = 0)
     }
 
-    async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), Cause> {
+    async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
         let mut cursor =
             self.db.select(Query { patches: Patches::All, ..self.query.clone() }).await?;
         let mut text = Vec::from(if self.array { "[" } else { "" });

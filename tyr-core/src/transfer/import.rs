@@ -7,12 +7,11 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::split::Splitter;
 use super::text::Transcoder;
-use super::{Cause, OnProgress, Progress, TransferError, parse};
-use crate::error::{Error, Result};
-use crate::model::Stored;
-use crate::schema::CollectionInfo;
-use crate::store::pipeline::{Job, Request, keyed};
-use crate::store::{BoxFuture, Db};
+use super::{OnProgress, Progress, parse};
+use crate::error::{Error, Result, TransferCause, TransferError};
+use crate::meta::CollectionInfo;
+use crate::store::{BoxFuture, Db, Job, Request, keyed};
+use crate::value::Stored;
 
 const BATCH_DOCUMENTS: usize = 1000;
 const BATCH_BYTES: usize = 4 << 20;
@@ -113,7 +112,7 @@ impl<'a> IntoFuture for Import<'a> {
 }
 
 /// The line at fault, and why.
-type Stop = (Option<u64>, Cause);
+type Stop = (Option<u64>, TransferCause);
 
 struct Run<'a> {
     db: Db,

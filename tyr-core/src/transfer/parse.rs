@@ -6,7 +6,7 @@ use std::fmt;
 use bson::{Bson, DateTime, Document};
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
-use super::Cause;
+use crate::error::TransferCause;
 
 /// The keys that make an object stand for a value of another type.
 const WRAPPERS: [&str; 16] = [
@@ -28,21 +28,22 @@ const WRAPPERS: [&str; 16] = [
     "$undefined",
 ];
 
-pub(super) fn parse(text: &[u8]) -> Result<Document, Cause> {
-    let text = std::str::from_utf8(text)
-        .map_err(|_| Cause::text("the text is not UTF-8; save the file as UTF-8 or UTF-16"))?;
+pub(super) fn parse(text: &[u8]) -> Result<Document, TransferCause> {
+    let text = std::str::from_utf8(text).map_err(|_| {
+        TransferCause::text("the text is not UTF-8; save the file as UTF-8 or UTF-16")
+    })?;
     let path = RefCell::new(Vec::new());
     let mut json = serde_json::Deserializer::from_str(text);
     // The splitter has already bounded the nesting.
     json.disable_recursion_limit();
     match Reader(&path).deserialize(&mut json) {
         Ok(Bson::Document(document)) => Ok(document),
-        Ok(_) => Err(Cause::text("expected a document, found another type of value")),
+        Ok(_) => Err(TransferCause::text("expected a document, found another type of value")),
         Err(error) => {
             // The parser counts lines from the start of the document, not of the file.
             let message = error.to_string();
             let reason = message.rsplit_once(" at line ").map_or(&*message, |(reason, _)| reason);
-            Err(Cause::Text { path: path.take().join("."), reason: reason.to_owned() })
+            Err(TransferCause::Text { path: path.take().join("."), reason: reason.to_owned() })
         }
     }
 }

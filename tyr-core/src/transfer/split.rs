@@ -1,6 +1,6 @@
 //! Finds the documents in a stream of JSON: one after another, or as the elements of an array.
 
-use super::Cause;
+use crate::error::TransferCause;
 
 /// The most text that one document may take: room for 16 MiB of BSON spelled canonically.
 const MAX_BYTES: usize = 128 << 20;
@@ -41,7 +41,7 @@ impl Splitter {
 
     /// Takes one byte, and gives a document's first line and text if that completes one.
     #[inline]
-    pub(super) fn push(&mut self, byte: u8) -> Result<Option<(u64, &[u8])>, Cause> {
+    pub(super) fn push(&mut self, byte: u8) -> Result<Option<(u64, &[u8])>, TransferCause> {
         let breaks_line = byte == b'\r' || byte == b'\n' && self.previous != b'\r';
         self.previous = byte;
         if self.depth == 0 {
@@ -53,16 +53,18 @@ impl Splitter {
         Ok(None)
     }
 
-    pub(super) fn finish(&self) -> Result<(), Cause> {
+    pub(super) fn finish(&self) -> Result<(), TransferCause> {
         match (self.depth, self.outer) {
             (0, Outer::Top) if self.marked == 0 => Ok(()),
-            (0, Outer::Top) => Err(Cause::text("the file ends in the middle of a character")),
-            (0, _) => Err(Cause::text("the file ends before the array's closing `]`")),
-            _ => Err(Cause::text("the document that starts here never closes")),
+            (0, Outer::Top) => {
+                Err(TransferCause::text("the file ends in the middle of a character"))
+            }
+            (0, _) => Err(TransferCause::text("the file ends before the array's closing `]`")),
+            _ => Err(TransferCause::text("the document that starts here never closes")),
         }
     }
 
-    fn between(&mut self, byte: u8) -> Result<(), Cause> {
+    fn between(&mut self, byte: u8) -> Result<(), TransferCause> {
         // Files joined end to end have a mark at each seam.
         if byte == BYTE_ORDER_MARK[self.marked] {
             self.marked = (self.marked + 1) % BYTE_ORDER_MARK.len();
@@ -70,14 +72,14 @@ impl Splitter {
         }
         self.outer = match (byte, self.outer) {
             _ if self.marked > 0 => {
-                return Err(Cause::text("expected a document, starting with `{`"));
+                return Err(TransferCause::text("expected a document, starting with `{`"));
             }
             (b' ' | b'\t' | b'\r' | b'\n' | END_OF_FILE, outer) => outer,
             (b'[', Outer::Top) => Outer::ArrayStart,
             (b',', Outer::AfterElement) => Outer::AfterComma,
             (b']', Outer::ArrayStart | Outer::AfterElement) => Outer::Top,
             (_, Outer::AfterElement) => {
-                return Err(Cause::text("expected `,` or `]` after a document"));
+                return Err(TransferCause::text("expected `,` or `]` after a document"));
             }
             (b'{', outer) => {
                 self.start_line = self.line();
@@ -88,7 +90,7 @@ impl Splitter {
             }
             _ => {
                 let found = byte.escape_ascii();
-                return Err(Cause::text(format!(
+                return Err(TransferCause::text(format!(
                     "expected a document, starting with `{{`, found `{found}`"
                 )));
             }
@@ -98,10 +100,12 @@ impl Splitter {
 
     /// Returns whether the document is complete.
     #[inline]
-    fn within(&mut self, byte: u8) -> Result<bool, Cause> {
+    fn within(&mut self, byte: u8) -> Result<bool, TransferCause> {
         self.document.push(byte);
         match (self.in_string, byte) {
-            (true, b'\r' | b'\n') => return Err(Cause::text("a string is not closed on its line")),
+            (true, b'\r' | b'\n') => {
+                return Err(TransferCause::text("a string is not closed on its line"));
+            }
             (true, _) if self.escaped => self.escaped = false,
             (true, b'\\') => self.escaped = true,
             (_, b'"') => self.in_string = !self.in_string,
@@ -110,12 +114,12 @@ impl Splitter {
             _ => {}
         }
         if self.document.len() > MAX_BYTES {
-            return Err(Cause::text(
+            return Err(TransferCause::text(
                 "the document that starts here is over 128 MiB, or never closes",
             ));
         }
         if self.depth > MAX_DEPTH {
-            return Err(Cause::text("the document nests deeper than 200 levels"));
+            return Err(TransferCause::text("the document nests deeper than 200 levels"));
         }
         Ok(self.depth == 0)
     }

@@ -1,6 +1,6 @@
 //! Turns a file's bytes into UTF-8, a piece at a time.
 
-use super::Cause;
+use crate::error::TransferCause;
 
 #[derive(Clone, Copy)]
 enum Encoding {
@@ -19,7 +19,7 @@ pub(super) struct Transcoder {
 impl Transcoder {
     /// Appends the text of `bytes` to `out`; empty `bytes` end the input. On an error, `out` has
     /// the text before it. UTF-8 passes unchecked, since the JSON parser checks it.
-    pub(super) fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), Cause> {
+    pub(super) fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), TransferCause> {
         self.held.extend_from_slice(bytes);
         let is_end = bytes.is_empty();
         let encoding = match self.encoding {
@@ -28,9 +28,10 @@ impl Transcoder {
             None => *self.encoding.insert(detect(&self.held)),
         };
         let mut push = |letter: Option<char>| {
-            let letter = letter.ok_or_else(|| Cause::text("the text is not valid Unicode"))?;
+            let letter =
+                letter.ok_or_else(|| TransferCause::text("the text is not valid Unicode"))?;
             out.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
-            Ok::<_, Cause>(())
+            Ok::<_, TransferCause>(())
         };
         let used = match encoding {
             Encoding::Utf8 => {
@@ -52,7 +53,7 @@ impl Transcoder {
         };
         self.held.drain(..used);
         match is_end && !self.held.is_empty() {
-            true => Err(Cause::text("the file ends in the middle of a character")),
+            true => Err(TransferCause::text("the file ends in the middle of a character")),
             false => Ok(()),
         }
     }

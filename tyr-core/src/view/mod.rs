@@ -6,14 +6,11 @@ mod reading;
 pub use parts::{Leaf, Shown};
 pub use reading::{Miss, Planner, Reading, Source, Sources};
 
-use crate::codec::Raw;
 use crate::error::{Error, Result};
-use crate::model::Collection;
-use crate::path::Path;
-use crate::path::form::HasFields;
+use crate::meta::{Path, Raw, needed};
 use crate::populate::Targets;
-use crate::query::needed;
 use crate::store::{BoxFuture, Find, Page, Query, traced};
+use crate::value::{Collection, HasFields};
 
 /// A read-only shape of a collection or an embedded struct. Derive it.
 ///

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
 
 use super::{Miss, Planner, Reading, Sources, View};
-use crate::codec::{Adapted, Adapter, DecodeError, MapKey, Raw, Value};
-use crate::model::{Collection, CollectionSet, Id, Link, Uid};
-use crate::path::{InUnits, Path};
+use crate::meta::{DecodeError, Path, Raw};
+use crate::value::{
+    Adapted, Adapter, Collection, CollectionSet, Id, InUnits, Link, MapKey, Uid, Value,
+};
 
 #[diagnostic::on_unimplemented(
     message = "a view cannot show a `{Stored}` as a `{Self}`",

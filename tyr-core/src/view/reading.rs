@@ -4,15 +4,13 @@
 use std::any::TypeId;
 
 use super::{Shown, View};
-use crate::codec::{DecodeError, Raw, Value};
-use crate::error::QueryError;
-use crate::model::{Collection, KeyValue};
-use crate::path::form::{HasFields, HasLinks, Root};
-use crate::path::{AsPath, Path, Segment, each_raw};
+use crate::meta::{
+    CollectionInfo, DecodeError, KeyValue, Mask, Path, QueryError, Raw, Segment, each_raw, needed,
+};
 use crate::populate::{Plan, Reverse, Targets};
-use crate::query::{Condition, Filter, Mask, Sort, needed};
-use crate::schema::CollectionInfo;
+use crate::query::{AsPath, Condition, Filter, Sort};
 use crate::store::Query;
+use crate::value::{Collection, HasFields, HasLinks, Root, Value};
 
 /// Collects what a view needs of one collection.
 pub struct Planner {

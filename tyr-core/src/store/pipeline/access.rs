@@ -1,14 +1,12 @@
 //! The guard's part in a write.
 
 use super::{Change, Job, Scope, Selection};
-use crate::codec::{self, Raw};
-use crate::convert::completed;
-use crate::denormal;
+use crate::denormal::without_copies;
 use crate::error::{Error, Result};
-use crate::path::Path;
-use crate::query::{self, Condition, Mask, Operations, identity};
-use crate::schema::{CREATED_AT, UPDATED_AT};
-use crate::secure::{Action, Guard, changed_outside, probed};
+use crate::meta::{CREATED_AT, Mask, Path, Raw, UPDATED_AT, identity};
+use crate::query::{Condition, Operation, Operations, Operator};
+use crate::secure_::{Action, Guard, changed_outside, probed};
+use crate::value::{codec, completed};
 
 impl Job {
     /// This job with the policies' answer for `action`.
@@ -22,11 +20,11 @@ impl Job {
     pub(super) fn writable(&self, operations: &Operations) -> Result<Condition> {
         let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
         let mut named = Mask::Nothing;
-        for query::Operation { path, action } in operations.on_existing() {
+        for Operation { path, action } in operations.on_existing() {
             let whole = Mask::of_route(&path.segments);
             // A struct with hidden parts may be written around them, which `authorize` checks.
             let is_leaf = path.ty().innermost().children().is_empty()
-                || !matches!(action, query::Action::Set(_) | query::Action::Push(_));
+                || !matches!(action, Operator::Set(_) | Operator::Push(_));
             if is_leaf {
                 named = named.union(&whole);
             } else {
@@ -103,8 +101,8 @@ impl Job {
                 .map_err(self.unstorable())?,
         };
         let (old, new) = (
-            denormal::without_copies(&self.collection, old)?,
-            denormal::without_copies(&self.collection, after.to_owned())?,
+            without_copies(&self.collection, old)?,
+            without_copies(&self.collection, after.to_owned())?,
         );
         match changed_outside(&allowed, Raw::of(&old), Raw::of(&new), before.is_none()) {
             true => Err(guard.refusal("some of these fields of")),

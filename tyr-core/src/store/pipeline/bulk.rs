@@ -8,13 +8,11 @@ use bson::Bson;
 use super::insert::readable;
 use super::stages::Cause;
 use super::{Change, Job, Outcome, Selection};
-use crate::codec::Raw;
-use crate::denormal;
+use crate::denormal::without_copies;
 use crate::error::{Result, document};
-use crate::event::{Documents, EventKind, When};
-use crate::path::Path;
-use crate::query::{self, Action, Condition, Operations};
-use crate::schema::ID;
+use crate::event_::{Documents, EventKind, When};
+use crate::meta::{ID, Path, Raw};
+use crate::query::{Condition, Operations, Operator, apply};
 use crate::store::{Patches, Query};
 
 /// How many documents are in memory, and in one transaction, at a time.
@@ -62,15 +60,12 @@ impl Bulk {
             // An element is compared with the given one as the struct would read it.
             let compares = operations
                 .on_existing()
-                .any(|one| matches!(one.action, Action::Pull(_) | Action::AddToSet(_)));
-            let bare = compares
-                .then(|| denormal::without_copies(&job.collection, before.to_owned()))
-                .transpose()?;
+                .any(|one| matches!(one.action, Operator::Pull(_) | Operator::AddToSet(_)));
+            let bare =
+                compares.then(|| without_copies(&job.collection, before.to_owned())).transpose()?;
             let start = bare.as_deref().map_or(before, Raw::of);
-            let after = readable(
-                &job.collection,
-                &query::apply(operations, document(&job.collection, start)?)?,
-            )?;
+            let after =
+                readable(&job.collection, &apply(operations, document(&job.collection, start)?)?)?;
             change.after = Some(if Raw::of(&after) == start { before.to_owned() } else { after });
         }
         change.terms().guard = Some(guard);

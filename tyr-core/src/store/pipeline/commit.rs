@@ -4,15 +4,12 @@ use bson::{Bson, Document, doc};
 
 use super::stages::{Cause, kind_of};
 use super::{Change, Job};
-use crate::codec::Raw;
-use crate::denormal;
-use crate::diff::{self, Changes};
 use crate::error::{Error, Result, document};
-use crate::event::{Announcement, Documents, EventKind, When};
-use crate::history;
-use crate::query::Condition;
-use crate::schema::{HISTORY, HistoryFormat};
+use crate::event_::{Announcement, Documents, EventKind, When};
+use crate::meta::{HISTORY, HistoryFormat, Raw};
+use crate::query::{Condition, Difference, difference};
 use crate::store::{BoxFuture, Db};
+use crate::{denormal, history_};
 
 /// A guard carries a copy of what it compares with, and the command must still fit 16 MiB.
 const MAX_GUARDED_BYTES: usize = 5 << 20;
@@ -38,7 +35,7 @@ impl Job {
     async fn needs_transaction(&self, changes: &[Change]) -> Result<bool> {
         let dependants = self.db.dependants(&self.collection);
         if self.history() == Some(HistoryFormat::Document)
-            && changes.iter().any(|change| history::is_noted(self, change))
+            && changes.iter().any(|change| history_::is_noted(self, change))
         {
             return self
                 .db
@@ -95,7 +92,7 @@ impl Job {
     async fn follow_up(&self, changes: Vec<&Change>, cause: Cause<'_>) -> Result<()> {
         let Some(kind) = changes.first().map(|first| kind_of(first)) else { return Ok(()) };
         if self.history() == Some(HistoryFormat::Document) {
-            history::append_rows(self, &changes).await?;
+            history_::append_rows(self, &changes).await?;
         }
         if kind == EventKind::Remove {
             self.follow_removal(&changes).await?;
@@ -173,17 +170,17 @@ impl Job {
                 .matched_count
                 > 0);
         }
-        let changes = diff::changes(
+        let changes = difference(
             &self.collection,
             before,
             Raw::of(after),
             terms.is_some_and(|terms| terms.in_doubt),
         );
-        let Changes { operations, guards, .. } =
+        let Difference { operations, guards, .. } =
             changes.map_err(self.unreadable(before))?.ok_or_else(|| self.unaddressable())?;
         let Some(mut update) = operations.render()? else { return Ok(true) };
         filter.extend(guards);
-        if let Some((entry, guard)) = history::patch_entry(self, change)? {
+        if let Some((entry, guard)) = history_::patch_entry(self, change)? {
             filter.push(guard);
             if let Bson::Document(pushes) =
                 update.entry("$push".to_owned()).or_insert_with(|| Document::new().into())
@@ -193,7 +190,7 @@ impl Job {
         }
         let sent = self.wire().update_one(Condition::all(filter).render()?, update, false).await;
         Ok(sent
-            .map_err(|error| history::explain_size(&self.collection, before, error))?
+            .map_err(|error| history_::explain_size(&self.collection, before, error))?
             .matched_count
             > 0)
     }

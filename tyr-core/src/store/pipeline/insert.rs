@@ -3,13 +3,12 @@
 use bson::{Bson, Document, RawDocumentBuf, doc};
 
 use super::{Change, Job, Outcome};
-use crate::codec::{self, Raw};
 use crate::error::{Error, Result, document};
-use crate::history;
-use crate::model::KeyValue;
+use crate::history_;
+use crate::meta::{CollectionInfo, HistoryFormat, KeyValue, Raw};
 use crate::query::Condition;
-use crate::schema::{CollectionInfo, HistoryFormat};
-use crate::secure::Action;
+use crate::secure_::Action;
+use crate::value::codec;
 
 /// One command's worth, so that it is known how many were written when a later one fails.
 const CHUNK_DOCUMENTS: usize = 50_000;
@@ -60,7 +59,7 @@ impl Job {
     }
 
     pub(super) async fn send_inserts(&self, changes: &[Change]) -> Result<()> {
-        let patched = changes.iter().map(|change| history::with_first_patches(self, change));
+        let patched = changes.iter().map(|change| history_::with_first_patches(self, change));
         let patched: Vec<_> = patched
             .take(if self.history().is_some() { usize::MAX } else { 0 })
             .collect::<Result<_>>()?;
@@ -75,7 +74,7 @@ impl Job {
         condition: &Condition,
         change: &Change,
     ) -> Result<bool> {
-        let patched = history::with_first_patches(self, change)?;
+        let patched = history_::with_first_patches(self, change)?;
         let row = patched.as_deref().map_or(change.row(), Raw::of);
         let update = doc! { "$setOnInsert": document(&self.collection, row)? };
         let filter = condition.render()?;

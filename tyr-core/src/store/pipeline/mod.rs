@@ -13,6 +13,7 @@ mod needs;
 mod remove;
 mod request;
 mod retry;
+mod rules;
 mod save;
 mod stages;
 mod update;
@@ -21,20 +22,18 @@ pub use request::WriteOptions;
 
 pub(crate) use insert::keyed;
 pub(crate) use request::{Change, Outcome, Request, Scope, Selection, Version};
-pub(super) use retry::back_off;
+pub(crate) use retry::back_off;
 
 use std::sync::Arc;
 
 use tracing::Instrument;
 
-use super::wire::{Wire, joined};
-use super::{BoxFuture, Db, Later};
-use crate::codec::{DecodeError, EncodeError, Raw};
+use super::BoxFuture;
 use crate::error::{Error, Result};
-use crate::path::Path;
+use crate::meta::{CollectionInfo, DecodeError, EncodeError, ID, Path, Raw};
 use crate::query::{Condition, Test};
-use crate::schema::{CollectionInfo, ID};
-use crate::secure::Guard;
+use crate::secure_::Guard;
+use crate::store::{Db, Later, Wire, joined};
 
 #[derive(Clone)]
 pub(crate) struct Job {

@@ -1,11 +1,10 @@
 //! How much of a document a write has to know.
 
 use super::Job;
-use crate::denormal;
-use crate::event::{EventKind, When};
+use super::rules::is_self_contained;
+use crate::event_::{EventKind, When};
+use crate::meta::{CollectionInfo, Field, HistoryFormat, has_copies, holds_copies};
 use crate::query::Operations;
-use crate::schema::{CollectionInfo, Field, HistoryFormat};
-use crate::validate::is_self_contained;
 
 /// What a collection uses, worked out once.
 pub(super) struct Uses {
@@ -31,7 +30,7 @@ impl Uses {
                 .filter(|field| field.is_computed() && field.is_stored())
                 .cloned()
                 .collect(),
-            copies: denormal::has_copies(collection),
+            copies: has_copies(collection),
         }
     }
 }
@@ -85,7 +84,7 @@ impl Job {
     pub(super) fn affects_copies(&self, operations: &Operations) -> bool {
         let copied =
             self.db.dependants(&self.collection).iter().flat_map(|link| link.field().denormal());
-        let has_copy = |field: &&Field| self.uses().copies && denormal::holds_copies(field);
+        let has_copy = |field: &&Field| self.uses().copies && holds_copies(field);
         let linking = self.collection.fields().iter().filter(has_copy).map(Field::name);
         copied.map(String::as_str).chain(linking).any(|name| operations.touches(name))
     }

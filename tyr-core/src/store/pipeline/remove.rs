@@ -8,17 +8,16 @@ use foldhash::HashSet;
 
 use super::bulk::Bulk;
 use super::{Change, Job, Outcome, Request, Scope, Selection, WriteOptions};
-use crate::codec::{self, Raw};
-use crate::convert::{each_link_field, route_of};
 use crate::error::{Error, Result, document};
-use crate::event::{EventKind, When};
-use crate::model::KeyValue;
-use crate::query::{Condition, Mask, Operations, Test};
-use crate::schema::{
-    CollectionInfo, HistoryFormat, ID, Kind, LinkInfo, OnDelete, StartupCheck, Type,
+use crate::event_::{EventKind, When};
+use crate::meta::{
+    CollectionInfo, HistoryFormat, ID, KeyValue, Kind, LinkInfo, Mask, OnDelete, Raw, StartupCheck,
+    Type,
 };
-use crate::secure::Action;
+use crate::query::{Condition, Operations, Test};
+use crate::secure_::Action;
 use crate::store::{Query, key_chunks};
+use crate::value::{codec, each_link_field, route_of};
 
 /// The keys that a cascade has removed, and whose referrers it has yet to visit.
 #[derive(Clone, Default)]

@@ -2,12 +2,12 @@
 
 use bson::RawDocumentBuf;
 
-use crate::codec::{EncodeError, Raw, with_fields};
 use crate::error::Error;
-use crate::history::State;
-use crate::model::{Fate, Uid};
-use crate::query::{Condition, Mask, Operations};
+use crate::history_::State;
+use crate::meta::{EncodeError, Mask, Raw, with_fields};
+use crate::query::{Condition, Operations};
 use crate::store::Query;
+use crate::value::{Fate, Uid};
 
 /// The options that a write was called with.
 #[derive(Clone, Debug, Default)]

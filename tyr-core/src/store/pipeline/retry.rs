@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use super::{Change, Job};
-use crate::codec::Raw;
-use crate::error::{Error, Result, id_of};
+use crate::error::{Error, Result};
+use crate::meta::{Raw, id_of};
 
 /// With the waits below, this gives up after about ten seconds of losing every race.
 const MAX_ATTEMPTS: u32 = 400;
@@ -60,7 +60,7 @@ impl Attempts<'_> {
 }
 
 /// Waits a random time that grows with each loss after the first, so that rivals stop colliding.
-pub(in crate::store) async fn back_off(lost: u32) {
+pub(crate) async fn back_off(lost: u32) {
     if lost > 1 {
         let ceiling = MAX_WAIT_MICROS.min(500 << lost.min(10));
         tokio::time::sleep(Duration::from_micros(RandomState::new().hash_one(lost) % ceiling))

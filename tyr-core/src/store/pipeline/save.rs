@@ -3,15 +3,14 @@
 use bson::RawDocumentBuf;
 
 use super::{Change, Job, Outcome, Scope, Selection};
-use crate::codec::{self, Raw, with_fields};
-use crate::diff::{self, Changes};
-use crate::error::{Error, Result, document, id_of};
-use crate::event::{EventKind, When};
-use crate::history;
-use crate::query::{self, Condition, Operations};
-use crate::schema::{CREATED_AT, HISTORY, ID, UPDATED_AT};
-use crate::secure::Action;
+use crate::error::{Error, Result, document};
+use crate::event_::{EventKind, When};
+use crate::history_;
+use crate::meta::{CREATED_AT, HISTORY, ID, Raw, UPDATED_AT, id_of, with_fields};
+use crate::query::{Condition, Difference, Operations, apply, difference};
+use crate::secure_::Action;
 use crate::store::{Patches, Query};
+use crate::value::{codec, diff};
 
 impl Job {
     /// Saves the edits that turn `original` into `edited`.
@@ -28,7 +27,7 @@ impl Job {
             return Ok(Outcome::of(Change::new(Some(original), Some(edited))));
         }
         let (job, old) = (self.guarded(Action::Update).await?, Raw::of(&original));
-        let edits = diff::changes(&self.collection, old, Raw::of(&edited), in_doubt)
+        let edits = difference(&self.collection, old, Raw::of(&edited), in_doubt)
             .map_err(self.unreadable(old))?;
         let edits = edits.ok_or_else(|| self.unaddressable())?;
         let whole = job.needs_whole(&edits.operations)
@@ -69,7 +68,7 @@ impl Job {
             Some(with_fields(row, &[(HISTORY, None)]).map_err(self.unstorable())?),
             None,
         );
-        change.terms().latest = Some(history::latest_time(patches));
+        change.terms().latest = Some(history_::latest_time(patches));
         Ok(change)
     }
 
@@ -77,7 +76,7 @@ impl Job {
         &self,
         original: Raw<'_>,
         edited: &RawDocumentBuf,
-        edits: &Changes,
+        edits: &Difference,
         whole: bool,
     ) -> Result<Change> {
         let query = Query::new(
@@ -99,7 +98,7 @@ impl Job {
         let after = if stored == original {
             edited.clone()
         } else if Condition::all(edits.guards.clone()).matches(&current.clone().into())? {
-            let applied = query::apply(&edits.operations, current).map_err(|_| conflict())?;
+            let applied = apply(&edits.operations, current).map_err(|_| conflict())?;
             codec::to_raw(&applied).map_err(self.unstorable())?
         } else if diff::is_within(original, stored, Raw::of(edited)) {
             diff::merge(self.collection.ty(), stored, original, Raw::of(edited))
@@ -190,7 +189,7 @@ impl Job {
     ) -> Result<RawDocumentBuf> {
         let ty = self.collection.ty();
         let given = diff::without_added_blanks(ty, seen, given).map_err(self.unstorable())?;
-        let edits = diff::changes(&self.collection, seen, Raw::of(&given), false)
+        let edits = difference(&self.collection, seen, Raw::of(&given), false)
             .map_err(self.unreadable(stored))?;
         self.writable(&edits.ok_or_else(|| self.unaddressable())?.operations)?;
         diff::merge(ty, stored, seen, Raw::of(&given)).map_err(self.unstorable())

@@ -3,15 +3,12 @@
 use bson::DateTime;
 
 use super::{Change, Job};
-use crate::codec::{EncodeError, Raw, Tag, Writer};
-use crate::convert::{compute, conform_at};
 use crate::denormal;
 use crate::error::{Error, Result, document};
-use crate::event::{Documents, EventKind, When};
-use crate::model::KeyValue;
-use crate::path::Path;
+use crate::event_::{Documents, EventKind, When};
+use crate::meta::{CREATED_AT, EncodeError, ID, KeyValue, Path, Raw, Tag, UPDATED_AT, Writer};
 use crate::query::{Condition, Operations};
-use crate::schema::{CREATED_AT, ID, UPDATED_AT};
+use crate::value::{compute, conform_at};
 
 /// The server's limit on a document.
 const MAX_BYTES: usize = 16 << 20;

@@ -8,17 +8,15 @@ use mongodb::options::ReturnDocument;
 
 use super::bulk::Bulk;
 use super::insert::readable;
+use super::rules::check_operation;
 use super::{Change, Job, Outcome, Scope, Selection, Version};
-use crate::codec::Raw;
-use crate::convert::completed;
 use crate::error::{Error, Result};
-use crate::event::{Documents, EventKind, When};
-use crate::path::Path;
-use crate::query::{self, Action, Condition, Operations};
-use crate::schema::{CREATED_AT, ID, UPDATED_AT};
-use crate::secure;
+use crate::event_::{Documents, EventKind, When};
+use crate::meta::{CREATED_AT, ID, Path, Raw, UPDATED_AT};
+use crate::query::{Condition, Operations, Operator, seed};
+use crate::secure_::Action;
 use crate::store::Query;
-use crate::validate::{Findings, check_operation};
+use crate::value::{Findings, Value, completed};
 
 /// The most documents that are set apart from a server-side update by listing their ids.
 const MAX_SET_APART: usize = 10_000;
@@ -32,7 +30,7 @@ impl Job {
     ) -> Result<Outcome> {
         self.check_operations(&mut operations, upsert).await?;
         let (job, mut filter) =
-            (self.guarded(secure::Action::Update).await?, selection.query.condition.clone());
+            (self.guarded(Action::Update).await?, selection.query.condition.clone());
         let selection = job.admit(selection, &operations, "update_all").await?;
         if upsert {
             self.asked.resolve_joins(&mut filter).await?;
@@ -45,7 +43,7 @@ impl Job {
             if outcome.matched > 0 || !upsert {
                 return Ok(outcome);
             }
-            let mut new = completed(&self.collection, query::seed(&bulk.filter, &operations)?);
+            let mut new = completed(&self.collection, seed(&bulk.filter, &operations)?);
             for name in [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.stamps()) {
                 new.insert(name, DateTime::now());
             }
@@ -89,7 +87,7 @@ impl Job {
         }
         operations.check()?;
         for operation in &mut operations.0 {
-            if let Action::PullWhere(condition) = &mut operation.action {
+            if let Operator::PullWhere(condition) = &mut operation.action {
                 self.asked.resolve_joins(condition).await?;
             }
         }
@@ -103,14 +101,14 @@ impl Job {
             if self.stamps() && !operations.touches(UPDATED_AT) {
                 all.push(
                     Path::top(&self.collection, UPDATED_AT),
-                    Action::Set(DateTime::now().into()),
+                    Operator::Set(DateTime::now().into()),
                 );
             }
             if let Some(version) = self.collection.version_field() {
                 all.push(
                     Path::root(&self.collection)
-                        .undeclared(version.name(), <i64 as crate::Value>::describe()),
-                    Action::Inc(Bson::Int64(1)),
+                        .undeclared(version.name(), <i64 as Value>::describe()),
+                    Operator::Inc(Bson::Int64(1)),
                 );
             }
         }

@@ -3,14 +3,12 @@
 use std::marker::PhantomData;
 
 use super::{Find, traced};
-use crate::codec::Raw;
 use crate::error::Result;
-use crate::model::{Collection, Doc, IntoId, KeyValue};
-use crate::path::Path;
+use crate::meta::{ID, KeyValue, Mask, Path, Raw};
 use crate::populate::{LinkPath, Plan};
-use crate::query::{Condition, Mask, Test};
-use crate::schema::ID;
+use crate::query::{Condition, Test};
 use crate::store::{BoxFuture, Db, Query};
+use crate::value::{Collection, Doc, IntoId};
 use crate::view::View;
 
 /// A read of at most one document. Await it.

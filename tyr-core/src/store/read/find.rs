@@ -5,14 +5,12 @@ use std::marker::PhantomData;
 use bson::Document;
 
 use super::{FindOne, Stream, traced};
-use crate::codec::{self, Value};
 use crate::error::{Error, Result};
-use crate::model::{Collection, Doc};
-use crate::path::{AsPath, IsDirect};
+use crate::meta::ID;
 use crate::populate::{LinkPath, Plan};
-use crate::query::{Condition, Filter, Order, Sort};
-use crate::schema::ID;
+use crate::query::{AsPath, Condition, Filter, Order, Sort};
 use crate::store::{BoxFuture, Db, Query};
+use crate::value::{Collection, Doc, IsDirect, Value, codec};
 
 /// A query. Await it for every match, or end it with another method.
 #[must_use = "a query does nothing until it is awaited"]

@@ -20,7 +20,7 @@ use tracing::Instrument;
 
 use super::BoxFuture;
 use crate::error::Result;
-use crate::schema::CollectionInfo;
+use crate::meta::CollectionInfo;
 
 /// Runs a read in a span that names it and its collection, and never any value.
 pub(crate) fn traced<'a, O>(

@@ -3,15 +3,13 @@
 use bson::{Bson, RawDocumentBuf};
 
 use super::{Page, Step, Stream, traced};
-use crate::codec::Raw;
 use crate::dynamic::DynamicSchemas;
-use crate::error::{Error, QueryError, Result};
-use crate::model::{KeyValue, Record, Tracked};
-use crate::path::{IntoPath, Path};
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, IntoPath, KeyValue, Mask, Path, QueryError, Raw, needed};
 use crate::populate::{Plan, populate_records};
-use crate::query::{Condition, Filter, Mask, Projection, Sort, needed};
-use crate::schema::CollectionInfo;
+use crate::query::{Condition, Filter, Projection, Sort};
 use crate::store::{BoxFuture, Cursor, Db, Query};
+use crate::value::{Record, Tracked};
 
 /// A query that gives [`Record`]s. Await it for every match, or end it with another method.
 #[derive(Clone)]

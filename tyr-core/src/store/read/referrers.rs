@@ -4,14 +4,12 @@ use bson::{RawDocumentBuf, doc};
 use foldhash::HashMap;
 
 use super::{Find, traced};
-use crate::codec::{Raw, Value};
-use crate::error::Result;
-use crate::model::{Collection, Doc, KeyValue};
-use crate::path::form::HasLinks;
-use crate::path::{AsPath, Path, Step, each_raw};
+use crate::error::{Error, Result};
+use crate::meta::{KeyValue, Path, Raw, Step, each_raw};
 use crate::populate::{Held, LinkPath};
-use crate::query::{Condition, Filter, Sort, Test};
+use crate::query::{AsPath, Condition, Filter, Sort, Test};
 use crate::store::{BoxFuture, Db, Query, key_chunks};
+use crate::value::{Collection, Doc, HasLinks, Value};
 
 /// A query for the documents that link to each of some parents. Await it.
 #[must_use = "a query does nothing until it is awaited"]
@@ -66,7 +64,7 @@ impl Db {
         parents: &[KeyValue],
     ) -> Result<HashMap<KeyValue, Vec<RawDocumentBuf>>> {
         if link.split_at_link().is_some() {
-            return Err(crate::Error::query(format!("`{link}` goes through another link")));
+            return Err(Error::query(format!("`{link}` goes through another link")));
         }
         self.admit(&mut query, Some(link)).await?;
         let limit = query.limit.take();

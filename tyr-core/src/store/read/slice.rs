@@ -5,14 +5,12 @@ use std::marker::PhantomData;
 use bson::Bson;
 
 use super::traced;
-use crate::codec::{self, Raw, Value};
-use crate::error::{Error, Result, id_of};
-use crate::model::{Collection, IntoId, LinkVisitor, Linking};
-use crate::path::form::IsList;
-use crate::path::{Direct, ElementOf, Path, PathTo, Segment, TypedPath, each_raw};
+use crate::error::{Error, Result};
+use crate::meta::{DecodeError, Mask, Path, Raw, Segment, each_raw, id_of, identity};
 use crate::populate::{LinkPath, Plan, populate};
-use crate::query::{Condition, Element, Filter, Mask, Order, Sort};
+use crate::query::{Condition, Element, ElementOf, Filter, Order, PathTo, Sort, TypedPath};
 use crate::store::{BoxFuture, Db, Query};
+use crate::value::{Collection, Direct, IntoId, IsList, LinkVisitor, Linking, Value, codec};
 
 /// A read of some elements of an array. Await it.
 #[must_use = "a query does nothing until it is awaited"]
@@ -60,7 +58,7 @@ impl Db {
         Slice {
             db: self.clone(),
             query: Query {
-                mask: Mask::to_read(&array.path).union(&crate::query::identity(T::info())),
+                mask: Mask::to_read(&array.path).union(&identity(T::info())),
                 ..Query::of(id)
             },
             elements: array.path.each(),
@@ -117,7 +115,7 @@ impl<V: Value> Slice<V> {
         let collection = self.query.collection.clone();
         self.db.resolve_joins(&mut self.condition).await?;
         let Some(row) = self.db.select_first(self.query).await? else { return Ok(Vec::new()) };
-        let unreadable = |cause: codec::DecodeError| Error::Decode {
+        let unreadable = |cause: DecodeError| Error::Decode {
             collection: collection.name(),
             id: id_of(&collection, Raw::of(&row)),
             cause: cause.at(&self.elements.to_string()),

@@ -6,10 +6,10 @@ use std::task::{Context, Poll, ready};
 use futures_util::StreamExt;
 
 use super::{Find, traced};
-use crate::codec::Raw;
 use crate::error::Result;
-use crate::model::{Collection, Doc};
+use crate::meta::Raw;
 use crate::store::{BoxFuture, Cursor};
+use crate::value::{Collection, Doc};
 
 /// A batch, and how to get the next.
 pub(crate) struct Step<D>(

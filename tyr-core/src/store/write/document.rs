@@ -3,13 +3,11 @@
 use bson::RawDocumentBuf;
 
 use super::Write;
-use crate::codec::{self, Raw};
-use crate::diff;
-use crate::error::{Error, QueryError, Result};
-use crate::model::{Collection, Doc, Fate, Stored, Tracked};
-use crate::query::{Mask, Projection};
-use crate::store::pipeline::{Change, Outcome, Request};
-use crate::store::{Db, Query};
+use crate::error::{Error, Result};
+use crate::meta::{Mask, QueryError, Raw};
+use crate::query::Projection;
+use crate::store::{Change, Db, Outcome, Query, Request};
+use crate::value::{Collection, Doc, Fate, Stored, Tracked, codec, diff};
 
 fn encode<T: Collection>(value: &T) -> Result<RawDocumentBuf> {
     codec::to_raw(value).map_err(|cause| Error::encode(T::info(), cause))

@@ -8,11 +8,11 @@ pub use operator::{Modify, Updated, Upserted};
 
 use std::marker::PhantomData;
 
-use super::pipeline::{Job, Outcome, Request};
-use super::{BoxFuture, Db};
+use super::BoxFuture;
 use crate::error::{Error, Result};
-use crate::model::Uid;
-use crate::schema::CollectionInfo;
+use crate::meta::CollectionInfo;
+use crate::store::{Db, Job, Outcome, Request};
+use crate::value::Uid;
 
 type Finish<'a, O> = Box<dyn FnOnce(Result<Outcome>) -> Result<O> + Send + 'a>;
 

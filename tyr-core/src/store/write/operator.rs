@@ -1,12 +1,11 @@
 //! Updates and removals by id or filter.
 
 use super::Write;
-use crate::codec::Raw;
 use crate::error::{Error, Result};
-use crate::model::{Collection, Doc, IntoId, Stored};
+use crate::meta::Raw;
 use crate::query::{Condition, Filter, Sort, Update};
-use crate::store::pipeline::{Outcome, Request, Scope, Selection, Version};
-use crate::store::{Db, Query};
+use crate::store::{Db, Outcome, Query, Request, Scope, Selection, Version};
+use crate::value::{Collection, Doc, IntoId, Stored};
 
 /// What an update did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,13 +3,11 @@
 use super::document::record;
 use super::operator::{updated, updating};
 use super::{Updated, Write};
-use crate::codec::Raw;
 use crate::error::{Error, Result};
-use crate::model::Record;
-use crate::query::{Condition, Filter, Mask, Update};
-use crate::schema::CollectionInfo;
-use crate::store::pipeline::{Outcome, Request, Scope};
-use crate::store::{Db, Query};
+use crate::meta::{CollectionInfo, Mask, Raw};
+use crate::query::{Condition, Filter, Update};
+use crate::store::{Db, Outcome, Query, Request, Scope};
+use crate::value::Record;
 
 impl Db {
     /// As [`save`](Self::save). A record that was read in part keeps everything that it did not read.

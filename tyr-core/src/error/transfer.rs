@@ -1,0 +1,88 @@
+//! Why an import or export stopped.
+
+use std::fmt;
+
+use super::Error;
+
+/// Why an import or export stopped, and how far it came.
+#[derive(Debug)]
+pub struct TransferError {
+    pub(crate) file: String,
+    pub(crate) line: Option<u64>,
+    pub(crate) written: u64,
+    pub(crate) cause: TransferCause,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum TransferCause {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("{}{reason}", if path.is_empty() { String::new() } else { format!("at `{path}`: ") })]
+    Text { path: String, reason: String },
+    #[error(transparent)]
+    Store(#[from] Error),
+}
+
+impl TransferCause {
+    pub(crate) fn text(reason: impl Into<String>) -> Self {
+        Self::Text { path: String::new(), reason: reason.into() }
+    }
+}
+
+impl TransferError {
+    /// The file, or the name given to the reader or writer.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// The line on which the document at fault starts, counted from 1.
+    pub fn line(&self) -> Option<u64> {
+        self.line
+    }
+
+    /// The path of the value at fault within that document.
+    pub fn path(&self) -> Option<&str> {
+        let path = match &self.cause {
+            TransferCause::Text { path, .. } => path,
+            TransferCause::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => {
+                cause.path()
+            }
+            TransferCause::Store(Error::Encode { cause, .. }) => cause.path(),
+            TransferCause::Store(Error::Invalid(cause)) => cause.violations().first()?.path(),
+            TransferCause::Store(Error::DuplicateKey { fields, .. }) => fields.first()?,
+            _ => "",
+        };
+        Some(path).filter(|path| !path.is_empty())
+    }
+
+    /// How many documents were written. Of an import, these are exactly the ones before
+    /// [`line`](Self::line); after a network error, later ones may have been written too.
+    pub fn written(&self) -> u64 {
+        self.written
+    }
+
+    /// The database's error, if the fault was not in the file.
+    pub fn store_error(&self) -> Option<&Error> {
+        match &self.cause {
+            TransferCause::Store(error) => Some(error),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for TransferError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.file)?;
+        self.line.map_or(Ok(()), |line| write!(f, ", line {line}"))?;
+        let plural = if self.written == 1 { "" } else { "s" };
+        write!(f, ": {} ({} document{plural} written)", self.cause, self.written)
+    }
+}
+
+impl std::error::Error for TransferError {}
+
+impl From<TransferError> for Error {
+    fn from(error: TransferError) -> Self {
+        Self::Transfer(Box::new(error))
+    }
+}

@@ -1,0 +1,46 @@
+//! Where the links of a collection are.
+
+use super::{CollectionInfo, Field, Kind, Relation};
+use crate::meta::Path;
+
+/// One link or UID field. See [`Schema::links`](super::Schema::links).
+#[derive(Clone, Debug)]
+pub struct LinkInfo {
+    path: Path,
+    field: Field,
+}
+
+impl LinkInfo {
+    /// The path to the links themselves, through any arrays and maps.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The field that holds them.
+    pub fn field(&self) -> &Field {
+        &self.field
+    }
+
+    /// The collection linked to; `None` for a UID.
+    pub fn target(&self) -> Option<&CollectionInfo> {
+        self.path.ty().target()
+    }
+
+    /// How the two ends belong together.
+    pub fn relation(&self) -> Relation {
+        self.field.relation().unwrap_or_default()
+    }
+
+    pub(super) fn can_reach(&self, collection: &CollectionInfo) -> bool {
+        let targets = self.path.ty().targets();
+        targets.is_empty() || targets.iter().any(|target| target.collection() == collection)
+    }
+}
+
+pub(super) fn of(collection: &CollectionInfo) -> Vec<LinkInfo> {
+    let link = |path: Path| {
+        let field = path.field().filter(|field| field.is_stored())?.clone();
+        matches!(path.ty().kind(), Kind::Link(_) | Kind::Uid(_)).then_some(LinkInfo { path, field })
+    };
+    collection.paths().into_iter().filter_map(link).collect()
+}

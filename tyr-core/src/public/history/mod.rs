@@ -1,0 +1,7 @@
+//! History: what a document's historical fields were, who changed them and why.
+//!
+//! Both of Tyranid's formats are read and written. The manual's `history` page has the formats.
+
+pub mod patch;
+
+pub use crate::history_::{FieldChange, Past, Revision, Timeline};

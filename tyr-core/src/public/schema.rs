@@ -1,0 +1,10 @@
+//! Metadata: what the derives know about each collection, for code that works with any of them.
+//!
+//! Start from [`Schema`] or [`Collection::info`](crate::Collection::info).
+
+pub use crate::meta::{
+    CollectionInfo, Direction, EnumType, Exposure, Field, HistoryFormat, Kind, LinkInfo,
+    LinkTarget, Location, Numbering, OnDelete, Problem, Relation, Rule, Schema, SchemaBuilder,
+    SchemaError, Shape, Tagging, Type, Variant,
+};
+pub use crate::method::Method;

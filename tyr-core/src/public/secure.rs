@@ -1,0 +1,9 @@
+//! The one guard: what a handle with a caller may read and write.
+//!
+//! [`Db::as_user`] and [`Db::as_anonymous`] give handles that pass every operation through each
+//! [`Secure`] policy added with [`Db::with_policy`]. All policies that cover a collection must
+//! agree. One that none covers is refused, unless it is static or declared `public`.
+
+pub use crate::secure_::{Action, Caller, Request, Scope, Secure, Verdict};
+#[doc(hidden)]
+pub use crate::secure_::{Public, trusted};

@@ -1,0 +1,112 @@
+//! Fields stored through serde: `#[tyr(serde)]` and serde's `with`.
+//!
+//! They take the bson crate's raw path, as the driver does. Its `Bson` path calls itself human
+//! readable, which makes types such as UUIDs come out differently.
+
+use std::marker::PhantomData;
+
+use serde::de::DeserializeOwned;
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::Value;
+use crate::meta::{DecodeError, EncodeError, Kind, Raw, Tag, Type, Writer};
+use crate::value::form;
+
+/// Stores a `V` that is not a [`Value`], or not in its usual form. `N` tells apart the
+/// adapters of one struct's fields.
+pub trait Adapter<V, const N: usize>: 'static {
+    /// Whether `V` is an `Option`, and so may be absent.
+    fn absent() -> Option<V> {
+        None
+    }
+
+    /// Appends the value's bytes.
+    fn encode(value: &V, out: &mut Writer) -> Result<Tag, EncodeError>;
+
+    /// Reads the value.
+    fn decode(raw: Raw<'_>) -> Result<V, DecodeError>;
+}
+
+/// The adapter of `#[tyr(serde)]`.
+pub struct BySerde;
+
+impl<V: Serialize + DeserializeOwned> Adapter<V, 0> for BySerde {
+    fn absent() -> Option<V> {
+        // serde has no way to ask whether a type is an `Option` but to offer it nothing.
+        #[derive(Deserialize)]
+        struct Holder<V> {
+            v: V,
+        }
+        bson::deserialize_from_slice(Raw::EMPTY_DOCUMENT.bytes).ok().map(|Holder { v }| v)
+    }
+
+    fn encode(value: &V, out: &mut Writer) -> Result<Tag, EncodeError> {
+        serialize_with(value, out)
+    }
+
+    fn decode(raw: Raw<'_>) -> Result<V, DecodeError> {
+        deserialize_with(raw)
+    }
+}
+
+/// Writes any serde value.
+pub fn serialize_with(value: &impl Serialize, out: &mut Writer) -> Result<Tag, EncodeError> {
+    struct Holder<'a, V>(&'a V);
+    impl<V: Serialize> Serialize for Holder<'_, V> {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            let mut holder = serializer.serialize_struct("Holder", 1)?;
+            holder.serialize_field("v", self.0)?;
+            holder.end()
+        }
+    }
+    out.unwrapped(bson::serialize_to_raw_document_buf(&Holder(value)))
+}
+
+/// Reads any serde value.
+pub fn deserialize_with<V: DeserializeOwned>(raw: Raw<'_>) -> Result<V, DecodeError> {
+    #[derive(Deserialize)]
+    struct Holder<V> {
+        v: V,
+    }
+    // The bson crate has no nesting limit of its own.
+    if matches!(raw.tag, Tag::DOCUMENT | Tag::ARRAY | Tag(0x0F)) {
+        raw.to_bson()?;
+    }
+    let holder = raw.wrapped().map_err(DecodeError::unreadable)?;
+    match bson::deserialize_from_slice(holder.as_bytes()) {
+        Ok(Holder { v }) => Ok(v),
+        Err(error) => Err(DecodeError::new(
+            "a value that the field's deserializer accepts",
+            format!("{} ({})", raw.tag.name(), error.message.as_deref().unwrap_or("refused")),
+        )),
+    }
+}
+
+/// A field's value together with its adapter.
+pub struct Adapted<V, A, const N: usize>(pub V, PhantomData<fn() -> A>);
+
+impl<V: Send + Sync + 'static, A: Adapter<V, N>, const N: usize> Value for Adapted<V, A, N> {
+    type Bare = Self;
+    type Form = form::FreeForm;
+
+    fn describe() -> Type {
+        let ty = Type::new(Kind::Any).narrowed::<Self>();
+        if A::absent().is_some() { ty.optional() } else { ty }
+    }
+
+    fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
+        A::encode(&self.0, out)
+    }
+
+    fn decode(raw: Raw<'_>) -> Result<Self, DecodeError> {
+        match raw.is_null().then(Self::absent).flatten() {
+            Some(none) => Ok(none),
+            None => Ok(Self(A::decode(raw)?, PhantomData)),
+        }
+    }
+
+    fn absent() -> Option<Self> {
+        A::absent().map(|value| Self(value, PhantomData))
+    }
+}

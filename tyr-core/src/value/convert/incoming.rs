@@ -1,0 +1,356 @@
+//! Values from outside, converted to their declared types.
+
+use bson::{Bson, Document};
+use serde_json::Value as Json;
+
+use super::scalar::{narrowed, scalar, wrong_type};
+use super::{set_computed, shown_as, with_computed};
+use crate::error::{Error, Result};
+use crate::meta::{
+    CREATED_AT, CollectionInfo, EnumType, Exposure, Field, ID, Invalid, KeyValue, Kind, Mask, Path,
+    QueryError, Raw, Shape, Tagging, Type, UPDATED_AT, Variant, id_of, order, to_json,
+};
+use crate::value::{Findings, Trail, codec, diff};
+
+/// The deepest JSON that is read, which is also as deep as the server stores documents.
+const MAX_DEPTH: usize = 100;
+
+/// Plain JSON as BSON. No key has a meaning, not even `$oid`.
+pub fn from_json(json: &Json) -> Result<Bson, QueryError> {
+    fn convert(json: &Json, room: usize) -> Option<Bson> {
+        let inner = |json| convert(json, room.checked_sub(1)?);
+        Some(match json {
+            Json::Null => Bson::Null,
+            Json::Bool(flag) => flag.into(),
+            Json::String(text) => text.into(),
+            Json::Number(number) => match number.as_i64() {
+                Some(whole) => i32::try_from(whole).map_or(Bson::Int64(whole), Bson::Int32),
+                None => number.as_f64()?.into(),
+            },
+            Json::Array(items) => Bson::Array(items.iter().map(inner).collect::<Option<_>>()?),
+            Json::Object(map) => {
+                let entries = map.iter().map(|(key, value)| Some((key.clone(), inner(value)?)));
+                Bson::Document(entries.collect::<Option<_>>()?)
+            }
+        })
+    }
+    convert(json, MAX_DEPTH)
+        .ok_or_else(|| QueryError::new(format!("the JSON nests deeper than {MAX_DEPTH} levels")))
+}
+
+/// A new document with the defaults of the fields that it lacks, and a key if one can be made.
+pub(crate) fn completed(collection: &CollectionInfo, mut document: Document) -> Document {
+    let key = collection.key_name();
+    if document.get(key).is_none_or(|key| *key == Bson::Null)
+        && let Some(generated) = KeyValue::generate(collection)
+    {
+        document.insert(key, generated);
+    }
+    for field in collection.fields() {
+        if !document.keys().any(|key| field.answers_to(key.as_bytes())) {
+            document.extend(field.default_value().map(|value| (field.name().to_owned(), value)));
+        }
+    }
+    document
+}
+
+/// Converts a value that the program itself gives.
+pub(crate) fn conform(ty: &Type, value: Bson, at: Trail<'_>, findings: &mut Findings) -> Bson {
+    Converter { client: false, findings }.value(ty, None, value, at)
+}
+
+pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
+    let (mut findings, name) = (Findings::default(), path.steps().join("."));
+    let at = if name.is_empty() { Trail::ROOT } else { Trail::ROOT.to(&name) };
+    let value = conform(path.ty(), value, at, &mut findings);
+    findings.into_result(path.collection()).map(|()| value)
+}
+
+/// The document that a client's JSON makes of `next`. A new one must come out complete.
+pub(crate) fn from_client(
+    collection: &CollectionInfo,
+    mut next: Document,
+    is_new: bool,
+    json: &Json,
+) -> Result<Document> {
+    let (Bson::Document(given), Some(shape)) = (from_json(json)?, collection.ty().shape()) else {
+        return Err(Error::query(format!("a {} must be a JSON object", collection.name())));
+    };
+    let unstorable = |cause| Error::encode(collection, cause);
+    let before = (!is_new).then(|| codec::to_raw(&next)).transpose().map_err(unstorable)?;
+    let shown = with_computed(collection, next.clone(), &Mask::All)?;
+    let (mut findings, mut setters) = (Findings::default(), Vec::new());
+    let mut converter = Converter { client: true, findings: &mut findings };
+    for (key, value) in given {
+        let (at, stored) = (Trail::ROOT.to(&key), shown.get(&key));
+        let is_version = collection.version_field().is_some_and(|field| field.name() == key);
+        let is_stamp =
+            collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&key.as_str());
+        let is_fixed =
+            (key == ID || key == collection.key_name()) && (before.is_some() || stored.is_some());
+        if is_version || is_stamp || is_fixed {
+            let same = stored.is_some_and(|stored| {
+                from_json(&to_json(stored)).is_ok_and(|one| order::equal(&one, &value))
+            });
+            match &before {
+                _ if same => {}
+                Some(before) if is_version => {
+                    return Err(Error::Conflict {
+                        collection: collection.name(),
+                        id: id_of(collection, Raw::of(before)),
+                    });
+                }
+                _ => converter.findings.add(at, read_only()),
+            }
+        } else if let Some(value) = converter.entry(shape, Some(&shown), &key, value, at) {
+            match shape.field(&key).filter(|field| field.is_computed()) {
+                Some(field) => setters.push((field, value)),
+                None => _ = next.insert(key, value),
+            }
+        }
+    }
+    for field in
+        shape.fields().iter().filter(|field| before.is_none() && field.exposure().is_writable())
+    {
+        let is_stamp =
+            collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&field.name());
+        if !is_stamp && setters.is_empty() {
+            converter.require(field, &next, Trail::ROOT);
+        }
+    }
+    if findings.is_empty() {
+        for (field, value) in setters {
+            set_computed(collection, field, &mut next, value)?;
+        }
+    }
+    let after = codec::to_raw(&next).map_err(unstorable)?;
+    findings.check_offline(collection, before.as_deref().map(Raw::of), Raw::of(&after));
+    findings.into_result(collection).map(|()| next)
+}
+
+fn read_only() -> Invalid {
+    Invalid::new("read_only", "cannot be changed")
+}
+
+/// The variant that a value is.
+pub(crate) fn variant_in<'a>(ty: &'a EnumType, value: &Bson) -> Option<&'a Variant> {
+    match (ty.tagging(), value) {
+        (Tagging::Untagged, _) => ty.variants().iter().find(|variant| match variant.content() {
+            None => *value == Bson::Null,
+            Some(content) => {
+                let mut findings = Findings::default();
+                let same_type = conform(content, value.clone(), Trail::ROOT, &mut findings)
+                    .element_type()
+                    == value.element_type();
+                findings.is_empty() && (same_type || order::Number::of(value).is_some())
+            }
+        }),
+        (Tagging::External, Bson::String(name)) => ty.variant(name),
+        (Tagging::External, Bson::Document(document)) => {
+            document.keys().find_map(|key| ty.variant(key))
+        }
+        (Tagging::Internal { tag } | Tagging::Adjacent { tag, .. }, Bson::Document(document)) => {
+            ty.variant(document.get_str(tag).ok()?)
+        }
+        _ => None,
+    }
+}
+
+struct Converter<'a> {
+    /// A client may set only some fields, and cannot see all of the value that it replaces.
+    client: bool,
+    findings: &'a mut Findings,
+}
+
+impl Converter<'_> {
+    fn value(&mut self, ty: &Type, old: Option<&Bson>, given: Bson, at: Trail<'_>) -> Bson {
+        if let Some(old) =
+            old.filter(|old| ty.exposure().is_readable() && is_shown_as(ty, old, &given))
+        {
+            return old.clone();
+        }
+        let converted = match (ty.kind(), given) {
+            (_, Bson::Null) if ty.is_optional() => Ok(Bson::Null),
+            (Kind::Object(shape), Bson::Document(given)) => {
+                Ok(self.object(shape, old.and_then(Bson::as_document), given, at).into())
+            }
+            (Kind::Array(element) | Kind::Set(element), Bson::Array(items)) => {
+                let origins = origins(element, old, &items);
+                let items = items.into_iter().zip(origins).enumerate();
+                let items =
+                    items.map(|(index, (item, old))| self.value(element, old, item, at.to(&index)));
+                let items: Bson = items.collect();
+                let refused = !self.findings.is_empty();
+                if refused { Ok(items) } else { narrowed(ty, items).ok_or_else(|| wrong_type(ty)) }
+            }
+            (Kind::Tuple(types), Bson::Array(items)) if types.len() == items.len() => {
+                let items = types.iter().zip(items).enumerate();
+                Ok(items
+                    .map(|(index, (ty, item))| self.value(ty, None, item, at.to(&index)))
+                    .collect())
+            }
+            (Kind::Map { key: key_type, value: ty }, Bson::Document(map)) => {
+                let entries = map.into_iter().map(|(key, value)| {
+                    if !is_key(key_type, &key) {
+                        self.findings.add(
+                            at,
+                            Invalid::new("type", format!("has a key that is no {key_type}")),
+                        );
+                    }
+                    let old = old.and_then(Bson::as_document).and_then(|old| old.get(&key));
+                    let value = self.value(ty, old, value, at.to(&key));
+                    (key, value)
+                });
+                Ok(Bson::Document(entries.collect()))
+            }
+            (Kind::Enum(variants), given) => {
+                self.variant(variants, old, given, at).ok_or_else(|| wrong_type(ty))
+            }
+            (Kind::Any | Kind::Null, given) => scalar(ty, given),
+            (_, Bson::Null) => Err(Invalid::new("required", "is required")),
+            (_, given) => scalar(ty, given),
+        };
+        converted.map_err(|invalid| self.findings.add(at, invalid)).unwrap_or_default()
+    }
+
+    fn variant(
+        &mut self,
+        ty: &EnumType,
+        old: Option<&Bson>,
+        given: Bson,
+        at: Trail<'_>,
+    ) -> Option<Bson> {
+        let variant = variant_in(ty, &given)?;
+        let old =
+            old.filter(|old| variant_in(ty, old).is_some_and(|old| old.name() == variant.name()));
+        let (name, mut tagged) = (variant.name(), Document::new());
+        if let Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } = ty.tagging() {
+            tagged.insert(tag, name);
+        }
+        match (variant.content(), variant.content_key(ty.tagging()), given) {
+            (None, _, Bson::Null) => return Some(Bson::Null),
+            (None, ..) if tagged.is_empty() => return Some(name.into()),
+            (None, ..) => {}
+            (Some(content), Some(key), Bson::Document(mut given)) => {
+                let old = old.and_then(Bson::as_document).and_then(|old| old.get(key));
+                tagged.insert(
+                    key,
+                    self.value(content, old, given.remove(key).unwrap_or_default(), at.to(&key)),
+                );
+            }
+            (Some(content), None, given) if tagged.is_empty() => {
+                return Some(self.value(content, old, given, at));
+            }
+            (Some(content), None, Bson::Document(mut given)) => {
+                tagged.keys().for_each(|tag| _ = given.remove(tag));
+                tagged.extend(self.value(content, old, given.into(), at).as_document()?.clone());
+            }
+            (Some(_), ..) => return None,
+        }
+        Some(tagged.into())
+    }
+
+    fn object(
+        &mut self,
+        shape: &Shape,
+        old: Option<&Document>,
+        given: Document,
+        at: Trail<'_>,
+    ) -> Document {
+        let mut next = old.cloned().unwrap_or_default();
+        for (key, _) in old.into_iter().flatten() {
+            let open = |field: &Field| {
+                field.exposure() == Exposure::Open && field.def().client_if.is_none()
+            };
+            let is_the_clients = shape
+                .reader_of(key.as_bytes())
+                .map_or(shape.rest().is_some() && !shape.claims(key.as_bytes()), open);
+            if is_the_clients && !given.contains_key(key) {
+                next.remove(key);
+            }
+        }
+        for (key, value) in given {
+            if let Some(value) = self.entry(shape, old, &key, value, at.to(&key)) {
+                next.insert(key, value);
+            }
+        }
+        shape.fields().iter().for_each(|field| self.require(field, &next, at));
+        next
+    }
+
+    fn require(&mut self, field: &Field, document: &Document, at: Trail<'_>) {
+        let present = document.keys().any(|key| field.answers_to(key.as_bytes()));
+        if !present && !field.may_be_absent() && !field.is_computed() {
+            self.findings.add(at.to(&field.name()), Invalid::new("required", "is required"));
+        }
+    }
+
+    /// The new value of one key, or `None` to leave it as it is.
+    fn entry(
+        &mut self,
+        shape: &Shape,
+        old: Option<&Document>,
+        key: &str,
+        given: Bson,
+        at: Trail<'_>,
+    ) -> Option<Bson> {
+        let field = shape.reader_of(key.as_bytes());
+        let is_other = !shape.claims(key.as_bytes());
+        let ty = field.map(Field::ty).or(shape.rest().filter(|_| is_other));
+        if !self.client {
+            return Some(ty.map_or(given.clone(), |ty| self.value(ty, None, given, at)));
+        }
+        let exposure = field.map_or(Exposure::Open, Field::exposure);
+        let Some(ty) = ty
+            .filter(|_| exposure != Exposure::Hidden && field.is_none_or(|one| one.name() == key))
+        else {
+            // Copies are sent to clients, so they come back.
+            if shape.copied_link(key.as_bytes()).is_none() {
+                self.findings.add(at, Invalid::new("unknown", "is not a field"));
+            }
+            return None;
+        };
+        // Comparing with a value that the client cannot see would let it guess that value.
+        let visible =
+            exposure.is_readable() && field.is_none_or(|field| field.def().client_if.is_none());
+        let old = old.and_then(|old| old.get(key)).filter(|_| visible);
+        let value = self.value(ty, old, given, at);
+        if visible && order::equal(old.unwrap_or(&Bson::Null), &value) {
+            return None;
+        }
+        if !exposure.is_writable() {
+            self.findings.add(at, read_only());
+        }
+        exposure.is_writable().then_some(value)
+    }
+}
+
+fn as_client_sees(ty: &Type, value: &Bson) -> Bson {
+    from_json(&shown_as(ty, value)).unwrap_or_default()
+}
+
+fn is_shown_as(ty: &Type, old: &Bson, given: &Bson) -> bool {
+    order::equal(&as_client_sees(ty, old), given)
+}
+
+/// The old element that each given one stands for.
+fn origins<'a>(element: &Type, old: Option<&'a Bson>, given: &[Bson]) -> Vec<Option<&'a Bson>> {
+    let aligned = old.and_then(Bson::as_array).and_then(|old| {
+        let seen: Vec<_> = old.iter().map(|one| as_client_sees(element, one)).collect();
+        let both = codec::to_raw(&bson::doc! { "seen": seen, "given": given }).ok()?;
+        let [seen, given] = ["seen", "given"]
+            .map(|key| Vec::from_iter(Raw::of(&both).get(key).into_iter().flat_map(Raw::values)));
+        Some(diff::align(&seen, &given).into_iter().map(|origin| old.get(origin?)).collect())
+    });
+    aligned.unwrap_or_else(|| vec![None; given.len()])
+}
+
+fn is_key(ty: &Type, key: &str) -> bool {
+    match ty.kind() {
+        Kind::Enum(ty) => ty.variant(key).is_some(),
+        _ => scalar(ty, key.into())
+            .ok()
+            .and_then(|value| KeyValue::from_bson(&value))
+            .is_some_and(|value| value.to_string() == key),
+    }
+}

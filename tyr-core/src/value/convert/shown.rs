@@ -1,0 +1,221 @@
+//! What a client sees of a document, serialized straight from its bytes.
+
+use bson::Bson;
+use serde::ser::{Error as _, Serialize, SerializeMap, Serializer};
+use serde_json::Value as Json;
+
+use super::links::below;
+use super::{compute, variant_in};
+use crate::meta::{
+    CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Tagging, Type,
+    UPDATED_AT, Writer, to_json,
+};
+use crate::value::Record;
+
+/// What a client sees of a value of this type.
+pub fn shown_as(ty: &Type, value: &Bson) -> Json {
+    let mut out = Writer::new();
+    let value = out.bson(value).map_or(Raw::NULL, |tag| out.as_raw(tag));
+    serde_json::to_value(Shown { ty, value, mask: &Mask::All, links: None }).unwrap_or_default()
+}
+
+/// Serializes `row`, which is the document of `record`.
+pub(crate) fn serialize_record<S: Serializer>(
+    record: &Record,
+    row: Raw<'_>,
+    mask: &Mask,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let (collection, mut map) = (record.collection(), serializer.serialize_map(None)?);
+    let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| collection.has_timestamps());
+    for name in [ID].into_iter().chain(stamps) {
+        if collection.field(name).is_none()
+            && *mask.key(name) == Mask::All
+            && let Some(value) = row.get(name)
+        {
+            map.serialize_entry(name, &Plain(value))?;
+        }
+    }
+    let links = (!record.loaded.is_empty()).then_some((record, ""));
+    if let Some(shape) = collection.ty().shape() {
+        Shown { ty: collection.ty(), value: row, mask, links }.fields(shape, true, &mut map)?;
+    }
+    map.end()
+}
+
+/// A value with nothing hidden in it.
+struct Plain<'a>(Raw<'a>);
+
+impl Serialize for Plain<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.tag {
+            Tag::STRING => serializer.serialize_str(self.0.str().map_err(S::Error::custom)?),
+            _ => to_json(&self.0.to_bson().map_err(S::Error::custom)?).serialize(serializer),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Shown<'a> {
+    ty: &'a Type,
+    value: Raw<'a>,
+    mask: &'a Mask,
+    /// The record that has the targets of populated links, and the route to this value.
+    links: Option<(&'a Record, &'a str)>,
+}
+
+impl Serialize for Shown<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { ty, value, mask, links } = *self;
+        let inner = |(ty, value)| Shown { ty, value, ..*self };
+        match (ty.kind(), value.tag) {
+            _ if !ty.exposure().is_readable() => serializer.serialize_unit(),
+            (Kind::Object(shape), Tag::DOCUMENT) => {
+                let mut map = serializer.serialize_map(None)?;
+                self.fields(shape, false, &mut map).and_then(|()| map.end())
+            }
+            (Kind::Array(element) | Kind::Set(element), Tag::ARRAY) => {
+                serializer.collect_seq(value.values().map(|item| inner((element, item))))
+            }
+            (Kind::Tuple(types), Tag::ARRAY) => {
+                serializer.collect_seq(types.iter().zip(value.values()).map(inner))
+            }
+            (Kind::Map { value: ty, .. }, Tag::DOCUMENT) => serializer.collect_map(
+                entries(value, mask)
+                    .map(|(key, value, mask)| (key, Shown { ty, value, mask, links })),
+            ),
+            (Kind::Enum(ty), _) => self.variant(ty, serializer),
+            (Kind::Link(_) | Kind::Uid(_), _) => {
+                let target = links.and_then(|(record, route)| {
+                    record.loaded.get(route)?.get(&KeyValue::read(value)?)
+                });
+                match target {
+                    Some(target) => Record::serialize(target, serializer),
+                    None => Plain(value).serialize(serializer),
+                }
+            }
+            (Kind::Any, _) => Plain(value).serialize(serializer),
+            // A value of another shape than declared may hold anything, hidden fields included.
+            (_, Tag::DOCUMENT | Tag::ARRAY) => serializer.serialize_unit(),
+            _ => Plain(value).serialize(serializer),
+        }
+    }
+}
+
+/// The entries of a document that a mask has any of.
+fn entries<'a>(
+    value: Raw<'a>,
+    mask: &'a Mask,
+) -> impl Iterator<Item = (&'a str, Raw<'a>, &'a Mask)> {
+    let named =
+        value.entries().filter_map(|(key, value)| Some((std::str::from_utf8(key).ok()?, value)));
+    named
+        .map(|(key, value)| (key, value, mask.key(key)))
+        .filter(|(.., mask)| **mask != Mask::Nothing)
+}
+
+impl Shown<'_> {
+    fn variant<S: Serializer>(&self, ty: &EnumType, serializer: S) -> Result<S::Ok, S::Error> {
+        let (value, tagging) = (self.value, ty.tagging());
+        let Some(variant) = ty.variant_of(value).or_else(|| variant_in(ty, &value.to_bson().ok()?))
+        else {
+            return value.str().ok().serialize(serializer);
+        };
+        let tag = match tagging {
+            Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } => Some(tag),
+            _ => None,
+        };
+        let content = variant.content().map(|ty| Shown { ty, ..*self });
+        match (content, variant.content_key(tagging), tag) {
+            (None, ..) if value.tag != Tag::DOCUMENT => Plain(value).serialize(serializer),
+            (Some(content), None, None) => content.serialize(serializer),
+            (content, key, tag) => {
+                let mut map = serializer.serialize_map(None)?;
+                tag.iter().try_for_each(|tag| map.serialize_entry(tag, variant.name()))?;
+                match (content, key) {
+                    (Some(content), Some(key)) => map.serialize_entry(
+                        key,
+                        &value.get(key).map(|value| Shown {
+                            value,
+                            mask: self.mask.key(key),
+                            ..content
+                        }),
+                    )?,
+                    (Some(content), None) => {
+                        let beside = serde_json::to_value(content).map_err(S::Error::custom)?;
+                        let mut others = beside
+                            .as_object()
+                            .into_iter()
+                            .flatten()
+                            .filter(|(key, _)| Some(key.as_str()) != tag);
+                        others.try_for_each(|(key, value)| map.serialize_entry(key, value))?;
+                    }
+                    (None, _) => {}
+                }
+                map.end()
+            }
+        }
+    }
+
+    /// Only a whole document has its defaults and computed fields filled in.
+    fn fields<M: SerializeMap>(
+        &self,
+        shape: &Shape,
+        is_whole: bool,
+        map: &mut M,
+    ) -> Result<(), M::Error> {
+        let stored: Vec<_> = self.value.entries().collect();
+        let get = |name: &str| {
+            stored.iter().find(|(key, _)| *key == name.as_bytes()).map(|(_, value)| *value)
+        };
+        for field in shape.fields() {
+            let (name, mask) = (field.name(), self.mask.key(field.name()));
+            if *mask == Mask::Nothing
+                || !field.exposure().is_readable()
+                || field.def().client_if.is_some_and(|allows| !allows(self.value))
+            {
+                continue;
+            }
+            let mut scratch = Writer::with_capacity(0);
+            let found = get(name).or_else(|| field.aliases().iter().find_map(|alias| get(alias)));
+            let made = match field.def().default {
+                // A record that is still being filled in may lack an input.
+                _ if field.is_computed() && is_whole => {
+                    compute(field, self.value, &mut scratch).ok()
+                }
+                Some(default) if is_whole && found.is_none() => default(&mut scratch).ok(),
+                _ => None,
+            };
+            if let Some(value) = made.map(|tag| scratch.as_raw(tag)).or(found) {
+                let route = self.links.map(|(_, route)| below(route, field));
+                let links = self.links.map(|(record, _)| record).zip(route.as_deref());
+                map.serialize_entry(name, &Shown { ty: field.ty(), value, mask, links })?;
+            }
+            if let Some(name) =
+                field.copy_name().filter(|name| *self.mask.key(name) != Mask::Nothing)
+            {
+                get(name).into_iter().try_for_each(|value| copy(field, name, value, map))?;
+            }
+        }
+        let Some(ty) = shape.rest() else { return Ok(()) };
+        let mut others =
+            entries(self.value, self.mask).filter(|(key, ..)| !shape.claims(key.as_bytes()));
+        others.try_for_each(|(key, value, mask)| {
+            map.serialize_entry(key, &Shown { ty, value, mask, links: self.links })
+        })
+    }
+}
+
+fn copy<M: SerializeMap>(
+    link: &Field,
+    name: &str,
+    value: Raw<'_>,
+    map: &mut M,
+) -> Result<(), M::Error> {
+    let Some(target) = link.link_target() else { return Ok(()) };
+    // A copy is too little to tell whether a field with a condition may be shown.
+    let plain = target.fields().iter().filter(|one| one.def().client_if.is_none());
+    let (ty, mask) =
+        (link.ty().holding(|_| target.ty().clone()), Mask::of_keys(plain.map(Field::name)));
+    map.serialize_entry(name, &Shown { ty: &ty, value, mask: &mask, links: None })
+}

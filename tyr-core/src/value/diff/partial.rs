@@ -1,0 +1,83 @@
+//! Edits that were made to only part of a stored document.
+
+use bson::RawDocumentBuf;
+
+use super::{align, changed_keys};
+use crate::meta::{EncodeError, Raw, Tag, Type, Writer, write_document};
+
+/// Whether, in each field that `edited` changes, `stored` differs from `original` only by having
+/// more keys or other copies.
+pub(crate) fn is_within(original: Raw<'_>, stored: Raw<'_>, edited: Raw<'_>) -> bool {
+    changed_keys(original, edited).into_iter().all(|key| {
+        match (original.get(key), stored.get(key)) {
+            (Some(part), Some(whole)) => is_part(part, whole),
+            (part, whole) => part == whole,
+        }
+    })
+}
+
+fn is_part(part: Raw<'_>, whole: Raw<'_>) -> bool {
+    match (part.tag, whole.tag) {
+        (Tag::DOCUMENT, Tag::DOCUMENT) => {
+            let mut entries = part.entries().filter(|(key, _)| !is_copy(part, key));
+            entries.all(|(key, value)| whole.get(key).is_some_and(|other| is_part(value, other)))
+        }
+        (Tag::ARRAY, Tag::ARRAY) => {
+            part.values().count() == whole.values().count()
+                && part.values().zip(whole.values()).all(|(a, b)| is_part(a, b))
+        }
+        _ => part == whole,
+    }
+}
+
+fn is_copy(holder: Raw<'_>, key: &[u8]) -> bool {
+    key.strip_suffix(b"_").is_some_and(|stem| {
+        holder.get(stem).or_else(|| holder.get([stem, b"Id"].concat())).is_some()
+    })
+}
+
+/// `given`, without the nulls, empty values and defaults that it has where `seen` has nothing.
+pub(crate) fn without_added_blanks(
+    ty: &Type,
+    seen: Raw<'_>,
+    given: Raw<'_>,
+) -> Result<RawDocumentBuf, EncodeError> {
+    write_document(|out| write(Some(ty), Some(seen), given, out))
+}
+
+fn write(
+    ty: Option<&Type>,
+    seen: Option<Raw<'_>>,
+    given: Raw<'_>,
+    out: &mut Writer,
+) -> Result<Tag, EncodeError> {
+    match (seen.filter(|seen| seen.tag == given.tag), given.tag) {
+        (Some(seen), Tag::ARRAY) => {
+            let (old, new): (Vec<_>, Vec<_>) = (seen.values().collect(), given.values().collect());
+            out.array(new.iter().zip(align(&old, &new)), |out, (item, origin)| {
+                write(ty.and_then(Type::element), origin.map(|at| old[at]), *item, out)
+            })
+        }
+        (Some(seen), Tag::DOCUMENT) => {
+            let opened = out.open()?;
+            for (key, value) in given.entries() {
+                let field = ty.and_then(Type::shape).and_then(|shape| shape.reader_of(key));
+                let is_blank = field.is_some_and(|field| match field.default_value() {
+                    Some(default) => value.to_bson().is_ok_and(|value| value == default),
+                    None => {
+                        field.ty().may_be_absent()
+                            && (value.is_null()
+                                || value == Raw::EMPTY_ARRAY
+                                || value == Raw::EMPTY_DOCUMENT)
+                    }
+                });
+                if seen.get(key).is_some() || !is_blank {
+                    let inner = field.map(|field| field.ty()).or_else(|| ty?.element());
+                    out.entry(key, |out| write(inner, seen.get(key), value, out))?;
+                }
+            }
+            out.close(opened)
+        }
+        _ => out.raw(given),
+    }
+}

@@ -1,0 +1,38 @@
+//! Rust values and the documents that they stand for: the codec, `Doc` and `Record`, ids and
+//! links, conversion, validation, and the stored forms of copies and history.
+//!
+//! It uses `meta` and `error`, and does no I/O.
+
+pub(crate) mod codec;
+pub(crate) mod convert;
+pub(crate) mod diff;
+pub mod form;
+mod history;
+mod measured;
+mod model;
+mod validate;
+
+pub use codec::{
+    Adapted, Adapter, BySerde, MapKey, Value, beside_tag, content, content_type, deserialize_with,
+    external, from_bson, from_raw, serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
+};
+pub use convert::{from_json, shown_as};
+pub use form::{
+    Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
+    IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
+};
+pub use measured::{InUnits, Increment};
+pub use model::{
+    AnyCollection, AnyDoc, Collection, CollectionSet, Constant, CustomType, Doc, Email, Id,
+    Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, Origin, Password, Record, Row,
+    Static, Stored, Tracked, Uid, Url, custom_type, decode_constant, encode_rows, find_row,
+    with_rows,
+};
+
+pub(crate) use convert::{
+    completed, compute, conform, conform_at, each_link_field, map_links, route_of, variant_in,
+};
+pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
+pub(crate) use history::{patch, same};
+pub(crate) use model::{Fate, Loaded, SharedDoc, is_uid, position_of_label};
+pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};

@@ -1,0 +1,153 @@
+//! Types with rules of their own.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use tyr_macros::Embedded;
+
+use crate::meta::{Exposure, Invalid, Type};
+use crate::value::Value;
+
+/// A type with a name, a rule and a client visibility that hold wherever it is used.
+///
+/// ```
+/// use tyr::prelude::*;
+/// use tyr::{CustomType, Invalid, schema::Exposure};
+///
+/// #[derive(Embedded)]
+/// #[tyr(custom)]
+/// struct Ssn(String);
+///
+/// impl CustomType for Ssn {
+///     const NAME: &str = "ssn";
+///     const EXPOSURE: Exposure = Exposure::WriteOnly;
+///
+///     fn validate(&self) -> Result<(), Invalid> {
+///         if self.0.len() == 11 { Ok(()) } else { Err(Invalid::new("ssn", "is not a valid SSN")) }
+///     }
+/// }
+/// ```
+pub trait CustomType: Value {
+    /// What the metadata calls it.
+    const NAME: &'static str;
+
+    /// Whether client JSON includes it and may set it.
+    const EXPOSURE: Exposure = Exposure::Open;
+
+    /// Runs whenever a value is written, and never when one is read.
+    ///
+    /// # Errors
+    ///
+    /// Why the value is refused.
+    fn validate(&self) -> Result<(), Invalid> {
+        Ok(())
+    }
+}
+
+/// Adds what `V` declares to the type that it is stored as.
+pub fn custom_type<V: CustomType>(stored: Type) -> Type {
+    let named = stored.custom(V::NAME, V::EXPOSURE);
+    named.checked(|raw| V::decode(raw).map_or(Ok(()), |value| value.validate()))
+}
+
+macro_rules! text_type {
+    ($(#[$attribute:meta])* $name:ident) => {
+        $(#[$attribute])*
+        #[derive(Embedded, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+        #[tyr(custom, crate = crate)]
+        pub struct $name(String);
+
+        impl $name {
+            /// The text.
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl From<String> for $name {
+            fn from(text: String) -> Self {
+                Self(text)
+            }
+        }
+
+        impl From<&str> for $name {
+            fn from(text: &str) -> Self {
+                Self(text.to_owned())
+            }
+        }
+    };
+}
+
+text_type! {
+    /// An email address, checked by the HTML standard's rule when it is written. Letters outside
+    /// ASCII are allowed.
+    #[derive(Debug, Serialize)]
+    Email
+}
+
+text_type! {
+    /// An absolute `http` or `https` URL, checked when it is written.
+    #[derive(Debug, Serialize)]
+    Url
+}
+
+text_type! {
+    /// A secret that never appears in `Debug` output or client JSON.
+    ///
+    /// It is stored as given, so give it a hash. The web routes hash what they receive.
+    Password
+}
+
+impl CustomType for Email {
+    const NAME: &'static str = "email";
+
+    fn validate(&self) -> Result<(), Invalid> {
+        let made_of = |text: &str, signs: &str| {
+            !text.is_empty() && text.chars().all(|one| one.is_alphanumeric() || signs.contains(one))
+        };
+        let is_label = |label: &str| {
+            made_of(label, "-") && label.len() <= 63 && label.trim_matches('-').len() == label.len()
+        };
+        let valid = self.0.split_once('@').is_some_and(|(local, domain)| {
+            self.0.len() <= 254
+                && made_of(local, ".!#$%&'*+/=?^_`{|}~-")
+                && domain.split('.').all(is_label)
+        });
+        valid.then_some(()).ok_or(Invalid::new("email", "is not a valid email address"))
+    }
+}
+
+impl CustomType for Url {
+    const NAME: &'static str = "url";
+
+    fn validate(&self) -> Result<(), Invalid> {
+        // The parser would drop these characters, though they would still be stored.
+        let clean = !self.0.contains(|one: char| one.is_whitespace() || one.is_control());
+        let web =
+            url::Url::parse(&self.0).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
+        (clean && web).then_some(()).ok_or(Invalid::new("url", "is not a valid http or https URL"))
+    }
+}
+
+impl CustomType for Password {
+    const NAME: &'static str = "password";
+    const EXPOSURE: Exposure = Exposure::WriteOnly;
+}
+
+impl fmt::Display for Email {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Display for Url {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Debug for Password {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Password(..)")
+    }
+}

@@ -1,0 +1,223 @@
+//! What a typed `Doc` and an untyped `Record` share: knowing what has changed since the read.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bson::{Document, RawDocument, RawDocumentBuf};
+
+use crate::error::{Error, Result, document};
+use crate::meta::{
+    CREATED_AT, CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw, UPDATED_AT,
+};
+use crate::value::{codec, convert, diff};
+
+/// Says whether the transaction that a document was saved in has been rolled back.
+#[derive(Clone, Default)]
+pub(crate) struct Fate(Arc<(AtomicBool, AtomicBool)>);
+
+impl Fate {
+    pub(crate) fn settle(&self, committed: bool) {
+        if committed { &self.0.0 } else { &self.0.1 }.store(true, Ordering::Release);
+    }
+
+    pub(crate) fn is_committed(&self) -> bool {
+        self.0.0.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn is_rolled_back(&self) -> bool {
+        self.0.1.load(Ordering::Acquire)
+    }
+}
+
+/// Where a value came from.
+#[derive(Clone, Default)]
+pub struct Origin {
+    stored: Option<RawDocumentBuf>,
+    edit: Option<Box<Edit>>,
+}
+
+#[derive(Clone)]
+struct Edit {
+    /// The value as it encoded before the first `&mut`. Comparing with this, not with the stored
+    /// bytes, keeps defaults and number widths from looking like changes.
+    baseline: Result<RawDocumentBuf, EncodeError>,
+    /// The whole document that `baseline` belongs to, if that is not the stored one.
+    base: Option<RawDocumentBuf>,
+    /// A save was sent and its answer never seen.
+    in_doubt: bool,
+    /// What a transaction stored. It counts unless that is rolled back.
+    provisional: Option<(Fate, RawDocumentBuf)>,
+}
+
+impl Origin {
+    #[inline]
+    pub(crate) fn read(stored: RawDocumentBuf) -> Self {
+        Self { stored: Some(stored), edit: None }
+    }
+
+    pub(crate) fn stored(&self) -> Option<&RawDocument> {
+        match self.edit.as_ref().and_then(|edit| edit.provisional.as_ref()) {
+            Some((fate, stored)) if !fate.is_rolled_back() => Some(stored),
+            _ => self.stored.as_deref(),
+        }
+    }
+
+    /// Whether the value has to be encoded before it is lent out to edit.
+    #[inline]
+    pub(crate) fn needs_baseline(&self) -> bool {
+        self.edit.is_none() && self.stored.is_some()
+    }
+
+    /// Notes that a save is on its way. Returns whether an earlier one went unanswered.
+    pub(crate) fn set_in_doubt(&mut self, in_doubt: bool) -> bool {
+        self.edit.as_mut().is_some_and(|edit| std::mem::replace(&mut edit.in_doubt, in_doubt))
+    }
+
+    /// Makes the value as it is now count as unedited.
+    pub(crate) fn forget_edits(&mut self) {
+        self.edit = None;
+    }
+}
+
+pub trait Tracked: Send + Sync {
+    fn collection(&self) -> &CollectionInfo;
+    fn origin(&self) -> &Origin;
+    fn origin_mut(&mut self) -> &mut Origin;
+    fn encode(&self) -> Result<RawDocumentBuf, EncodeError>;
+    /// Changes the value, which stands for the document `from`, to stand for `to`.
+    fn adopt(&mut self, from: Raw<'_>, to: Raw<'_>) -> Result<()>;
+}
+
+impl dyn Tracked + '_ {
+    /// Call it before the value is edited.
+    pub(crate) fn touch(&mut self) {
+        if self.origin().needs_baseline() {
+            self.rebase(None);
+        }
+    }
+
+    fn rebase(&mut self, base: Option<RawDocumentBuf>) -> &mut Edit {
+        let (baseline, slot) = (self.encode(), &mut self.origin_mut().edit);
+        let (in_doubt, provisional) =
+            slot.take().map_or((false, None), |old| (old.in_doubt, old.provisional));
+        slot.insert(Box::new(Edit { baseline, base, in_doubt, provisional }))
+    }
+
+    /// The whole document as a save would leave it; `None` if it was never borrowed to edit.
+    pub(crate) fn pending(&self) -> Result<Option<RawDocumentBuf>> {
+        let Origin { stored, edit } = self.origin();
+        let next = match (edit.as_deref(), stored) {
+            (None, Some(_)) => return Ok(None),
+            (Some(Edit { baseline, base: Some(base), .. }), _)
+            | (Some(Edit { baseline, .. }), Some(base)) => {
+                baseline.as_ref().map_err(Clone::clone).and_then(|baseline| {
+                    let (ty, current) = (self.collection().ty(), self.encode()?);
+                    diff::merge(ty, Raw::of(base), Raw::of(baseline), Raw::of(&current))
+                })
+            }
+            (_, None) => self.encode(),
+        };
+        next.map(Some).map_err(|cause| Error::encode(self.collection(), cause))
+    }
+
+    /// The whole document, edited or not.
+    pub(crate) fn current(&self) -> Result<RawDocumentBuf> {
+        let stored = || self.origin().stored().map(RawDocument::to_owned).unwrap_or_default();
+        Ok(self.pending()?.unwrap_or_else(stored))
+    }
+
+    pub(crate) fn current_document(&self) -> Result<Document> {
+        document(self.collection(), Raw::of(&self.current()?))
+    }
+
+    /// Makes `next` the document that a save would leave.
+    pub(crate) fn overwrite(&mut self, next: RawDocumentBuf) -> Result<()> {
+        self.adopt(Raw::of(&self.current()?), Raw::of(&next))?;
+        self.rebase(Some(next));
+        Ok(())
+    }
+
+    /// Says that the value was just decoded from `whole`.
+    pub(crate) fn stands_for(&mut self, whole: RawDocumentBuf) {
+        self.rebase(Some(whole));
+    }
+
+    pub(crate) fn overwrite_with(&mut self, next: &Document) -> Result<()> {
+        self.overwrite(
+            codec::to_raw(next).map_err(|cause| Error::encode(self.collection(), cause))?,
+        )
+    }
+
+    /// Records a write. `sent` is what this value asked for, if the pipeline changed that.
+    pub(crate) fn written(
+        &mut self,
+        stored: RawDocumentBuf,
+        sent: Option<&RawDocument>,
+        fate: Option<Fate>,
+    ) -> Result<()> {
+        if let Some(sent) = sent {
+            self.adopt(Raw::of(sent), Raw::of(&stored))?;
+        }
+        let Some(fate) = fate else {
+            *self.origin_mut() = Origin::read(stored);
+            return Ok(());
+        };
+        let edit = self.rebase(Some(stored.clone()));
+        edit.in_doubt = false;
+        let earlier = edit.provisional.replace((fate, stored));
+        if let Some((_, committed)) = earlier.filter(|(fate, _)| fate.is_committed()) {
+            self.origin_mut().stored = Some(committed);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn revert(&mut self) -> Result<()> {
+        match self.origin().stored().map(RawDocument::to_owned) {
+            Some(stored) => self.overwrite(stored),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn changed_paths(&self) -> Result<Vec<Path>> {
+        let before = self.origin().stored().map_or(Raw::EMPTY_DOCUMENT, Raw::of);
+        Ok(diff::changed_paths(&Path::root(self.collection()), before, Raw::of(&self.current()?)))
+    }
+
+    /// Takes the parts of `other` that `mask` covers, except those that identify or date it.
+    pub(crate) fn copy_from(&mut self, other: Raw<'_>, mask: &Mask) -> Result<()> {
+        let collection = self.collection();
+        let timestamps =
+            [CREATED_AT, UPDATED_AT].into_iter().filter(|_| collection.has_timestamps());
+        let version = collection.version_field().map(|field| field.name());
+        let own = [ID, collection.key_name(), HISTORY].into_iter().chain(timestamps).chain(version);
+        let copied = mask.without(&Mask::of_keys(own)).overlay(Raw::of(&self.current()?), other);
+        self.overwrite(copied.map_err(|cause| Error::encode(collection, cause))?)
+    }
+
+    /// Sets a value, converted to the path's type, or removes it.
+    pub(crate) fn put(&mut self, path: &Path, value: Option<bson::Bson>) -> Result<()> {
+        let value = value.map(|value| convert::conform_at(path, value)).transpose()?;
+        let mut document = self.current_document()?;
+        match path.fields().next().filter(|field| field.is_computed()) {
+            Some(field) => {
+                convert::set_computed(
+                    self.collection(),
+                    field,
+                    &mut document,
+                    value.unwrap_or_default(),
+                )?;
+            }
+            None => {
+                let missing = if value.is_some() { Missing::Create } else { Missing::Ignore };
+                path.put(&mut document, value.as_ref(), missing)?;
+            }
+        }
+        self.overwrite_with(&document)
+    }
+
+    pub(crate) fn apply_client(&mut self, json: &serde_json::Value) -> Result<()> {
+        let is_new = self.origin().stored().is_none();
+        let next = convert::from_client(self.collection(), self.current_document()?, is_new, json)?;
+        self.overwrite_with(&next)
+    }
+}
