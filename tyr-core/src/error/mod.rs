@@ -125,6 +125,11 @@ pub enum Error {
     #[error("{0} (after the write was committed)")]
     AfterCommit(Box<Error>),
 
+    /// An earlier call in the transaction failed, at which the server rolled it back. Handling that
+    /// error does not let the transaction go on.
+    #[error("the transaction was rolled back: {0}")]
+    RolledBack(#[source] Box<Error>),
+
     /// A link has no document to give.
     #[error(transparent)]
     Link(#[from] LinkError),
@@ -227,6 +232,18 @@ impl Error {
 
     pub(crate) fn query(message: impl Into<String>) -> Self {
         Self::Query(QueryError::new(message))
+    }
+
+    /// The cause of a failed command, for another call that it stops too.
+    pub(crate) fn repeated(&self) -> Self {
+        match self {
+            Self::Driver(cause) => Self::Driver(cause.clone()),
+            Self::DuplicateKey { collection, fields } => {
+                Self::DuplicateKey { collection, fields: fields.clone() }
+            }
+            Self::Incomplete { cause, .. } => cause.repeated(),
+            other => Self::query(other.to_string()),
+        }
     }
 
     /// Notes that `written` documents were written before this error.

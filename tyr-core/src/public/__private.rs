@@ -1,47 +1,46 @@
 //! What derived code calls. Not public API.
 
-pub use std::any::TypeId;
-pub use std::borrow::{Cow, ToOwned};
-pub use std::boxed::Box;
-pub use std::marker::PhantomData;
-pub use std::mem::swap;
-pub use std::option::Option::{self, None, Some};
-pub use std::primitive::{i32, i64, str, u8};
-pub use std::result::Result::{self, Err, Ok};
-pub use std::string::String;
-pub use std::sync::OnceLock;
-pub use std::time::Duration;
-pub use std::vec;
-pub use std::vec::Vec;
-
-pub use tyr_units::U;
-pub use {bson, inventory, serde};
-
-pub use crate::constraint::{
-    Applies, Constraint, filter_on, given, holder, input, output, passes, run_rule, run_setter,
-    target_filter, target_path,
-};
 pub use crate::error::Error;
-pub use crate::event_::{DeclaredHandler, RequiredHandler};
-pub use crate::index::{DeclaredIndex, FieldIndex, declared_index};
+pub use crate::handle::{
+    Applies, Constraint, Db, DeclaredHandler, Public, RequiredHandler, holder, trusted,
+};
 pub use crate::meta::{
     CollectionDef, CollectionInfo, Companion, Computed, DecodeError, EncodeError, EnumDef,
     Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, Numbering, OnDelete, Path, Raw,
     Registration, Relation, Segment, ShapeDef, StartupCheck, Tag, Tagging, Type, VariantDef,
     Writer, enumeration, inline_object, object,
 };
-pub use crate::method::{MethodDef, MethodsRegistration, Returned, argument, receiver};
-pub use crate::query::{AsPath, NamedProjection};
-pub use crate::secure_::{Public, trusted};
-pub use crate::store::Db;
-pub use crate::transfer::to_utf8;
+pub use crate::query::{
+    AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
+    output, passes, run_rule, run_setter, target_filter, target_path,
+};
+pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
+pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8};
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
     Row, Static, Stored, Value, beside_tag, content, content_type, custom_type, decode_constant,
     deserialize_with, encode_rows, external, find_row, from_json, of_link, serialize_with,
     shown_as, tag, tuple, unknown, with_rows, within,
 };
-pub use crate::view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
+pub use bson;
+pub use inventory;
+pub use serde;
+pub use std::any::TypeId;
+pub use std::borrow::{Cow, ToOwned};
+pub use std::boxed::Box;
+pub use std::marker::PhantomData;
+pub use std::mem::swap;
+pub use std::option::Option;
+pub use std::option::Option::{None, Some};
+pub use std::primitive::{i32, i64, str, u8};
+pub use std::result::Result;
+pub use std::result::Result::{Err, Ok};
+pub use std::string::String;
+pub use std::sync::OnceLock;
+pub use std::time::Duration;
+pub use std::vec;
+pub use std::vec::Vec;
+pub use tyr_units::U;
 
 /// The markers and accessors of typed paths.
 pub mod form {

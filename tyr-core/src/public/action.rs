@@ -1,10 +1,7 @@
 //! The builders that the methods of [`Db`](crate::Db) return. Each does its work when awaited.
 
-pub use crate::history_::AsOf;
-pub use crate::index::SyncIndexes;
-pub use crate::integrity::Check;
-pub use crate::populate::Populate;
-pub use crate::store::{
-    BoxFuture, ByIds, Find, FindOne, Modify, Open, Records, Referrers, Sendable, Slice, Write,
-};
-pub use crate::transfer::{Export, Import};
+pub use crate::handle::{Open, Sendable};
+pub use crate::read::{AsOf, ByIds, Find, FindOne, Populate, Records, Referrers, Slice};
+pub use crate::server::BoxFuture;
+pub use crate::tools::{Check, Export, Import, SyncIndexes};
+pub use crate::write::{Modify, Write};

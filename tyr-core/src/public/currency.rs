@@ -1,5 +1,6 @@
 //! Exchange rates from a provider, cached for the whole cluster in `tyrExchangeRate`.
 
+pub use crate::tools::{DatedRates, RateProvider};
+
 #[cfg(feature = "fixer")]
-pub use crate::currency_::Fixer;
-pub use crate::currency_::{DatedRates, RateProvider};
+pub use crate::tools::Fixer;

@@ -18,6 +18,5 @@
 //! }
 //! ```
 
-pub use crate::event_::{
-    Audience, Event, EventDocuments, EventKind, HandlerId, Instance, On, Signal, When,
-};
+pub use crate::handle::{Audience, Event, EventDocuments, EventKind, HandlerId, On, Signal, When};
+pub use crate::tools::Instance;

@@ -12,21 +12,17 @@ pub mod history;
 pub mod schema;
 pub mod secure;
 
-pub use crate::dynamic::DynamicSchema;
 pub use crate::error::{Error, LinkError, Result, TransferError, ValidationError, Violation};
-pub use crate::index::{Index, IndexChange, IndexPlan};
-pub use crate::integrity::{Fault, Finding};
-pub use crate::live::{Delta, Live};
+pub use crate::handle::{Db, WriteOptions};
 pub use crate::meta::{IntoPath, Invalid, KeyValue, Missing, Path, QueryError, Schema, to_json};
-pub use crate::populate::{Held, LinkPath};
 pub use crate::query::{
-    AsPath, Element, Filter, Operand, PathTo, Projection, Sort, TypedPath, Update,
+    AsPath, Element, Filter, Index, Operand, PathTo, Projection, Sort, TypedPath, Update,
 };
-pub use crate::store::{Db, Page, Stream, Updated, Upserted, WriteOptions};
-pub use crate::transfer::Progress;
+pub use crate::read::{Delta, DynamicSchema, Held, LinkPath, Live, Page, Stream, View};
+pub use crate::tools::{Fault, Finding, IndexChange, IndexPlan, Progress};
 pub use crate::value::{
     AnyCollection, Collection, CollectionSet, CustomType, Direct, Doc, Email, Id, InUnits,
     Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row, Static, Stored, Uid, Url,
     Value,
 };
-pub use crate::view::View;
+pub use crate::write::{Updated, Upserted};

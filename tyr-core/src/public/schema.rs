@@ -7,4 +7,4 @@ pub use crate::meta::{
     LinkTarget, Location, Numbering, OnDelete, Problem, Relation, Rule, Schema, SchemaBuilder,
     SchemaError, Shape, Tagging, Type, Variant,
 };
-pub use crate::method::Method;
+pub use crate::tools::Method;

@@ -4,6 +4,7 @@
 //! [`Secure`] policy added with [`Db::with_policy`]. All policies that cover a collection must
 //! agree. One that none covers is refused, unless it is static or declared `public`.
 
-pub use crate::secure_::{Action, Caller, Request, Scope, Secure, Verdict};
+pub use crate::handle::{Action, Caller, Request, Scope, Secure, Verdict};
+
 #[doc(hidden)]
-pub use crate::secure_::{Public, trusted};
+pub use crate::handle::{Public, trusted};

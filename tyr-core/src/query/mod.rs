@@ -5,30 +5,39 @@
 
 mod apply;
 mod arithmetic;
+mod change;
 mod condition;
 mod difference;
 mod edit;
 mod expression;
 mod filter;
 mod hazard;
+mod index;
 mod matcher;
 mod operation;
 mod path;
 mod projection;
 mod render;
+mod rules;
 mod sort;
 mod text;
 mod update;
 
 pub use filter::{Element, Filter};
+pub use index::{DeclaredIndex, FieldIndex, Index, declared_index};
 pub use path::{AsPath, Child, Fields, Operand, PathTo, TypedPath, field, flattened, variant};
 pub use projection::{NamedProjection, Projection};
+pub use rules::{
+    filter_on, given, input, output, passes, run_rule, run_setter, target_filter, target_path,
+};
 pub use sort::Sort;
 pub use update::Update;
 
 pub(crate) use apply::{apply, seed};
+pub(crate) use change::Change;
 pub(crate) use condition::{Condition, Test};
 pub(crate) use difference::{Difference, difference};
+pub(crate) use index::declared_indexes;
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
 pub(crate) use sort::Order;

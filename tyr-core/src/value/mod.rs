@@ -5,6 +5,7 @@
 
 pub(crate) mod codec;
 pub(crate) mod convert;
+mod copies;
 pub(crate) mod diff;
 pub mod form;
 mod history;
@@ -21,6 +22,7 @@ pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
 };
+pub use history::diff;
 pub use measured::{InUnits, Increment};
 pub use model::{
     AnyCollection, AnyDoc, Collection, CollectionSet, Constant, CustomType, Doc, Email, Id,
@@ -32,7 +34,12 @@ pub use model::{
 pub(crate) use convert::{
     completed, compute, conform, conform_at, each_link_field, map_links, route_of, variant_in,
 };
+pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
-pub(crate) use history::{patch, same};
+pub(crate) use history::{
+    INSERT, Note, OF, ON, PARTIAL, Rows, SEQUENCE, SILENT, State, Tail, advance, date_in,
+    fields_at_from_patches, historical_keys, historical_part, history_index, history_table,
+    latest_time, patch, patch_entry, picked, restore, row_key, same, states_from_patches,
+};
 pub(crate) use model::{Fate, Loaded, SharedDoc, is_uid, position_of_label};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};

@@ -1,5 +1,7 @@
 //! Where the links of a collection are.
 
+use foldhash::HashMap;
+
 use super::{CollectionInfo, Field, Kind, Relation};
 use crate::meta::Path;
 
@@ -43,4 +45,15 @@ pub(super) fn of(collection: &CollectionInfo) -> Vec<LinkInfo> {
         matches!(path.ty().kind(), Kind::Link(_) | Kind::Uid(_)).then_some(LinkInfo { path, field })
     };
     collection.paths().into_iter().filter_map(link).collect()
+}
+
+pub(super) fn dependants(links: &[LinkInfo]) -> HashMap<CollectionInfo, Vec<LinkInfo>> {
+    let mut dependants = HashMap::<_, Vec<_>>::default();
+    for link in links.iter().filter(|link| !link.path.collection().is_static()) {
+        let is_followed = link.field.copy_name().is_some() || link.field.on_delete().is_some();
+        if let Some(target) = link.target().filter(|_| is_followed) {
+            dependants.entry(target.clone()).or_default().push(link.clone());
+        }
+    }
+    dependants
 }

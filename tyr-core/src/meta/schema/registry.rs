@@ -36,6 +36,7 @@ struct Collections {
     all: Vec<CollectionInfo>,
     by_type: HashMap<TypeId, usize>,
     links: Vec<LinkInfo>,
+    dependants: HashMap<CollectionInfo, Vec<LinkInfo>>,
 }
 
 impl Schema {
@@ -88,6 +89,11 @@ impl Schema {
     pub(crate) fn member(&self, collection: &CollectionInfo) -> Option<&CollectionInfo> {
         self.0.by_type.get(&collection.type_id()).map(|&index| &self.0.all[index])
     }
+
+    /// The links that a write of `target` has to follow back, for a copy or for `on_delete`.
+    pub(crate) fn dependants(&self, target: &CollectionInfo) -> &[LinkInfo] {
+        self.0.dependants.get(target).map_or(&[], Vec::as_slice)
+    }
 }
 
 impl fmt::Debug for Schema {
@@ -139,7 +145,8 @@ impl SchemaBuilder {
         all.sort_by_key(|collection| (collection.name(), collection.location()));
         check::check(&all)?;
         let by_type = all.iter().enumerate().map(|(index, one)| (one.type_id(), index)).collect();
-        let links = all.iter().flat_map(links::of).collect();
-        Ok(Schema(Arc::new(Collections { all, by_type, links })))
+        let links: Vec<_> = all.iter().flat_map(links::of).collect();
+        let dependants = links::dependants(&links);
+        Ok(Schema(Arc::new(Collections { all, by_type, links, dependants })))
     }
 }

@@ -4,4 +4,5 @@
 
 pub mod patch;
 
-pub use crate::history_::{FieldChange, Past, Revision, Timeline};
+pub use crate::read::{FieldChange, Past, Revision};
+pub use crate::write::Timeline;

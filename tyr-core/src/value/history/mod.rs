@@ -1,5 +1,18 @@
 //! The stored forms of history.
 
+mod check;
+mod entries;
 pub(crate) mod patch;
+mod rows;
+mod state;
 
+pub use patch::diff;
+
+pub(crate) use entries::{
+    INSERT, SILENT, fields_at_from_patches, latest_time, patch_entry, states_from_patches,
+};
 pub(crate) use patch::same;
+pub(crate) use rows::{
+    OF, ON, PARTIAL, Rows, SEQUENCE, Tail, advance, date_in, history_index, history_table, row_key,
+};
+pub(crate) use state::{Note, State, historical_keys, historical_part, picked, restore};

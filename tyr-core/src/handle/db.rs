@@ -1,0 +1,399 @@
+//! The handle that every call starts from.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use bson::{DateTime, Document};
+use mongodb::Database;
+
+use super::caller::Caller;
+use super::event::{Event, HandlerId, Handlers, On, new_instance_id};
+use super::open::{Open, Place};
+use super::policy::Secure;
+use super::sendable::{Sendable, run_sendable};
+use super::tries::Tries;
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, Extras, Schema};
+use crate::query::Projection;
+use crate::server::{
+    AfterCommit, AllOrNothing, BoxFuture, NO_SETTINGS, ReadFrom, Server, Settings, Transaction,
+    Wire,
+};
+use crate::value::{Collection, Doc, Record, Stored};
+
+/// A database and its schema. Clones are cheap and share both; two that were opened separately
+/// share nothing.
+///
+/// Calls return builders that do nothing until awaited. Their futures are `Send`, and dropping
+/// one never leaves half a write.
+///
+/// ```no_run
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// struct Note {
+///     id: Id<Note>,
+///     text: String,
+/// }
+///
+/// # async fn run() -> tyr::Result<()> {
+/// let db = Db::connect("mongodb://localhost/notes").await?;
+/// let note = db.insert(Note { id: Id::new(), text: "hello".into() }).await?;
+/// assert!(db.by_id(note.id).await?.is_some());
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct Db {
+    pub(crate) shared: Arc<Shared>,
+    context: Option<Arc<Context>>,
+    reads: ReadFrom,
+}
+
+pub(crate) struct Shared {
+    server: Arc<Server>,
+    schema: Schema,
+    pub(crate) handlers: Handlers,
+    pub(crate) instance_id: String,
+    attachments: Mutex<Extras>,
+}
+
+/// What one handle has that the others on its database do not.
+#[derive(Clone, Default)]
+pub(super) struct Context {
+    policies: Vec<Arc<dyn Secure>>,
+    caller: Option<Caller>,
+    /// The library's own work on a caller's behalf is not guarded again.
+    trusted: bool,
+    moment: Option<Moment>,
+    pub(super) settings: Settings,
+}
+
+impl Db {
+    /// Wraps a database of the driver, with every registered collection.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schema`] with every problem that the startup check finds.
+    pub fn new(database: Database) -> Result<Self> {
+        Ok(Self::with_schema(database, Schema::registered()?))
+    }
+
+    /// Wraps a database of the driver, with an explicit schema.
+    pub fn with_schema(database: Database, schema: Schema) -> Self {
+        Self::assemble(Server::new(database), schema)
+    }
+
+    pub(super) fn assemble(server: Server, schema: Schema) -> Self {
+        let shared = Shared {
+            server: Arc::new(server),
+            handlers: Handlers::declared_in(&schema),
+            schema,
+            instance_id: new_instance_id(),
+            attachments: Mutex::default(),
+        };
+        Self { shared: Arc::new(shared), context: None, reads: ReadFrom::Preferred }
+    }
+
+    pub(super) fn with_context(&self, edit: impl FnOnce(&mut Context)) -> Self {
+        let mut context = self.context.as_deref().cloned().unwrap_or_default();
+        edit(&mut context);
+        Self {
+            shared: Arc::clone(&self.shared),
+            context: Some(Arc::new(context)),
+            reads: self.reads,
+        }
+    }
+
+    /// A handle that also has this policy. It binds only handles that have a caller.
+    #[must_use]
+    pub fn with_policy(&self, policy: impl Secure) -> Self {
+        self.with_context(|context| context.policies.push(Arc::new(policy)))
+    }
+
+    /// A handle that may do only what the policies let `user` do, and records `user` as the author.
+    #[must_use]
+    pub fn as_user<T: Collection + Clone>(&self, user: &Doc<T>) -> Self {
+        self.as_caller(Caller::user(user))
+    }
+
+    /// A handle that may do only what the policies let anyone do.
+    #[must_use]
+    pub fn as_anonymous(&self) -> Self {
+        self.as_caller(Caller::anonymous())
+    }
+
+    /// A handle that may do only what the policies let `caller` do.
+    #[must_use]
+    pub fn as_caller(&self, caller: Caller) -> Self {
+        self.with_context(|context| (context.caller, context.trusted) = (Some(caller), false))
+    }
+
+    /// A handle on which the server gives up on a query after this long, with an [`Error::Driver`].
+    #[must_use]
+    pub fn with_time_limit(&self, limit: Duration) -> Self {
+        self.with_context(|context| context.settings.time_limit = Some(limit))
+    }
+
+    pub(crate) fn reading_committed(&self) -> Self {
+        Self { reads: ReadFrom::Committed, ..self.clone() }
+    }
+
+    /// Who it acts for. The handle that a handler or a policy is given knows the caller too, though
+    /// it is not guarded.
+    pub fn caller(&self) -> Option<&Caller> {
+        self.context.as_ref()?.caller.as_ref()
+    }
+
+    /// Whether the policies apply to it.
+    pub fn is_guarded(&self) -> bool {
+        self.guarded_caller().is_some()
+    }
+
+    pub(crate) fn guarded_caller(&self) -> Option<&Caller> {
+        self.context.as_ref().filter(|context| !context.trusted)?.caller.as_ref()
+    }
+
+    pub(crate) fn policies(&self) -> &[Arc<dyn Secure>] {
+        self.context.as_ref().map_or(&[], |context| &context.policies)
+    }
+
+    pub(crate) fn trusted(&self) -> Self {
+        if self.is_guarded() {
+            self.with_context(|context| context.trusted = true)
+        } else {
+            self.clone()
+        }
+    }
+
+    pub(crate) fn moment(&self) -> Option<&Moment> {
+        self.context.as_ref()?.moment.as_ref()
+    }
+
+    pub(crate) fn at(&self, moment: Moment) -> Self {
+        self.with_context(|context| context.moment = Some(moment))
+    }
+
+    pub(crate) fn present(&self) -> Self {
+        if self.moment().is_some() {
+            self.with_context(|context| context.moment = None)
+        } else {
+            self.clone()
+        }
+    }
+
+    /// The collections that it knows.
+    pub fn schema(&self) -> &Schema {
+        &self.shared.schema
+    }
+
+    /// The driver's database. What is done through it bypasses every check, and any transaction.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Forbidden`] if the handle is guarded.
+    pub fn driver_database(&self) -> Result<&Database> {
+        if self.is_guarded() {
+            return Err(Error::forbidden("a handle with a caller cannot bypass its policies"));
+        }
+        Ok(self.server().database())
+    }
+
+    /// The driver's collection for `T`. What is done through it bypasses every check.
+    ///
+    /// # Errors
+    ///
+    /// As [`driver_database`](Self::driver_database).
+    pub fn driver_collection<T: Stored>(&self) -> Result<mongodb::Collection<Document>> {
+        Ok(self.driver_database()?.collection(T::info().db_name()))
+    }
+
+    /// The schema's metadata for a collection.
+    pub(crate) fn member(&self, collection: &CollectionInfo) -> Result<&CollectionInfo> {
+        self.schema().member(collection).ok_or_else(|| {
+            Error::query(format!(
+                "the collection `{}` ({}) is not in this database's schema; \
+                 add it with `Schema::builder().with::<..>()`",
+                collection.name(),
+                collection.location()
+            ))
+        })
+    }
+
+    /// Connects to the database that `uri` names. It never falls back to a local server.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schema`] if the startup check fails, [`Error::Query`] if no database is named, and
+    /// [`Error::Driver`] if the server does not answer within five seconds, or within the URI's
+    /// `serverSelectionTimeoutMS`.
+    pub fn connect(uri: impl Into<String>) -> Open {
+        Open::at(Place::Uri(uri.into()))
+    }
+
+    /// Starts a local mongod that keeps its data in `dir`. For development and tests.
+    ///
+    /// The server stops when the last clone of the `Db` is dropped, or the process dies.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schema`] if the startup check fails, and [`Error::Local`] if there is no mongod to
+    /// run or another process is using `dir`.
+    #[cfg(feature = "local")]
+    pub fn local(dir: impl Into<std::path::PathBuf>) -> Open {
+        Open::at(Place::Local(Some(dir.into())))
+    }
+
+    /// Starts a local mongod whose data is deleted when it stops. For development and tests.
+    ///
+    /// # Errors
+    ///
+    /// As [`local`](Self::local).
+    #[cfg(feature = "local")]
+    pub fn temporary() -> Open {
+        Open::at(Place::Local(None))
+    }
+
+    /// Adds a handler to every handle on this database.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct User { id: Id<User>, name: String }
+    /// # fn run(db: Db) {
+    /// let id = db.on(On::remove(), |event: Event<User>| async move {
+    ///     match event.documents().await?.iter().any(|user| user.name == "root") {
+    ///         true => Err(tyr::Error::user("root stays")),
+    ///         false => Ok(()),
+    ///     }
+    /// });
+    /// db.off(id);
+    /// # }
+    /// ```
+    pub fn on<T: Collection, F: Future<Output = Result<()>> + Send + 'static>(
+        &self,
+        on: On,
+        handler: impl Fn(Event<T>) -> F + Send + Sync + 'static,
+    ) -> HandlerId {
+        self.shared.handlers.add(T::info(), on, handler)
+    }
+
+    /// As [`on`](Self::on), for a collection known only at run time.
+    pub fn on_records<F: Future<Output = Result<()>> + Send + 'static>(
+        &self,
+        collection: &CollectionInfo,
+        on: On,
+        handler: impl Fn(Event<Record>) -> F + Send + Sync + 'static,
+    ) -> HandlerId {
+        self.shared.handlers.add(collection, on, handler)
+    }
+
+    /// Removes a handler, and says whether it was there.
+    pub fn off(&self, id: HandlerId) -> bool {
+        self.shared.handlers.remove(id)
+    }
+
+    /// Runs `work` on a handle whose reads see one snapshot and whose writes all land or none does.
+    ///
+    /// After a conflict or a failover `work` runs again, for up to two minutes, so it should read
+    /// what it edits and have no other effects. A `Doc` saved in a try that is rolled back is
+    /// unsaved again, with its edits. Post handlers run once, after the commit. Inside another
+    /// transaction, `work` is simply part of that one.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Account { id: Id<Account>, cents: i64 }
+    /// # async fn run(db: Db, from: Id<Account>, to: Id<Account>) -> tyr::Result<()> {
+    /// let cents = Account::path().cents();
+    /// db.transaction(async |tx| {
+    ///     tx.update(from, cents.dec(500)).await?;
+    ///     tx.update(to, cents.inc(500)).await
+    /// })
+    /// .await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// That of `work`, after rolling back; [`Error::NeedsReplicaSet`] on a standalone server; and
+    /// [`Error::AfterCommit`] if a post handler fails.
+    pub fn transaction<'a, R: Send + 'a>(
+        &self,
+        work: impl AsyncFnMut(Db) -> Result<R> + Sendable + 'a,
+    ) -> BoxFuture<'a, R> {
+        run_sendable(Tries::new(self, None), work)
+    }
+
+    /// A transaction of the library's own, which leaves its follow-up work to `heir`.
+    pub(crate) fn atomically<'a, R: Send + 'a>(
+        &self,
+        heir: &AfterCommit,
+        work: impl Fn(Db) -> BoxFuture<'a, R> + Send + Sync + 'a,
+    ) -> BoxFuture<'a, R> {
+        if self.is_in_transaction() {
+            return work(self.clone());
+        }
+        #[expect(clippy::redundant_closure, reason = "a generic `Fn` is no `AsyncFn`")]
+        run_sendable(Tries::new(self, Some(heir.clone())), move |db| work(db))
+    }
+
+    pub(crate) fn active_transaction(&self) -> Option<&Arc<Transaction>> {
+        self.context.as_ref()?.settings.transaction.as_ref()
+    }
+
+    /// Whether it is a transaction's handle.
+    pub fn is_in_transaction(&self) -> bool {
+        self.active_transaction().is_some()
+    }
+
+    pub(crate) fn all_or_nothing(&self) -> AllOrNothing {
+        AllOrNothing::of(self.active_transaction())
+    }
+
+    pub(crate) fn outside_transaction(&self) -> Self {
+        if self.is_in_transaction() {
+            self.with_context(|context| context.settings.transaction = None)
+        } else {
+            self.clone()
+        }
+    }
+
+    pub(crate) fn server(&self) -> &Arc<Server> {
+        &self.shared.server
+    }
+
+    pub(crate) fn wire<'a>(&'a self, collection: &'a CollectionInfo) -> Wire<'a> {
+        self.wire_to(collection, collection.db_name())
+    }
+
+    /// Another MongoDB collection that serves `collection`, such as its history.
+    pub(crate) fn wire_to<'a>(&'a self, collection: &'a CollectionInfo, name: &str) -> Wire<'a> {
+        let settings = self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings);
+        Wire::new(self.server(), settings, self.reads, collection, name)
+    }
+
+    /// The value of type `A` that a higher floor keeps with this database.
+    pub(crate) fn attached<A: Default + Send + Sync + 'static>(&self) -> Arc<A> {
+        let mut all = self.shared.attachments.lock().unwrap_or_else(PoisonError::into_inner);
+        all.get::<Arc<A>>().cloned().unwrap_or_else(|| {
+            let new = Arc::<A>::default();
+            all.push(Arc::clone(&new));
+            new
+        })
+    }
+}
+
+impl fmt::Debug for Db {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Db").field("name", &self.server().database().name()).finish_non_exhaustive()
+    }
+}
+
+/// The time that a handle reads as of.
+#[derive(Clone)]
+pub(crate) struct Moment {
+    pub(crate) time: DateTime,
+    /// Limits which fields of one collection go back.
+    pub(crate) only: Option<Projection>,
+}

@@ -1,0 +1,28 @@
+//! `Db` and what it carries: the caller, the policies, the handlers and the transaction.
+//!
+//! It uses `server` and the floors below. It neither reads nor writes a document.
+
+mod caller;
+mod constraint;
+mod db;
+mod event;
+mod open;
+mod options;
+mod policy;
+mod sendable;
+mod tries;
+
+pub use caller::Caller;
+pub use constraint::{Applies, Constraint, holder};
+pub use db::Db;
+pub use event::{
+    Audience, DeclaredHandler, Event, EventDocuments, EventKind, HandlerId, On, RequiredHandler,
+    Signal, When,
+};
+pub use open::Open;
+pub use options::WriteOptions;
+pub use policy::{Action, Public, Request, Scope, Secure, Verdict, trusted};
+pub use sendable::Sendable;
+
+pub(crate) use db::Moment;
+pub(crate) use event::{Announcement, Documents};

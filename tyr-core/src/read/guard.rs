@@ -1,0 +1,335 @@
+//! Every policy's answer to one request, put together.
+
+use std::sync::Arc;
+
+use bson::{Bson, RawDocumentBuf};
+
+use crate::error::{Error, Result, document};
+use crate::handle::{Action, Db, Public, Request, Secure, Verdict};
+use crate::meta::{
+    CollectionInfo, HISTORY, Mask, Path, Raw, Tag, copy_places, has_copies, id_of, identity,
+};
+use crate::query::Condition;
+use crate::server::BoxFuture;
+use crate::value::Record;
+
+pub(crate) struct Guard {
+    request: Request,
+    parts: Vec<Part>,
+    /// Set only by `of_result`.
+    is_blind: bool,
+}
+
+struct Part {
+    policy: Arc<dyn Secure>,
+    grants: Vec<(Condition, Mask)>,
+    /// Set if each document is inspected.
+    queryable: Option<Mask>,
+}
+
+impl Guard {
+    /// `None` if the handle has no caller.
+    pub(crate) async fn of(
+        db: &Db,
+        collection: &CollectionInfo,
+        action: Action,
+    ) -> Result<Option<Arc<Self>>> {
+        let Some(request) = Self::request(db, collection, action) else { return Ok(None) };
+        Self::ask(db, request).await.map(|guard| Some(Arc::new(guard)))
+    }
+
+    /// The guard on what a write gives back. A caller that may write and not read is not refused,
+    /// since the write is done: it is shown nothing.
+    pub(crate) async fn of_result(
+        db: &Db,
+        collection: &CollectionInfo,
+    ) -> Result<Option<Arc<Self>>> {
+        match Self::of(db, collection, Action::Read).await {
+            Err(Error::Forbidden(_)) => {
+                let blind = |request| Arc::new(Self { request, parts: Vec::new(), is_blind: true });
+                Ok(Self::request(db, collection, Action::Read).map(blind))
+            }
+            other => other,
+        }
+    }
+
+    fn request(db: &Db, collection: &CollectionInfo, action: Action) -> Option<Request> {
+        let (caller, collection) = (db.guarded_caller()?.clone(), collection.clone());
+        Some(Request { db: db.trusted().present(), caller, collection, action })
+    }
+
+    /// The fields of a row that a write gives back.
+    pub(crate) async fn fields_of_result(&self, row: Raw<'_>) -> Result<Mask> {
+        match self.fields(Some(row), None, false).await {
+            Ok(Some(fields)) if !self.is_blind => Ok(fields),
+            Ok(_) | Err(Error::Forbidden(_)) => Ok(Mask::Nothing),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn ask(db: &Db, request: Request) -> BoxFuture<'_, Self> {
+        Box::pin(async move {
+            let (collection, mut parts) = (&request.collection, Vec::new());
+            for policy in db.policies().iter().filter(|policy| policy.covers(collection)) {
+                let scope = policy.scope(&request).await?;
+                let mut grants = Vec::new();
+                for (filter, fields) in scope.grants {
+                    let mut condition = filter.0;
+                    condition.check_is_of(collection)?;
+                    request.db.reader().resolve_joins(&mut condition).await?;
+                    grants.push((
+                        condition,
+                        fields.map_or(Ok(Mask::All), |fields| fields.mask_for(collection))?,
+                    ));
+                }
+                let queryable =
+                    scope.inspected.map(|fields| fields.mask_for(collection)).transpose()?;
+                parts.push(Part { policy: Arc::clone(policy), grants, queryable });
+            }
+            let is_open = |public: &Public| public.writes || request.action == Action::Read;
+            if parts.iter().all(|part| part.policy.only_restricts())
+                && !collection.is_static()
+                && !collection.extras().all().any(is_open)
+            {
+                let (action, name) = (request.action, collection.name());
+                return Err(Error::forbidden(format!(
+                    "you may not {action} {name}: no policy covers it"
+                )));
+            }
+            Ok(Self { request, parts, is_blind: false })
+        })
+    }
+
+    fn collection(&self) -> &CollectionInfo {
+        &self.request.collection
+    }
+
+    pub(crate) fn inspects(&self) -> bool {
+        self.parts.iter().any(|part| part.queryable.is_some())
+    }
+
+    /// Whether judging a document takes more of it than was asked for.
+    fn reads_documents(&self) -> bool {
+        self.inspects() || self.parts.iter().any(|part| !part.is_uniform())
+    }
+
+    /// The documents in which the caller has all of `used`. Leaving out the others, instead of
+    /// matching them as if the fields were missing, is what keeps a filter from probing.
+    pub(crate) fn condition(&self, used: &Mask) -> Result<Condition> {
+        let used = used.without(&identity(self.collection()));
+        let is_read = self.request.action == Action::Read;
+        let given = |mask: &Mask| if is_read { self.shown(mask) } else { mask.clone() };
+        let mut conditions = Vec::new();
+        for part in &self.parts {
+            let masks: Vec<_> = part.grants.iter().map(|(_, mask)| given(mask)).collect();
+            let queryable = part.queryable.as_ref().filter(|_| is_read);
+            let usable = queryable.is_none_or(|queryable| self.shown(queryable).contains(&used));
+            for share in shares(&used, &masks) {
+                let grants = part.grants.iter().zip(&masks);
+                let having = grants.filter(|(_, mask)| usable && mask.contains(&share));
+                let having: Vec<_> = having.map(|((condition, _), _)| condition.clone()).collect();
+                if having.is_empty() && !part.grants.is_empty() {
+                    return Err(self.refusal("some of these fields of"));
+                }
+                let is_everywhere = having.iter().any(Condition::is_vacuous);
+                conditions.extend((!is_everywhere).then(|| Condition::any(having)));
+            }
+        }
+        Ok(Condition::all(conditions))
+    }
+
+    /// Refuses a path of which no grant has any part.
+    pub(crate) fn require_some_of(&self, path: &Mask) -> Result<()> {
+        let lacks = |part: &Part| {
+            !part.grants.is_empty()
+                && part.grants.iter().all(|(_, mask)| mask.intersection(path) == Mask::Nothing)
+        };
+        if self.parts.iter().any(lacks) {
+            Err(self.refusal("some of these fields of"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The fields of one document that the caller has, or `None` if it is refused. `old` is known
+    /// to be within the scope if `selected`.
+    pub(crate) async fn fields(
+        &self,
+        old: Option<Raw<'_>>,
+        new: Option<Raw<'_>>,
+        selected: bool,
+    ) -> Result<Option<Mask>> {
+        let (collection, mut mask) = (self.collection(), Mask::All);
+        for part in &self.parts {
+            for (row, selected) in [(old, selected), (new, false)] {
+                let Some(row) = row else { continue };
+                match part.fields(collection, row, selected)? {
+                    Some(fields) => mask = mask.intersection(&fields),
+                    None => return Ok(None),
+                }
+            }
+            if part.queryable.is_some() {
+                let record = |row: Option<Raw<'_>>| {
+                    row.map(|row| Record::read(collection, row, &Mask::All)).transpose()
+                };
+                let (old, new) = (record(old)?, record(new)?);
+                match part.policy.inspect(&self.request, old.as_ref(), new.as_ref()).await? {
+                    Verdict::Allow => {}
+                    Verdict::Only(fields) => {
+                        mask = mask.intersection(&fields.mask_for(collection)?)
+                    }
+                    Verdict::Refuse => return Ok(None),
+                }
+            }
+        }
+        Ok(Some(mask))
+    }
+
+    /// What a reader with these fields is given. A stored computed field gives its inputs away.
+    pub(crate) fn shown(&self, fields: &Mask) -> Mask {
+        if *fields == Mask::All {
+            return Mask::All;
+        }
+        let collection = self.collection();
+        let telling = collection.fields().iter().filter(|field| {
+            field.is_computed()
+                && field.is_stored()
+                && !fields.contains(&Mask::of_keys(field.dependencies().iter().copied()))
+        });
+        let version = Mask::of_keys(collection.version_field().map(|field| field.name()));
+        fields
+            .without(&Mask::of_keys(telling.map(|field| field.name())))
+            .union(&identity(collection))
+            .union(&version)
+    }
+
+    /// The parts of a row that a reader with these fields gets. Copies go, since they are of
+    /// documents that the reader may not have.
+    pub(crate) fn visible(&self, fields: &Mask) -> Mask {
+        let history = Mask::of_keys(self.collection().history_format().map(|_| HISTORY));
+        self.shown(fields).without(&copy_places(self.collection())).without(&history)
+    }
+
+    /// What is [`visible`](Self::visible) of every document in the scope, if that is the same for all.
+    pub(crate) fn visible_of_all(&self) -> Option<Mask> {
+        let grants = self.parts.iter().filter_map(|part| part.grants.first());
+        let fields = || grants.fold(Mask::All, |all, (_, mask)| all.intersection(mask));
+        (!self.reads_documents()).then(|| self.visible(&fields()))
+    }
+
+    pub(crate) fn redact(&self, row: Raw<'_>, fields: &Mask) -> Result<RawDocumentBuf> {
+        self.visible(fields).apply(row).map_err(|cause| Error::encode(self.collection(), cause))
+    }
+
+    pub(crate) fn refusal(&self, what: &str) -> Error {
+        Error::forbidden(format!(
+            "you may not {} {what} {}",
+            self.request.action,
+            self.collection().name()
+        ))
+    }
+
+    pub(crate) fn refusal_of(&self, row: Raw<'_>) -> Error {
+        let id = id_of(self.collection(), row).map(|id| format!(" {id}")).unwrap_or_default();
+        Error::forbidden(format!(
+            "you may not {} {}{id}",
+            self.request.action,
+            self.collection().name()
+        ))
+    }
+}
+
+impl Part {
+    fn is_uniform(&self) -> bool {
+        self.grants.windows(2).all(|pair| pair[0].1 == pair[1].1)
+    }
+
+    fn fields(
+        &self,
+        collection: &CollectionInfo,
+        row: Raw<'_>,
+        selected: bool,
+    ) -> Result<Option<Mask>> {
+        if self.is_uniform()
+            && (selected || self.grants.iter().any(|(condition, _)| condition.is_vacuous()))
+        {
+            return Ok(self.grants.first().map(|(_, mask)| mask.clone()));
+        }
+        let (value, mut fields) = (Bson::Document(document(collection, row)?), None);
+        for (condition, mask) in &self.grants {
+            if condition.matches(&value)? {
+                fields = Some(mask.union(fields.as_ref().unwrap_or(&Mask::Nothing)));
+            }
+        }
+        Ok(fields)
+    }
+}
+
+/// Splits `used` until each mask has all or none of each share, since a document's fields may
+/// come from several grants.
+fn shares(used: &Mask, masks: &[Mask]) -> Vec<Mask> {
+    if *used == Mask::Nothing {
+        return vec![Mask::Nothing];
+    }
+    masks.iter().fold(vec![used.clone()], |shares, mask| {
+        let halves = shares.iter().flat_map(|one| [one.intersection(mask), one.without(mask)]);
+        halves.filter(|half| *half != Mask::Nothing).collect()
+    })
+}
+
+/// The fields that a condition and some more paths look at.
+pub(crate) fn probed<'a>(
+    collection: &CollectionInfo,
+    condition: &Condition,
+    more: impl IntoIterator<Item = &'a Path>,
+) -> Result<Mask> {
+    let Some(paths) = condition.paths() else {
+        if has_copies(collection) && !condition.is_raw_only_for_text() {
+            let name = collection.name();
+            return Err(Error::forbidden(format!(
+                "a raw filter could read the copies in {name}; use typed paths"
+            )));
+        }
+        return Ok(Mask::All);
+    };
+    let add = |all: Mask, path: &Path| all.union(&Mask::of_route(&path.segments));
+    Ok(more.into_iter().fold(paths.iter().fold(Mask::Nothing, add), add))
+}
+
+/// Whether the values outside `allowed` differ, not counting nulls or their order in arrays. If
+/// `may_lose`, only new values count.
+pub(crate) fn changed_outside(
+    allowed: &Mask,
+    before: Raw<'_>,
+    after: Raw<'_>,
+    may_lose: bool,
+) -> bool {
+    /// The keys that lead to a value, its type and its bytes.
+    type Leaf<'a> = (Vec<&'a [u8]>, u8, &'a [u8]);
+    fn leaves<'a>(mask: &Mask, value: Raw<'a>, at: &mut Vec<&'a [u8]>, all: &mut Vec<Leaf<'a>>) {
+        match (mask, value.tag) {
+            (Mask::All, _) | (_, Tag::NULL) => {}
+            (_, Tag::ARRAY) => value.values().for_each(|item| leaves(mask, item, at, all)),
+            (_, Tag::DOCUMENT) => {
+                for (key, value) in value.entries() {
+                    at.push(key);
+                    leaves(mask.key(&String::from_utf8_lossy(key)), value, at, all);
+                    at.pop();
+                }
+            }
+            _ if *mask.key("") == Mask::All => {}
+            _ => all.push((at.clone(), value.tag.0, value.bytes)),
+        }
+    }
+    let [before, after] = [before, after].map(|row| {
+        let mut all = Vec::new();
+        leaves(allowed, row, &mut Vec::new(), &mut all);
+        all.sort_unstable();
+        all
+    });
+    if may_lose {
+        after.iter().any(|leaf| before.binary_search(leaf).is_err())
+    } else {
+        before != after
+    }
+}

@@ -1,0 +1,67 @@
+//! Reading the rows of the document format.
+
+use bson::{DateTime, Document, doc};
+use foldhash::HashMap;
+
+use crate::error::Result;
+use crate::handle::Db;
+use crate::meta::{CollectionInfo, KeyValue, Raw};
+use crate::read::query::key_chunks;
+use crate::server::Fetch;
+use crate::value::{OF, ON, PARTIAL, State, advance, history_index, history_table};
+
+async fn scan(
+    db: &Db,
+    collection: &CollectionInfo,
+    filter: Document,
+    mut visit: impl FnMut(KeyValue, Raw<'_>) -> Result<()>,
+) -> Result<()> {
+    let options = Fetch { sort: Some(history_index()), ..Fetch::default() };
+    let rows = db.wire_to(collection, &history_table(collection)).find(filter, options).await?;
+    rows.for_each(|row| row.get(OF).and_then(KeyValue::read).map_or(Ok(()), |id| visit(id, row)))
+        .await
+}
+
+/// The historical fields of these documents at `time`, or at their first row if that is later.
+pub(super) async fn fields_at_from_rows(
+    db: &Db,
+    collection: &CollectionInfo,
+    ids: Vec<KeyValue>,
+    time: i64,
+) -> Result<HashMap<KeyValue, State>> {
+    let (mut found, time) = (HashMap::<KeyValue, State>::default(), DateTime::from_millis(time));
+    for chunk in key_chunks(ids.clone()) {
+        scan(db, collection, doc! { OF: { "$in": chunk }, ON: { "$lte": time } }, |id, row| {
+            let next = advance(collection, found.get(&id), row)?;
+            found.extend(next.map(|state| (id, state)));
+            Ok(())
+        })
+        .await?;
+    }
+    for chunk in
+        key_chunks(ids.into_iter().filter(|id| !found.contains_key(id)).collect::<Vec<_>>())
+    {
+        scan(db, collection, doc! { OF: { "$in": chunk }, PARTIAL: { "$ne": true } }, |id, row| {
+            if !found.contains_key(&id) {
+                found.extend(advance(collection, None, row)?.map(|state| (id, state)));
+            }
+            Ok(())
+        })
+        .await?;
+    }
+    Ok(found)
+}
+
+/// Every state of one document, oldest first.
+pub(super) async fn states_from_rows(
+    db: &Db,
+    collection: &CollectionInfo,
+    id: KeyValue,
+) -> Result<Vec<State>> {
+    let mut states = Vec::new();
+    scan(db, collection, doc! { OF: id }, |_, row| {
+        advance(collection, states.last(), row).map(|next| states.extend(next))
+    })
+    .await?;
+    Ok(states)
+}

@@ -1,0 +1,33 @@
+//! Reading: admission by the guard, finds, population, views, the past, validation that needs the
+//! database, and live queries.
+//!
+//! It uses `handle` and the floors below. Every read goes through `select`.
+
+mod builders;
+mod copies;
+mod db;
+mod distinct;
+mod dynamic;
+mod guard;
+mod handlers;
+mod history;
+mod join;
+mod lens;
+mod live;
+mod populate;
+mod query;
+mod select;
+mod span;
+mod validation;
+mod view;
+
+pub use builders::{ByIds, Find, FindOne, Page, Records, Referrers, Slice, Stream};
+pub use dynamic::DynamicSchema;
+pub use history::{AsOf, FieldChange, Past, Revision};
+pub use live::{Delta, Live};
+pub use populate::{Held, LinkPath, Populate};
+pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
+
+pub(crate) use builders::StreamStep;
+pub(crate) use guard::{Guard, changed_outside, probed};
+pub(crate) use query::{Patches, Query, key_chunks};

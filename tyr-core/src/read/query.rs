@@ -1,0 +1,149 @@
+//! What a read asks for.
+
+use std::sync::Arc;
+
+use bson::{Bson, Document, RawDocumentBuf, doc};
+
+use super::guard::Guard;
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, ID, KeyValue, Mask, Path, Raw};
+use crate::query::{Condition, Order};
+use crate::value::{Collection, IntoId};
+
+/// The most bytes of ids in one `$in`: a quarter of what a command may hold.
+const CHUNK_BYTES: usize = 4 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Query {
+    pub(crate) collection: CollectionInfo,
+    pub(crate) condition: Condition,
+    pub(crate) order: Order,
+    pub(crate) skip: u64,
+    pub(crate) limit: Option<u64>,
+    pub(crate) mask: Mask,
+    pub(crate) patches: Patches,
+    /// A document that the guard refuses is left out, instead of failing the read.
+    pub(crate) lenient: bool,
+    /// Set once joins are resolved and the guard, if there is one, is part of the condition.
+    pub(crate) admitted: Option<Option<Arc<Guard>>>,
+}
+
+/// How much of a document's `_history` is read.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Patches {
+    None,
+    Latest,
+    All,
+}
+
+impl Query {
+    pub(crate) fn new(collection: &CollectionInfo, condition: Condition) -> Self {
+        let collection = collection.clone();
+        Self {
+            collection,
+            condition,
+            order: Order::default(),
+            skip: 0,
+            limit: None,
+            mask: Mask::All,
+            patches: Patches::None,
+            lenient: false,
+            admitted: None,
+        }
+    }
+
+    /// Of several documents with one custom key, the one with the least `_id` comes first.
+    pub(crate) fn by_key(collection: &CollectionInfo, condition: Condition) -> Self {
+        let mut query = Self::new(collection, condition);
+        if collection.has_custom_key() {
+            query.order = query.order.total(collection);
+        }
+        query
+    }
+
+    pub(crate) fn first(self) -> Self {
+        Self { limit: Some(self.limit.unwrap_or(1).min(1)), ..self }
+    }
+
+    pub(crate) fn only(self, field: &str) -> Self {
+        Self { mask: Mask::of_keys([field, ID]), ..self }
+    }
+
+    pub(crate) fn guard(&self) -> Option<&Arc<Guard>> {
+        self.admitted.as_ref()?.as_ref()
+    }
+
+    /// Whether a policy has to see each document, so that the server cannot count or group them.
+    pub(crate) fn is_inspected(&self) -> bool {
+        self.guard().is_some_and(|guard| guard.inspects())
+    }
+
+    pub(super) fn signed_limit(&self) -> Option<i64> {
+        self.limit.map(signed)
+    }
+
+    pub(super) fn stages(&self) -> Result<Vec<Document>> {
+        let filter = Some(doc! { "$match": self.condition.render()? });
+        let sort = self.order.render()?.map(|sort| doc! { "$sort": sort });
+        let skip = (self.skip > 0).then(|| doc! { "$skip": signed(self.skip) });
+        let limit = self.signed_limit().map(|limit| match limit {
+            0 => doc! { "$match": { "$expr": false } },
+            limit => doc! { "$limit": limit },
+        });
+        Ok([filter, sort, skip, limit].into_iter().flatten().collect())
+    }
+
+    /// Runs against the rows of a static collection.
+    pub(super) fn run_in_memory(&self) -> Result<Vec<(Bson, &RawDocumentBuf)>> {
+        let collection = &self.collection;
+        let mut found = Vec::new();
+        for row in collection.rows().map_err(|cause| Error::encode(collection, cause))? {
+            let raw = Raw::of(row);
+            let value = raw.to_bson().map_err(|cause| Error::decode(collection, raw, cause))?;
+            if self.condition.matches(&value)? {
+                found.push((value, row));
+            }
+        }
+        self.order.render()?;
+        found.sort_by(|(a, _), (b, _)| self.order.compare(a, b));
+        let size = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
+        Ok(found
+            .into_iter()
+            .skip(size(self.skip))
+            .take(self.limit.map_or(usize::MAX, size))
+            .collect())
+    }
+}
+
+pub(super) fn signed(count: u64) -> i64 {
+    i64::try_from(count).unwrap_or(i64::MAX)
+}
+
+/// Splits ids so that each part fits a command.
+pub(crate) fn key_chunks(keys: impl IntoIterator<Item = KeyValue>) -> Vec<Vec<Bson>> {
+    let (mut chunks, mut room) = (Vec::<Vec<Bson>>::new(), 0);
+    for key in keys {
+        let size = key.size();
+        match chunks.last_mut() {
+            Some(chunk) if size <= room => chunk.push(key.into()),
+            _ => {
+                chunks.push(vec![key.into()]);
+                room = CHUNK_BYTES;
+            }
+        }
+        room = room.saturating_sub(size);
+    }
+    chunks
+}
+
+impl Query {
+    /// The query for one document.
+    pub(crate) fn of<T: Collection>(id: impl IntoId<T>) -> Self {
+        match id.row_id() {
+            Some(row) => Self::new(T::info(), Condition::equals(&Path::top(T::info(), ID), row)),
+            None => {
+                Self::by_key(T::info(), Condition::has_key(T::info(), id.into_id().into_value()))
+            }
+        }
+    }
+}

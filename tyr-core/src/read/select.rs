@@ -1,0 +1,216 @@
+//! The one way that documents are read, whether from the server or from a static collection.
+
+use std::ops::Deref;
+
+use bson::{Document, RawDocumentBuf, doc};
+use foldhash::HashMap;
+
+use super::guard::{Guard, probed};
+use super::lens::Lens;
+use super::query::{Patches, Query, key_chunks};
+use crate::error::{Error, Result};
+use crate::handle::{Action, Db};
+use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Mask, Path, Raw, identity, through_copy};
+use crate::query::{Condition, Test};
+use crate::server::{Cursor, Fetch};
+
+/// The steps that reads are made of, on one handle.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a>(pub(super) &'a Db);
+
+impl Deref for Reader<'_> {
+    type Target = Db;
+
+    fn deref(&self) -> &Db {
+        self.0
+    }
+}
+
+impl Reader<'_> {
+    /// What every read starts with. `also` is a path that it looks at besides its filter and sort.
+    pub(crate) async fn admit(&self, query: &mut Query, also: Option<&Path>) -> Result<()> {
+        if query.admitted.is_some() {
+            return Ok(());
+        }
+        if !query.collection.is_static() {
+            self.member(&query.collection)?;
+        }
+        query.condition.check_is_of(&query.collection)?;
+        query.order.paths().try_for_each(|path| path.check_starts_in(&query.collection))?;
+        let guard = Guard::of(self, &query.collection, Action::Read).await?;
+        let allowed = match &guard {
+            Some(guard) => Some(guard.condition(&probed(
+                &query.collection,
+                &query.condition,
+                query.order.paths().chain(also),
+            )?)?),
+            None => None,
+        };
+        self.resolve_joins(&mut query.condition).await?;
+        match allowed {
+            Some(allowed) => {
+                query.condition =
+                    std::mem::replace(&mut query.condition, Condition::ALWAYS).and(allowed)
+            }
+            None => query
+                .order
+                .paths_mut()
+                .for_each(|path| *path = through_copy(path).unwrap_or_else(|| path.clone())),
+        }
+        query.admitted = Some(guard);
+        Ok(())
+    }
+
+    /// The projection to send for an admitted query, and what is left to do to the rows.
+    fn shaping(&self, query: &Query) -> (Option<Document>, Option<Lens>) {
+        let (collection, guard) = (&query.collection, query.guard());
+        let has_history = collection.history_format().is_some();
+        let rolls_back = has_history && self.moment().is_some();
+        // A guard that gives the same of every document is only a narrower projection.
+        let fixed = guard.filter(|_| !rolls_back).and_then(|guard| guard.visible_of_all());
+        let (guard, asked) = match fixed {
+            Some(visible) => (None, query.mask.intersection(&visible)),
+            None => (guard, query.mask.clone()),
+        };
+        let reads_all = rolls_back || collection.is_static() || guard.is_some();
+        let wanted = if reads_all { Mask::All } else { asked.clone() };
+        let (projection, exact) = match query.patches {
+            _ if !has_history || rolls_back => wanted.for_server(),
+            Patches::None => wanted.without(&Mask::of_keys([HISTORY])).for_server(),
+            Patches::Latest => (Some(doc! { HISTORY: { "$slice": -1 } }), wanted == Mask::All),
+            Patches::All => wanted.for_server(),
+        };
+        let mask = if exact && !reads_all { Mask::All } else { asked };
+        let lens = (guard.is_some() || rolls_back || mask != Mask::All).then(|| Lens {
+            db: self.0.clone(),
+            collection: collection.clone(),
+            guard: guard.cloned(),
+            lenient: query.lenient,
+            rolls_back,
+            mask,
+        });
+        (projection, lens)
+    }
+
+    pub(crate) async fn select(&self, mut query: Query) -> Result<Cursor> {
+        self.admit(&mut query, None).await?;
+        let (projection, lens) = self.shaping(&query);
+        if query.collection.is_static() {
+            let rows = query.run_in_memory()?.into_iter().map(|(_, row)| row.clone());
+            return Ok(Cursor::of_rows(rows.collect()).through(lens));
+        }
+        let (filter, sort) = (query.condition.render()?, query.order.render()?);
+        // To the server, a limit of zero is no limit.
+        if query.limit == Some(0) {
+            return Ok(Cursor::of_rows(Vec::new()));
+        }
+        let options = Fetch { sort, skip: query.skip, limit: query.signed_limit(), projection };
+        Ok(self.wire(&query.collection).find(filter, options).await?.through(lens))
+    }
+
+    pub(crate) async fn select_all(&self, query: Query) -> Result<Vec<RawDocumentBuf>> {
+        self.select(query).await?.into_rows().await
+    }
+
+    pub(crate) async fn select_first(&self, query: Query) -> Result<Option<RawDocumentBuf>> {
+        Ok(self.select_all(query.first()).await?.pop())
+    }
+
+    /// The documents with these keys, in as few queries as they fit in. Those that the caller may
+    /// not see are not among them.
+    pub(crate) async fn select_keys(
+        &self,
+        collection: &CollectionInfo,
+        mut keys: Vec<KeyValue>,
+        mask: &Mask,
+    ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
+        keys.sort_unstable();
+        keys.dedup();
+        let (mut found, path) = (HashMap::default(), Path::top(collection, collection.key_name()));
+        for chunk in key_chunks(keys) {
+            let query = Query::by_key(collection, Condition::Test(path.clone(), Test::In(chunk)));
+            let keep_first = |row: Raw<'_>| {
+                if let Some(key) = KeyValue::of(collection, row) {
+                    found.entry(key).or_insert_with(|| row.to_owned());
+                }
+                Ok(())
+            };
+            let mask = mask.union(&identity(collection));
+            self.select(Query { mask, lenient: true, ..query }).await?.for_each(keep_first).await?;
+        }
+        Ok(found)
+    }
+
+    /// The targets of links to `target`, or of UIDs if that is `None`, by the links' own values.
+    pub(crate) async fn select_linked(
+        &self,
+        target: Option<&CollectionInfo>,
+        links: Vec<KeyValue>,
+        mask: &Mask,
+    ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
+        if let Some(target) = target {
+            return self.select_keys(target, links, mask).await;
+        }
+        let (mut wanted, mut found) = (HashMap::<_, Vec<_>>::default(), HashMap::default());
+        for (collection, key) in
+            links.iter().filter_map(|uid| self.schema().parse_uid(&uid.to_string()).ok())
+        {
+            wanted.entry(collection).or_default().push(key);
+        }
+        for (collection, keys) in wanted {
+            let rows = self.select_keys(collection, keys, mask).await?.into_iter();
+            found.extend(
+                rows.map(|(key, row)| (KeyValue::String(format!("{}{key}", collection.id())), row)),
+            );
+        }
+        Ok(found)
+    }
+
+    pub(crate) async fn count_matches(&self, mut query: Query) -> Result<u64> {
+        self.admit(&mut query, None).await?;
+        if query.collection.is_static() || query.is_inspected() {
+            return Ok(self
+                .present()
+                .reader()
+                .select(query.only(ID))
+                .await?
+                .collect(|_| Ok(()))
+                .await?
+                .len() as u64);
+        }
+        let filter = query.condition.render()?;
+        if query.limit == Some(0) {
+            return Ok(0);
+        }
+
+        self.wire(&query.collection).count(filter, query.skip, query.signed_limit()).await
+    }
+
+    /// Runs `stages` on what the query selects. The guard does not see what they give.
+    pub(crate) async fn select_through(
+        &self,
+        mut query: Query,
+        stages: Vec<Document>,
+    ) -> Result<Cursor> {
+        self.admit(&mut query, None).await?;
+        if query.collection.is_static() {
+            let name = query.collection.name();
+            return Err(Error::query(format!(
+                "`{name}` is static, so the server cannot aggregate it"
+            )));
+        }
+        self.wire(&query.collection).aggregate([query.stages()?, stages].concat()).await
+    }
+
+    /// Runs `stages` that give some of the selected documents, unchanged.
+    pub(crate) async fn select_among(
+        &self,
+        mut query: Query,
+        mut stages: Vec<Document>,
+    ) -> Result<Cursor> {
+        self.admit(&mut query, None).await?;
+        let (projection, lens) = self.shaping(&query);
+        stages.extend(projection.map(|projection| doc! { "$project": projection }));
+        Ok(self.select_through(query, stages).await?.through(lens))
+    }
+}

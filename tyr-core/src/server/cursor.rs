@@ -1,0 +1,140 @@
+//! Batches of undecoded documents, each fetched while the one before it is decoded.
+
+use std::sync::Arc;
+
+use bson::RawDocumentBuf;
+use futures_util::StreamExt;
+use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor, SessionRawBatchCursor};
+use tokio::task::JoinHandle;
+
+use super::transaction::Transaction;
+use super::{BoxFuture, joined};
+use crate::error::{Error, Result};
+use crate::meta::{Raw, Tag};
+
+type Fetched = (Box<RawBatchCursor>, Option<mongodb::error::Result<RawBatch>>);
+
+/// Dropping it closes the server's cursor, once a fetch under way has finished.
+pub(crate) struct Cursor {
+    state: State,
+    reshape: Option<Box<dyn Reshape>>,
+}
+
+/// What is done to each batch before its reader gets it.
+pub(crate) trait Reshape: Send + Sync {
+    fn apply<'a>(&'a self, batch: &'a Batch) -> BoxFuture<'a, Vec<RawDocumentBuf>>;
+}
+
+enum State {
+    Rows(Vec<RawDocumentBuf>),
+    Idle(Box<RawBatchCursor>),
+    Fetching(JoinHandle<Fetched>),
+    /// Nothing is fetched ahead, since the transaction's other calls need its session.
+    InTransaction(Box<SessionRawBatchCursor>, Arc<Transaction>),
+    Done,
+}
+
+pub(crate) enum Batch {
+    Rows(Vec<RawDocumentBuf>),
+    Reply(RawBatch),
+}
+
+impl Batch {
+    pub(crate) fn documents(&self) -> Result<impl Iterator<Item = Raw<'_>>> {
+        let (rows, array) = match self {
+            Self::Rows(rows) => (rows.as_slice(), Raw::EMPTY_ARRAY),
+            Self::Reply(reply) => (&[][..], Raw::new(Tag::ARRAY, reply.doc_slices()?.as_bytes())),
+        };
+        let replied = array.values().map(|document| Raw::from_document(document.bytes));
+        Ok(rows.iter().map(|row| Raw::of(row)).chain(replied))
+    }
+}
+
+impl Cursor {
+    pub(super) fn new(cursor: RawBatchCursor) -> Self {
+        Self { state: State::Idle(Box::new(cursor)), reshape: None }
+    }
+
+    pub(super) fn in_transaction(
+        cursor: SessionRawBatchCursor,
+        transaction: &Arc<Transaction>,
+    ) -> Self {
+        Self {
+            state: State::InTransaction(Box::new(cursor), Arc::clone(transaction)),
+            reshape: None,
+        }
+    }
+
+    pub(crate) fn of_rows(rows: Vec<RawDocumentBuf>) -> Self {
+        Self { state: State::Rows(rows), reshape: None }
+    }
+
+    pub(crate) fn through(self, reshape: Option<impl Reshape + 'static>) -> Self {
+        Self { reshape: reshape.map(|one| Box::new(one) as _), ..self }
+    }
+
+    pub(crate) async fn next(&mut self) -> Result<Option<Batch>> {
+        Ok(match (self.next_as_stored().await?, &self.reshape) {
+            (Some(batch), Some(reshape)) => Some(Batch::Rows(reshape.apply(&batch).await?)),
+            (batch, _) => batch,
+        })
+    }
+
+    async fn next_as_stored(&mut self) -> Result<Option<Batch>> {
+        let (cursor, reply) = match std::mem::replace(&mut self.state, State::Done) {
+            State::Done => return Ok(None),
+            State::Rows(rows) => return Ok(Some(Batch::Rows(rows))),
+            State::Idle(cursor) => fetch(cursor).await,
+            State::Fetching(task) => joined(task.await)?,
+            State::InTransaction(mut cursor, transaction) => {
+                let reply = cursor.stream(&mut *transaction.session().await?).next().await;
+                let reply = transaction.answered(reply.transpose().map_err(Error::from))?;
+                self.state = State::InTransaction(cursor, transaction);
+                return Ok(reply.map(Batch::Reply));
+            }
+        };
+        let Some(reply) = reply.transpose()? else { return Ok(None) };
+        let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
+        if id.is_none_or(|id| id.integer("i64") != Ok(0)) {
+            self.state = State::Fetching(tokio::spawn(fetch(cursor)));
+            // On a runtime with one thread, this is when the request gets sent.
+            tokio::task::yield_now().await;
+        }
+        Ok(Some(Batch::Reply(reply)))
+    }
+
+    pub(crate) async fn for_each(
+        mut self,
+        mut visit: impl FnMut(Raw<'_>) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(batch) = self.next().await? {
+            batch.documents()?.try_for_each(&mut visit)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn into_rows(mut self) -> Result<Vec<RawDocumentBuf>> {
+        let mut all = Vec::new();
+        while let Some(batch) = self.next().await? {
+            match batch {
+                Batch::Rows(rows) => all.extend(rows),
+                reply => all.extend(reply.documents()?.map(Raw::to_owned)),
+            }
+        }
+        Ok(all)
+    }
+
+    pub(crate) async fn collect<T>(
+        self,
+        mut read: impl FnMut(Raw<'_>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.for_each(|document| read(document).map(|one| all.push(one))).await?;
+        Ok(all)
+    }
+}
+
+async fn fetch(mut cursor: Box<RawBatchCursor>) -> Fetched {
+    let reply = cursor.next().await;
+    (cursor, reply)
+}

@@ -1,0 +1,117 @@
+//! One database, and what is known of its server.
+
+use std::time::Duration;
+
+use bson::{Bson, Document, Timestamp, doc};
+use futures_util::TryStreamExt;
+use mongodb::error::ErrorKind;
+use mongodb::options::{ClientOptions, ReadPreference, SelectionCriteria};
+use mongodb::{Client, Database};
+use tokio::sync::OnceCell;
+
+use super::changes::Changes;
+use super::table::Table;
+use crate::error::{Error, Result};
+use crate::meta::ID;
+
+/// The driver waits 30 seconds for a server, which suits a failover and not a wrong address.
+const FIRST_CONTACT: Duration = Duration::from_secs(5);
+const NAMESPACE_NOT_FOUND: i32 = 26;
+pub(super) const PRIMARY: SelectionCriteria =
+    SelectionCriteria::ReadPreference(ReadPreference::Primary);
+
+pub(crate) struct Server {
+    database: Database,
+    is_replicated: OnceCell<bool>,
+    pub(super) changes: Changes,
+    /// The local server, which stops when this is dropped.
+    _process: Option<Box<dyn Send + Sync>>,
+}
+
+impl Server {
+    pub(crate) fn new(database: Database) -> Self {
+        Self {
+            database,
+            is_replicated: OnceCell::new(),
+            changes: Changes::default(),
+            _process: None,
+        }
+    }
+
+    /// Opens the database `name`, or else the URI's.
+    pub(crate) async fn connect(uri: String, name: Option<String>) -> Result<Self> {
+        let options = ClientOptions::parse(uri).await?;
+        let Some(name) = name.or_else(|| options.default_database.clone()) else {
+            return Err(Error::query(
+                "the URI names no database; end it with `/name`, or call `.database(name)`",
+            ));
+        };
+        let mut probe = options.clone();
+        probe.server_selection_timeout.get_or_insert(FIRST_CONTACT);
+        Client::with_options(probe)?.database(&name).run_command(doc! { "ping": 1 }).await?;
+        Ok(Self::new(Client::with_options(options)?.database(&name)))
+    }
+
+    /// Starts a mongod on the data in `dir`, or else on data that goes when it stops.
+    #[cfg(feature = "local")]
+    pub(crate) async fn start_local(dir: Option<std::path::PathBuf>, name: &str) -> Result<Self> {
+        let start = move || dir.map_or_else(tyr_local::Server::temporary, tyr_local::Server::open);
+        let process = super::joined(tokio::task::spawn_blocking(start).await)?
+            .map_err(|error| Error::Local(Box::new(error)))?;
+        let database = Client::with_uri_str(process.uri()).await?.database(name);
+        Ok(Self { _process: Some(Box::new(process)), ..Self::new(database) })
+    }
+
+    pub(crate) fn database(&self) -> &Database {
+        &self.database
+    }
+
+    /// Runs a command on the primary, outside any transaction.
+    pub(crate) async fn command(&self, command: Document) -> Result<Document> {
+        Ok(self.database.run_command(command).selection_criteria(PRIMARY).await?)
+    }
+
+    /// Whether the server is a replica set or a sharded cluster.
+    pub(crate) async fn is_replicated(&self) -> Result<bool> {
+        let ask = async || {
+            let hello = self.command(doc! { "hello": 1 }).await?;
+            Ok::<_, Error>(
+                hello.contains_key("setName") || hello.get_str("msg").ok() == Some("isdbgrid"),
+            )
+        };
+        self.is_replicated.get_or_try_init(ask).await.copied()
+    }
+
+    pub(crate) async fn require_replica_set(&self, what: &'static str) -> Result<()> {
+        if self.is_replicated().await? { Ok(()) } else { Err(Error::NeedsReplicaSet(what)) }
+    }
+
+    /// The indexes of a collection, apart from that on `_id`.
+    pub(crate) async fn indexes(&self, collection: &str) -> Result<Vec<Document>> {
+        let listed = self.database.run_cursor_command(doc! { "listIndexes": collection });
+        let all: Vec<Document> = match listed.selection_criteria(PRIMARY).await {
+            Ok(cursor) => cursor.try_collect().await?,
+            Err(error) if matches!(&*error.kind, ErrorKind::Command(error) if error.code == NAMESPACE_NOT_FOUND) => {
+                Vec::new()
+            }
+            Err(error) => return Err(error.into()),
+        };
+        Ok(all.into_iter().filter(|index| index.get_str("name").ok() != Some("_id_")).collect())
+    }
+
+    /// The time up to which the primary reads committed data, once that has reached `after`.
+    pub(crate) async fn committed_time(
+        &self,
+        collection: &str,
+        after: Option<Timestamp>,
+    ) -> Result<Option<Timestamp>> {
+        let mut concern = doc! { "level": "majority" };
+        concern.extend(after.map(|time| ("afterClusterTime".to_owned(), Bson::from(time))));
+        let probe = doc! { "find": collection, "filter": { ID: null }, "singleBatch": true, "readConcern": concern };
+        Ok(self.command(probe).await?.get_timestamp("operationTime").ok())
+    }
+
+    pub(crate) fn table(&self, name: &str) -> Table {
+        Table(self.database.collection(name))
+    }
+}

@@ -1,0 +1,39 @@
+//! The only caller of the driver: commands, cursors, transactions and change streams, and what
+//! the driver's errors mean.
+//!
+//! It uses `value` and the floors below. It knows nothing of callers, handlers or features.
+
+mod changes;
+mod cursor;
+mod database;
+mod outage;
+mod refusal;
+mod table;
+mod transaction;
+mod wire;
+
+pub(crate) use changes::{Sink, Watched, Watching};
+pub(crate) use cursor::{Batch, Cursor, Reshape};
+pub(crate) use database::Server;
+pub(crate) use outage::{back_off, wait_out};
+pub(crate) use refusal::is_too_large;
+pub(crate) use transaction::{AfterCommit, AllOrNothing, Attempt, Transaction, is_transient};
+pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Wire};
+
+use crate::error::{Error, Result};
+
+/// The future of a builder that is awaited.
+pub type BoxFuture<'a, T> = std::pin::Pin<Box<dyn Future<Output = Result<T>> + Send + 'a>>;
+
+/// The result of a spawned task. Its panic continues here.
+pub(crate) fn joined<T>(result: Result<T, tokio::task::JoinError>) -> Result<T> {
+    result.map_err(|error| match error.try_into_panic() {
+        Ok(panic) => std::panic::resume_unwind(panic),
+        Err(_) => shut_down(),
+    })
+}
+
+/// The task that had the call is gone, so that nobody knows how it ended.
+pub(crate) fn shut_down() -> Error {
+    mongodb::error::Error::from(std::io::Error::other("the runtime shut down")).into()
+}

@@ -1,0 +1,83 @@
+//! Why the server refused a write.
+
+use futures_util::TryStreamExt;
+use mongodb::Database;
+use mongodb::error::{Error, ErrorKind, WriteFailure};
+
+use crate::meta::{CollectionInfo, ID, Raw};
+
+const DUPLICATE_KEY: i32 = 11000;
+
+/// What the server said when it refused a write.
+#[derive(Default)]
+pub(super) struct Refusal {
+    /// How many documents of an insert came before the refused one.
+    pub(super) written: u64,
+    index: Option<String>,
+    fields: Option<Vec<String>>,
+}
+
+impl Refusal {
+    pub(super) fn of(error: &Error) -> Self {
+        let (code, message, written) = match &*error.kind {
+            ErrorKind::Command(error) => (error.code, &error.message, 0),
+            ErrorKind::Write(WriteFailure::WriteError(error)) => (error.code, &error.message, 0),
+            ErrorKind::InsertMany(error) => match error.write_errors.iter().flatten().next() {
+                Some(first) => (first.code, &first.message, first.index as u64),
+                None => return Self::default(),
+            },
+            _ => return Self::default(),
+        };
+        if code != DUPLICATE_KEY {
+            return Self { written, ..Self::default() };
+        }
+        let index = message.split_once(" index: ").map(|(_, rest)| {
+            let ends = [" collation: ", " dup key: "].map(|marker| rest.find(marker));
+            rest[..ends.into_iter().flatten().min().unwrap_or(rest.len())].to_owned()
+        });
+        let pattern = error.server_response().and_then(|reply| {
+            let reply = Raw::of(reply);
+            let first = reply.get("writeErrors").and_then(|errors| errors.values().next());
+            first.unwrap_or(reply).get("keyPattern")
+        });
+        let name = |(key, _)| String::from_utf8_lossy(key).into_owned();
+        let fields = pattern.map(|pattern| pattern.entries().map(name).collect());
+        Self { written, index: index.or_else(|| Some("key".to_owned())), fields }
+    }
+
+    /// `None` if the refusal had another cause.
+    ///
+    /// The driver drops the server's reply from an error of `insert_many`. That leaves only the
+    /// index's name, in the message, to look the fields up by.
+    pub(super) async fn duplicate_fields(
+        &self,
+        database: &Database,
+        collection: &CollectionInfo,
+    ) -> Option<Vec<String>> {
+        let name = self.index.as_deref()?;
+        if self.fields.is_some() {
+            return self.fields.clone();
+        }
+        if name == "_id_" {
+            return Some(vec![ID.to_owned()]);
+        }
+        let listed = async {
+            let indexes =
+                database.collection::<()>(collection.db_name()).list_indexes().await.ok()?;
+            let indexes: Vec<_> = indexes.try_collect().await.ok()?;
+            let index = indexes.into_iter().find(|index| {
+                index.options.as_ref().and_then(|options| options.name.as_deref()) == Some(name)
+            })?;
+            Some(index.keys.keys().cloned().collect())
+        };
+        Some(listed.await.unwrap_or_else(|| vec![name.to_owned()]))
+    }
+}
+
+/// The server's codes for a document that an update would make too large.
+const TOO_LARGE: [i32; 3] = [10334, 17419, 17420];
+
+pub(crate) fn is_too_large(error: &crate::error::Error) -> bool {
+    let crate::error::Error::Driver(cause) = error else { return false };
+    matches!(&*cause.kind, ErrorKind::Write(WriteFailure::WriteError(refusal)) if TOO_LARGE.contains(&refusal.code))
+}

@@ -1,0 +1,23 @@
+//! What is built on reads and writes: indexes, the check, import and export, migrations, signals,
+//! exchange rates and methods.
+//!
+//! It may use every floor below, and none of them uses it.
+
+mod check;
+mod cluster;
+mod currency;
+mod db;
+mod indexes;
+mod method;
+mod migrate_history;
+mod transfer;
+
+pub use check::{Check, Fault, Finding};
+pub use cluster::Instance;
+pub use currency::{DatedRates, RateProvider};
+pub use indexes::{IndexChange, IndexPlan, SyncIndexes};
+pub use method::{Method, MethodDef, MethodsRegistration, Returned, argument, receiver};
+pub use transfer::{Export, Import, Progress, to_utf8};
+
+#[cfg(feature = "fixer")]
+pub use currency::Fixer;

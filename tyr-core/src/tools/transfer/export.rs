@@ -1,0 +1,183 @@
+//! Export.
+
+use std::path::{Path, PathBuf};
+
+use bson::oid::ObjectId;
+use tokio::io::{AsyncWrite, AsyncWriteExt};
+
+use super::{OnProgress, Progress};
+use crate::error::{Error, Result, TransferCause, TransferError};
+use crate::handle::Db;
+use crate::read::{Find, Patches, Query};
+use crate::server::BoxFuture;
+use crate::value::Collection;
+
+type Sink<'a> = dyn AsyncWrite + Send + Unpin + 'a;
+
+/// An export. Await it for the number of documents written.
+#[must_use = "nothing is exported until this is awaited"]
+pub struct Export<'a> {
+    destination: Destination<'a>,
+    run: Run<'a>,
+}
+
+enum Destination<'a> {
+    File(PathBuf),
+    Writer(Box<Sink<'a>>),
+}
+
+struct Run<'a> {
+    db: Db,
+    query: Query,
+    relaxed: bool,
+    array: bool,
+    on_progress: Option<OnProgress<'a>>,
+    progress: Progress,
+}
+
+impl<T: Collection> Find<T> {
+    /// Writes the matches to a file as canonical Extended JSON, one on each line, exactly as they
+    /// are stored. An existing file is replaced only once the export is complete.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Track { id: Id<Track> }
+    /// # async fn run(db: Db) -> tyr::Result<()> {
+    /// let count = db.find::<Track>().export("tracks.json").relaxed().as_array().await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Transfer`] if the query or the file fails.
+    pub fn export<'a>(self, file: impl Into<PathBuf>) -> Export<'a> {
+        Export::new(self.db, self.query, Destination::File(file.into()))
+    }
+
+    /// As [`export`](Self::export), to any writer.
+    ///
+    /// # Errors
+    ///
+    /// As [`export`](Self::export).
+    pub fn export_to<'a>(self, writer: impl AsyncWrite + Send + Unpin + 'a) -> Export<'a> {
+        Export::new(self.db, self.query, Destination::Writer(Box::new(writer)))
+    }
+}
+
+impl<'a> Export<'a> {
+    fn new(db: Db, query: Query, destination: Destination<'a>) -> Self {
+        let progress = Progress::default();
+        Self {
+            destination,
+            run: Run { db, query, relaxed: false, array: false, on_progress: None, progress },
+        }
+    }
+
+    /// Writes plain numbers and readable dates. The width of an integer is then not kept.
+    pub fn relaxed(mut self) -> Self {
+        self.run.relaxed = true;
+        self
+    }
+
+    /// Writes one JSON array.
+    pub fn as_array(mut self) -> Self {
+        self.run.array = true;
+        self
+    }
+
+    /// Calls `report` after each batch is written.
+    pub fn on_progress(mut self, report: impl FnMut(Progress) + Send + 'a) -> Self {
+        self.run.on_progress = Some(Box::new(report));
+        self
+    }
+}
+
+impl<'a> IntoFuture for Export<'a> {
+    type Output = Result<u64>;
+    type IntoFuture = BoxFuture<'a, u64>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let Self { destination, mut run } = self;
+        Box::pin(async move {
+            let (file, result) = match destination {
+                Destination::File(file) => {
+                    (file.display().to_string(), run.write_file(&file).await)
+                }
+                Destination::Writer(mut writer) => {
+                    ("the export".to_owned(), run.write(&mut *writer).await)
+                }
+            };
+            let written = run.progress.documents;
+            result
+                .map(|()| written)
+                .map_err(|cause| TransferError { file, line: None, written, cause }.into())
+        })
+    }
+}
+
+/// A file that is deleted unless it has been moved into place.
+struct Draft(PathBuf);
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        _ = std::fs::remove_file(&self.0);
+    }
+}
+
+impl Run<'_> {
+    async fn write_file(&mut self, file: &Path) -> Result<(), TransferCause> {
+        let existing = tokio::fs::metadata(file).await.ok();
+        // A pipe or a device cannot be replaced, only written to.
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return self.write(&mut tokio::fs::File::create(file).await?).await;
+        }
+        let file = tokio::fs::canonicalize(file).await.unwrap_or_else(|_| file.to_owned());
+        let draft = Draft(file.with_file_name(format!(".{}.part", ObjectId::new())));
+        let mut out = tokio::fs::File::create_new(&draft.0).await?;
+        let result = async {
+            if let Some(existing) = existing {
+                out.set_permissions(existing.permissions()).await?;
+            }
+            self.write(&mut out).await?;
+            out.sync_all().await?;
+            Ok(tokio::fs::rename(&draft.0, file).await?)
+        };
+        result.await.inspect_err(|_| self.progress.documents = 0)
+    }
+
+    async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
+        let mut cursor =
+            self.db.reader().select(Query { patches: Patches::All, ..self.query.clone() }).await?;
+        let mut text = Vec::from(if self.array { "[" } else { "" });
+        while let Some(batch) = cursor.next().await? {
+            let mut count = self.progress.documents;
+            for row in batch.documents()? {
+                let value = row
+                    .to_bson()
+                    .map_err(|cause| Error::decode(&self.query.collection, row, cause))?;
+                let json = if self.relaxed {
+                    value.into_relaxed_extjson()
+                } else {
+                    value.into_canonical_extjson()
+                };
+                if self.array {
+                    text.extend_from_slice(if count == 0 { b"\n" } else { b",\n" });
+                }
+                serde_json::to_writer(&mut text, &json).map_err(std::io::Error::from)?;
+                text.extend((!self.array).then_some(b'\n'));
+                count += 1;
+            }
+            out.write_all(&text).await?;
+            self.progress =
+                Progress { documents: count, bytes: self.progress.bytes + text.len() as u64 };
+            text.clear();
+            if let Some(report) = &mut self.on_progress {
+                report(self.progress);
+            }
+        }
+        text.extend_from_slice(if self.array { b"\n]\n" } else { b"" });
+        out.write_all(&text).await?;
+        Ok(out.flush().await?)
+    }
+}

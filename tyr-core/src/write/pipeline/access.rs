@@ -1,0 +1,147 @@
+//! The guard's part in a write.
+
+use super::{Extent, Job, Selection};
+use crate::error::{Error, Result};
+use crate::handle::Action;
+use crate::meta::{CREATED_AT, Mask, Path, Raw, UPDATED_AT, identity};
+use crate::query::{Change, Condition, Operation, Operations, Operator};
+use crate::read::{Guard, changed_outside, probed};
+use crate::value::{codec, completed, without_copies};
+
+impl Job {
+    /// This job with the policies' answer for `action`.
+    pub(super) async fn guarded(&self, action: Action) -> Result<Self> {
+        Ok(Self { guard: Guard::of(&self.asked, &self.collection, action).await?, ..self.clone() })
+    }
+
+    /// The documents in which the caller may write what these operations name.
+    ///
+    /// Going by the names, not by what changes, keeps a write from testing a guess at a value.
+    pub(super) fn writable(&self, operations: &Operations) -> Result<Condition> {
+        let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
+        let mut named = Mask::Nothing;
+        for Operation { path, action } in operations.on_existing() {
+            let whole = Mask::of_route(&path.segments);
+            // A struct with hidden parts may be written around them, which `authorize` checks.
+            let is_leaf = path.ty().innermost().children().is_empty()
+                || !matches!(action, Operator::Set(_) | Operator::Push(_));
+            if is_leaf {
+                named = named.union(&whole);
+            } else {
+                guard.require_some_of(&whole)?;
+            }
+        }
+        guard.condition(&named)
+    }
+
+    /// Checks a selection, resolves its joins and narrows it to what the caller may write.
+    pub(super) async fn admit(
+        &self,
+        mut selection: Selection,
+        operations: &Operations,
+        explicit: &str,
+    ) -> Result<Selection> {
+        let query = &mut selection.query;
+        if selection.extent == Extent::Many && query.condition.is_vacuous() {
+            return Err(Error::query(format!(
+                "the filter is empty and would match every {}; call `{explicit}` if that is meant",
+                self.collection.name()
+            )));
+        }
+        query.condition.check_is_of(&self.collection)?;
+        let mut allowed = self.writable(operations)?;
+        if self.guard.is_some() {
+            let tested: Vec<&Path> = operations
+                .on_existing()
+                .filter(|one| one.action.reads())
+                .map(|one| &one.path)
+                .collect();
+            let used =
+                probed(&self.collection, &query.condition, query.order.paths().chain(tested))?;
+            let is_blind = identity(&self.collection).contains(&used)
+                && !matches!(selection.extent, Extent::Returning(_));
+            if !is_blind && let Some(reader) = self.reader().await? {
+                allowed = allowed.and(reader.condition(&used)?);
+            }
+        }
+        self.asked.reader().resolve_joins(&mut query.condition).await?;
+        query.condition = query.condition.clone().and(allowed);
+        Ok(selection)
+    }
+
+    async fn reader(&self) -> Result<Option<std::sync::Arc<Guard>>> {
+        Guard::of(&self.asked, &self.collection, Action::Read).await
+    }
+
+    /// Checks the old and the new state, and what differs between them.
+    pub(super) async fn authorize(&self, change: &Change) -> Result<()> {
+        let (before, after) = (change.before(), change.after());
+        if let (Some(read), Some(before), Some(after)) = (&self.options.read, before, after)
+            && changed_outside(read, before, after, false)
+        {
+            let name = self.collection.name();
+            return Err(Error::query(format!(
+                "this save would change parts of the {name} that were not read"
+            )));
+        }
+        let Some(guard) = &self.guard else { return Ok(()) };
+        let fields = guard
+            .fields(before, after, true)
+            .await?
+            .ok_or_else(|| guard.refusal_of(change.row()))?;
+        let (Some(after), false) = (after, fields == Mask::All) else { return Ok(()) };
+        let stamps =
+            [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.stamps() && before.is_none());
+        let version = self.collection.version_field().map(|field| field.name());
+        let allowed =
+            fields.union(&identity(&self.collection)).union(&Mask::of_keys(stamps.chain(version)));
+        let old = match before {
+            Some(before) => before.to_owned(),
+            None => codec::to_raw(&completed(&self.collection, bson::Document::new()))
+                .map_err(self.unstorable())?,
+        };
+        let (old, new) = (
+            without_copies(&self.collection, old)?,
+            without_copies(&self.collection, after.to_owned())?,
+        );
+        match changed_outside(&allowed, Raw::of(&old), Raw::of(&new), before.is_none()) {
+            true => Err(guard.refusal("some of these fields of")),
+            false => Ok(()),
+        }
+    }
+
+    /// What the caller may see of a stored row.
+    pub(super) async fn as_seen(&self, row: Raw<'_>) -> Result<Option<bson::RawDocumentBuf>> {
+        let Some(reader) = self.reader().await? else { return Ok(None) };
+        reader
+            .redact(row, &reader.fields(Some(row), None, false).await?.unwrap_or(Mask::Nothing))
+            .map(Some)
+    }
+
+    /// Takes out of a result what the caller may not read. If `is_whole`, the caller sent each
+    /// document, and gets back what it sent in place of that.
+    pub(super) async fn redact(&self, changes: &mut [Change], is_whole: bool) -> Result<()> {
+        let is_known = |change: &Change| is_whole && change.requested.is_none();
+        if changes.iter().all(is_known) {
+            return Ok(());
+        }
+        let Some(reader) = Guard::of_result(&self.asked, &self.collection).await? else {
+            return Ok(());
+        };
+        for change in changes.iter_mut().filter(|change| !is_known(change)) {
+            for slot in [&mut change.before, &mut change.after] {
+                let Some(row) = slot.as_deref().map(Raw::of) else { continue };
+                let fields = reader.fields_of_result(row).await?;
+                let seen = reader.redact(row, &fields)?;
+                *slot = Some(match change.requested.as_deref().filter(|_| is_whole) {
+                    Some(sent) => reader
+                        .shown(&fields)
+                        .overlay(Raw::of(sent), Raw::of(&seen))
+                        .map_err(self.unstorable())?,
+                    None => seen,
+                });
+            }
+        }
+        Ok(())
+    }
+}

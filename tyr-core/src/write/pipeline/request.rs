@@ -1,0 +1,117 @@
+//! What goes into the pipeline, and what comes out.
+
+use bson::RawDocumentBuf;
+
+use crate::error::Error;
+use crate::query::{Change, Operations};
+use crate::read::Query;
+use crate::value::Fate;
+
+pub(crate) enum WriteRequest {
+    Insert(Vec<Change>),
+    Save {
+        before: RawDocumentBuf,
+        after: RawDocumentBuf,
+        /// An earlier attempt may have been applied.
+        in_doubt: bool,
+    },
+    Replace {
+        target: Query,
+        document: RawDocumentBuf,
+        upsert: bool,
+    },
+    Update {
+        selection: Selection,
+        operations: Operations,
+        upsert: bool,
+    },
+    Remove(Selection),
+    /// A save of a document that was not edited.
+    Nothing,
+}
+
+impl WriteRequest {
+    pub(crate) fn insert(documents: impl IntoIterator<Item = RawDocumentBuf>) -> Self {
+        Self::Insert(documents.into_iter().map(|new| Change::new(None, Some(new))).collect())
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Insert(_) => "insert",
+            Self::Save { .. } | Self::Nothing => "save",
+            Self::Replace { .. } => "replace",
+            Self::Update { .. } => "update",
+            Self::Remove(_) => "remove",
+        }
+    }
+
+    /// Whether it can take several commands that write.
+    pub(super) fn has_parts(&self) -> bool {
+        match self {
+            Self::Insert(documents) => documents.len() > 1,
+            Self::Update { selection, .. } | Self::Remove(selection) => selection.is_many(),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Selection {
+    pub(crate) query: Query,
+    pub(crate) extent: Extent,
+}
+
+impl Selection {
+    pub(super) fn is_many(&self) -> bool {
+        matches!(self.extent, Extent::Many | Extent::All)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Extent {
+    One,
+    /// One document, which the caller wants back.
+    Returning(Version),
+    Many,
+    /// Every document, asked for explicitly.
+    All,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Version {
+    Before,
+    After,
+}
+
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) matched: u64,
+    pub(crate) modified: u64,
+    pub(crate) inserted: bool,
+    /// The documents of an insert, a save or a replace, or the one that was asked back.
+    pub(crate) changes: Vec<Change>,
+    /// Set if the write is in a transaction that is still open.
+    pub(crate) fate: Option<Fate>,
+    /// What went wrong after the write was committed.
+    pub(crate) late: Option<Error>,
+}
+
+impl Outcome {
+    pub(super) fn of(change: Change) -> Self {
+        let existed = u64::from(change.before.is_some());
+        let modified = existed * u64::from(!change.is_empty());
+        Self {
+            matched: existed,
+            modified,
+            inserted: existed == 0,
+            changes: vec![change],
+            ..Self::default()
+        }
+    }
+}
+
+impl From<mongodb::results::UpdateResult> for Outcome {
+    fn from(result: mongodb::results::UpdateResult) -> Self {
+        Self { matched: result.matched_count, modified: result.modified_count, ..Self::default() }
+    }
+}
