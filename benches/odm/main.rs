@@ -3,6 +3,7 @@
 //! `cargo bench --bench odm -- [--json] [GROUP..]`
 
 mod compile;
+mod contention;
 mod growth;
 mod http;
 mod live;
@@ -26,12 +27,16 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 12] = [
+const GROUPS: [&str; 16] = [
     "scan",
     "populate",
     "by_id",
     "insert_many",
     "save",
+    "bulk",
+    "hot",
+    "spread",
+    "bulk_memory",
     "secured_page",
     "http_list",
     "live",
@@ -62,6 +67,10 @@ impl Bench {
             "by_id" => reads::by_id(self).await,
             "insert_many" => writes::insert_many(self).await,
             "save" => writes::saves(self).await,
+            "bulk" => contention::bulk(self).await,
+            "hot" => contention::hot(self).await,
+            "spread" => contention::spread(self).await,
+            "bulk_memory" => contention::memory(self).await,
             "secured_page" => secured::run(self).await,
             "http_list" => http::list(self).await,
             "live" => live::run(self).await,

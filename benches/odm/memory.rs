@@ -4,9 +4,9 @@ use std::process::Command;
 
 use crate::peer::finish;
 use crate::race::Report;
-use crate::{Bench, Result, growth, live};
+use crate::{Bench, Result, contention, growth, live};
 
-const FLAG: &str = "--measure";
+pub const FLAG: &str = "--measure";
 
 /// A line of `/proc/self/status`, in megabytes.
 pub fn megabytes(name: &str) -> Result<f64> {
@@ -29,6 +29,8 @@ pub async fn serve(arguments: &[String]) -> Result<bool> {
     let figure = match task {
         "stream" => growth::peak_while_streaming(&bench.db, false).await?,
         "keep" => growth::peak_while_streaming(&bench.db, true).await?,
+        "update" => contention::peak_while_updating(&bench.db).await?,
+        "rival" => contention::be_a_rival(&bench).await?,
         _ => live::memory_of_subscribers(&bench.db).await?,
     };
     println!("{figure}");

@@ -179,6 +179,7 @@ impl From<Error> for Problem {
             | Error::Restricted { .. }
             | Error::Encode { .. }
             | Error::Unfit { .. } => unprocessable(),
+            Error::DeadlineExceeded { .. } => refused(StatusCode::GATEWAY_TIMEOUT),
             Error::Driver(cause) => {
                 of_driver(&cause.kind).unwrap_or_else(|| Self::internal(&error))
             }
@@ -193,6 +194,7 @@ impl From<Error> for Problem {
                         ..problem
                     }
                 }
+                Error::RolledBack(cause) => Self::from(*cause),
                 other => Self::internal(other),
             },
         }

@@ -130,6 +130,14 @@ pub enum Error {
     #[error("the transaction was rolled back: {0}")]
     RolledBack(#[source] Box<Error>),
 
+    /// The call did not end within the handle's [deadline](crate::Db::with_deadline).
+    #[error("the deadline passed; {}", if *may_be_stored { "the write may be stored, or may yet be" } else { "nothing was written" })]
+    #[non_exhaustive]
+    DeadlineExceeded {
+        /// Whether a write or a commit had been sent. If not, none will be.
+        may_be_stored: bool,
+    },
+
     /// A link has no document to give.
     #[error(transparent)]
     Link(#[from] LinkError),
@@ -166,11 +174,14 @@ pub enum Error {
     },
 
     /// A write of several documents stopped after some were written.
-    #[error("{cause} (after {written} documents were written)")]
+    #[error("{cause} (after {}{written} documents were written)", if *exact { "" } else { "at most " })]
     #[non_exhaustive]
     Incomplete {
         /// How many were written. Of an insert, these are the first ones.
         written: u64,
+        /// If not, `written` is an upper bound: the server stopped in the middle of one statement,
+        /// and does not say how far it had got.
+        exact: bool,
         /// What stopped it.
         cause: Box<Error>,
     },
@@ -246,13 +257,23 @@ impl Error {
         }
     }
 
+    /// What stopped a transaction, of which nothing is stored.
+    pub(crate) fn into_cause(self) -> Self {
+        match self {
+            Self::Incomplete { cause, .. } | Self::RolledBack(cause) => cause.into_cause(),
+            cause => cause,
+        }
+    }
+
     /// Notes that `written` documents were written before this error.
     pub(crate) fn after(self, written: u64) -> Self {
         match self {
-            Self::Incomplete { written: more, cause } => {
-                Self::Incomplete { written: written + more, cause }
+            Self::Incomplete { written: more, exact, cause } => {
+                Self::Incomplete { written: written + more, exact, cause }
             }
-            cause if written > 0 => Self::Incomplete { written, cause: Box::new(cause) },
+            cause if written > 0 => {
+                Self::Incomplete { written, exact: true, cause: Box::new(cause) }
+            }
             cause => cause,
         }
     }

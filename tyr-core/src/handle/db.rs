@@ -1,24 +1,25 @@
 //! The handle that every call starts from.
 
 use std::fmt;
+use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use bson::{DateTime, Document};
-use mongodb::Database;
+use mongodb::{ClientSession, Database};
 
 use super::caller::Caller;
 use super::event::{Event, HandlerId, Handlers, On, new_instance_id};
 use super::open::{Open, Place};
 use super::policy::Secure;
 use super::sendable::{Sendable, run_sendable};
-use super::tries::Tries;
+use super::tries::{Tries, judge_own};
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Extras, Schema};
 use crate::query::Projection;
 use crate::server::{
-    AfterCommit, AllOrNothing, BoxFuture, NO_SETTINGS, ReadFrom, Server, Settings, Transaction,
-    Wire,
+    AfterCommit, AllOrNothing, BoxFuture, Clock, NO_SETTINGS, ReadFrom, Server, Settings,
+    Transaction, Wire,
 };
 use crate::value::{Collection, Doc, Record, Stored};
 
@@ -133,6 +134,45 @@ impl Db {
     #[must_use]
     pub fn with_time_limit(&self, limit: Duration) -> Self {
         self.with_context(|context| context.settings.time_limit = Some(limit))
+    }
+
+    /// A handle on which each call ends within this long: its waiting, its retries and its commit
+    /// together. A transaction is one call, and so is the start of a stream or a subscription.
+    ///
+    /// A call that runs out of time fails with [`Error::DeadlineExceeded`], which says whether its
+    /// write may be stored.
+    #[must_use]
+    pub fn with_deadline(&self, limit: Duration) -> Self {
+        self.with_context(|context| context.settings.deadline = Some(limit))
+    }
+
+    fn settings(&self) -> &Settings {
+        self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings)
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        self.settings().deadline
+    }
+
+    pub(crate) fn clock(&self) -> Option<&Clock> {
+        self.settings().clock.as_deref()
+    }
+
+    /// Makes this the handle of one call, whose time starts now.
+    pub(crate) fn start_clock(&mut self) -> Option<Arc<Clock>> {
+        let clock = Clock::start(self.deadline()?)?;
+        *self = self.with_context(|context| context.settings.clock = Some(Arc::clone(&clock)));
+        Some(clock)
+    }
+
+    /// The handle for reads that decide a write or a right.
+    pub(crate) fn on_primary(&self) -> Self {
+        Self { reads: self.reads.max(ReadFrom::Primary), ..self.clone() }
+    }
+
+    /// A handle with no caller, transaction or deadline, for work done on behalf of several.
+    pub(crate) fn impersonal(&self) -> Self {
+        Self { shared: Arc::clone(&self.shared), context: None, reads: ReadFrom::Primary }
     }
 
     pub(crate) fn reading_committed(&self) -> Self {
@@ -322,7 +362,80 @@ impl Db {
         &self,
         work: impl AsyncFnMut(Db) -> Result<R> + Sendable + 'a,
     ) -> BoxFuture<'a, R> {
-        run_sendable(Tries::new(self, None), work)
+        run_sendable(Tries::new(self, None), work, judge_own)
+    }
+
+    /// As [`transaction`](Self::transaction), for work that fails with an error type of your own.
+    /// It runs again after a conflict or a failover, whatever `work` has made of that error.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Account { id: Id<Account>, cents: i64 }
+    /// enum PayError {
+    ///     NoAccount,
+    ///     Database(tyr::Error),
+    /// }
+    ///
+    /// impl From<tyr::Error> for PayError {
+    ///     fn from(error: tyr::Error) -> Self {
+    ///         Self::Database(error)
+    ///     }
+    /// }
+    ///
+    /// async fn charge(db: &Db, id: Id<Account>) -> Result<i64, PayError> {
+    ///     db.try_transaction(async |tx| {
+    ///         let mut account = tx.by_id(id).await?.ok_or(PayError::NoAccount)?;
+    ///         account.cents -= 500;
+    ///         tx.save(&mut account).await?;
+    ///         Ok(account.cents)
+    ///     })
+    ///     .await
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`transaction`](Self::transaction), converted to `E`.
+    pub fn try_transaction<'a, R: Send + 'a, E: From<Error> + Send + 'a>(
+        &self,
+        work: impl AsyncFnMut(Db) -> Result<R, E> + Sendable + 'a,
+    ) -> Pin<Box<dyn Future<Output = Result<R, E>> + Send + 'a>> {
+        run_sendable(Tries::new(self, None), work, |error| (error, false))
+    }
+
+    /// Lends `call` the session of the handle's transaction, so that a call of the driver lands or
+    /// is rolled back with the rest. Outside a transaction it lends a new session.
+    ///
+    /// What is done through the driver bypasses every check. `call` must not use the transaction's
+    /// handle, which waits for the session to be given back.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # async fn run(db: Db) -> tyr::Result<()> {
+    /// let log = db.driver_database()?.collection("log");
+    /// db.transaction(async |tx| {
+    ///     let entry = tyr::bson::doc! { "event": "paid" };
+    ///     tx.with_session(async |session| log.insert_one(entry).session(session).await).await
+    /// })
+    /// .await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Driver`] with the error of `call`, after which the transaction cannot commit; and
+    /// [`Error::Forbidden`] if the handle is guarded.
+    pub async fn with_session<R>(
+        &self,
+        call: impl AsyncFnOnce(&mut ClientSession) -> mongodb::error::Result<R>,
+    ) -> Result<R> {
+        let client = self.driver_database()?.client();
+        let Some(transaction) = self.active_transaction() else {
+            return Ok(call(&mut client.start_session().await?).await?);
+        };
+        let whole = self.all_or_nothing();
+        transaction.lend(self.server(), call).await.inspect(|_| whole.done())
     }
 
     /// A transaction of the library's own, which leaves its follow-up work to `heir`.
@@ -335,7 +448,20 @@ impl Db {
             return work(self.clone());
         }
         #[expect(clippy::redundant_closure, reason = "a generic `Fn` is no `AsyncFn`")]
-        run_sendable(Tries::new(self, Some(heir.clone())), move |db| work(db))
+        run_sendable(Tries::new(self, Some(heir.clone())), move |db| work(db), judge_own)
+    }
+
+    /// As [`atomically`](Self::atomically), with no second try. The inner error is that of a try which
+    /// is known to have stored nothing.
+    pub(crate) async fn atomically_once<'a, R>(
+        &self,
+        heir: &AfterCommit,
+        work: impl FnOnce(Db) -> BoxFuture<'a, R>,
+    ) -> Result<Result<R>> {
+        if self.is_in_transaction() {
+            return work(self.clone()).await.map(Ok);
+        }
+        Tries::new(self, Some(heir.clone())).once(work).await
     }
 
     pub(crate) fn active_transaction(&self) -> Option<&Arc<Transaction>> {
@@ -351,9 +477,12 @@ impl Db {
         AllOrNothing::of(self.active_transaction())
     }
 
+    /// The handle for work that follows a commit, which the call's deadline no longer stops.
     pub(crate) fn outside_transaction(&self) -> Self {
-        if self.is_in_transaction() {
-            self.with_context(|context| context.settings.transaction = None)
+        if self.is_in_transaction() || self.clock().is_some() {
+            self.with_context(|context| {
+                (context.settings.transaction, context.settings.clock) = (None, None)
+            })
         } else {
             self.clone()
         }
@@ -369,8 +498,7 @@ impl Db {
 
     /// Another MongoDB collection that serves `collection`, such as its history.
     pub(crate) fn wire_to<'a>(&'a self, collection: &'a CollectionInfo, name: &str) -> Wire<'a> {
-        let settings = self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings);
-        Wire::new(self.server(), settings, self.reads, collection, name)
+        Wire::new(self.server(), self.settings(), self.reads, collection, name)
     }
 
     /// The value of type `A` that a higher floor keeps with this database.

@@ -184,5 +184,5 @@ pub struct Public {
 /// The same handle without its guard, for the library's other crates.
 #[doc(hidden)]
 pub fn trusted(db: &Db) -> Db {
-    db.trusted().present()
+    db.trusted().present().on_primary()
 }

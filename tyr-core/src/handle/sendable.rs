@@ -10,9 +10,8 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use super::db::Db;
-use super::tries::Tries;
-use crate::error::Result;
-use crate::server::BoxFuture;
+use super::tries::{Judge, Tries};
+use crate::error::{Error, Result};
 
 /// An async closure whose captures are `Send` and `Sync`, and whose future is `Send`.
 pub trait Sendable: sealed::Sealed {}
@@ -25,9 +24,9 @@ mod sealed {
     impl<F: FnOnce(super::Db) -> Fut + Send + Sync, Fut: Send> Sealed for F {}
 }
 
-struct Vouched<'a, R>(Pin<Box<dyn Future<Output = Result<R>> + 'a>>);
+struct Vouched<'a, R>(Pin<Box<dyn Future<Output = R> + 'a>>);
 
-// SAFETY: Only `run_sendable` makes one. Its future holds `Db`s, a `Tries`, an `R`, an `Error` and `work`, all
+// SAFETY: Only `run_sendable` makes one. Its future holds `Db`s, a `Tries`, an `R`, an `E` and `work`, all
 // `Send`; what `Tries::run` awaits, which `Tries` declares `Send`; and the future of one call of
 // `work`. Stable Rust has two kinds of `AsyncFnMut`, boxed or borrowed. A function that returns a
 // future returns the same type through `FnOnce`, which `Sendable` has `Send`. An async closure has
@@ -37,16 +36,17 @@ struct Vouched<'a, R>(Pin<Box<dyn Future<Output = Result<R>> + 'a>>);
 unsafe impl<R: Send> Send for Vouched<'_, R> {}
 
 impl<R> Future for Vouched<'_, R> {
-    type Output = Result<R>;
+    type Output = R;
 
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<R>> {
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<R> {
         self.0.as_mut().poll(context)
     }
 }
 
-pub(super) fn run_sendable<'a, R: Send + 'a>(
+pub(super) fn run_sendable<'a, R: Send + 'a, E: From<Error> + Send + 'a>(
     tries: Tries,
-    work: impl AsyncFnMut(Db) -> Result<R> + Sendable + 'a,
-) -> BoxFuture<'a, R> {
-    Box::pin(Vouched(Box::pin(tries.run(work))))
+    work: impl AsyncFnMut(Db) -> Result<R, E> + Sendable + 'a,
+    judge: Judge<E>,
+) -> Pin<Box<dyn Future<Output = Result<R, E>> + Send + 'a>> {
+    Box::pin(Vouched(Box::pin(tries.run(work, judge))))
 }

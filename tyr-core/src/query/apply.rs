@@ -2,7 +2,8 @@
 
 use bson::{Bson, Document};
 
-use super::{Condition, Operation, Operations, Operator, Test, arithmetic};
+use super::{Operation, Operations, Operator, arithmetic};
+use crate::error::Result;
 use crate::meta::{Field, Kind, QueryError, Segment, Step, Tagging, order};
 
 type Applied<T = ()> = Result<T, QueryError>;
@@ -12,27 +13,7 @@ pub(crate) fn apply(operations: &Operations, document: Document) -> Applied<Docu
     apply_each(operations.on_existing(), document)
 }
 
-/// The document that an upsert inserts: the filter's equalities, then the update.
-pub(crate) fn seed(condition: &Condition, operations: &Operations) -> Applied<Document> {
-    let conditions = match condition {
-        Condition::All(all) => all.as_slice(),
-        one => std::slice::from_ref(one),
-    };
-    let equalities = conditions.iter().filter_map(|condition| match condition {
-        Condition::Test(path, Test::Equal(value))
-            if path.segments.iter().all(|one| one.key().is_some() && one.link.is_none()) =>
-        {
-            Some(Operation { path: path.clone(), action: Operator::Set(value.clone()) })
-        }
-        _ => None,
-    });
-    let on_insert =
-        operations.0.iter().filter(|one| matches!(one.action, Operator::SetOnInsert(_)));
-    let equalities: Vec<_> = equalities.collect();
-    apply_each(equalities.iter().chain(on_insert).chain(operations.on_existing()), Document::new())
-}
-
-fn apply_each<'a>(
+pub(super) fn apply_each<'a>(
     operations: impl Iterator<Item = &'a Operation>,
     document: Document,
 ) -> Applied<Document> {

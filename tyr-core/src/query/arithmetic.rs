@@ -8,7 +8,7 @@ pub(super) fn overflow(path: &Path) -> QueryError {
     QueryError::new(format!("the new value of `{path}` is not a number that can be stored exactly"))
 }
 
-pub(super) fn negate(value: &Bson) -> Option<Bson> {
+pub(crate) fn negate(value: &Bson) -> Option<Bson> {
     Some(match *value {
         Bson::Int32(number) => number.checked_neg().map_or((-i64::from(number)).into(), Bson::from),
         Bson::Int64(number) => number.checked_neg()?.into(),
@@ -22,7 +22,7 @@ pub(super) fn negate(value: &Bson) -> Option<Bson> {
     })
 }
 
-pub(super) fn add(a: &Bson, b: &Bson) -> Option<Bson> {
+pub(crate) fn add(a: &Bson, b: &Bson) -> Option<Bson> {
     if let (Bson::Int32(a), Bson::Int32(b)) = (a, b)
         && let Some(sum) = a.checked_add(*b)
     {
@@ -35,14 +35,37 @@ pub(super) fn add(a: &Bson, b: &Bson) -> Option<Bson> {
     })
 }
 
-/// Exact or nothing: the bson crate has no decimal arithmetic, and refuses to parse inexactly.
+/// The digits that a decimal holds.
+const PRECISION: u32 = 34;
+
+fn length(digits: i128) -> u32 {
+    digits.unsigned_abs().checked_ilog10().map_or(0, |log| log + 1)
+}
+
+/// Rounds half to even, as the server does. The bson crate has no decimal arithmetic.
 fn add_decimals(a: Number, b: Number) -> Option<Decimal128> {
-    let ((a, exponent_a), (b, exponent_b)) = (parts(a)?, parts(b)?);
-    let exponent = exponent_a.min(exponent_b);
-    let scaled =
-        |digits: i128, from: i32| digits.checked_mul(10_i128.checked_pow(from.abs_diff(exponent))?);
-    let sum = scaled(a, exponent_a)?.checked_add(scaled(b, exponent_b)?)?;
-    format!("{sum}E{exponent}").parse().ok()
+    let (mut coarse, mut fine) = match (parts(a), parts(b)) {
+        (Some(a), Some(b)) if a.1 >= b.1 => (a, b),
+        (Some(a), Some(b)) => (b, a),
+        (Some(_), None) => return b.to_f64().to_string().parse().ok(),
+        (None, Some(_)) => return a.to_f64().to_string().parse().ok(),
+        (None, None) => return (a.to_f64() + b.to_f64()).to_string().parse().ok(),
+    };
+    while coarse.1 > fine.1 && length(coarse.0) < PRECISION + 3 {
+        coarse = (coarse.0 * 10, coarse.1 - 1);
+    }
+    if coarse.1 > fine.1 {
+        // The last digit only has to tell whether anything was cut off.
+        let unit = 10_i128.checked_pow(coarse.1.abs_diff(fine.1) + 1).unwrap_or(i128::MAX);
+        fine.0 = fine.0 / unit * 10 + (fine.0 % unit).signum();
+    }
+    let sum = coarse.0 + fine.0;
+    let excess = length(sum).saturating_sub(PRECISION);
+    let unit = 10_i128.pow(excess);
+    let (kept, cut) = (sum / unit, (sum % unit).abs());
+    let rounds_away = cut * 2 > unit || cut * 2 == unit && kept % 2 != 0;
+    let digits = kept + i128::from(rounds_away) * sum.signum();
+    format!("{digits}E{}", coarse.1 + excess.cast_signed()).parse().ok()
 }
 
 /// The digits, and the power of ten that scales them.

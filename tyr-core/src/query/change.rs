@@ -2,7 +2,6 @@
 
 use bson::RawDocumentBuf;
 
-use super::condition::Condition;
 use crate::meta::{EncodeError, Raw, with_fields};
 use crate::value::State;
 
@@ -13,14 +12,14 @@ pub(crate) struct Change {
     pub(crate) after: Option<RawDocumentBuf>,
     /// What the caller asked for, once a stage has made `after` differ from it.
     pub(crate) requested: Option<RawDocumentBuf>,
-    pub(crate) terms: Option<Box<Terms>>,
+    details: Option<Box<Details>>,
 }
 
-/// How a change is sent, where that is not the plain way.
+/// What only some changes have.
 #[derive(Clone, Default)]
-pub(crate) struct Terms {
-    /// What must still hold of the stored document. Of an insert, what no document may match.
-    pub(crate) guard: Option<Condition>,
+pub(crate) struct Details {
+    /// It counts as a write even if it leaves every field as it was, as an operator update does.
+    pub(crate) always_counts: bool,
     /// Undeclared fields go too, and keys need not be ones that an update can name.
     pub(crate) replaces: bool,
     /// An earlier attempt may have been applied.
@@ -33,7 +32,7 @@ pub(crate) struct Terms {
 
 impl Change {
     pub(crate) fn new(before: Option<RawDocumentBuf>, after: Option<RawDocumentBuf>) -> Self {
-        Self { before, after, requested: None, terms: None }
+        Self { before, after, requested: None, details: None }
     }
 
     pub(crate) fn before(&self) -> Option<Raw<'_>> {
@@ -53,12 +52,33 @@ impl Change {
         self.before == self.after
     }
 
-    pub(crate) fn terms(&mut self) -> &mut Terms {
-        self.terms.get_or_insert_default()
+    pub(crate) fn details_mut(&mut self) -> &mut Details {
+        self.details.get_or_insert_default()
+    }
+
+    pub(crate) fn details(&self) -> &Details {
+        static NONE: Details = Details {
+            always_counts: false,
+            replaces: false,
+            in_doubt: false,
+            latest: None,
+            past: Vec::new(),
+        };
+        self.details.as_deref().unwrap_or(&NONE)
     }
 
     pub(crate) fn latest(&self) -> Option<i64> {
-        self.terms.as_ref()?.latest
+        self.details().latest
+    }
+
+    /// Whether it leaves a document that the stages have to complete.
+    pub(crate) fn writes(&self) -> bool {
+        self.after.is_some() && (self.details().always_counts || !self.is_empty())
+    }
+
+    /// The bytes of both states.
+    pub(crate) fn size(&self) -> usize {
+        [self.before(), self.after()].iter().flatten().map(|row| row.bytes.len()).sum()
     }
 
     /// Whether the value of a top-level key differs between the two states.

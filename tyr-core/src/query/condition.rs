@@ -190,6 +190,11 @@ impl Condition {
         }
     }
 
+    /// Whether it is [`NEVER`](Self::NEVER).
+    pub(crate) fn is_impossible(&self) -> bool {
+        matches!(self, Self::Any(any) if any.is_empty())
+    }
+
     /// The leaves of the tree, not counting those inside an [`Test::Element`].
     pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
         match self {
@@ -227,6 +232,14 @@ impl Condition {
                 path.segments.len() == 1 && path.first_key() == Some(name)
             }
             _ => false,
+        }
+    }
+
+    /// The conditions that must all hold for it to.
+    pub(crate) fn clauses(&self) -> &[Self] {
+        match self {
+            Self::All(all) => all,
+            one => std::slice::from_ref(one),
         }
     }
 

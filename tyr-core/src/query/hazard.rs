@@ -10,14 +10,41 @@ use super::condition::Comparison;
 use super::{Condition, Operation, Operations, Operator, Test};
 use crate::meta::{Field, Kind, Number, Path, Step};
 
+/// Who finds out that a sum does not fit an int64.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Overflow {
+    /// The server refuses it, which does no harm to a write of one document.
+    Refused,
+    Tested,
+}
+
 impl Operations {
     /// The documents on which the server's result is that of [`apply`](super::apply).
-    pub(crate) fn safe_on_server(&self) -> Condition {
-        Condition::all(self.on_existing().map(|Operation { path, action }| safe(path, action)))
+    pub(crate) fn safe_on_server(&self, overflow: Overflow) -> Condition {
+        Condition::all(
+            self.on_existing().map(|Operation { path, action }| safe(path, action, overflow)),
+        )
+    }
+
+    /// Whether it moves an integer towards a limit of its type that everyday values reach, such
+    /// as zero for a `u32`.
+    pub(crate) fn nears_a_limit(&self) -> bool {
+        self.on_existing().any(|Operation { path, action }| {
+            let Operator::Inc(amount) = action else { return false };
+            limit_ahead(path, amount)
+                .is_some_and(|(_, limit)| limit.unsigned_abs() < i32::MAX.unsigned_abs().into())
+        })
     }
 }
 
-fn safe(path: &Path, action: &Operator) -> Condition {
+/// The amount of an integer's increment, and the limit of its type in that direction.
+fn limit_ahead(path: &Path, amount: &Bson) -> Option<(i64, i64)> {
+    let Kind::Integer { min, max } = path.ty().kind() else { return None };
+    let amount = Number::of(amount)?.to_i64()?;
+    Some((amount, if amount < 0 { *min } else { *max }))
+}
+
+fn safe(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     let mut conditions = Vec::new();
     for (index, segment) in path.segments.iter().enumerate() {
         let here = path.prefix(index + 1);
@@ -27,7 +54,7 @@ fn safe(path: &Path, action: &Operator) -> Condition {
         }
         let needs = match &segment.step {
             Step::Each | Step::Values => {
-                let inner = safe(&path.suffix(index + 1), action);
+                let inner = safe(&path.suffix(index + 1), action, overflow);
                 if !inner.is_vacuous() {
                     let unsafe_element = Test::Element(Box::new(inner.negated()));
                     conditions
@@ -46,7 +73,7 @@ fn safe(path: &Path, action: &Operator) -> Condition {
         };
         conditions.extend(needs.map(|test| Condition::Test(here, test)));
     }
-    conditions.push(safe_value(path, action));
+    conditions.push(safe_value(path, action, overflow));
     Condition::all(conditions)
 }
 
@@ -63,7 +90,7 @@ fn is_always_a_document(field: &Field) -> bool {
         && field.aliases().is_empty()
 }
 
-fn safe_value(path: &Path, action: &Operator) -> Condition {
+fn safe_value(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     let ty = path.ty();
     let not_null = || match ty.is_optional() {
         true => Condition::Test(path.clone(), Test::Null).negated(),
@@ -73,22 +100,24 @@ fn safe_value(path: &Path, action: &Operator) -> Condition {
         Operator::Set(_) | Operator::SetOnInsert(_) | Operator::Unset => Condition::ALWAYS,
         Operator::Min(_) | Operator::Max(_) => not_null(),
         _ if ty.rewrite.is_some() => Condition::NEVER,
-        Operator::Inc(amount) => not_null().and(has_room(path, amount)),
+        Operator::Inc(amount) => not_null().and(has_room(path, amount, overflow)),
         _ => not_null(),
     }
 }
 
-fn has_room(path: &Path, amount: &Bson) -> Condition {
-    let amount = Number::of(amount).and_then(Number::to_i64);
-    let (Kind::Integer { min, max }, Some(amount)) = (path.ty().kind(), amount) else {
+fn has_room(path: &Path, amount: &Bson, overflow: Overflow) -> Condition {
+    let (Kind::Integer { min, max }, Some((amount, limit))) =
+        (path.ty().kind(), limit_ahead(path, amount))
+    else {
         return Condition::ALWAYS;
     };
-    let (limit, beyond) =
-        if amount < 0 { (*min, Comparison::Less) } else { (*max, Comparison::Greater) };
-    // The server itself refuses to overflow an int64.
-    if limit == i64::MIN || limit == i64::MAX {
+    // A version counts writes, and never gets that far.
+    let is_counter =
+        path.collection().version_field().is_some_and(|field| path.to_string() == field.name());
+    if (limit == i64::MIN || limit == i64::MAX) && (overflow == Overflow::Refused || is_counter) {
         return Condition::ALWAYS;
     }
+    let beyond = if amount < 0 { Comparison::Less } else { Comparison::Greater };
     let too_far = Test::Compare(beyond, limit.saturating_sub(amount).into());
     let has_room = Condition::Test(path.clone(), too_far).negated();
     match (*min..=*max).contains(&amount) {

@@ -6,6 +6,7 @@
 mod apply;
 mod arithmetic;
 mod change;
+mod collation;
 mod condition;
 mod difference;
 mod edit;
@@ -16,9 +17,11 @@ mod index;
 mod matcher;
 mod operation;
 mod path;
+mod pipeline;
 mod projection;
 mod render;
 mod rules;
+mod seed;
 mod sort;
 mod text;
 mod update;
@@ -33,11 +36,15 @@ pub use rules::{
 pub use sort::Sort;
 pub use update::Update;
 
-pub(crate) use apply::{apply, seed};
+pub(crate) use apply::apply;
+pub(crate) use arithmetic::{add, negate};
 pub(crate) use change::Change;
-pub(crate) use condition::{Condition, Test};
+pub(crate) use collation::holds_text;
+pub(crate) use condition::{Comparison, Condition, Test};
 pub(crate) use difference::{Difference, difference};
+pub(crate) use hazard::Overflow;
 pub(crate) use index::declared_indexes;
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
+pub(crate) use seed::seed;
 pub(crate) use sort::Order;

@@ -46,6 +46,12 @@ impl Operations {
         self.on_existing().any(|operation| operation.path.first_key() == Some(name))
     }
 
+    /// Whether they cannot change which documents pass `condition`.
+    pub(crate) fn leave_alone(&self, condition: &Condition) -> bool {
+        let is_untouched = |path: &Path| path.first_key().is_some_and(|key| !self.touches(key));
+        condition.paths().is_some_and(|paths| paths.iter().all(is_untouched))
+    }
+
     /// The operations that apply to a document that already exists.
     pub(crate) fn on_existing(&self) -> impl Iterator<Item = &Operation> {
         self.0.iter().filter(|operation| !matches!(operation.action, Operator::SetOnInsert(_)))

@@ -42,7 +42,7 @@ impl FieldDef {
 
     pub fn pattern<V: Value<Form: IsText>>(mut self, pattern: &str) -> Self {
         self.rules.push(Rule::Pattern(pattern.to_owned()));
-        self.with(Pattern::new(pattern, false))
+        self.with(Pattern::of_rule(pattern))
     }
 
     pub fn checked(self, check: fn(Raw<'_>) -> Result<(), Invalid>) -> Self {

@@ -114,6 +114,17 @@ impl Order {
         self
     }
 
+    pub(crate) fn reversed(mut self) -> Self {
+        for (_, direction) in &mut self.0 {
+            *direction = if *direction == Direction::Ascending {
+                Direction::Descending
+            } else {
+                Direction::Ascending
+            };
+        }
+        self
+    }
+
     pub(crate) fn render(&self) -> Result<Option<Document>, QueryError> {
         let mut sort = Document::new();
         for (path, direction) in &self.0 {

@@ -3,9 +3,12 @@
 use bson::{Bson, Document};
 use foldhash::HashMap;
 
+use super::query::Query;
+use super::select::Reader;
 use crate::error::{Error, Result};
 use crate::handle::Db;
-use crate::meta::{ID, KeyValue, LinkInfo, Mask, Raw};
+use crate::meta::{ID, KeyValue, LinkInfo, Mask, Pattern, Raw};
+use crate::query::{Condition, Test, holds_text};
 use crate::value::Copies;
 
 impl Copies {
@@ -33,5 +36,30 @@ impl Copies {
             Ok((key, Bson::from(copy)))
         });
         copies.collect::<Result<_>>().map(Self)
+    }
+}
+
+impl Reader<'_> {
+    /// Whether the collection that holds a link would take keys for the same that its target tells
+    /// apart.
+    pub(crate) async fn confuses_keys(&self, link: &LinkInfo, keys: &[Bson]) -> Result<bool> {
+        let Some(target) = link.target().filter(|_| keys.iter().any(holds_text)) else {
+            return Ok(false);
+        };
+        Ok(self.server().is_collated(link.path().collection()).await?
+            && !self.server().is_collated(target).await?)
+    }
+
+    /// The documents that link to one of `keys`.
+    pub(crate) async fn referrers_of(&self, link: &LinkInfo, keys: Vec<Bson>) -> Result<Query> {
+        let (path, mut spelled) = (link.path(), Condition::ALWAYS);
+        if self.confuses_keys(link, &keys).await? {
+            // No collation applies to a regular expression.
+            let exactly = |key| {
+                Condition::test(path, Test::Matches(Pattern::literal("^", key, r"\z", false)))
+            };
+            spelled = Condition::any(keys.iter().filter_map(Bson::as_str).map(exactly));
+        }
+        Ok(Query::new(path.collection(), Condition::test(path, Test::In(keys)).and(spelled)))
     }
 }

@@ -55,7 +55,7 @@ impl Guard {
 
     fn request(db: &Db, collection: &CollectionInfo, action: Action) -> Option<Request> {
         let (caller, collection) = (db.guarded_caller()?.clone(), collection.clone());
-        Some(Request { db: db.trusted().present(), caller, collection, action })
+        Some(Request { db: db.trusted().present().on_primary(), caller, collection, action })
     }
 
     /// The fields of a row that a write gives back.
@@ -106,6 +106,13 @@ impl Guard {
 
     pub(crate) fn inspects(&self) -> bool {
         self.parts.iter().any(|part| part.queryable.is_some())
+    }
+
+    /// The paths that the grants test; `None` if a policy may look at anything.
+    pub(crate) fn tested_paths(&self) -> Option<Vec<Path>> {
+        let grants = self.parts.iter().flat_map(|part| &part.grants);
+        let paths = grants.map(|(condition, _)| condition.paths()).collect::<Option<Vec<_>>>()?;
+        (!self.inspects()).then(|| paths.concat())
     }
 
     /// Whether judging a document takes more of it than was asked for.

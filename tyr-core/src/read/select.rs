@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use bson::{Document, RawDocumentBuf, doc};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::guard::{Guard, probed};
 use super::lens::Lens;
@@ -127,6 +127,9 @@ impl Reader<'_> {
         keys.sort_unstable();
         keys.dedup();
         let (mut found, path) = (HashMap::default(), Path::top(collection, collection.key_name()));
+        let texts: Vec<_> =
+            keys.iter().filter(|key| matches!(key, KeyValue::String(_))).cloned().collect();
+        let mask = mask.union(&identity(collection));
         for chunk in key_chunks(keys) {
             let query = Query::by_key(collection, Condition::Test(path.clone(), Test::In(chunk)));
             let keep_first = |row: Raw<'_>| {
@@ -135,8 +138,24 @@ impl Reader<'_> {
                 }
                 Ok(())
             };
-            let mask = mask.union(&identity(collection));
-            self.select(Query { mask, lenient: true, ..query }).await?.for_each(keep_first).await?;
+            self.select(Query { mask: mask.clone(), lenient: true, ..query })
+                .await?
+                .for_each(keep_first)
+                .await?;
+        }
+        // Under a collation a key finds a document whose own key is spelled otherwise. Only the server
+        // can tell which.
+        let missing = may_be_respelled(&texts, &found);
+        if !missing.is_empty()
+            && !collection.is_static()
+            && self.server().is_collated(collection).await?
+        {
+            for key in missing {
+                let query = Query::by_key(collection, Condition::has_key(collection, key.clone()));
+                let row =
+                    self.select_first(Query { mask: mask.clone(), lenient: true, ..query }).await?;
+                found.extend(row.map(|row| (key, row)));
+            }
         }
         Ok(found)
     }
@@ -164,6 +183,14 @@ impl Reader<'_> {
             );
         }
         Ok(found)
+    }
+
+    /// Whether the server would select by `query` just as memory would.
+    pub(crate) async fn is_portable(&self, query: &Query) -> Result<bool> {
+        let compares_text = query.condition.compares_text() || query.order.compares_text();
+        let may_be_collated = compares_text && !query.collection.is_static();
+        Ok(query.condition.is_portable()
+            && !(may_be_collated && self.server().is_collated(&query.collection).await?))
     }
 
     pub(crate) async fn count_matches(&self, mut query: Query) -> Result<u64> {
@@ -213,4 +240,28 @@ impl Reader<'_> {
         stages.extend(projection.map(|projection| doc! { "$project": projection }));
         Ok(self.select_through(query, stages).await?.through(lens))
     }
+}
+
+/// The text keys that were not found as they are spelled, if a document that was found could be
+/// theirs: one that no key names, or whose key is much like theirs.
+fn may_be_respelled(
+    asked: &[KeyValue],
+    found: &HashMap<KeyValue, RawDocumentBuf>,
+) -> Vec<KeyValue> {
+    let (exact, missing): (Vec<_>, Vec<_>) = asked.iter().partition(|key| found.contains_key(key));
+    if missing.is_empty() || found.is_empty() {
+        return Vec::new();
+    }
+    // Of ASCII, a collation can overlook case, punctuation and leading zeros.
+    let outline = |key: &KeyValue| {
+        let text = Some(key.to_string()).filter(|text| text.is_ascii())?;
+        let telling = text.chars().filter(|letter| letter.is_alphanumeric() && *letter != '0');
+        Some(telling.map(|letter| letter.to_ascii_lowercase()).collect::<String>())
+    };
+    let outlines: Option<HashSet<_>> = exact.iter().copied().map(outline).collect();
+    let outlines = outlines.filter(|_| exact.len() == found.len());
+    let may_match = |key: &&KeyValue| {
+        outlines.as_ref().zip(outline(key)).is_none_or(|(all, own)| all.contains(&own))
+    };
+    missing.into_iter().filter(may_match).cloned().collect()
 }

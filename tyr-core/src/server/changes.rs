@@ -12,6 +12,7 @@ use mongodb::change_stream::event::ResumeToken;
 use mongodb::options::{ChangeStreamOptions, FullDocumentType, ReadConcern};
 use tokio::sync::{mpsc, oneshot};
 
+use super::budget::Permit;
 use super::database::{PRIMARY, Server};
 use super::outage::{is_history_lost, is_outage, is_unauthorized};
 use super::shut_down;
@@ -20,6 +21,9 @@ use crate::meta::{HISTORY, Raw};
 use crate::value::Value;
 
 const RECONNECT: Duration = Duration::from_millis(250);
+
+/// The pause of a stream that may not keep a connection waiting.
+const POLL: Duration = Duration::from_millis(50);
 
 /// Hears the changes of one collection. It must not block.
 pub(crate) trait Sink: Send + Sync {
@@ -110,6 +114,8 @@ struct Relay {
     /// Where to start while there is no token.
     start: Option<Timestamp>,
     has_gap: bool,
+    /// Without one, the stream polls.
+    permit: Option<Permit>,
 }
 
 impl Relay {
@@ -123,6 +129,7 @@ impl Relay {
             token: None,
             start: None,
             has_gap: false,
+            permit: None,
         };
         tokio::spawn(relay.run(messages));
         sender
@@ -176,7 +183,8 @@ impl Relay {
         self.token = token.or(self.token.take());
         match next.map_err(Error::from) {
             Ok(Some(change)) => self.deliver(Raw::of(&change)),
-            Ok(None) if is_alive => {}
+            Ok(None) if is_alive && self.permit.is_some() => {}
+            Ok(None) if is_alive => tokio::time::sleep(POLL).await,
             // What it was on was dropped or renamed.
             Ok(None) => self.start_afresh(),
             Err(error) => {
@@ -226,6 +234,10 @@ impl Relay {
             (Some(PRIMARY), Some(ReadConcern::majority()));
         options.start_at_operation_time = self.start.filter(|_| self.token.is_none());
         options.resume_after = self.token.clone();
+        if self.permit.is_none() {
+            self.permit = self.server.budget.for_stream().await;
+        }
+        options.max_await_time = self.permit.is_none().then_some(Duration::from_millis(1));
         let (database, is_wide) = (self.server.database(), self.is_wide || watched.len() > 1);
         let stream = match is_wide {
             true => {

@@ -1,18 +1,23 @@
 //! One database, and what is known of its server.
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bson::{Bson, Document, Timestamp, doc};
+use foldhash::HashMap;
 use futures_util::TryStreamExt;
 use mongodb::error::ErrorKind;
 use mongodb::options::{ClientOptions, ReadPreference, SelectionCriteria};
 use mongodb::{Client, Database};
 use tokio::sync::OnceCell;
 
+use super::budget::Budget;
 use super::changes::Changes;
+use super::locked;
+use super::outage::is_unauthorized;
 use super::table::Table;
 use crate::error::{Error, Result};
-use crate::meta::ID;
+use crate::meta::{CollectionInfo, ID};
 
 /// The driver waits 30 seconds for a server, which suits a failover and not a wrong address.
 const FIRST_CONTACT: Duration = Duration::from_secs(5);
@@ -24,6 +29,9 @@ pub(crate) struct Server {
     database: Database,
     is_replicated: OnceCell<bool>,
     pub(super) changes: Changes,
+    pub(super) budget: Arc<Budget>,
+    /// Whether each collection that was asked about has a default collation.
+    collated: Mutex<HashMap<&'static str, bool>>,
     /// The local server, which stops when this is dropped.
     _process: Option<Box<dyn Send + Sync>>,
 }
@@ -31,6 +39,8 @@ pub(crate) struct Server {
 impl Server {
     pub(crate) fn new(database: Database) -> Self {
         Self {
+            budget: Budget::of(database.client()),
+            collated: Mutex::default(),
             database,
             is_replicated: OnceCell::new(),
             changes: Changes::default(),
@@ -88,15 +98,43 @@ impl Server {
 
     /// The indexes of a collection, apart from that on `_id`.
     pub(crate) async fn indexes(&self, collection: &str) -> Result<Vec<Document>> {
-        let listed = self.database.run_cursor_command(doc! { "listIndexes": collection });
-        let all: Vec<Document> = match listed.selection_criteria(PRIMARY).await {
-            Ok(cursor) => cursor.try_collect().await?,
-            Err(error) if matches!(&*error.kind, ErrorKind::Command(error) if error.code == NAMESPACE_NOT_FOUND) => {
-                Vec::new()
-            }
-            Err(error) => return Err(error.into()),
+        Ok(self
+            .all_indexes(collection)
+            .await?
+            .into_iter()
+            .filter(|index| !is_on_id(index))
+            .collect())
+    }
+
+    /// Whether a collection compares text by a collation, in which "ant" may equal "Ant". That is
+    /// fixed when it is created, and its index on `_id` shows it to anyone who may read.
+    pub(crate) async fn is_collated(&self, collection: &CollectionInfo) -> Result<bool> {
+        let name = collection.db_name();
+        if let Some(known) = locked(&self.collated).get(name) {
+            return Ok(*known);
+        }
+        let indexes = match self.all_indexes(name).await {
+            // A view has no indexes, and a custom role may not list them.
+            Err(error) if is_unauthorized(&error) || is_on_a_view(&error) => vec![Document::new()],
+            indexes => indexes?,
         };
-        Ok(all.into_iter().filter(|index| index.get_str("name").ok() != Some("_id_")).collect())
+        let is_collated =
+            indexes.iter().any(|index| is_on_id(index) && index.contains_key("collation"));
+        if !indexes.is_empty() {
+            locked(&self.collated).insert(name, is_collated);
+        }
+        Ok(is_collated)
+    }
+
+    async fn all_indexes(&self, collection: &str) -> Result<Vec<Document>> {
+        let listed = self.database.run_cursor_command(doc! { "listIndexes": collection });
+        match listed.selection_criteria(PRIMARY).await {
+            Ok(cursor) => Ok(cursor.try_collect().await?),
+            Err(error) if matches!(&*error.kind, ErrorKind::Command(error) if error.code == NAMESPACE_NOT_FOUND) => {
+                Ok(Vec::new())
+            }
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// The time up to which the primary reads committed data, once that has reached `after`.
@@ -114,4 +152,13 @@ impl Server {
     pub(crate) fn table(&self, name: &str) -> Table {
         Table(self.database.collection(name))
     }
+}
+
+fn is_on_id(index: &Document) -> bool {
+    index.get_str("name").ok() == Some("_id_")
+}
+
+fn is_on_a_view(error: &Error) -> bool {
+    const NOT_SUPPORTED_ON_VIEW: i32 = 166;
+    matches!(error, Error::Driver(error) if matches!(&*error.kind, ErrorKind::Command(error) if error.code == NOT_SUPPORTED_ON_VIEW))
 }

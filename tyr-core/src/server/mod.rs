@@ -3,11 +3,14 @@
 //!
 //! It uses `value` and the floors below. It knows nothing of callers, handlers or features.
 
+mod budget;
 mod changes;
 mod cursor;
 mod database;
+mod deadline;
 mod outage;
 mod refusal;
+mod statement;
 mod table;
 mod transaction;
 mod wire;
@@ -15,10 +18,16 @@ mod wire;
 pub(crate) use changes::{Sink, Watched, Watching};
 pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
+pub(crate) use deadline::Clock;
 pub(crate) use outage::{back_off, wait_out};
-pub(crate) use refusal::is_too_large;
-pub(crate) use transaction::{AfterCommit, AllOrNothing, Attempt, Transaction, is_transient};
+pub(crate) use refusal::{is_refusal, is_too_large, is_tripped, is_unsuited};
+pub(crate) use statement::{Counts, Effect, Statement};
+pub(crate) use transaction::{
+    AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, is_transient,
+};
 pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Wire};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
 
@@ -36,4 +45,9 @@ pub(crate) fn joined<T>(result: Result<T, tokio::task::JoinError>) -> Result<T> 
 /// The task that had the call is gone, so that nobody knows how it ended.
 pub(crate) fn shut_down() -> Error {
     mongodb::error::Error::from(std::io::Error::other("the runtime shut down")).into()
+}
+
+/// No lock of the library's guards anything that a panic could leave half changed.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -26,7 +26,7 @@ pub(crate) fn is_history_lost(error: &Error) -> bool {
     matches!(&*error.kind, ErrorKind::Command(error) if CODES.contains(&error.code))
 }
 
-/// Whether the server was lost, or changed its role, so that the same call may work after_commit.
+/// Whether the server was lost, or changed its role, so that the same call may work later.
 pub(crate) fn is_outage(error: &Error) -> bool {
     // The codes that the driver's specification of retryable reads lists.
     const CODES: [i32; 13] = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];

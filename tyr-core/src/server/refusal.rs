@@ -74,10 +74,44 @@ impl Refusal {
     }
 }
 
-/// The server's codes for a document that an update would make too large.
-const TOO_LARGE: [i32; 3] = [10334, 17419, 17420];
+/// The code with which the server refused one statement.
+fn code_of(error: &crate::error::Error) -> Option<i32> {
+    let crate::error::Error::Driver(cause) = error else { return None };
+    match &*cause.kind {
+        ErrorKind::Write(WriteFailure::WriteError(refusal)) => Some(refusal.code),
+        // `findAndModify` fails as a whole.
+        ErrorKind::Command(refusal) => Some(refusal.code),
+        _ => None,
+    }
+}
 
+/// Whether a document would have grown too large.
 pub(crate) fn is_too_large(error: &crate::error::Error) -> bool {
-    let crate::error::Error::Driver(cause) = error else { return false };
-    matches!(&*cause.kind, ErrorKind::Write(WriteFailure::WriteError(refusal)) if TOO_LARGE.contains(&refusal.code))
+    matches!(code_of(error), Some(10334 | 17419 | 17420))
+}
+
+/// Whether an operator did not suit what is stored, or left no room for it.
+pub(crate) fn is_unsuited(error: &crate::error::Error) -> bool {
+    // BadValue, TypeMismatch, PathNotViable, and `$add` of what is no number.
+    is_too_large(error) || matches!(code_of(error), Some(2 | 14 | 28 | 16554))
+}
+
+/// Whether a document matched a [`Statement::tripwire`](super::Statement::tripwire).
+pub(crate) fn is_tripped(error: &crate::error::Error) -> bool {
+    const IMMUTABLE_FIELD: i32 = 66;
+    code_of(error) == Some(IMMUTABLE_FIELD)
+}
+
+/// Whether the server refused a write because of one of its documents.
+pub(crate) fn is_refusal(error: &crate::error::Error) -> bool {
+    use crate::error::Error::{Driver, DuplicateKey, HistoryFull, Incomplete};
+    match error {
+        DuplicateKey { .. } | HistoryFull { .. } => true,
+        Incomplete { cause, .. } => is_refusal(cause),
+        Driver(cause) => {
+            is_unsuited(error)
+                || matches!(&*cause.kind, ErrorKind::Write(WriteFailure::WriteError(_)))
+        }
+        _ => false,
+    }
 }

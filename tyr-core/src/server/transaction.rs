@@ -1,7 +1,7 @@
 //! One try of a transaction, with the driver's rules for committing it.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use bson::{RawDocumentBuf, doc};
 use mongodb::ClientSession;
@@ -9,9 +9,10 @@ use mongodb::error::{ErrorKind, TRANSIENT_TRANSACTION_ERROR, UNKNOWN_TRANSACTION
 use mongodb::options::{ReadConcern, WriteConcern};
 use tokio::time::Instant;
 
+use super::budget::Held;
 use super::database::{PRIMARY, Server};
 use super::outage::back_off;
-use super::{BoxFuture, joined};
+use super::{BoxFuture, joined, locked};
 use crate::error::{Error, Result};
 use crate::meta::ID;
 use crate::value::Fate;
@@ -24,11 +25,11 @@ pub(crate) struct AfterCommit(Arc<Mutex<Vec<BoxFuture<'static, ()>>>>);
 
 impl AfterCommit {
     pub(crate) fn push(&self, work: BoxFuture<'static, ()>) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(work);
+        locked(&self.0).push(work);
     }
 
     fn take(&self) -> Vec<BoxFuture<'static, ()>> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut locked(&self.0))
     }
 
     /// Runs all of it, and gives the first error.
@@ -54,6 +55,10 @@ pub(crate) struct Transaction {
     pub(crate) fate: Fate,
     pub(crate) after_commit: AfterCommit,
     writes: AtomicU64,
+    /// Held by the call that is writing, or is reading what it is about to write.
+    pub(super) writing: tokio::sync::Mutex<()>,
+    /// The collections in which other writers may be waiting for it.
+    held: Mutex<Vec<Arc<Held>>>,
     /// Committing would store half a write.
     is_torn: AtomicBool,
     /// The first error of a command, at which the server aborted the transaction.
@@ -112,7 +117,7 @@ impl Transaction {
     }
 
     fn opening(&self) -> MutexGuard<'_, Opening> {
-        self.opening.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.opening)
     }
 
     /// Ends a transaction whose first command was dropped. The driver takes that for one which never
@@ -127,8 +132,24 @@ impl Transaction {
         Ok(session.abort_transaction().await?)
     }
 
-    pub(super) fn count_write(&self) {
+    pub(super) fn note_write(&self, collection: Option<Arc<Held>>) {
         self.writes.fetch_add(1, Ordering::Relaxed);
+        let mut held = locked(&self.held);
+        let new = collection.filter(|new| !held.iter().any(|known| Arc::ptr_eq(known, new)));
+        held.extend(new);
+    }
+
+    /// Lends the session to a call that the application makes through the driver.
+    pub(crate) async fn lend<R>(
+        &self,
+        server: &Server,
+        call: impl AsyncFnOnce(&mut ClientSession) -> mongodb::error::Result<R>,
+    ) -> Result<R> {
+        let _turn = self.writing.lock().await;
+        // Any collection will do to end the transaction, should this be its first call and be dropped.
+        let mut session = self.session_for(&server.database().collection("tyr")).await?;
+        self.note_write(None);
+        self.answered(call(&mut session).await.map_err(Error::from))
     }
 
     /// Takes note of a command's result. Call it before letting go of the session.
@@ -166,18 +187,30 @@ impl Transaction {
     }
 }
 
+/// What a transaction's reads see.
+#[derive(Clone, Copy)]
+pub(crate) enum Isolation {
+    /// One state of the whole cluster, which may be a moment old.
+    Snapshot,
+    /// The latest state of each shard, which is enough for documents that it goes on to write.
+    Latest,
+}
+
 /// One try. Unless it is committed, it counts as rolled back.
 pub(crate) struct Attempt(pub(crate) Arc<Transaction>);
 
 impl Attempt {
-    pub(crate) async fn start(server: &Server) -> Result<Self> {
+    pub(crate) async fn start(server: &Server, isolation: Isolation) -> Result<Self> {
         server.require_replica_set("a transaction").await?;
         let mut session = server.database().client().start_session().await?;
         let concern =
             server.database().write_concern().cloned().unwrap_or_else(WriteConcern::majority);
         session
             .start_transaction()
-            .read_concern(ReadConcern::snapshot())
+            .read_concern(match isolation {
+                Isolation::Snapshot => ReadConcern::snapshot(),
+                Isolation::Latest => ReadConcern::local(),
+            })
             .selection_criteria(PRIMARY)
             .write_concern(concern)
             .await?;
@@ -187,6 +220,8 @@ impl Attempt {
             fate: Fate::default(),
             after_commit: AfterCommit::default(),
             writes: AtomicU64::new(0),
+            writing: tokio::sync::Mutex::default(),
+            held: Mutex::default(),
             is_torn: AtomicBool::new(false),
             failure: OnceLock::new(),
         })))
@@ -205,6 +240,7 @@ impl Attempt {
                 self.abort().await;
                 return Err(error);
             }
+            locked(&self.0.held).clear();
             match heir {
                 Some(heir) => {
                     self.0.after_commit.take().into_iter().for_each(|work| heir.push(work))
@@ -219,6 +255,7 @@ impl Attempt {
 
 impl Drop for Attempt {
     fn drop(&mut self) {
+        locked(&self.0.held).clear();
         if !self.0.fate.is_committed() {
             self.0.fate.settle(false);
         }

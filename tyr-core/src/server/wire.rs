@@ -3,19 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bson::{Bson, Document, RawDocumentBuf, doc};
+use bson::{Bson, Document, RawArrayBuf, RawDocumentBuf, doc};
 use mongodb::options::{
-    AggregateOptions, CountOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, FindOptions,
-    ReadConcern, ReturnDocument, SelectionCriteria,
+    AggregateOptions, CountOptions, DeleteOptions, FindOneAndDeleteOptions,
+    FindOneAndUpdateOptions, FindOptions, ReadConcern, ReplaceOptions, ReturnDocument,
+    SelectionCriteria, UpdateOptions,
 };
-use mongodb::results::UpdateResult;
 
+use super::budget::Permit;
 use super::cursor::Cursor;
 use super::database::{PRIMARY, Server};
+use super::deadline::Clock;
 use super::refusal::Refusal;
+use super::statement::{COMMAND_BYTES, Counts, Effect, Statement};
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, HISTORY, ID};
+use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue};
 
 /// Documents in each reply: enough to make round trips rare, and few enough that decoding one
 /// batch overlaps fetching the next.
@@ -26,15 +29,22 @@ const BATCH: u32 = 8000;
 pub(crate) struct Settings {
     pub(crate) transaction: Option<Arc<Transaction>>,
     pub(crate) time_limit: Option<Duration>,
+    /// How long each call may take.
+    pub(crate) deadline: Option<Duration>,
+    /// That of the call under way.
+    pub(crate) clock: Option<Arc<Clock>>,
 }
 
-pub(crate) static NO_SETTINGS: Settings = Settings { transaction: None, time_limit: None };
+pub(crate) static NO_SETTINGS: Settings =
+    Settings { transaction: None, time_limit: None, deadline: None, clock: None };
 
 /// Where a read outside a transaction goes, from the least strict to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum ReadFrom {
     /// As the client's options say.
     Preferred,
+    /// The latest state, for a read that decides a write or a right.
+    Primary,
     /// Only what no failover can undo, as change streams see it.
     Committed,
 }
@@ -55,6 +65,8 @@ pub(crate) struct Wire<'a> {
     reads: ReadFrom,
     info: &'a CollectionInfo,
     collection: mongodb::Collection<RawDocumentBuf>,
+    /// Set while no other call in the transaction may write.
+    exclusive: Option<tokio::sync::MutexGuard<'a, ()>>,
 }
 
 /// Awaits an action of the driver, in the handle's transaction if it has one.
@@ -69,10 +81,7 @@ macro_rules! send {
             }
         }
     };
-    (write $wire:ident, $action:expr) => {{
-        $wire.settings.transaction.as_ref().inspect(|transaction| transaction.count_write());
-        send!($wire, $action)
-    }};
+
     (cursor $wire:ident, $action:expr) => {
         Ok(match &$wire.settings.transaction {
             None => Cursor::new($action.batch().await?),
@@ -96,7 +105,14 @@ impl<'a> Wire<'a> {
         info: &'a CollectionInfo,
         name: &str,
     ) -> Self {
-        Self { server, settings, reads, info, collection: server.database().collection(name) }
+        Self {
+            server,
+            settings,
+            reads,
+            info,
+            collection: server.database().collection(name),
+            exclusive: None,
+        }
     }
 
     /// What a read has in place of the client's own options.
@@ -104,6 +120,7 @@ impl<'a> Wire<'a> {
         match self.reads {
             _ if self.settings.transaction.is_some() => (None, None),
             ReadFrom::Preferred => (None, None),
+            ReadFrom::Primary => (Some(PRIMARY), Some(ReadConcern::local())),
             ReadFrom::Committed => (Some(PRIMARY), Some(ReadConcern::majority())),
         }
     }
@@ -145,73 +162,157 @@ impl<'a> Wire<'a> {
         send!(self, self.collection.count_documents(filter).with_options(options))
     }
 
+    /// Keeps the transaction's other calls from writing until this is dropped, so that what it reads
+    /// in the meantime is still so when it writes.
+    pub(crate) async fn exclusive(mut self) -> Self {
+        if let Some(transaction) = &self.settings.transaction {
+            self.exclusive = Some(transaction.writing.lock().await);
+        }
+        self
+    }
+
+    /// Waits until a write may be sent. Keep what it gives until the write is answered.
+    async fn before_write(
+        &self,
+        id: Option<KeyValue>,
+    ) -> Result<(Permit, Option<tokio::sync::MutexGuard<'a, ()>>)> {
+        let clock = self.settings.clock.as_deref();
+        let Some(transaction) = &self.settings.transaction else {
+            let permit = self.server.budget.for_write(&self.collection, id).await;
+            clock.map_or(Ok(()), Clock::before_storing)?;
+            return Ok((permit, None));
+        };
+        clock.map_or(Ok(()), Clock::check)?;
+        let turn = match self.exclusive {
+            Some(_) => None,
+            None => Some(transaction.writing.lock().await),
+        };
+        transaction.note_write(Some(self.server.budget.hold(self.collection.namespace())));
+        Ok((Permit::default(), turn))
+    }
+
     /// Inserts in order, stopping at the first document refused.
     pub(crate) async fn insert(&self, documents: &[&RawDocumentBuf]) -> Result<()> {
+        if documents.is_empty() {
+            return Ok(());
+        }
+        let _leave = self.before_write(None).await?;
         match documents {
-            [] => Ok(()),
-            [only] => send!(write self, self.collection.insert_one(*only)).map(drop),
-            _ => {
-                send!(write self, self.collection.insert_many(documents.iter().copied())).map(drop)
+            [only] => send!(self, self.collection.insert_one(*only)).map(drop),
+            _ => send!(self, self.collection.insert_many(documents.iter().copied())).map(drop),
+        }
+    }
+
+    /// Outside a transaction, the driver sends a statement for one document again after a failover.
+    pub(crate) async fn send(&self, statement: Statement) -> Result<Counts> {
+        let _leave = self.before_write(statement.id()).await?;
+        let (collation, Statement { filter, effect, many, .. }) =
+            (statement.collation(), statement);
+        let (collection, filter) = (&self.collection, direct(filter));
+        match effect {
+            Effect::Remove => {
+                let action = if many {
+                    collection.delete_many(filter)
+                } else {
+                    collection.delete_one(filter)
+                };
+                let options = DeleteOptions::builder().collation(collation).build();
+                Ok(Counts::all(send!(self, action.with_options(options))?.deleted_count))
+            }
+            Effect::Replace(row) => {
+                let options = ReplaceOptions::builder().collation(collation).build();
+                send!(self, collection.replace_one(filter, row).with_options(options))
+                    .map(Counts::of)
+            }
+            effect => {
+                let upsert = matches!(effect, Effect::InsertIfAbsent(_)).then_some(true);
+                let options = UpdateOptions::builder().collation(collation).upsert(upsert).build();
+                let update = effect.into_modifications();
+                let action = if many {
+                    collection.update_many(filter, update)
+                } else {
+                    collection.update_one(filter, update)
+                };
+                send!(self, action.with_options(options)).map(Counts::of)
             }
         }
     }
 
-    pub(crate) async fn update_one(
-        &self,
-        filter: Document,
-        update: Document,
-        upsert: bool,
-    ) -> Result<UpdateResult> {
-        send!(write self, self.collection.update_one(direct(filter), update).upsert(upsert))
-    }
-
-    pub(crate) async fn update_many(
-        &self,
-        filter: Document,
-        update: Document,
-    ) -> Result<UpdateResult> {
-        send!(write self, self.collection.update_many(filter, update))
-    }
-
-    pub(crate) async fn replace(
-        &self,
-        filter: Document,
-        with: &RawDocumentBuf,
-    ) -> Result<UpdateResult> {
-        send!(write self, self.collection.replace_one(direct(filter), with))
-    }
-
-    pub(crate) async fn find_and_update(
-        &self,
-        filter: Document,
-        update: Document,
-        sort: Option<Document>,
-        returning: ReturnDocument,
-    ) -> Result<Option<RawDocumentBuf>> {
-        let options = FindOneAndUpdateOptions::builder().sort(sort).return_document(returning);
-        let options = options.projection(without_patches(self.info)).build();
-        send!(write self, self.collection.find_one_and_update(direct(filter), update).with_options(options))
-    }
-
-    pub(crate) async fn find_and_remove(
-        &self,
-        filter: Document,
-        sort: Option<Document>,
-    ) -> Result<Option<RawDocumentBuf>> {
-        let options = FindOneAndDeleteOptions::builder()
-            .sort(sort)
-            .projection(without_patches(self.info))
-            .build();
-        send!(write self, self.collection.find_one_and_delete(direct(filter)).with_options(options))
-    }
-
-    pub(crate) async fn remove(&self, filter: Document, many: bool) -> Result<u64> {
-        let action = if many {
-            self.collection.delete_many(filter)
-        } else {
-            self.collection.delete_one(direct(filter))
+    /// Sends updates, or else removals, in order and many to a command, up to the first that is
+    /// refused. Nothing is sent again after a failover.
+    pub(crate) async fn send_all(&self, statements: Vec<Statement>) -> Result<Counts> {
+        let statements = match <[_; 1]>::try_from(statements) {
+            Ok([only]) => return self.send(only).await,
+            Err(several) => several,
         };
-        Ok(send!(write self, action)?.deleted_count)
+        let removes = statements.first().is_some_and(|first| first.effect == Effect::Remove);
+        let (mut counts, mut entries, mut bytes) = (Counts::default(), RawArrayBuf::new(), 0);
+        for statement in statements {
+            let entry = statement.into_entry().map_err(|cause| Error::encode(self.info, cause))?;
+            let size = entry.as_bytes().len();
+            if bytes > 0 && bytes + size > COMMAND_BYTES {
+                counts += self.command(removes, std::mem::take(&mut entries)).await?;
+                bytes = 0;
+            }
+            entries.push(entry);
+            bytes += size;
+        }
+        if bytes > 0 {
+            counts += self.command(removes, entries).await?;
+        }
+        Ok(counts)
+    }
+
+    /// The driver's own call for several statements needs MongoDB 8.
+    async fn command(&self, removes: bool, entries: RawArrayBuf) -> Result<Counts> {
+        let (name, database) = (self.collection.name(), self.server.database());
+        let mut command = match removes {
+            true => bson::rawdoc! { "delete": name, "deletes": entries },
+            false => bson::rawdoc! { "update": name, "updates": entries },
+        };
+        if let (None, Some(concern)) = (&self.settings.transaction, database.write_concern()) {
+            let concern = bson::serialize_to_raw_document_buf(concern)
+                .map_err(mongodb::error::Error::from)?;
+            command.append(bson::cstr!("writeConcern"), concern);
+        }
+        let _leave = self.before_write(None).await?;
+        let action = database.run_raw_command(command).selection_criteria(PRIMARY);
+        let counted = |reply: mongodb::error::Result<Document>| {
+            self.explained(reply.and_then(|reply| Counts::from_reply(&reply)))
+        };
+        match &self.settings.transaction {
+            None => counted(action.await).await,
+            Some(transaction) => {
+                let mut session = transaction.session_for(&self.collection).await?;
+                transaction.answered(counted(action.session(&mut *session).await).await)
+            }
+        }
+    }
+
+    /// Sends a statement for the first match in the order `sort`, and gives that document back, as it
+    /// was if `old` or if it is removed.
+    pub(crate) async fn send_returning(
+        &self,
+        statement: Statement,
+        sort: Option<Document>,
+        old: bool,
+    ) -> Result<Option<RawDocumentBuf>> {
+        let _leave = self.before_write(statement.id()).await?;
+        let (collation, projection) = (statement.collation(), without_patches(self.info));
+        let filter = direct(statement.filter);
+        if statement.effect == Effect::Remove {
+            let options = FindOneAndDeleteOptions::builder()
+                .sort(sort)
+                .collation(collation)
+                .projection(projection)
+                .build();
+            return send!(self, self.collection.find_one_and_delete(filter).with_options(options));
+        }
+        let returning = if old { ReturnDocument::Before } else { ReturnDocument::After };
+        let options = FindOneAndUpdateOptions::builder().sort(sort).collation(collation);
+        let options = options.return_document(returning).projection(projection).build();
+        let update = statement.effect.into_modifications();
+        send!(self, self.collection.find_one_and_update(filter, update).with_options(options))
     }
 
     /// Gives a refusal the error of Tyr's own that it has, if any.

@@ -11,7 +11,7 @@ use crate::query::Condition;
 use crate::read::{Query, Stream, StreamStep};
 use crate::server::{BoxFuture, Cursor};
 use crate::value::{Copies, Findings};
-use crate::write::repair_copies_in;
+use crate::write::repair_copies;
 
 /// One fault in one stored document.
 #[derive(Clone, Debug, PartialEq)]
@@ -144,7 +144,7 @@ impl Check {
                 if copies.write_into(link, &mut document(path.collection(), row)?) {
                     faults.push((row, Fault::StaleCopy(path.to_string())));
                     if self.repair {
-                        repair_copies_in(&self.db, link, &copies, row).await?;
+                        repair_copies(&self.db, link, &copies, &[row]).await?;
                     }
                 }
             }

@@ -1,7 +1,5 @@
 //! Moving history from the patch format to the document format.
 
-use bson::RawDocumentBuf;
-
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, ID, Path, Raw};
@@ -9,18 +7,16 @@ use crate::query::{Condition, Test};
 use crate::read::Query;
 use crate::server::{AfterCommit, BoxFuture};
 use crate::value::{Rows, row_key};
-use crate::write::{Job, insert_rows, tails, take_patches};
+use crate::write::{insert_rows, tails, take_patches};
 
-async fn convert(job: &Job, row: &RawDocumentBuf) -> Result<()> {
-    let (row, collection) = (Raw::of(row), &job.collection);
-    let mut tail =
-        tails(&job.db, collection, Vec::from_iter(row_key(row))).await?.into_values().next();
+async fn convert(db: &Db, collection: &CollectionInfo, row: Raw<'_>) -> Result<()> {
+    let mut tail = tails(db, collection, Vec::from_iter(row_key(row))).await?.into_values().next();
     let mut rows = Rows { collection, rows: Vec::new() };
-    take_patches(job, row)
+    take_patches(db, collection, row)
         .await?
         .into_iter()
         .try_for_each(|state| rows.push(row, &mut tail, state))?;
-    insert_rows(&job.db, rows).await
+    insert_rows(db, rows).await
 }
 
 pub(super) async fn migrate_history(db: &Db, collection: &CollectionInfo) -> Result<u64> {
@@ -33,7 +29,7 @@ pub(super) async fn migrate_history(db: &Db, collection: &CollectionInfo) -> Res
     }
     db.server().require_replica_set("migrating history").await?;
     let patched = Condition::Test(Path::top(collection, HISTORY), Test::Exists);
-    let mut converted = 0;
+    let (db, mut converted) = (&db.on_primary(), 0);
     for id in db.reader().select_all(Query::new(collection, patched.clone()).only(ID)).await? {
         let query = Query::new(
             collection,
@@ -43,7 +39,7 @@ pub(super) async fn migrate_history(db: &Db, collection: &CollectionInfo) -> Res
             let query = query.clone();
             Box::pin(async move {
                 let Some(row) = db.reader().select_first(query).await? else { return Ok(0) };
-                convert(&Job::new(&db, collection), &row).await.map(|()| 1)
+                convert(&db, collection, Raw::of(&row)).await.map(|()| 1)
             })
         };
         converted += db.atomically(&AfterCommit::default(), convert).await?;

@@ -4,7 +4,7 @@ use super::builders::{
     Modify, Updated, Upserted, Write, encode_document, matching, only_tracked, record, returned,
     tracked, updated, updating,
 };
-use super::pipeline::{Extent, Outcome, Selection, Version, WriteRequest};
+use super::request::{Extent, Outcome, Selection, Version, WriteRequest};
 use super::timeline::Timeline;
 use crate::error::{Error, Result};
 use crate::handle::Db;
@@ -430,7 +430,7 @@ impl Db {
             }
             let row = codec::to_raw(&value).map_err(|cause| Error::encode(T::info(), cause))?;
             let mut change = Change::new(None, Some(row));
-            change.terms().past = states?;
+            change.details_mut().past = states?;
             Ok(change)
         };
         let request =

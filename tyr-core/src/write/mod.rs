@@ -1,15 +1,41 @@
 //! Writing: the plan of each write, its stages and its commit.
 //!
+//! A [`Job`] is one call. An update or a removal becomes a `Task`, for which `plan` asks each
+//! stage what it needs. It then goes to the server as one statement (`direct`), or its documents
+//! are read, passed through the stages and committed: `one` at a time, in a `group` of waiting
+//! writers, or in `bulk`. Only the files under `stages` know what a feature does.
+//!
 //! It uses `read` and the floors below.
 
 mod builders;
+mod bulk;
+mod commit;
 mod db;
-mod pipeline;
+mod direct;
+mod group;
+mod insert;
+mod job;
+mod one;
+mod pages;
+mod plan;
+mod queue;
+mod reads;
+mod remove;
+mod replace;
+mod request;
+mod retry;
+mod save;
+mod stage;
 mod stages;
+mod statement;
+mod task;
 mod timeline;
+mod update;
 
 pub use builders::{Modify, Updated, Upserted, Write};
 pub use timeline::Timeline;
 
-pub(crate) use pipeline::{Job, WriteRequest, keyed};
-pub(crate) use stages::{insert_rows, repair_copies_in, tails, take_patches};
+pub(crate) use insert::keyed;
+pub(crate) use job::Job;
+pub(crate) use request::WriteRequest;
+pub(crate) use stages::{insert_rows, repair_copies, tails, take_patches};

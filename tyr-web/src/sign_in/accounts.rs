@@ -44,7 +44,7 @@ pub(crate) struct Credential(pub(super) Id);
 impl Accounts {
     pub(crate) async fn open(db: &Db, def: SignInDef) -> tyr_core::Result<Self> {
         Ok(Self {
-            db: db.clone(),
+            db: tyr_core::__private::trusted(db),
             store: Store::open(db).await?,
             attempts: Attempts::new(def.attempts),
             def,

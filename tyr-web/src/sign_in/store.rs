@@ -68,7 +68,8 @@ impl Store {
             Schema::builder().with::<Row>().build()?,
         );
         db.sync_indexes().await?;
-        Ok(Self(db))
+        // A secondary could still hold a session that has ended.
+        Ok(Self(tyr_core::__private::trusted(&db)))
     }
 }
 

@@ -123,9 +123,9 @@ impl Handlers {
         self.has(collection, |on| on.matches(kind, when))
     }
 
-    pub(crate) fn any_after_write(&self, collection: &CollectionInfo) -> bool {
+    pub(crate) fn any_on_write(&self, collection: &CollectionInfo, when: When) -> bool {
         let writes = [EventKind::Insert, EventKind::Update, EventKind::Remove];
-        self.has(collection, |on| writes.iter().any(|kind| on.matches(*kind, When::Post)))
+        self.has(collection, |on| writes.iter().any(|kind| on.matches(*kind, when)))
     }
 
     pub(crate) fn any_comparing(&self, collection: &CollectionInfo) -> bool {

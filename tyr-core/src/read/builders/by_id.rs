@@ -43,7 +43,12 @@ impl<T: Collection> IntoFuture for FindOne<T> {
     type IntoFuture = BoxFuture<'static, Option<Doc<T>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("find_one", T::info(), async move { Ok(self.0.all().await?.pop()) })
+        traced(
+            "find_one",
+            T::info(),
+            self.0.db.deadline(),
+            async move { Ok(self.0.all().await?.pop()) },
+        )
     }
 }
 
@@ -60,7 +65,7 @@ impl<T: Collection> IntoFuture for ByIds<T> {
     type IntoFuture = BoxFuture<'static, Vec<Option<Doc<T>>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("by_ids", T::info(), async move {
+        traced("by_ids", T::info(), self.db.deadline(), async move {
             let found =
                 self.db.reader().select_keys(T::info(), self.keys.clone(), &Mask::All).await?;
             let present = self

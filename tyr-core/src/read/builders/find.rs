@@ -90,7 +90,7 @@ impl<T: Collection> Find<T> {
     ///
     /// Ties are broken by `_id`, so that no document is on two pages.
     pub fn page(mut self, index: u64, size: u64) -> BoxFuture<'static, Page<Doc<T>>> {
-        traced("page", T::info(), async move {
+        traced("page", T::info(), self.db.deadline(), async move {
             let total = self.db.reader().paginate(&mut self.query, index, size).await?;
             Ok(Page { items: self.all().await?, total })
         })
@@ -98,12 +98,14 @@ impl<T: Collection> Find<T> {
 
     /// How many documents the query would return.
     pub fn count(self) -> BoxFuture<'static, u64> {
-        traced("count", T::info(), async move { self.db.reader().count_matches(self.query).await })
+        traced("count", T::info(), self.db.deadline(), async move {
+            self.db.reader().count_matches(self.query).await
+        })
     }
 
     /// Whether the query would return any document.
     pub fn exists(self) -> BoxFuture<'static, bool> {
-        traced("exists", T::info(), async move {
+        traced("exists", T::info(), self.db.deadline(), async move {
             Ok(self.db.present().reader().select_first(self.query.only(ID)).await?.is_some())
         })
     }
@@ -114,7 +116,7 @@ impl<T: Collection> Find<T> {
         P: AsPath<Root = T, Value: Value, Mode: IsDirect>,
     {
         let path = path.as_path().clone();
-        traced("distinct", T::info(), async move {
+        traced("distinct", T::info(), self.db.deadline(), async move {
             let values = self.db.reader().distinct_values(self.query, &path).await?;
             let decoded = values.iter().map(codec::from_bson).collect::<Result<_, _>>();
             decoded.map_err(|cause| Error::Decode {
@@ -132,7 +134,7 @@ impl<T: Collection> Find<T> {
         stages: impl IntoIterator<Item = Document>,
     ) -> BoxFuture<'static, Vec<V>> {
         let stages = stages.into_iter().collect();
-        traced("aggregate", T::info(), async move {
+        traced("aggregate", T::info(), self.db.deadline(), async move {
             // A stage can read any field, and any other collection.
             self.db.driver_database()?;
             let results = self.db.reader().select_through(self.query, stages).await?;
@@ -175,6 +177,6 @@ impl<T: Collection> IntoFuture for Find<T> {
     type IntoFuture = BoxFuture<'static, Vec<Doc<T>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("find", T::info(), self.all())
+        traced("find", T::info(), self.db.deadline(), self.all())
     }
 }

@@ -160,7 +160,7 @@ impl Records {
 
     /// As [`Find::page`](super::Find::page).
     pub fn page(mut self, index: u64, size: u64) -> BoxFuture<'static, Page<Record>> {
-        traced("page", &self.query.collection.clone(), async move {
+        traced("page", &self.query.collection.clone(), self.db.deadline(), async move {
             let total = self.db.reader().paginate(&mut self.query, index, size).await?;
             Ok(Page { items: self.await?, total })
         })
@@ -168,7 +168,7 @@ impl Records {
 
     /// How many documents the query would return.
     pub fn count(self) -> BoxFuture<'static, u64> {
-        traced("count", &self.query.collection.clone(), async move {
+        traced("count", &self.query.collection.clone(), self.db.deadline(), async move {
             self.db.reader().count_matches(self.query).await
         })
     }
@@ -178,7 +178,7 @@ impl Records {
         let path = path
             .into_path(&self.query.collection)
             .map(|path| if path.ty().is_list() { path.each() } else { path });
-        traced("distinct", &self.query.collection.clone(), async move {
+        traced("distinct", &self.query.collection.clone(), self.db.deadline(), async move {
             self.db.reader().distinct_values(self.query, &path?).await
         })
     }
@@ -189,7 +189,7 @@ impl Records {
     }
 
     fn step(self, cursor: Option<Cursor>) -> BoxFuture<'static, Option<StreamStep<Record>>> {
-        traced("stream", &self.query.collection.clone(), async move {
+        traced("stream", &self.query.collection.clone(), self.db.deadline(), async move {
             let mut cursor = match cursor {
                 Some(cursor) => cursor,
                 None => self.open().await?,
@@ -234,7 +234,7 @@ impl IntoFuture for Records {
     type IntoFuture = BoxFuture<'static, Vec<Record>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("find", &self.query.collection.clone(), async move {
+        traced("find", &self.query.collection.clone(), self.db.deadline(), async move {
             let rows = self.open().await?.into_rows().await?;
             self.finish(rows).await
         })

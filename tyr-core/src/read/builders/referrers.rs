@@ -115,7 +115,7 @@ impl<T: Collection> IntoFuture for Referrers<T> {
 
     fn into_future(self) -> Self::IntoFuture {
         let Self { find: Find { db, query, plan, .. }, link, parents } = self;
-        traced("referrers", T::info(), async move {
+        traced("referrers", T::info(), db.deadline(), async move {
             let rows = db.reader().referring_rows(query, &link, &parents).await?;
             let of = |parent| rows.get(parent).map_or(&[][..], Vec::as_slice);
             let all = parents.iter().flat_map(of).map(|row| Doc::read(Raw::of(row)));

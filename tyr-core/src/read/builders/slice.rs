@@ -113,6 +113,6 @@ impl<V: Value> IntoFuture for Slice<V> {
     type IntoFuture = BoxFuture<'static, Vec<V>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("slice", &self.query.collection.clone(), self.run())
+        traced("slice", &self.query.collection.clone(), self.db.deadline(), self.run())
     }
 }

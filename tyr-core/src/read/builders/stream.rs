@@ -52,7 +52,7 @@ fn documents<T: Collection>(
     find: Find<T>,
     cursor: Option<Cursor>,
 ) -> BoxFuture<'static, Option<StreamStep<Doc<T>>>> {
-    traced("stream", T::info(), async move {
+    traced("stream", T::info(), find.db.deadline(), async move {
         let mut cursor = match cursor {
             Some(cursor) => cursor,
             None => find.db.reader().select(find.query.clone()).await?,

@@ -68,7 +68,7 @@ impl<T: Collection> Find<T> {
     /// As [`Db::find`]; a subscribe handler's error; and if the server is standalone or the handle
     /// is in a transaction.
     pub fn subscribe(self) -> BoxFuture<'static, Live<Doc<T>, Id<T>>> {
-        traced("subscribe", T::info(), async move {
+        traced("subscribe", T::info(), self.db.deadline(), async move {
             let (db, query) = (self.db.clone(), self.query.clone());
             let read = move |rows: Vec<RawDocumentBuf>| -> BoxFuture<'static, _> {
                 let find = self.clone();
@@ -91,7 +91,7 @@ impl Records {
     ///
     /// As [`Find::subscribe`].
     pub fn subscribe(self) -> BoxFuture<'static, Live<Record, KeyValue>> {
-        traced("subscribe", &self.query.collection.clone(), async move {
+        traced("subscribe", &self.query.collection.clone(), self.db.deadline(), async move {
             let (db, query) = (self.db.clone(), self.for_rows()?);
             let read = move |rows| -> BoxFuture<'static, _> {
                 let records = self.clone();

@@ -76,7 +76,7 @@ impl Watch {
         }
         let mut watch = Self {
             db: db.reading_committed(),
-            is_portable: query.condition.is_portable(),
+            is_portable: db.reader().is_portable(&query).await?,
             query,
             known: HashMap::default(),
             hasher: RandomState::new(),

@@ -69,7 +69,7 @@ impl<T: Collection> Find<T> {
     /// As [`Db::find`](crate::Db::find). [`Error::Decode`] also names a link that dangles where the
     /// view has no `Option`, and [`Error::Query`] a view that contains itself.
     pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Vec<V>> {
-        traced("view", T::info(), async move {
+        traced("view", T::info(), self.db.deadline(), async move {
             let mut planner = Planner::default();
             let reading = planner.view::<V>(&Path::root(T::info()));
             planner.plan.error.clone().map_or(Ok(()), Err)?;

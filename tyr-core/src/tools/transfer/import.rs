@@ -147,7 +147,7 @@ impl Run<'_> {
             job.options.skip_timestamps = true;
             let (written, error) = match job.run(WriteRequest::insert(part.to_vec())).await {
                 Ok(outcome) => (part.len(), outcome.late),
-                Err(Error::Incomplete { written, cause }) => (written as usize, Some(*cause)),
+                Err(Error::Incomplete { written, cause, .. }) => (written as usize, Some(*cause)),
                 Err(error) if matches!(error, Error::Driver(_)) || self.db.is_in_transaction() => {
                     (0, Some(error))
                 }

@@ -5,7 +5,7 @@ use bson::RawDocumentBuf;
 use crate::error::{Error, Result};
 use crate::query::Change;
 use crate::value::{Collection, Doc, Fate, Tracked, codec};
-use crate::write::pipeline::Outcome;
+use crate::write::request::Outcome;
 
 pub(crate) fn encode_document<T: Collection>(value: &T) -> Result<RawDocumentBuf> {
     codec::to_raw(value).map_err(|cause| Error::encode(T::info(), cause))

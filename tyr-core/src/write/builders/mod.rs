@@ -10,7 +10,8 @@ pub(crate) use operator::{matching, returned, updated, updating};
 
 use std::marker::PhantomData;
 
-use super::pipeline::{Job, Outcome, WriteRequest};
+use super::job::Job;
+use super::request::{Outcome, WriteRequest};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::CollectionInfo;
@@ -47,7 +48,7 @@ impl<'a, O, Kind> Write<'a, O, Kind> {
     /// Names the author in the history, in place of the handle's caller. A handle with a caller
     /// refuses anyone else.
     pub fn author(mut self, author: Uid) -> Self {
-        if self.job.is_guarded()
+        if self.job.asked.is_guarded()
             && self.job.db.caller().and_then(|caller| caller.uid()) != Some(&author)
         {
             self.request = Err(Error::forbidden("you may not write in another's name"));
@@ -85,7 +86,7 @@ impl<'a, O: 'a, Kind> IntoFuture for Write<'a, O, Kind> {
     }
 }
 
-/// Not generic, so that the pipeline is compiled once.
+/// Not generic, so that the write path is compiled once.
 fn run(job: Job, request: Result<WriteRequest>) -> BoxFuture<'static, Outcome> {
     match request {
         Ok(request) => job.run(request),

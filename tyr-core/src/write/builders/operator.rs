@@ -6,7 +6,7 @@ use crate::meta::Raw;
 use crate::query::{Filter, Sort, Update};
 use crate::read::Query;
 use crate::value::{Collection, Doc, Stored};
-use crate::write::pipeline::{Extent, Outcome, Selection, Version, WriteRequest};
+use crate::write::request::{Extent, Outcome, Selection, Version, WriteRequest};
 
 /// What an update did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,12 +1,67 @@
 //! What happens to every document between the caller and the server.
 
+mod access;
+mod computed;
 mod copies;
+mod fit;
+mod handlers;
 mod history;
+mod indexes;
+mod key;
+mod on_delete;
+mod rules;
+mod size;
+mod stamps;
+mod version;
 
-pub(crate) use copies::{
-    confirm, fill_copies, is_outdated_by, outdated_keys, refresh, repair_copies_in, settle,
-};
-pub(crate) use history::{
-    append_rows, entry_for, explain_size, insert_rows, is_noted, tails, take_patches,
-    with_first_patches,
-};
+use super::job::Job;
+use super::stage::Stage;
+
+pub(crate) use copies::repair_copies;
+pub(crate) use history::{insert_rows, tails, take_patches};
+pub(super) use on_delete::Removed;
+
+/// Every stage, in the order in which a document meets them.
+static ALL: [&dyn Stage; 14] = [
+    &key::Key,
+    &access::Access,
+    &handlers::Handlers,
+    &key::KeyAfterHandlers,
+    &stamps::Stamps,
+    &version::Versioning,
+    &fit::Fit,
+    &computed::Computed,
+    &rules::Rules,
+    &history::History,
+    &on_delete::Referrers,
+    &copies::Copying,
+    &size::Size,
+    &indexes::UniqueIndexes,
+];
+
+/// Some of the stages: a bit for each.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Stages(u32);
+
+impl Stages {
+    pub(super) fn of(job: &Job) -> Self {
+        Self(ALL.iter().enumerate().map(|(at, stage)| u32::from(stage.applies(job)) << at).sum())
+    }
+
+    pub(super) fn iter(self) -> impl Iterator<Item = &'static dyn Stage> {
+        ALL.into_iter()
+            .enumerate()
+            .filter(move |(at, _)| self.0 >> at & 1 == 1)
+            .map(|(_, stage)| stage)
+    }
+
+    pub(super) fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// Those that come before the first to pass `test`.
+    pub(super) fn before(self, test: impl Fn(&dyn Stage) -> bool) -> Self {
+        let end = (0..ALL.len()).find(|&at| self.0 >> at & 1 == 1 && test(ALL[at]));
+        Self(self.0 & ((1 << end.unwrap_or(ALL.len())) - 1))
+    }
+}

@@ -5,18 +5,125 @@
 
 mod refresh;
 
-pub(crate) use refresh::{
-    confirm, is_outdated_by, outdated_keys, refresh, repair_copies_in, settle,
-};
-
+use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle};
 use crate::error::{Error, Result, document};
-use crate::handle::Db;
-use crate::meta::{CollectionInfo, LinkInfo};
-use crate::query::Change;
+use crate::handle::{Db, EventKind};
+use crate::meta::{CollectionInfo, LinkInfo, has_copies, holds_copies};
+use crate::query::{Change, Operations};
+use crate::server::BoxFuture;
 use crate::value::{Copies, codec};
+use crate::write::commit::Part;
+use crate::write::job::Job;
+use crate::write::reads::Reads;
+use crate::write::stage::{Atomicity, Cause, Needs, Stage};
+use crate::write::task::{Intent, Task};
+
+pub(crate) use refresh::repair_copies;
+
+pub(super) struct Copying;
+
+struct HoldsCopies(bool);
+
+fn makes_copies(job: &Job) -> bool {
+    job.collection.derived(|collection| HoldsCopies(has_copies(collection))).0
+}
+
+/// The links that copy from this collection.
+fn copying_links(job: &Job) -> impl Iterator<Item = &LinkInfo> {
+    job.db
+        .schema()
+        .dependants(&job.collection)
+        .iter()
+        .filter(|link| link.field().copy_name().is_some())
+}
+
+/// Whether these operations change a link that has a copy, or a field that is copied.
+fn is_affected(job: &Job, operations: &Operations) -> bool {
+    let copied = copying_links(job).flat_map(|link| link.field().denormal());
+    let linking = job.collection.fields().iter().filter(|field| operations.touches(field.name()));
+    copied.into_iter().any(|name| operations.touches(name)) || linking.into_iter().any(holds_copies)
+}
+
+impl Stage for Copying {
+    fn applies(&self, job: &Job) -> bool {
+        copying_links(job).next().is_some() || makes_copies(job)
+    }
+
+    fn follows_up(&self, _: &Job) -> bool {
+        true
+    }
+
+    fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
+        let removes_target =
+            task.kind() == EventKind::Remove && copying_links(&task.job).next().is_some();
+        needs.documents |= removes_target || is_affected(&task.job, operations);
+        Ok(())
+    }
+
+    fn prepare<'a>(
+        &self,
+        job: &'a Job,
+        changes: &'a mut Vec<Change>,
+        _: Cause<'a>,
+    ) -> Option<BoxFuture<'a, ()>> {
+        let filling = async move {
+            let copied = fill_copies(&job.db, &job.collection, changes).await?;
+            job.after_commit.push(confirm(job.db.outside_transaction(), copied));
+            Ok(())
+        };
+        makes_copies(job).then(|| Box::pin(filling) as _)
+    }
+
+    fn ends_rehearsal(&self, _: &Task) -> bool {
+        true
+    }
+
+    /// What a caller read lacks the copies, and without a caller they may have been refreshed.
+    fn reads(&self, job: &Job, intent: Intent<'_>) -> Reads {
+        match intent {
+            Intent::Update(operations) if is_affected(job, operations) => Reads::keys([]),
+            Intent::Rewrite => Reads::All,
+            _ => Reads::NOTHING,
+        }
+    }
+
+    fn atomicity(&self, job: &Job, change: &Change) -> Atomicity {
+        match change.before.is_some() && copying_links(job).any(|link| is_outdated_by(link, change))
+        {
+            true => Atomicity::Preferred,
+            false => Atomicity::Unneeded,
+        }
+    }
+
+    fn in_commit<'a>(&self, db: &'a Db, parts: &'a [Part<'a>]) -> Option<BoxFuture<'a, ()>> {
+        let job = parts
+            .first()
+            .filter(|first| db.is_in_transaction() && first.change.before.is_some())?
+            .job;
+        Some(Box::pin(async move {
+            let changes: Vec<_> = parts.iter().map(|part| part.change).collect();
+            for link in copying_links(job) {
+                refresh(db, link, outdated_keys(link, &changes)).await?;
+            }
+            Ok(())
+        }))
+    }
+
+    /// A copy made by a write that ran beside this one is seen only after both commit.
+    fn after_commit(&self, job: &Job, changes: &[&Change], _: Cause<'_>) {
+        for link in copying_links(job) {
+            job.after_commit.push(settle(
+                job.db.outside_transaction(),
+                link.clone(),
+                outdated_keys(link, changes),
+                None,
+            ));
+        }
+    }
+}
 
 /// Makes the copies in every top-level field that a change alters, and says what it copied.
-pub(crate) async fn fill_copies(
+async fn fill_copies(
     db: &Db,
     collection: &CollectionInfo,
     changes: &mut [Change],

@@ -3,40 +3,44 @@
 
 use std::time::{Duration, Instant};
 
-use bson::doc;
+use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
 use crate::handle::Db;
 use crate::meta::{KeyValue, LinkInfo, Raw, Step};
 use crate::query::{Change, Condition, Test, difference};
 use crate::read::{Query, key_chunks};
-use crate::server::{BoxFuture, wait_out};
+use crate::server::{BoxFuture, Effect, Statement, wait_out};
 use crate::value::{Copies, codec};
-use crate::write::pipeline::Job;
+use crate::write::pages::PAGE;
+use crate::write::reads::{these_documents, this_document, unchanged};
 
 /// A target that keeps changing is left to the last write that changes it.
 const MAX_ROUNDS: usize = 16;
+/// Of the keys and copies in one statement.
+const MAX_STATEMENT_BYTES: usize = 4 << 20;
+
 /// How long a refresh outlasts a failover. The driver does not retry an update of many documents.
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Whether a change of a link's target alters what is copied.
-pub(crate) fn is_outdated_by(link: &LinkInfo, change: &Change) -> bool {
+pub(super) fn is_outdated_by(link: &LinkInfo, change: &Change) -> bool {
     let comes_or_goes = change.before.is_none() || change.after.is_none();
     link.field().copy_name().is_some()
         && (comes_or_goes || link.field().denormal().iter().any(|name| change.alters(name)))
 }
 
-pub(crate) fn outdated_keys(link: &LinkInfo, changes: &[&Change]) -> Vec<KeyValue> {
+pub(super) fn outdated_keys(link: &LinkInfo, changes: &[&Change]) -> Vec<KeyValue> {
     let outdating = changes.iter().filter(|change| is_outdated_by(link, change));
     outdating.filter_map(|change| KeyValue::of(link.target()?, change.row())).collect()
 }
 
-pub(crate) async fn refresh(db: &Db, link: &LinkInfo, keys: Vec<KeyValue>) -> Result<()> {
+pub(super) async fn refresh(db: &Db, link: &LinkInfo, keys: Vec<KeyValue>) -> Result<()> {
     write(db, link, &Copies::read(db, link, keys).await?).await
 }
 
 /// Refreshes until the targets are what was last written. `written` is what is there already.
-pub(crate) fn settle(
+pub(super) fn settle(
     db: Db,
     link: LinkInfo,
     keys: Vec<KeyValue>,
@@ -76,7 +80,7 @@ async fn catch_up(
 }
 
 /// Checks that the targets which a write copied did not change while it was on its way.
-pub(crate) fn confirm(db: Db, copied: Vec<(LinkInfo, Copies)>) -> BoxFuture<'static, ()> {
+pub(super) fn confirm(db: Db, copied: Vec<(LinkInfo, Copies)>) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         for (link, copies) in copied {
             settle(db.clone(), link, copies.0.keys().cloned().collect(), Some(copies)).await?;
@@ -88,71 +92,94 @@ pub(crate) fn confirm(db: Db, copied: Vec<(LinkInfo, Copies)>) -> BoxFuture<'sta
 async fn write(db: &Db, link: &LinkInfo, copies: &Copies) -> Result<()> {
     let (path, collection) = (link.path(), link.path().collection());
     let is_plain = path.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
-    if let (true, Some(name), Ok([(key, copy)])) =
-        (is_plain, link.field().copy_name(), <[_; 1]>::try_from(Vec::from_iter(&copies.0)))
-    {
-        let place = path.prefix(path.segments.len() - 1).named(name).dotted(None);
-        let filter = doc! { path.dotted(None): key.clone(), &place: { "$ne": copy } };
-        return db
-            .wire(collection)
-            .update_many(filter, doc! { "$set": { place: copy } })
-            .await
-            .map(drop);
-    }
-    for chunk in key_chunks(copies.0.keys().cloned()) {
-        let mut rows = db
-            .reader()
-            .select(Query::new(collection, Condition::test(path, Test::In(chunk))))
-            .await?;
-        while let Some(batch) = rows.next().await? {
-            for row in batch.documents()? {
-                repair_copies_in(db, link, copies, row).await?;
+    let Some(name) = link.field().copy_name().filter(|_| is_plain) else {
+        for chunk in key_chunks(copies.0.keys().cloned()) {
+            let mut rows = db
+                .reader()
+                .select(Query::new(collection, Condition::test(path, Test::In(chunk))))
+                .await?;
+            while let Some(batch) = rows.next().await? {
+                repair_copies(db, link, copies, &Vec::from_iter(batch.documents()?)).await?;
             }
         }
+        return Ok(());
+    };
+    let (place, link_place) =
+        (path.prefix(path.segments.len() - 1).named(name).dotted(None), path.dotted(None));
+    let mut rest = &Vec::from_iter(&copies.0)[..];
+    while !rest.is_empty() {
+        let mut bytes = 0;
+        let fitting = rest.iter().take(PAGE).take_while(|(key, copy)| {
+            bytes += 2 * key.size()
+                + codec::to_raw(&doc! { "": copy }).map_or(0, |raw| raw.as_bytes().len());
+            bytes <= MAX_STATEMENT_BYTES
+        });
+        let chunk;
+        (chunk, rest) = rest.split_at(fitting.count().max(1));
+        let (keys, values): (Vec<Bson>, Vec<&Bson>) =
+            chunk.iter().map(|(key, copy)| (Bson::from((*key).clone()), *copy)).unzip();
+        let effect = match values[..] {
+            [only] => Effect::Operators(doc! { "$set": { &place: only } }),
+            _ => {
+                let at =
+                    doc! { "$indexOfArray": [{ "$literal": &keys }, format!("${link_place}")] };
+                let copy = doc! { "$arrayElemAt": [{ "$literal": values }, "$$at"] };
+                let known = doc! { "$cond": [{ "$gte": ["$$at", 0] }, copy, format!("${place}")] };
+                Effect::Pipeline(vec![
+                    doc! { "$set": { &place: { "$let": { "vars": { "at": at }, "in": known } } } },
+                ])
+            }
+        };
+        let exact = db.reader().confuses_keys(link, &keys).await?;
+        db.wire(collection)
+            .send(Statement {
+                exact,
+                ..Statement::many(doc! { &link_place: { "$in": keys } }, effect)
+            })
+            .await?;
     }
     Ok(())
 }
 
-/// Writes into one document those of `copies` that are stale there.
-pub(crate) async fn repair_copies_in(
+/// Writes into some documents those of `copies` that are stale there.
+pub(crate) async fn repair_copies(
     db: &Db,
     link: &LinkInfo,
     copies: &Copies,
-    row: Raw<'_>,
+    rows: &[Raw<'_>],
 ) -> Result<()> {
-    let (collection, mut row) = (link.path().collection(), row.to_owned());
-    let job = Job::new(db, collection);
-    let names: Vec<_> = link
-        .path()
-        .fields()
-        .take(1)
-        .flat_map(|top| [Some(top.name()), top.copy_name()])
-        .flatten()
-        .collect();
+    let (collection, mut current) =
+        (link.path().collection(), Vec::from_iter(rows.iter().copied().map(Raw::to_owned)));
     for _ in 0..MAX_ROUNDS {
-        let (before, mut fields) = (Raw::of(&row), document(collection, Raw::of(&row))?);
-        if !copies.write_into(link, &mut fields) {
+        let repairs =
+            current.iter().filter_map(|row| repair(link, copies, Raw::of(row)).transpose());
+        let statements = repairs.collect::<Result<Vec<_>>>()?;
+        // A repair that has landed is not found needed again, so it need not be known which missed.
+        if statements.len() as u64 == db.wire(collection).send_all(statements).await?.matched {
             break;
         }
-        let after = codec::to_raw(&fields).map_err(|cause| Error::encode(collection, cause))?;
-        let changes = difference(collection, before, Raw::of(&after), false)
-            .map_err(|cause| Error::decode(collection, before, cause))?;
-        let Some(update) =
-            changes.map(|changes| changes.operations.render()).transpose()?.flatten()
-        else {
-            break;
-        };
-        let filter = job.identity(before)?.and(job.unchanged(before, names.iter().copied())?);
-        if db.wire(collection).update_one(filter.render()?, update, false).await?.matched_count > 0
-        {
-            break;
-        }
-        let Some(again) =
-            db.reader().select_first(Query::new(collection, job.identity(before)?)).await?
-        else {
-            break;
-        };
-        row = again;
+        let again = Query::new(collection, these_documents(collection, rows.iter().copied())?);
+        current = db.on_primary().reader().select_all(again).await?;
     }
     Ok(())
+}
+
+/// `None` if no copy in the document is stale.
+fn repair(link: &LinkInfo, copies: &Copies, before: Raw<'_>) -> Result<Option<Statement>> {
+    let collection = link.path().collection();
+    let mut fields = document(collection, before)?;
+    if !copies.write_into(link, &mut fields) {
+        return Ok(None);
+    }
+    let after = codec::to_raw(&fields).map_err(|cause| Error::encode(collection, cause))?;
+    let changes = difference(collection, before, Raw::of(&after), false)
+        .map_err(|cause| Error::decode(collection, before, cause))?;
+    let Some(update) = changes.map(|changes| changes.operations.render()).transpose()?.flatten()
+    else {
+        return Ok(None);
+    };
+    let names =
+        link.path().fields().take(1).flat_map(|top| [Some(top.name()), top.copy_name()]).flatten();
+    let filter = this_document(collection, before)?.and(unchanged(collection, before, names)?);
+    Ok(Some(Statement::one(filter.render()?, Effect::Operators(update))))
 }

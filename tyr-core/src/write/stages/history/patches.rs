@@ -1,24 +1,24 @@
 //! The patch format: the entry that a write adds to a document's `_history`.
 
-use bson::{DateTime, Document, RawDocumentBuf, doc};
+use bson::{Bson, DateTime, Document, RawDocumentBuf, doc};
 
-use super::{is_explained, note_of};
+use super::{is_explained, note_of, recorded_as};
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Raw, Tag, id_of, with_fields};
-use crate::query::{Change, Condition};
-use crate::server::is_too_large;
+use crate::meta::{HISTORY, HistoryFormat, Raw, Tag, with_fields};
+use crate::query::{Change, Condition, Operations};
 use crate::value::{
     INSERT, SILENT, codec, historical_keys, historical_part, patch, patch_entry, picked,
 };
-use crate::write::pipeline::Job;
+use crate::write::job::Job;
+use crate::write::reads::unchanged;
 
 /// The entry to append with a change, and what must hold for it to fit the chain.
-pub(crate) fn entry_for(job: &Job, change: &Change) -> Result<Option<(Document, Condition)>> {
+pub(super) fn entry_for(job: &Job, change: &Change) -> Result<Option<(Document, Condition)>> {
     let collection = &job.collection;
     let (Some(before), Some(after)) = (change.before(), change.after()) else { return Ok(None) };
     // Once the format is `document`, a write with history moves the entries there.
     if collection.history_format() != Some(HistoryFormat::Patch)
-        && (job.history().is_some() || change.latest().is_none())
+        && (recorded_as(job).is_some() || change.latest().is_none())
     {
         return Ok(None);
     }
@@ -27,7 +27,7 @@ pub(crate) fn entry_for(job: &Job, change: &Change) -> Result<Option<(Document, 
         let [new, old] = [after, before].map(|row| picked(collection, row, keys.iter().copied()));
         Ok::<_, Error>(patch::diff(&new?, &old?))
     };
-    let (entry, time) = if job.history().is_some() {
+    let (entry, time) = if recorded_as(job).is_some() {
         let patch = backwards(&altered)?;
         if patch.is_empty() && !is_explained(job) {
             return Ok(None);
@@ -48,13 +48,13 @@ pub(crate) fn entry_for(job: &Job, change: &Change) -> Result<Option<(Document, 
     };
     let in_order =
         Condition::Raw(doc! { format!("{HISTORY}.o"): { "$not": { "$gt": time as f64 } } });
-    Ok(Some((entry, job.unchanged(before, altered)?.and(in_order))))
+    Ok(Some((entry, unchanged(collection, before, altered)?.and(in_order))))
 }
 
 /// A new document with the entries that it starts with, if it has any.
-pub(crate) fn with_first_patches(job: &Job, change: &Change) -> Result<Option<RawDocumentBuf>> {
-    let past = change.terms.as_ref().map_or(&[][..], |terms| &terms.past);
-    if job.history() != Some(HistoryFormat::Patch) || past.is_empty() && !is_explained(job) {
+pub(super) fn with_first_patches(job: &Job, change: &Change) -> Result<Option<RawDocumentBuf>> {
+    let past = &change.details().past;
+    if recorded_as(job) != Some(HistoryFormat::Patch) || past.is_empty() && !is_explained(job) {
         return Ok(None);
     }
     let present = historical_part(&job.collection, change.row())?;
@@ -77,10 +77,30 @@ pub(crate) fn with_first_patches(job: &Job, change: &Change) -> Result<Option<Ra
         .map_err(unstorable)
 }
 
-/// Names the remedy if it was the history that left no room for a write.
-pub(crate) fn explain_size(collection: &CollectionInfo, before: Raw<'_>, error: Error) -> Error {
-    match is_too_large(&error) && collection.history_format() == Some(HistoryFormat::Patch) {
-        true => Error::HistoryFull { collection: collection.name(), id: id_of(collection, before) },
-        false => error,
+/// The next value of `_history` as an expression, if the server can work the entry out.
+pub(super) fn derived_patches(job: &Job, operations: &Operations) -> Option<Bson> {
+    let values =
+        operations.as_expressions().filter(|_| recorded_as(job) == Some(HistoryFormat::Patch))?;
+    let (mut patch, mut calls_for_entry) = (Document::new(), Vec::new());
+    for (key, new) in values {
+        let old = format!("${key}");
+        let differs = doc! { "$ne": [&old, new] };
+        let is_historical = historical_keys(&job.collection).any(|name| name == key);
+        if is_historical {
+            let back = doc! { "$cond": [{ "$eq": [{ "$type": &old }, "missing"] }, 0, [&old]] };
+            patch.insert(key, doc! { "$cond": [&differs, back, "$$REMOVE"] });
+        }
+        calls_for_entry.extend((is_historical || is_explained(job)).then_some(differs));
     }
+    let (history, now) = (format!("${HISTORY}"), DateTime::now().timestamp_millis());
+    let literal = |(key, value): (String, Bson)| (key, Bson::from(doc! { "$literal": value }));
+    let mut entry: Document =
+        patch_entry(&note_of(job, now), Document::new()).into_iter().map(literal).collect();
+    let latest = doc! { "$getField": { "field": "o", "input": { "$last": &history } } };
+    entry.insert("o", doc! { "$toDouble": { "$max": [now as f64, latest] } });
+    if !patch.is_empty() {
+        entry.insert("p", patch);
+    }
+    let longer = doc! { "$concatArrays": [{ "$ifNull": [&history, []] }, [entry]] };
+    Some(doc! { "$cond": [{ "$or": calls_for_entry }, longer, history] }.into())
 }

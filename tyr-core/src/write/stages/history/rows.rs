@@ -1,20 +1,21 @@
 //! The document format: the rows that a write adds.
 
 use bson::{DateTime, doc};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use super::{is_noted, note_of};
+use super::note_of;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{CREATED_AT, CollectionInfo, HISTORY, ID, KeyValue, Raw, with_fields};
-use crate::query::{Change, Condition};
+use crate::query::Condition;
 use crate::read::{Patches, Query, key_chunks};
-use crate::server::Fetch;
+use crate::server::{Effect, Fetch, Statement};
 use crate::value::{
     Note, OF, ON, Rows, SEQUENCE, State, Tail, date_in, historical_part, history_index,
     history_table, row_key, states_from_patches,
 };
-use crate::write::pipeline::Job;
+use crate::write::commit::Part;
+use crate::write::reads::{RowId, this_document};
 
 pub(crate) async fn tails(
     db: &Db,
@@ -59,22 +60,29 @@ pub(crate) async fn tails(
     Ok(tails)
 }
 
-/// Writes the rows of changes that the same transaction has just stored.
-pub(crate) async fn append_rows(job: &Job, changes: &[&Change]) -> Result<()> {
-    let (db, collection, now) = (&job.db, &job.collection, DateTime::now().timestamp_millis());
-    let changes: Vec<_> = changes.iter().filter(|change| is_noted(job, change)).collect();
-    let tails =
-        tails(db, collection, changes.iter().filter_map(|change| row_key(change.row())).collect())
-            .await?;
-    let mut rows = Rows { collection, rows: Vec::new() };
-    for change in changes {
-        let (row, mut tail) =
-            (change.row(), row_key(change.row()).and_then(|id| tails.get(&id).copied()));
-        let mut earlier = change.terms.as_ref().map(|terms| terms.past.clone()).unwrap_or_default();
+/// Writes the rows of changes that the transaction `db` has just stored.
+pub(super) async fn append_rows(
+    db: &Db,
+    collection: &CollectionInfo,
+    parts: Vec<Part<'_>>,
+) -> Result<()> {
+    let ids: HashSet<_> = parts.iter().filter_map(|part| row_key(part.change.row())).collect();
+    let mut tails = tails(db, collection, ids.into_iter().collect()).await?;
+    let (mut rows, now) =
+        (Rows { collection, rows: Vec::new() }, DateTime::now().timestamp_millis());
+    let mut unpatched = HashSet::default();
+    for Part { job, change, .. } in parts {
+        let (row, id) = (change.row(), row_key(change.row()));
+        let mut tail = id.as_ref().and_then(|id| tails.get(id).copied());
+        let mut earlier = change.details().past.clone();
         let note = earlier.pop().map_or_else(|| note_of(job, now), |present| present.note);
         match change.before() {
-            Some(before) if change.latest().is_some() && change.after.is_some() => {
-                earlier = take_patches(job, before).await?
+            Some(before)
+                if change.latest().is_some()
+                    && change.after.is_some()
+                    && unpatched.insert(RowId::of(row)) =>
+            {
+                earlier = take_patches(db, collection, before).await?;
             }
             // The document is older than its history, whose first row is the state it was found in.
             Some(before) if tail.is_none() => {
@@ -93,6 +101,7 @@ pub(crate) async fn append_rows(job: &Job, changes: &[&Change]) -> Result<()> {
             removed: change.after.is_none(),
         });
         earlier.into_iter().try_for_each(|state| rows.push(row, &mut tail, state))?;
+        tails.extend(id.zip(tail));
     }
     insert_rows(db, rows).await
 }
@@ -102,16 +111,20 @@ pub(crate) async fn insert_rows(db: &Db, Rows { collection, rows }: Rows<'_>) ->
 }
 
 /// Removes a stored document's `_history`, and gives the states that lead up to `before`.
-pub(crate) async fn take_patches(job: &Job, before: Raw<'_>) -> Result<Vec<State>> {
-    let (db, collection) = (&job.db, &job.collection);
+pub(crate) async fn take_patches(
+    db: &Db,
+    collection: &CollectionInfo,
+    before: Raw<'_>,
+) -> Result<Vec<State>> {
     let identity = Condition::has_row_id(collection, before)?;
     let stored = db
         .reader()
         .select_first(Query { patches: Patches::All, ..Query::new(collection, identity) })
         .await?;
     let Some(stored) = stored.as_deref().map(Raw::of) else { return Ok(Vec::new()) };
+    let unset = Effect::Operators(doc! { "$unset": { HISTORY: "" } });
     db.wire(collection)
-        .update_one(job.identity(stored)?.render()?, doc! { "$unset": { HISTORY: "" } }, false)
+        .send(Statement::one(this_document(collection, stored)?.render()?, unset))
         .await?;
     let whole = with_fields(before, &[(HISTORY, stored.get(HISTORY))])
         .map_err(|cause| Error::encode(collection, cause))?;

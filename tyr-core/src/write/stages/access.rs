@@ -1,31 +1,89 @@
 //! The guard's part in a write.
 
-use super::{Extent, Job, Selection};
 use crate::error::{Error, Result};
-use crate::handle::Action;
-use crate::meta::{CREATED_AT, Mask, Path, Raw, UPDATED_AT, identity};
+use crate::handle::{Action, When};
+use crate::meta::{ID, Mask, Path, Raw, id_of, identity};
 use crate::query::{Change, Condition, Operation, Operations, Operator};
-use crate::read::{Guard, changed_outside, probed};
+use crate::read::{Guard, Query, changed_outside, probed};
+use crate::server::BoxFuture;
 use crate::value::{codec, completed, without_copies};
+use crate::write::job::Job;
+use crate::write::reads::Reads;
+use crate::write::request::{Extent, Selection};
+use crate::write::stage::{Cause, Needs, Stage};
+use crate::write::task::{Intent, Task};
+
+pub(super) struct Access;
+
+impl Stage for Access {
+    fn applies(&self, job: &Job) -> bool {
+        job.asked.is_guarded() || job.options.read.is_some()
+    }
+
+    /// The selection is already narrowed to the grants. That is enough while the write cannot move
+    /// a document out of them, and names nothing that the caller has only a part of.
+    fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
+        let Some(guard) = &task.job.guard else { return Ok(()) };
+        let is_touched = |path: &Path| path.first_key().is_none_or(|key| operations.touches(key));
+        needs.documents |= guard.tested_paths().is_none_or(|paths| paths.iter().any(is_touched));
+        let asked = task.operations().into_iter().flat_map(Operations::on_existing);
+        for Operation { path, .. } in asked.filter(|operation| !is_leaf(operation)) {
+            match guard.condition(&Mask::of_route(&path.segments)) {
+                Ok(condition) => needs.conditions.push(condition),
+                Err(_) => needs.documents = true,
+            }
+        }
+        // Handlers are not to hear of a write that turns out to be forbidden.
+        needs.documents |=
+            [When::Pre, When::Post].iter().any(|when| task.job.is_watched(task.kind(), *when));
+        Ok(())
+    }
+
+    fn prepare<'a>(
+        &self,
+        job: &'a Job,
+        changes: &'a mut Vec<Change>,
+        _: Cause<'a>,
+    ) -> Option<BoxFuture<'a, ()>> {
+        Some(Box::pin(async move {
+            for change in changes {
+                job.authorize(change).await?;
+            }
+            Ok(())
+        }))
+    }
+
+    fn reads(&self, job: &Job, intent: Intent<'_>) -> Reads {
+        match (job.guard.as_ref().and_then(|guard| guard.tested_paths()), intent) {
+            (Some(tested), Intent::Update(operations)) if job.options.read.is_none() => {
+                Reads::paths(&tested).and(Reads::touched_by(operations))
+            }
+            (Some(tested), Intent::Remove) => Reads::paths(&tested),
+            _ => Reads::All,
+        }
+    }
+}
+
+/// A struct with hidden parts is no leaf: it may be written around them, which `authorize` checks.
+fn is_leaf(Operation { path, action }: &Operation) -> bool {
+    path.ty().innermost().children().is_empty()
+        || !matches!(action, Operator::Set(_) | Operator::Push(_))
+}
 
 impl Job {
     /// This job with the policies' answer for `action`.
-    pub(super) async fn guarded(&self, action: Action) -> Result<Self> {
+    pub(crate) async fn guarded(&self, action: Action) -> Result<Self> {
         Ok(Self { guard: Guard::of(&self.asked, &self.collection, action).await?, ..self.clone() })
     }
 
-    /// The documents in which the caller may write what these operations name.
-    ///
-    /// Going by the names, not by what changes, keeps a write from testing a guess at a value.
-    pub(super) fn writable(&self, operations: &Operations) -> Result<Condition> {
+    /// The documents in which the caller may write what these operations name. Going by the names,
+    /// not by what changes, keeps a write from testing a guess at a value.
+    pub(crate) fn writable(&self, operations: &Operations) -> Result<Condition> {
         let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
         let mut named = Mask::Nothing;
-        for Operation { path, action } in operations.on_existing() {
-            let whole = Mask::of_route(&path.segments);
-            // A struct with hidden parts may be written around them, which `authorize` checks.
-            let is_leaf = path.ty().innermost().children().is_empty()
-                || !matches!(action, Operator::Set(_) | Operator::Push(_));
-            if is_leaf {
+        for operation in operations.on_existing() {
+            let whole = Mask::of_route(&operation.path.segments);
+            if is_leaf(operation) {
                 named = named.union(&whole);
             } else {
                 guard.require_some_of(&whole)?;
@@ -35,7 +93,7 @@ impl Job {
     }
 
     /// Checks a selection, resolves its joins and narrows it to what the caller may write.
-    pub(super) async fn admit(
+    pub(crate) async fn admit(
         &self,
         mut selection: Selection,
         operations: &Operations,
@@ -74,7 +132,7 @@ impl Job {
     }
 
     /// Checks the old and the new state, and what differs between them.
-    pub(super) async fn authorize(&self, change: &Change) -> Result<()> {
+    async fn authorize(&self, change: &Change) -> Result<()> {
         let (before, after) = (change.before(), change.after());
         if let (Some(read), Some(before), Some(after)) = (&self.options.read, before, after)
             && changed_outside(read, before, after, false)
@@ -90,8 +148,7 @@ impl Job {
             .await?
             .ok_or_else(|| guard.refusal_of(change.row()))?;
         let (Some(after), false) = (after, fields == Mask::All) else { return Ok(()) };
-        let stamps =
-            [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.stamps() && before.is_none());
+        let stamps = self.stamped_keys().filter(|_| before.is_none());
         let version = self.collection.version_field().map(|field| field.name());
         let allowed =
             fields.union(&identity(&self.collection)).union(&Mask::of_keys(stamps.chain(version)));
@@ -110,8 +167,27 @@ impl Job {
         }
     }
 
+    /// Why a document is not there to write. One that the caller cannot read does not exist.
+    pub(crate) async fn why_absent(&self, document: Raw<'_>) -> Result<Error> {
+        let key =
+            id_of(&self.collection, document).map(|key| Condition::has_key(&self.collection, key));
+        let query = Query {
+            lenient: true,
+            ..Query::new(&self.collection, key.unwrap_or(Condition::NEVER)).only(ID)
+        };
+        Ok(match &self.guard {
+            Some(guard) if self.asked.reader().select_first(query).await?.is_some() => {
+                guard.refusal_of(document)
+            }
+            _ => Error::NotFound {
+                collection: self.collection.name(),
+                id: id_of(&self.collection, document),
+            },
+        })
+    }
+
     /// What the caller may see of a stored row.
-    pub(super) async fn as_seen(&self, row: Raw<'_>) -> Result<Option<bson::RawDocumentBuf>> {
+    pub(crate) async fn as_seen(&self, row: Raw<'_>) -> Result<Option<bson::RawDocumentBuf>> {
         let Some(reader) = self.reader().await? else { return Ok(None) };
         reader
             .redact(row, &reader.fields(Some(row), None, false).await?.unwrap_or(Mask::Nothing))
@@ -120,7 +196,7 @@ impl Job {
 
     /// Takes out of a result what the caller may not read. If `is_whole`, the caller sent each
     /// document, and gets back what it sent in place of that.
-    pub(super) async fn redact(&self, changes: &mut [Change], is_whole: bool) -> Result<()> {
+    pub(crate) async fn redact(&self, changes: &mut [Change], is_whole: bool) -> Result<()> {
         let is_known = |change: &Change| is_whole && change.requested.is_none();
         if changes.iter().all(is_known) {
             return Ok(());

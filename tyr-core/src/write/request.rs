@@ -1,10 +1,14 @@
-//! What goes into the pipeline, and what comes out.
+//! What goes into a write, and what comes out.
+
+use std::sync::Arc;
 
 use bson::RawDocumentBuf;
 
+use super::task::Edit;
 use crate::error::Error;
 use crate::query::{Change, Operations};
 use crate::read::Query;
+use crate::server::Counts;
 use crate::value::Fate;
 
 pub(crate) enum WriteRequest {
@@ -26,6 +30,8 @@ pub(crate) enum WriteRequest {
         upsert: bool,
     },
     Remove(Selection),
+    /// An edit of the library's own, to each document that matches.
+    Rewrite(Query, Arc<dyn Edit>),
     /// A save of a document that was not edited.
     Nothing,
 }
@@ -38,7 +44,7 @@ impl WriteRequest {
     pub(super) fn name(&self) -> &'static str {
         match self {
             Self::Insert(_) => "insert",
-            Self::Save { .. } | Self::Nothing => "save",
+            Self::Save { .. } | Self::Rewrite(..) | Self::Nothing => "save",
             Self::Replace { .. } => "replace",
             Self::Update { .. } => "update",
             Self::Remove(_) => "remove",
@@ -50,6 +56,7 @@ impl WriteRequest {
         match self {
             Self::Insert(documents) => documents.len() > 1,
             Self::Update { selection, .. } | Self::Remove(selection) => selection.is_many(),
+            Self::Rewrite(..) => true,
             _ => false,
         }
     }
@@ -97,6 +104,12 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
+    /// Counts a change that is stored.
+    pub(super) fn count(&mut self, change: &Change) {
+        self.matched += 1;
+        self.modified += u64::from(!change.is_empty());
+    }
+
     pub(super) fn of(change: Change) -> Self {
         let existed = u64::from(change.before.is_some());
         let modified = existed * u64::from(!change.is_empty());
@@ -110,8 +123,8 @@ impl Outcome {
     }
 }
 
-impl From<mongodb::results::UpdateResult> for Outcome {
-    fn from(result: mongodb::results::UpdateResult) -> Self {
-        Self { matched: result.matched_count, modified: result.modified_count, ..Self::default() }
+impl From<Counts> for Outcome {
+    fn from(Counts { matched, modified }: Counts) -> Self {
+        Self { matched, modified, ..Self::default() }
     }
 }

@@ -1,0 +1,187 @@
+//! One call that writes: its handle, its options and the stages that apply to it.
+
+use std::sync::Arc;
+
+use tracing::Instrument;
+
+use super::request::{Extent, Outcome, Selection, WriteRequest};
+use super::stage::Cause;
+use super::stages::{Removed, Stages};
+use super::task::Task;
+use crate::error::{Error, Result};
+use crate::handle::{Db, WriteOptions};
+use crate::meta::{CollectionInfo, DecodeError, EncodeError, Raw, id_of};
+use crate::query::Change;
+use crate::read::Guard;
+use crate::server::{AfterCommit, BoxFuture, Wire, joined};
+
+#[derive(Clone)]
+pub(crate) struct Job {
+    /// The handle that the write was asked of.
+    pub(super) asked: Db,
+    /// The same without its guard.
+    pub(super) db: Db,
+    pub(super) collection: CollectionInfo,
+    pub(crate) options: WriteOptions,
+    pub(super) stages: Stages,
+    /// For the action under way.
+    pub(super) guard: Option<Arc<Guard>>,
+    pub(super) after_commit: AfterCommit,
+    /// Its handlers are told of the write as a whole, so not of each document.
+    pub(super) quiet: bool,
+    /// Set within a cascade, whose first job follows the links of all that is removed.
+    pub(super) removed: Option<Removed>,
+}
+
+impl Job {
+    pub(crate) fn new(db: &Db, collection: &CollectionInfo) -> Self {
+        let asked = db.on_primary();
+        Self {
+            db: asked.trusted(),
+            asked,
+            collection: collection.clone(),
+            options: WriteOptions::default(),
+            stages: Stages::default(),
+            guard: None,
+            after_commit: db
+                .active_transaction()
+                .map(|transaction| transaction.after_commit.clone())
+                .unwrap_or_default(),
+            quiet: false,
+            removed: None,
+        }
+    }
+
+    pub(crate) fn run(mut self, request: WriteRequest) -> BoxFuture<'static, Outcome> {
+        let (operation, collection) = (request.name(), self.collection.name());
+        let span = tracing::debug_span!("tyr.write", operation, collection);
+        let limited = async move {
+            let Some(clock) = self.asked.start_clock() else {
+                return self.run_whole(request).await;
+            };
+            self.db = self.asked.trusted();
+            clock.limit(Box::pin(self.run_whole(request))).await?
+        };
+        Box::pin(limited.instrument(span))
+    }
+
+    async fn run_whole(mut self, request: WriteRequest) -> Result<Outcome> {
+        self.collection = self.db.member(&self.collection)?.clone();
+        if self.collection.is_static() {
+            return Err(Error::query(format!(
+                "`{}` is static and cannot be written to",
+                self.collection.name()
+            )));
+        }
+        self.stages = Stages::of(&self);
+        if let Some(transaction) = self.db.active_transaction() {
+            let whole = self.db.all_or_nothing();
+            let outcome = self.dispatch(request).await?;
+            whole.done();
+            return Ok(Outcome { fate: Some(transaction.fate.clone()), ..outcome });
+        }
+        if !request.has_parts() && !self.stages.iter().any(|stage| stage.follows_up(&self)) {
+            return self.dispatch(request).await;
+        }
+        // A task of its own carries on if the caller's future is dropped between two commands.
+        let work = async move {
+            let outcome = self.dispatch(request).await;
+            let late = self.after_commit.run().await;
+            outcome.map(|outcome| Outcome { late: outcome.late.or(late), ..outcome })
+        };
+        joined(tokio::spawn(work.in_current_span()).await)?
+    }
+
+    async fn dispatch(&self, request: WriteRequest) -> Result<Outcome> {
+        let is_whole = matches!(
+            request,
+            WriteRequest::Insert(_) | WriteRequest::Save { .. } | WriteRequest::Replace { .. }
+        );
+        let is_returning = matches!(
+            &request,
+            WriteRequest::Update { selection, .. } | WriteRequest::Remove(selection)
+                if matches!(selection.extent, Extent::Returning(_))
+        );
+        let running: BoxFuture<'_, Outcome> = match request {
+            WriteRequest::Nothing => return Ok(Outcome::default()),
+            WriteRequest::Insert(changes) => Box::pin(self.insert(changes)),
+            WriteRequest::Save { before, after, in_doubt } => {
+                Box::pin(self.save(before, after, in_doubt))
+            }
+            WriteRequest::Replace { target, document, upsert } => {
+                Box::pin(self.replace(target, document, upsert))
+            }
+            WriteRequest::Update { selection, operations, upsert } => {
+                Box::pin(self.update(selection, operations, upsert))
+            }
+            WriteRequest::Remove(selection) => Box::pin(self.remove(selection)),
+            WriteRequest::Rewrite(query, edit) => {
+                let selection = Selection { query, extent: Extent::Many };
+                let task = Task { job: self.clone(), selection, filter: None, edit };
+                Box::pin(async move { task.run_on_documents().await })
+            }
+        };
+        let mut outcome = running.await?;
+        if !is_whole && !is_returning {
+            outcome.changes.clear();
+        } else if self.asked.is_guarded() {
+            let stored = |cause| {
+                if self.db.is_in_transaction() {
+                    cause
+                } else {
+                    Error::AfterCommit(Box::new(cause))
+                }
+            };
+            Box::pin(self.redact(&mut outcome.changes, is_whole)).await.map_err(stored)?;
+        }
+        Ok(outcome)
+    }
+
+    /// Checks and completes `changes`, which are of one kind. If it fails, nothing has been written.
+    pub(super) async fn prepare(&self, changes: &mut Vec<Change>, cause: Cause<'_>) -> Result<()> {
+        self.pass(self.stages, changes, cause).await
+    }
+
+    /// Passes `changes` through some of the stages.
+    pub(super) async fn pass(
+        &self,
+        stages: Stages,
+        changes: &mut Vec<Change>,
+        cause: Cause<'_>,
+    ) -> Result<()> {
+        for stage in stages.iter() {
+            changes
+                .iter_mut()
+                .filter(|change| change.writes())
+                .try_for_each(|change| stage.revise(self, change))?;
+            if let Some(preparing) = stage.prepare(self, changes, cause) {
+                preparing.await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets the stages say more about a refusal by the server.
+    pub(super) fn explain(&self, row: Option<Raw<'_>>, error: Error) -> Error {
+        self.stages.iter().fold(error, |error, stage| stage.explain(self, row, error))
+    }
+
+    pub(super) fn wire(&self) -> Wire<'_> {
+        self.db.wire(&self.collection)
+    }
+
+    pub(super) fn conflict(&self, document: Raw<'_>) -> Error {
+        Error::Conflict {
+            collection: self.collection.name(),
+            id: id_of(&self.collection, document),
+        }
+    }
+
+    pub(super) fn unreadable(&self, document: Raw<'_>) -> impl FnOnce(DecodeError) -> Error {
+        move |cause| Error::decode(&self.collection, document, cause)
+    }
+
+    pub(super) fn unstorable(&self) -> impl FnOnce(EncodeError) -> Error {
+        |cause| Error::encode(&self.collection, cause)
+    }
+}

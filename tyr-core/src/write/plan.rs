@@ -1,0 +1,116 @@
+//! Choosing the cheapest way to carry out an update or a removal that satisfies every stage.
+
+use super::commit::commit_one;
+use super::request::{Extent, Outcome};
+use super::stage::{Detour, Needs};
+use super::task::Task;
+use crate::error::Result;
+use crate::handle::EventKind;
+use crate::query::{Change, Condition, Operations, Overflow};
+use crate::read::Query;
+use crate::server::Effect;
+
+/// A write that the server carries out without Tyr reading its documents.
+pub(super) struct Direct {
+    pub(super) effect: Effect,
+    /// With those that the stages add.
+    pub(super) operations: Operations,
+    /// The documents for which the effect is right. The others have to be read.
+    pub(super) condition: Condition,
+    /// As [`Needs::strict`].
+    pub(super) strict: bool,
+    /// As [`Statement::exact`].
+    pub(super) exact: bool,
+}
+
+impl Task {
+    /// Carries out an operator update or a removal.
+    pub(super) async fn run(&self) -> Result<Outcome> {
+        let Some(direct) = self.plan().await? else { return self.run_on_documents().await };
+        for stage in self.job.stages.iter() {
+            let Some(detour) = stage.before_direct(self) else { continue };
+            match detour.await? {
+                Detour::None => {}
+                Detour::Loaded(changes) => return Box::pin(self.resume(changes)).await,
+                Detour::Restart => return self.run_on_documents().await,
+            }
+        }
+        let outcome = match self.selection.is_many() {
+            true => Box::pin(self.send_many(&direct)).await?,
+            false => self.send_one(direct).await?,
+        };
+        if outcome.modified > 0 {
+            self.job.stages.iter().for_each(|stage| stage.after_direct(self));
+        }
+        Ok(outcome)
+    }
+
+    /// `None` if the documents have to be read.
+    async fn plan(&self) -> Result<Option<Direct>> {
+        let (job, many) = (&self.job, self.selection.is_many());
+        let mut operations = self.operations().cloned().unwrap_or_default();
+        if operations.on_existing().next().is_some() {
+            job.stages.iter().for_each(|stage| stage.add_operations(job, &mut operations));
+        }
+        let mut needs = Needs { strict: operations.nears_a_limit(), ..Needs::default() };
+        job.stages.iter().try_for_each(|stage| stage.plan(self, &operations, &mut needs))?;
+        let (strict, derives) = (needs.strict && many, !needs.derived.is_empty());
+        if needs.documents || needs.as_it_is && (strict || derives || !needs.conditions.is_empty())
+        {
+            return Ok(None);
+        }
+        let effect = match self.kind() {
+            EventKind::Remove => Some(Effect::Remove),
+            _ if derives => {
+                operations.render_as_stage(needs.derived).map(|stage| Effect::Pipeline(vec![stage]))
+            }
+            _ => operations.render()?.map(Effect::Operators),
+        };
+        let overflow = if many || derives || job.db.is_in_transaction() {
+            Overflow::Tested
+        } else {
+            Overflow::Refused
+        };
+        let condition = operations.safe_on_server(overflow).and(Condition::all(needs.conditions));
+        let exact = operations.compares_text() || derives && operations.sets_text();
+        let Query { order, .. } = &self.selection.query;
+        // With an order, narrowing the filter could change which document comes first. And only
+        // `findAndModify` sorts, which does not say whether it changed anything.
+        let is_unsortable = !order.is_empty()
+            && effect != Some(Effect::Remove)
+            && (!condition.is_vacuous() || self.selection.extent == Extent::One);
+        let is_hopeless = condition.clauses().iter().any(Condition::is_impossible);
+        let Some(effect) = effect.filter(|_| !is_unsortable && !is_hopeless) else {
+            return Ok(None);
+        };
+        if strict && !job.db.server().is_replicated().await? {
+            return Ok(None);
+        }
+        // One statement has one collation. Its filter wants the collection's, and its operators none.
+        let filter_follows = self.condition().compares_text() || order.compares_text();
+        let compares_text = exact || condition.compares_text();
+        if compares_text && filter_follows && job.db.server().is_collated(&job.collection).await? {
+            return Ok(None);
+        }
+        Ok(Some(Direct {
+            effect,
+            operations,
+            condition,
+            strict,
+            exact: compares_text && !filter_follows,
+        }))
+    }
+
+    /// Carries on with documents that a stage has read, and perhaps edited.
+    async fn resume(&self, mut changes: Vec<Change>) -> Result<Outcome> {
+        self.quietly().job.prepare(&mut changes, self.cause()).await?;
+        if self.selection.is_many() {
+            return self.store_bulk(changes).await;
+        }
+        match changes.pop() {
+            None => Ok(Outcome::default()),
+            Some(change) if commit_one(self, &change).await? => Ok(Outcome::of(change)),
+            Some(_) => self.run_on_documents().await,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Saving the edits to a document that was read earlier.
+
+use std::sync::Arc;
+
+use bson::RawDocumentBuf;
+
+use super::commit::commit_one;
+use super::job::Job;
+use super::reads::{Reads, this_document};
+use super::request::{Extent, Outcome, Selection};
+use super::task::{Edit, Intent, Task};
+use crate::error::{Result, document};
+use crate::handle::Action;
+use crate::meta::Raw;
+use crate::query::{Change, Condition, Difference, apply};
+use crate::read::Query;
+use crate::server::BoxFuture;
+use crate::value::{codec, diff};
+
+/// The edits that turn `original` into `edited`, to be made to the document as it now is.
+struct Save {
+    original: RawDocumentBuf,
+    edited: RawDocumentBuf,
+    edits: Difference,
+    in_doubt: bool,
+}
+
+impl Save {
+    fn rebased(&self, job: &Job, stored: Raw<'_>) -> Result<RawDocumentBuf> {
+        let (original, edited) = (Raw::of(&self.original), Raw::of(&self.edited));
+        if stored == original {
+            return Ok(self.edited.clone());
+        }
+        if job.version_of(stored) != job.version_of(original) {
+            return Err(job.conflict(original));
+        }
+        let current = document(&job.collection, stored)?;
+        if Condition::all(self.edits.guards.clone()).matches(&current.clone().into())? {
+            let applied =
+                apply(&self.edits.operations, current).map_err(|_| job.conflict(original))?;
+            codec::to_raw(&applied).map_err(job.unstorable())
+        } else if diff::is_within(original, stored, edited) {
+            diff::merge(job.collection.ty(), stored, original, edited).map_err(job.unstorable())
+        } else {
+            Err(job.conflict(original))
+        }
+    }
+}
+
+impl Edit for Save {
+    fn intent(&self) -> Intent<'_> {
+        Intent::Update(&self.edits.operations)
+    }
+
+    /// Each edit brings its own guards.
+    fn reads(&self) -> Reads {
+        Reads::NOTHING
+    }
+
+    fn apply<'a>(&'a self, job: &'a Job, change: &'a mut Change) -> BoxFuture<'a, ()> {
+        Box::pin(async move {
+            change.after = Some(self.rebased(job, change.row())?);
+            change.requested = Some(self.edited.clone());
+            change.details_mut().in_doubt = self.in_doubt;
+            Ok(())
+        })
+    }
+}
+
+impl Job {
+    /// Where no stage needs more, it takes `original` to be what is stored. Otherwise, and if that
+    /// proves wrong, it reads the document.
+    pub(super) async fn save(
+        &self,
+        original: RawDocumentBuf,
+        edited: RawDocumentBuf,
+        in_doubt: bool,
+    ) -> Result<Outcome> {
+        if original == edited {
+            return Ok(Outcome::of(Change::new(Some(original), Some(edited))));
+        }
+        let job = self.guarded(Action::Update).await?;
+        let edits = self.edits(Raw::of(&original), Raw::of(&edited), in_doubt)?;
+        let condition = this_document(&self.collection, Raw::of(&original))?
+            .and(job.writable(&edits.operations)?);
+        let selection =
+            Selection { query: Query::new(&self.collection, condition), extent: Extent::One };
+        let save = Arc::new(Save { original, edited, edits, in_doubt });
+        let task = Task { job, selection, filter: None, edit: Arc::<Save>::clone(&save) };
+        if task.stages_read().is_nothing() {
+            let mut assumed =
+                vec![Change::new(Some(save.original.clone()), Some(save.edited.clone()))];
+            assumed[0].details_mut().in_doubt = in_doubt;
+            task.job.prepare(&mut assumed, None).await?;
+            if let Some(change) = assumed.pop()
+                && commit_one(&task, &change).await?
+            {
+                return Ok(Outcome::of(change));
+            }
+        }
+        match Box::pin(task.run_one()).await? {
+            Some(change) => Ok(Outcome::of(change)),
+            None => Err(task.job.why_absent(Raw::of(&save.original)).await?),
+        }
+    }
+}
