@@ -117,11 +117,9 @@ fn writer(bench: &Bench, collection: &str) -> Result<(Db, Increment)> {
     if collection != GuardedCounter::info().db_name() {
         return Ok((bench.db.clone(), increment));
     }
-    let own = Grant::own_where(Action::Update, |_| GuardedCounter::path().owner().eq(OWNER));
-    Ok((
-        bench.db.with_policy(Roles::builder().grant((), own).build(|_| [()])?).as_anonymous(),
-        increment,
-    ))
+    let own = |action| Grant::own_where(action, |_| GuardedCounter::path().owner().eq(OWNER));
+    let roles = Roles::builder().grant((), own(Action::Read)).grant((), own(Action::Update));
+    Ok((bench.db.with_policy(roles.build(|_| [()])?).as_anonymous(), increment))
 }
 
 async fn fill(bench: &Bench, collection: &str, count: u32) -> Result {

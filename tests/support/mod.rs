@@ -42,11 +42,20 @@ pub struct TestDb {
 
 impl TestDb {
     pub async fn open(schema: tyr::schema::SchemaBuilder) -> Self {
+        Self::open_with(schema, |_| {}).await
+    }
+
+    /// With other options on the client whose commands are logged.
+    pub async fn open_with(
+        schema: tyr::schema::SchemaBuilder,
+        adjust: impl FnOnce(&mut ClientOptions),
+    ) -> Self {
         let name = format!("tyr_test_{}", ObjectId::new());
         let mut options = ClientOptions::parse(uri()).await.unwrap();
         let database = Client::with_options(options.clone()).unwrap().database(&name);
         let commands = Arc::new(Mutex::new(Vec::new()));
         let log = Arc::clone(&commands);
+        adjust(&mut options);
         options.app_name = Some(name.clone());
         options.command_event_handler = Some(EventHandler::callback(move |event| {
             if let CommandEvent::Started(started) = event {

@@ -125,7 +125,7 @@ fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Appli
         }
         Operator::Set(value) | Operator::SetOnInsert(value) => value.clone(),
         Operator::Inc(amount) => {
-            let sum = arithmetic::add(current.unwrap_or(&Bson::Int32(0)), amount);
+            let sum = current.map_or(Some(amount.clone()), |old| arithmetic::add(old, amount));
             let is_f32 = matches!(path.ty().kind(), Kind::Double) && path.ty().rewrite.is_some();
             match sum.ok_or_else(|| arithmetic::overflow(path))? {
                 Bson::Double(sum) if is_f32 => f64::from(sum as f32).into(),

@@ -19,7 +19,8 @@ impl Operations {
                 Operator::Set(value) => literal(value)?.into(),
                 Operator::Unset => Bson::from("$$REMOVE"),
                 Operator::Inc(amount) => {
-                    doc! { "$add": [{ "$ifNull": [old, 0] }, literal(amount)?] }.into()
+                    doc! { "$ifNull": [{ "$add": [old, literal(amount)?] }, literal(amount)?] }
+                        .into()
                 }
                 Operator::Min(value) if *value != Bson::Null => {
                     doc! { "$min": [old, literal(value)?] }.into()

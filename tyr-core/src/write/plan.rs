@@ -26,7 +26,12 @@ pub(super) struct Direct {
 impl Task {
     /// Carries out an operator update or a removal.
     pub(super) async fn run(&self) -> Result<Outcome> {
-        let Some(direct) = self.plan().await? else { return self.run_on_documents().await };
+        let (operations, mut needs) = self.ask_stages()?;
+        let refusal = needs.refusal.take();
+        let Some(direct) = self.choose(operations, needs).await? else {
+            let outcome = self.run_on_documents().await?;
+            return refusal.filter(|_| outcome.modified == 0).map_or(Ok(outcome), Err);
+        };
         for stage in self.job.stages.iter() {
             let Some(detour) = stage.before_direct(self) else { continue };
             match detour.await? {
@@ -45,15 +50,21 @@ impl Task {
         Ok(outcome)
     }
 
-    /// `None` if the documents have to be read.
-    async fn plan(&self) -> Result<Option<Direct>> {
-        let (job, many) = (&self.job, self.selection.is_many());
+    /// The operations with those that the stages add, and what the stages need.
+    fn ask_stages(&self) -> Result<(Operations, Needs)> {
+        let job = &self.job;
         let mut operations = self.operations().cloned().unwrap_or_default();
         if operations.on_existing().next().is_some() {
             job.stages.iter().for_each(|stage| stage.add_operations(job, &mut operations));
         }
         let mut needs = Needs { strict: operations.nears_a_limit(), ..Needs::default() };
         job.stages.iter().try_for_each(|stage| stage.plan(self, &operations, &mut needs))?;
+        Ok((operations, needs))
+    }
+
+    /// `None` if the documents have to be read.
+    async fn choose(&self, operations: Operations, needs: Needs) -> Result<Option<Direct>> {
+        let (job, many) = (&self.job, self.selection.is_many());
         let (strict, derives) = (needs.strict && many, !needs.derived.is_empty());
         if needs.documents || needs.as_it_is && (strict || derives || !needs.conditions.is_empty())
         {

@@ -124,6 +124,8 @@ pub(super) struct Needs {
     pub(super) as_it_is: bool,
     /// A later stage cannot yet refuse a value, since an earlier one may still change it.
     pub(super) may_be_edited: bool,
+    /// What the documents are expected to be refused for. It is the result even if none is changed.
+    pub(super) refusal: Option<Error>,
 }
 
 /// What becomes of a write that was to read no document.

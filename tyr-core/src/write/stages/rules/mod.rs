@@ -6,8 +6,9 @@ mod operands;
 use self::bounds::{Bounded, within_bounds};
 use self::operands::{Dependence, check_operands, dependence};
 use crate::error::Result;
+use crate::handle::{EventKind, When};
 use crate::meta::{CollectionInfo, Field, Type};
-use crate::query::{Change, Operation, Operations};
+use crate::query::{Change, Operation, Operations, Operator};
 use crate::server::BoxFuture;
 use crate::value::Findings;
 use crate::write::job::Job;
@@ -39,42 +40,59 @@ impl Stage for Rules {
     }
 
     fn plan(&self, task: &Task, _: &Operations, needs: &mut Needs) -> Result<()> {
-        let mut certain = Findings::default();
+        // The faults that an operation shows by itself, and those that its documents will show better.
+        let (mut plain, mut foreseen) = (Findings::default(), Findings::default());
         for operation in task.operations().into_iter().flat_map(Operations::on_existing) {
-            match dependence(operation) {
-                Dependence::Nothing => check_operands(operation, &mut certain),
-                Dependence::OwnValue => {
-                    // An operand that breaks a rule does no harm where it leaves the value as it is.
-                    let mut possible = Findings::default();
-                    check_operands(operation, &mut possible);
-                    match within_bounds(operation).filter(|_| possible.is_empty()) {
-                        Some(Bounded { condition, nears_a_bound }) => {
-                            needs.conditions.extend(
-                                Some(condition).filter(|condition| !condition.is_vacuous()),
-                            );
-                            needs.strict |= nears_a_bound;
-                        }
-                        None => needs.documents = true,
-                    }
+            let (dependence, mut faults) = (dependence(operation), Findings::default());
+            if dependence == Dependence::Nothing {
+                check_operands(operation, &mut plain);
+                continue;
+            }
+            // A bad operand of `min` or `max` does no harm where it leaves the value as it is.
+            let may_go_unused = matches!(operation.action, Operator::Min(_) | Operator::Max(_));
+            check_operands(operation, if may_go_unused { &mut faults } else { &mut foreseen });
+            match within_bounds(operation)
+                .filter(|_| dependence == Dependence::OwnValue && faults.is_empty())
+            {
+                Some(Bounded { condition, nears_a_bound }) => {
+                    needs
+                        .conditions
+                        .extend(Some(condition).filter(|condition| !condition.is_vacuous()));
+                    needs.strict |= nears_a_bound;
                 }
-                Dependence::OwnField | Dependence::Document => needs.documents = true,
+                None => needs.documents = true,
             }
         }
-        needs.documents |= !certain.is_empty();
-        if needs.may_be_edited { Ok(()) } else { certain.into_result(&task.job.collection) }
+        needs.documents |= !plain.is_empty() || !foreseen.is_empty();
+        if needs.may_be_edited {
+            return Ok(());
+        }
+        needs.refusal = foreseen.into_result(&task.job.collection).err();
+        plain.into_result(&task.job.collection)
     }
 
     fn prepare<'a>(
         &self,
         job: &'a Job,
         changes: &'a mut Vec<Change>,
-        _: Cause<'a>,
+        cause: Cause<'a>,
     ) -> Option<BoxFuture<'a, ()>> {
         Some(Box::pin(async move {
             let changed = changes.iter().filter(|change| !change.is_empty());
             let passages: Vec<_> =
                 changed.filter_map(|change| Some((change.before(), change.after()?))).collect();
-            job.asked.reader().validate_all(&job.collection, &passages).await
+            job.asked.reader().validate_all(&job.collection, &passages).await?;
+            // An update may not set a bad value even where that value is stored already.
+            let update = cause
+                .and_then(|(_, update)| update)
+                .filter(|_| !job.is_watched(EventKind::Update, When::Pre));
+            let mut findings = Findings::default();
+            for operation in update.into_iter().flat_map(Operations::on_existing) {
+                if matches!(operation.action, Operator::Set(_) | Operator::Unset) {
+                    check_operands(operation, &mut findings);
+                }
+            }
+            findings.into_result(&job.collection)
         }))
     }
 

@@ -7,6 +7,7 @@ use crate::query::{Operation, Operator};
 use crate::value::{Findings, Trail};
 
 /// What decides, besides its operands, whether an operation keeps the rules.
+#[derive(PartialEq)]
 pub(super) enum Dependence {
     Nothing,
     /// The value that it changes.
