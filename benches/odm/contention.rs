@@ -224,7 +224,7 @@ pub async fn spread(bench: &Bench) -> Result {
     let rivals = std::cell::RefCell::new(
         (0..PROCESSES).map(|_| Rival::start(bench)).collect::<Result<Vec<_>>>()?,
     );
-    let write = async |collection| {
+    let write = |collection| -> Result {
         let mut rivals = rivals.borrow_mut();
         for Rival(child, _) in rivals.iter_mut() {
             writeln!(child.stdin.as_ref().ok_or("no input")?, "{collection}")?;
@@ -236,7 +236,7 @@ pub async fn spread(bench: &Bench) -> Result {
     };
     let contender = async |collection| {
         fill(bench, collection, 1).await?;
-        lap(bench, collection, write(collection)).await
+        lap(bench, collection, async { write(collection) }).await
     };
     for Feature { workloads: [.., workload], collection, .. } in features() {
         let race = bench.report.race(workload, async || contender(collection).await);

@@ -5,6 +5,7 @@
 
 mod audit;
 mod bank;
+mod batches;
 mod dropped;
 mod failover;
 mod failpoints;

@@ -16,6 +16,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod floors;
+
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
 /// Runs a `main` on a thread with no runtime, since it may start its own.

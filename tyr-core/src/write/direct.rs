@@ -3,6 +3,8 @@
 //! Only the documents that fail the plan's condition are read, to be written the long way or to
 //! say why they cannot be.
 
+use super::group::Target;
+use super::one::Queued;
 use super::pages::Pages;
 use super::plan::Direct;
 use super::reads::RowId;
@@ -35,6 +37,17 @@ impl Task {
     pub(super) async fn send_one(&self, direct: Direct) -> Result<Outcome> {
         let (Selection { query, extent }, job) = (&self.selection, &self.job);
         let (removes, may_miss) = (direct.effect == Effect::Remove, !direct.condition.is_vacuous());
+        // The server makes rivals for one document start again, which repeats whatever the stages
+        // gave it to work out. Committing them together costs less.
+        let is_laden =
+            may_miss || job.guard.is_some() || matches!(direct.effect, Effect::Pipeline(_));
+        let turn = match (is_laden && !removes).then(|| Target::of(self)).filter(Target::is_keyed) {
+            None => None,
+            Some(target) => match Box::pin(self.quietly().queue(target, false)).await? {
+                Queued::Alone(turn) => turn,
+                Queued::Done(change) => return Ok(change.map(Outcome::of).unwrap_or_default()),
+            },
+        };
         let filter = query.condition.clone().and(direct.condition).render()?;
         let statement = Statement { exact: direct.exact, ..Statement::one(filter, direct.effect) };
         let sent = match (extent, query.order.render()?) {
@@ -55,6 +68,7 @@ impl Task {
                     .map(|row| row.map(found).unwrap_or_default())
             }
         };
+        drop(turn);
         match sent {
             Ok(outcome) if outcome.matched > 0 || !may_miss => Ok(outcome),
             Err(error) if !is_unsuited(&error) || job.db.is_in_transaction() => {

@@ -54,6 +54,10 @@ impl Target {
         Ok((task.job.collection.name(), name.map_err(task.job.unstorable())?.into_bytes()))
     }
 
+    pub(super) fn is_keyed(&self) -> bool {
+        self.rest.is_some()
+    }
+
     /// What is tested in memory.
     fn tested(&self) -> &Condition {
         self.rest.as_ref().unwrap_or(&self.shared)

@@ -1,7 +1,7 @@
 //! Validation: every rule that a document breaks, found from its metadata.
 //!
 //! `walk` applies the rules that need nothing but the document. It sets aside conditions and link
-//! constraints, which the module `constraint` settles with the database.
+//! constraints, which `read::validation` settles with the database.
 
 mod findings;
 mod walk;
