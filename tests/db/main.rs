@@ -6,18 +6,24 @@ mod support;
 
 #[cfg(feature = "access")]
 mod access;
+mod alignment;
 mod client;
 mod codec;
 mod collation;
 mod copies;
+mod defaults;
 mod dynamic;
+mod elements;
 mod events;
+mod everyday;
 mod exports;
 mod filters;
+mod flattened;
 #[cfg(feature = "web")]
 mod formats;
 mod history;
 mod history_model;
+mod index_sync;
 mod indexes;
 mod integrity;
 mod links;
@@ -27,6 +33,7 @@ mod matrix;
 mod model;
 mod opening;
 mod paths;
+mod places;
 mod populate;
 mod reads;
 mod records;

@@ -1,5 +1,6 @@
 //! Hashing and verifying passwords, off the async threads.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use argon2::Argon2;
@@ -7,7 +8,7 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use axum::http::StatusCode;
 use tokio::sync::Semaphore;
-use tyr_core::bson::Bson;
+use tyr_core::__private::edit_passwords;
 use tyr_core::{Error, Password, Record};
 
 use crate::problem::pointer_to;
@@ -69,44 +70,26 @@ pub(crate) async fn verify(password: &str, stored: Option<&str>) -> tyr_core::Re
 
 /// Replaces each password that `record` has, and `before` had not, by its hash.
 pub(crate) async fn hash_new(before: &Record, record: &mut Record, limits: &Limits) -> Result<()> {
-    for path in record
-        .collection()
-        .paths()
-        .iter()
-        .filter(|path| path.ty().custom_name() == Some("password"))
-    {
-        let (old, top) = (
-            path.uniq(before.fields()),
-            path.fields().next().map(|field| field.name()).unwrap_or_default(),
-        );
-        for plain in path
-            .uniq(record.fields())
-            .iter()
-            .filter(|one| !old.contains(one))
-            .filter_map(Bson::as_str)
-        {
-            let (least, most) = (limits.password_min, limits.password_max);
-            if plain.chars().count() < least || plain.len() > most {
-                let detail =
-                    format!("{} must have from {least} to {most} characters", path.label());
-                return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
-                    .at_pointer(pointer_to(&path.name()), detail));
-            }
-            let mut value = record.fields().get(top).cloned().unwrap_or_default();
-            replace(&mut value, plain, hash_password(plain).await?.as_str());
-            record.set(top, value)?;
-        }
+    let mut new = Vec::new();
+    edit_passwords(record, &mut |path, text| new.push((path.clone(), text.clone())))?;
+    if new.is_empty() {
+        return Ok(());
     }
-    Ok(())
-}
-
-fn replace(value: &mut Bson, plain: &str, hash: &str) {
-    match value {
-        Bson::String(text) if text == plain => hash.clone_into(text),
-        Bson::Array(items) => items.iter_mut().for_each(|item| replace(item, plain, hash)),
-        Bson::Document(fields) => {
-            fields.iter_mut().for_each(|(_, item)| replace(item, plain, hash))
+    edit_passwords(&mut before.clone(), &mut |_, old| new.retain(|(_, text)| text != old))?;
+    let mut hashes = HashMap::new();
+    for (path, plain) in new {
+        let (least, most) = (limits.password_min, limits.password_max);
+        if plain.chars().count() < least || plain.len() > most {
+            let detail = format!("{} must have from {least} to {most} characters", path.label());
+            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
+                .at_pointer(pointer_to(&path.name()), detail));
         }
-        _ => {}
+        let hash = hash_password(&plain).await?;
+        hashes.insert(plain, hash);
     }
+    Ok(edit_passwords(record, &mut |_, text| {
+        if let Some(hash) = hashes.get(text) {
+            hash.as_str().clone_into(text);
+        }
+    })?)
 }

@@ -11,5 +11,6 @@ mod shop;
 mod sign_in;
 mod socket;
 mod subs;
+mod subtypes;
 mod tutorial;
 mod whitelist;

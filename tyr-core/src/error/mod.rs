@@ -152,6 +152,18 @@ pub enum Error {
         fields: Vec<String>,
     },
 
+    /// A unique index cannot be built, because stored documents break it. The indexes are as they were.
+    #[error("cannot build the unique index `{index}` of `{collection}`, since there are duplicates, such as {}", duplicates.join("; "))]
+    #[non_exhaustive]
+    Duplicates {
+        /// The name of the MongoDB collection.
+        collection: String,
+        /// The name of the index.
+        index: String,
+        /// Some of the shared values, for people to read, with the `_id`s of their documents where known.
+        duplicates: Vec<String>,
+    },
+
     /// The document to write no longer exists.
     #[error("there is no {collection}{}", OptionalId(id))]
     #[non_exhaustive]

@@ -21,9 +21,12 @@ pub use schema::{
     enumeration, inline_object, object,
 };
 
-pub(crate) use path::{Mask, Step, any_value, each_raw, identity, is_addressable, needed};
-pub(crate) use raw::{Number, UUID_SUBTYPE, order, with_fields, write_document};
+pub(crate) use path::{Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed};
+pub(crate) use raw::{
+    Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
+};
 pub(crate) use schema::{
-    CREATED_AT, HISTORY, ID, Pattern, RustType, UPDATED_AT, copy_name, copy_places, has_copies,
-    holds_copies, id_of, populated_name, registered_as, registered_with_id, through_copy,
+    CREATED_AT, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType, UPDATED_AT, copy_name,
+    copy_places, has_copies, holds_copies, id_of, populated_name, registered_as,
+    registered_with_id, through_copy,
 };

@@ -4,7 +4,8 @@ use bson::{Bson, Document};
 
 use super::{Operation, Operations, Operator, arithmetic};
 use crate::error::Result;
-use crate::meta::{Field, Kind, QueryError, Segment, Step, Tagging, order};
+use crate::meta::{Field, Kind, QueryError, Segment, Step, Tagging, Writer, order};
+use crate::value::reads_same;
 
 type Applied<T = ()> = Result<T, QueryError>;
 
@@ -85,6 +86,12 @@ fn holds_variant(value: Option<&Bson>, segment: &Segment) -> bool {
         (Step::Variant(variant, Tagging::External), _) => {
             document.is_some_and(|found| found.contains_key(variant.name()))
         }
+        (Step::Variant(variant, Tagging::Untagged), _) => {
+            let mut out = Writer::new();
+            value
+                .and_then(|value| out.bson(value).ok())
+                .is_some_and(|tag| variant.fits(out.as_raw(tag)))
+        }
         _ => value.is_some(),
     }
 }
@@ -111,8 +118,14 @@ fn into_key(
 }
 
 fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Applied {
-    let current = slot.as_ref().filter(|value| **value != Bson::Null);
-    let contains = |list: &[Bson], value: &Bson| list.iter().any(|one| order::equal(one, value));
+    let (ty, stored) = (path.ty(), slot.as_ref().filter(|value| **value != Bson::Null));
+    let normalized =
+        stored.filter(|_| ty.is_lenient()).and_then(|value| ty.normalized(value.clone()));
+    let current = normalized.as_ref().or(stored);
+    let compare = |old: &Bson, new: &Bson| order::compare(ty.comparable(old), ty.comparable(new));
+    let contains = |list: &[Bson], value: &Bson| {
+        list.iter().any(|one| reads_same(ty.element().unwrap_or(ty), one, value))
+    };
     let elements = || match current {
         None => Ok(Vec::new()),
         Some(Bson::Array(elements)) => Ok(elements.clone()),
@@ -133,10 +146,10 @@ fn act(slot: &mut Option<Bson>, Operation { path, action }: &Operation) -> Appli
             }
         }
         Operator::Min(value) => {
-            current.filter(|old| order::compare(old, value).is_le()).unwrap_or(value).clone()
+            current.filter(|old| compare(old, value).is_le()).unwrap_or(value).clone()
         }
         Operator::Max(value) => {
-            current.filter(|old| order::compare(old, value).is_ge()).unwrap_or(value).clone()
+            current.filter(|old| compare(old, value).is_ge()).unwrap_or(value).clone()
         }
         Operator::Push(values) => [elements()?, values.clone()].concat().into(),
         Operator::AddToSet(values) => {

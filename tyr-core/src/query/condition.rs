@@ -1,5 +1,6 @@
 //! The untyped tree behind every filter.
 
+use super::whole::{compared_fields, in_one_element, reads_as, test_inlined};
 use std::cmp::Ordering;
 
 use bson::{Bson, Document};
@@ -71,9 +72,22 @@ impl Condition {
     pub(crate) const NEVER: Self = Self::Any(Vec::new());
 
     pub(crate) fn test(path: &Path, test: Test) -> Self {
-        match path.check_keys() {
-            Ok(()) => Self::Test(path.clone(), test),
-            Err(error) => Self::Invalid(error),
+        if let Some(inlined) = path.inlined() {
+            return test_inlined(path, inlined, test);
+        }
+        let is_ordered =
+            if matches!(test, Test::Compare(..)) { path.check_ordered() } else { Ok(()) };
+        if let Err(error) = path.check_keys().and(is_ordered) {
+            return Self::Invalid(error);
+        }
+        let part = |value: &Bson| path.ty().comparable(value).clone();
+        match test {
+            _ if path.ty().compared_key().is_none() => Self::Test(path.clone(), test),
+            Test::Equal(value) => Self::Test(path.compared(), Test::Equal(part(&value))),
+            Test::Compare(comparison, value) => {
+                Self::Test(path.compared(), Test::Compare(comparison, part(&value)))
+            }
+            test => Self::Test(path.clone(), test),
         }
     }
 
@@ -83,16 +97,20 @@ impl Condition {
     }
 
     /// The value reads as `value`: the order of a set or a map does not count, and an empty array
-    /// may be missing.
+    /// may be missing. An element is compared by its declared fields.
     pub(crate) fn same_as(path: &Path, value: Bson) -> Self {
-        if path.segments.iter().any(|segment| segment.fans_out()) {
+        let is_element = path.segments.last().is_none_or(|last| last.fans_out());
+        if path.inlined().is_none() && is_element && compared_fields(path.ty(), &value).is_some() {
+            return in_one_element(path, |element| reads_as(element, value));
+        }
+        if path.inlined().is_some() || path.segments.iter().any(|segment| segment.fans_out()) {
             return Self::equals(path, value);
         }
         let (size, parts): (_, Vec<_>) = match (path.ty().kind(), value) {
             (Kind::Array(_), Bson::Array(items)) if items.is_empty() => (0, Vec::new()),
             (Kind::Set(_), Bson::Array(items)) => {
                 let each = path.each();
-                (items.len(), items.into_iter().map(|item| Self::equals(&each, item)).collect())
+                (items.len(), items.into_iter().map(|item| Self::same_as(&each, item)).collect())
             }
             (Kind::Map { .. }, Bson::Document(map)) => {
                 let entry = |(key, value): (String, Bson)| Self::same_as(&path.named(&key), value);

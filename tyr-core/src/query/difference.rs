@@ -5,7 +5,7 @@ use foldhash::HashSet;
 
 use super::{Condition, Operations, Operator, Test};
 use crate::meta::{
-    CollectionInfo, DecodeError, Kind, Path, Raw, Step, Tag, Tagging, is_addressable,
+    CollectionInfo, DecodeError, Field, Kind, Path, Raw, Shape, Step, Tag, Tagging, is_addressable,
 };
 use crate::value::{Entries, changed_keys, identities};
 
@@ -73,13 +73,46 @@ impl Difference {
     fn fields(&mut self, path: &Path, keys: &[&str], before: Raw<'_>, after: Raw<'_>) -> Found {
         let (old, new): (Entries<'_>, Entries<'_>) =
             (before.entries().collect(), after.entries().collect());
+        let variants = path
+            .ty()
+            .shape()
+            .filter(|shape| keys.iter().any(|key| shape.is_variant_key(key.as_bytes())));
+        let kept = variants
+            .map(|shape| self.guard_variants(path, shape, before, after))
+            .transpose()?
+            .flatten();
         keys.iter().try_for_each(|key| {
-            self.value(
-                &path.named(key),
-                old.get(key.as_bytes()).copied(),
-                new.get(key.as_bytes()).copied(),
-            )
+            let inner = kept
+                .and_then(|shape| shape.field(key))
+                .map_or_else(|| path.named(key), |field| path.to_field(field));
+            self.value(&inner, old.get(key.as_bytes()).copied(), new.get(key.as_bytes()).copied())
         })
+    }
+
+    /// Keeps an edit of a flattened enum from mixing two variants. Gives the shape, if it stays.
+    fn guard_variants<'a>(
+        &mut self,
+        path: &Path,
+        shape: &'a Shape,
+        before: Raw<'_>,
+        after: Raw<'_>,
+    ) -> Result<Option<&'a Shape>, DecodeError> {
+        let was = shape.of_document(before);
+        let stays = was.address() == shape.of_document(after).address();
+        let enums = was
+            .parts()
+            .filter_map(|ty| if let Kind::Enum(ty) = ty.kind() { Some(ty.tag()) } else { None });
+        let tags: Vec<_> = enums.collect();
+        for key in shape.variant_keys() {
+            let (at, is_tag) = (path.named(key), tags.contains(&Some(key)));
+            match before.get(key) {
+                _ if stays && !is_tag && !tags.contains(&None) => {}
+                None => self.guard(&at, Test::Missing),
+                Some(value) if is_tag || !stays => self.guard_value(&at, value)?,
+                Some(_) => self.guard(&at, Test::Exists),
+            }
+        }
+        Ok(stays.then_some(was))
     }
 
     fn value(&mut self, path: &Path, before: Option<Raw<'_>>, after: Option<Raw<'_>>) -> Found {
@@ -89,6 +122,10 @@ impl Difference {
         };
         // A missing array or map is an empty one, so two writers can both add to it.
         let field = path.segments.last().and_then(|last| last.field());
+        // Whoever first stores such a default decides it.
+        if before.is_none() && field.is_some_and(Field::default_varies) {
+            self.guard(path, Test::Missing);
+        }
         let starts_empty = field.is_some_and(|field| {
             let ty = field.ty();
             ty.may_be_absent()
@@ -110,15 +147,24 @@ impl Difference {
         let Some(keys) = addressable_changes(before, after) else {
             return self.rewrite(path, stored, after);
         };
+        if path.ty().is_lenient() {
+            return self.set(path, after);
+        }
+        if path.ty().keeps_order() && !is_order_kept(before, after) {
+            return self.rewrite(path, stored, after);
+        }
         if let Kind::Enum(ty) = path.ty().kind() {
             let name = |raw| ty.variant_of(raw).map(|variant| variant.name());
             match (name(before), ty.tagging()) {
+                (_, Tagging::Untagged) => return self.set(path, after),
                 (Some(old), _) if name(after) != Some(old) => return self.set(path, after),
-                (Some(old), Tagging::Internal { tag } | Tagging::Adjacent { tag, .. }) => {
-                    self.guard(&path.named(tag), Test::Equal(old.into()));
+                (Some(_), Tagging::Internal { tag } | Tagging::Adjacent { tag, .. }) => {
+                    self.guard_value(&path.named(tag), before.get(tag).unwrap_or(Raw::NULL))?;
                 }
-                (Some(old), _) => self.guard(&path.named(old), Test::Exists),
-                (None, _) => return self.set(path, after),
+                (Some(old), _) if before.get(old).is_some() => {
+                    self.guard(&path.named(old), Test::Exists)
+                }
+                _ => return self.set(path, after),
             }
         }
         // If another writer removed the document, setting one field would leave half of it.
@@ -178,6 +224,15 @@ impl Difference {
         }
         Ok(true)
     }
+}
+
+/// Whether setting and unsetting keys gives the order of `after`. The server sorts several new ones.
+fn is_order_kept(before: Raw<'_>, after: Raw<'_>) -> bool {
+    let (old, new): (Entries<'_>, Entries<'_>) =
+        (before.entries().collect(), after.entries().collect());
+    let added = after.entries().filter(|(key, _)| !old.contains_key(key)).take(1);
+    let expected = before.entries().filter(|(key, _)| new.contains_key(key)).chain(added);
+    expected.map(|(key, _)| key).eq(after.entries().map(|(key, _)| key))
 }
 
 /// The members of `these` that `others` does not have.

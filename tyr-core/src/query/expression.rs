@@ -3,7 +3,7 @@
 use bson::{Bson, bson};
 
 use super::{Condition, Test};
-use crate::meta::{Kind, Number, QueryError, Segment, Step, Type};
+use crate::meta::{Kind, Number, Path, QueryError, Segment, Step};
 
 type Built = Result<Bson, QueryError>;
 
@@ -19,7 +19,7 @@ fn on(condition: &Condition, root: &str) -> Built {
         Condition::All(all) => bson!({ "$and": each(all)? }),
         Condition::Any(any) => bson!({ "$or": each(any)? }),
         Condition::Not(inner) => bson!({ "$not": [on(inner, root)?] }),
-        Condition::Test(path, test) => follow(root, &path.segments, path.ty(), test)?,
+        Condition::Test(path, test) => follow(root, &path.segments, path, test)?,
         Condition::Raw(_) => {
             return Err(QueryError::new("a raw filter cannot be used on the values of a map"));
         }
@@ -28,18 +28,21 @@ fn on(condition: &Condition, root: &str) -> Built {
 }
 
 /// Nested uses of `$$it` shadow each other, which is right: nothing refers back outwards.
-fn follow(value: &str, route: &[Segment], ty: &Type, test: &Test) -> Built {
-    let Some((segment, rest)) = route.split_first() else { return leaf(value, ty, test) };
+fn follow(value: &str, route: &[Segment], path: &Path, test: &Test) -> Built {
+    let Some((segment, rest)) = route.split_first() else { return leaf(value, path, test) };
     let inner = match (&segment.step, segment.key()) {
-        (Step::Each, _) => some(elements(value), follow("$$it", rest, ty, test)?),
-        (Step::Values, _) => some(entries(value), follow("$$it.v", rest, ty, test)?),
+        (Step::Each, _) => some(elements(value), follow("$$it", rest, path, test)?),
+        (Step::Values, _) => some(
+            entries(value, segment.beside.as_deref().unwrap_or_default()),
+            follow("$$it.v", rest, path, test)?,
+        ),
         (Step::Index(index), _) => {
             let index = i32::try_from(*index).unwrap_or(i32::MAX);
             let element = bson!({ "$arrayElemAt": [elements(value), index] });
-            bson!({ "$let": { "vars": { "it": element }, "in": follow("$$it", rest, ty, test)? } })
+            bson!({ "$let": { "vars": { "it": element }, "in": follow("$$it", rest, path, test)? } })
         }
-        (_, Some(key)) => follow(&format!("{value}.{key}"), rest, ty, test)?,
-        (_, None) => follow(value, rest, ty, test)?,
+        (_, Some(key)) => follow(&format!("{value}.{key}"), rest, path, test)?,
+        (_, None) => follow(value, rest, path, test)?,
     };
     Ok(match segment.required_tag() {
         Some((tag, name)) => {
@@ -61,16 +64,23 @@ fn elements(value: &str) -> Bson {
     bson!({ "$cond": [{ "$isArray": [value] }, value, []] })
 }
 
-fn entries(value: &str) -> Bson {
-    bson!({ "$cond": [has_type(value, &["object"]), { "$objectToArray": value }, []] })
+/// The entries of a map, which is flattened if there are keys `beside` it.
+fn entries(value: &str, beside: &[String]) -> Bson {
+    let all = bson!({ "$cond": [has_type(value, &["object"]), { "$objectToArray": value }, []] });
+    match beside {
+        [] => all,
+        _ => {
+            bson!({ "$filter": { "input": all, "cond": { "$not": [{ "$in": ["$$this.k", literal(beside)] }] } } })
+        }
+    }
 }
 
 fn some(input: Bson, test: Bson) -> Bson {
     bson!({ "$anyElementTrue": [{ "$map": { "input": input, "as": "it", "in": test } }] })
 }
 
-fn leaf(value: &str, ty: &Type, test: &Test) -> Built {
-    let is_map = matches!(ty.kind(), Kind::Map { .. });
+fn leaf(value: &str, path: &Path, test: &Test) -> Built {
+    let is_map = matches!(path.ty().kind(), Kind::Map { .. });
     Ok(match test {
         Test::Equal(other) => bson!({ "$eq": [value, literal(other)] }),
         Test::In(others) => bson!({ "$in": [value, literal(others)] }),
@@ -97,10 +107,10 @@ fn leaf(value: &str, ty: &Type, test: &Test) -> Built {
         Test::NullOrMissing => has_type(value, &["missing", "null"]),
         Test::Present => bson!({ "$not": [has_type(value, &["missing", "null"])] }),
         Test::Size(size) => {
-            let contents = if is_map { entries(value) } else { elements(value) };
+            let contents = if is_map { entries(value, path.beside()) } else { elements(value) };
             bson!({ "$eq": [{ "$size": contents }, i64::try_from(*size).unwrap_or(i64::MAX)] })
         }
-        Test::Element(inner) if is_map => some(entries(value), on(inner, "$$it.v")?),
+        Test::Element(inner) if is_map => some(entries(value, path.beside()), on(inner, "$$it.v")?),
         Test::Element(inner) => some(elements(value), on(inner, "$$it")?),
     })
 }

@@ -158,7 +158,7 @@ impl<R, V, M> TypedPath<R, V, M> {
         Filter::new(Condition::test(&self.path, test))
     }
 
-    /// The field is stored, even if as null.
+    /// The field is stored, even if as null. On the path into a variant: the enum holds that variant.
     pub fn exists(&self) -> Filter<R> {
         self.test(Test::Exists)
     }
@@ -189,6 +189,7 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     /// The value equals `value`.
     ///
     /// As in MongoDB, an embedded struct is equal only if its stored fields and their order are.
+    /// An element of an array, and a flattened value, are compared by their declared fields.
     pub fn eq(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
         checked(encode(&self.path, value).map(|value| Condition::same_as(&self.path, value)))
     }
@@ -260,7 +261,7 @@ impl<O: AsRef<str>> Contains<O> for form::Text {
 
 impl<V: Value, O: Operand<Compared<V>>> Contains<O> for form::List<V> {
     fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError> {
-        Ok(Filter::new(Condition::equals(&path.each(), encode(path, part)?)))
+        Ok(Filter::new(Condition::same_as(&path.each(), encode(path, part)?)))
     }
 }
 
@@ -322,7 +323,7 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
         V::Form: IsList,
     {
         let each = self.path.each();
-        let equals = |element| Condition::equals(&each, element);
+        let equals = |element| Condition::same_as(&each, element);
         let all = |elements: Vec<Bson>| Condition::all(elements.into_iter().map(equals));
         checked(encode_all(&self.path, elements).map(all))
     }

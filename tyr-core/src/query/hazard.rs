@@ -8,7 +8,8 @@ use bson::Bson;
 
 use super::condition::Comparison;
 use super::{Condition, Operation, Operations, Operator, Test};
-use crate::meta::{Field, Kind, Number, Path, Step};
+use crate::meta::{Field, Kind, Number, Path, Step, Tagging};
+use crate::value::compares_as_stored;
 
 /// Who finds out that a sum does not fit an int64.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +50,11 @@ fn safe(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     for (index, segment) in path.segments.iter().enumerate() {
         let here = path.prefix(index + 1);
         let is_last = index + 1 == path.segments.len();
-        if segment.ty.rewrite.is_some() && !is_last {
+        // Half of a flattened `Option` would not read.
+        let is_in_part = segment.field().is_some_and(|field| field.def().in_optional_part);
+        let empties_part =
+            is_in_part && is_last && matches!(action, Operator::Unset | Operator::Set(Bson::Null));
+        if segment.ty.rewrite.is_some() && !is_last || segment.is_shared || empties_part {
             return Condition::NEVER;
         }
         let needs = match &segment.step {
@@ -62,7 +67,16 @@ fn safe(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
                 }
                 return Condition::all(conditions);
             }
+            Step::Variant(_, Tagging::Untagged) => return Condition::NEVER,
+            Step::Variant(_, Tagging::Internal { .. }) => {
+                conditions.extend(
+                    path.tag_at(index)
+                        .map(|(tag, name)| Condition::Test(tag, Test::Equal(name.into()))),
+                );
+                None
+            }
             Step::Variant(..) => Some(Test::Present),
+            Step::Field(_) if is_in_part => Some(Test::Present),
             Step::Index(_) if is_last => Some(Test::Exists),
             Step::Field(field) if is_last => {
                 depends_on_absence(field, action).then_some(Test::Exists)
@@ -98,7 +112,26 @@ fn safe_value(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     };
     match action {
         Operator::Set(_) | Operator::SetOnInsert(_) | Operator::Unset => Condition::ALWAYS,
+        Operator::Min(_) | Operator::Max(_) if ty.is_lenient() && ty.shape().is_some() => {
+            Condition::NEVER
+        }
+        // What is stored in another form, such as text, is not ordered with the operand.
+        Operator::Min(value) | Operator::Max(value) if ty.is_lenient() => {
+            let tests = [Comparison::AtMost, Comparison::Greater]
+                .map(|side| Test::Compare(side, value.clone()));
+            Condition::any(
+                tests
+                    .into_iter()
+                    .chain([Test::Missing])
+                    .map(|test| Condition::Test(path.clone(), test)),
+            )
+        }
         Operator::Min(_) | Operator::Max(_) => not_null(),
+        Operator::Pull(_) | Operator::AddToSet(_)
+            if !ty.element().is_none_or(compares_as_stored) =>
+        {
+            Condition::NEVER
+        }
         _ if ty.rewrite.is_some() => Condition::NEVER,
         Operator::Inc(amount) => not_null().and(has_room(path, amount, overflow)),
         _ => not_null(),

@@ -41,7 +41,11 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
     let contents = || -> Vec<&Bson> {
         match value {
             Some(Bson::Array(items)) => items.iter().collect(),
-            Some(Bson::Document(map)) => map.values().collect(),
+            Some(Bson::Document(map)) => map
+                .iter()
+                .filter(|(key, _)| !path.beside().contains(key))
+                .map(|(_, value)| value)
+                .collect(),
             _ => Vec::new(),
         }
     };

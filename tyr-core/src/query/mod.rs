@@ -25,6 +25,7 @@ mod seed;
 mod sort;
 mod text;
 mod update;
+mod whole;
 
 pub use filter::{Element, Filter};
 pub use index::{DeclaredIndex, FieldIndex, Index, declared_index};
@@ -43,6 +44,7 @@ pub(crate) use collation::holds_text;
 pub(crate) use condition::{Comparison, Condition, Test};
 pub(crate) use difference::{Difference, difference};
 pub(crate) use hazard::Overflow;
+pub(crate) use index::NO_LANGUAGE_FIELD;
 pub(crate) use index::declared_indexes;
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};

@@ -60,8 +60,11 @@ impl Operations {
     /// Refuses what the server would, so that an update fails alike wherever it is applied.
     pub(crate) fn check(&self) -> Result<(), QueryError> {
         let operations: Vec<_> = self.on_existing().collect();
-        for Operation { path, .. } in &self.0 {
+        for Operation { path, action } in &self.0 {
             path.check_keys()?;
+            if matches!(action, Operator::Min(_) | Operator::Max(_)) {
+                path.check_ordered()?;
+            }
             if path
                 .segments
                 .iter()

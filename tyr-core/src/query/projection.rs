@@ -134,9 +134,7 @@ impl Projection {
 
     /// Excludes a path.
     pub fn except(self, path: impl IntoPath) -> Self {
-        self.edit(path, |this, path| {
-            this.excluded = this.excluded.union(&Mask::of_route(&path.segments))
-        })
+        self.edit(path, |this, path| this.excluded = this.excluded.union(&Mask::of_path(path)))
     }
 
     /// Leaves out the collection's minimal fields, unless they are named.
@@ -186,13 +184,12 @@ impl Projection {
 
     /// Whether it has everything at `path`, or at the first link on it.
     pub fn includes(&self, path: &Path) -> bool {
-        self.error.is_none() && self.mask().contains(&Mask::of_route(&path.segments))
+        self.error.is_none() && self.mask().contains(&Mask::of_path(path))
     }
 
     /// Whether it has anything at `path`.
     pub fn overlaps(&self, path: &Path) -> bool {
-        self.error.is_none()
-            && self.mask().intersection(&Mask::of_route(&path.segments)) != Mask::Nothing
+        self.error.is_none() && self.mask().intersection(&Mask::of_path(path)) != Mask::Nothing
     }
 
     /// Whether it has no field.

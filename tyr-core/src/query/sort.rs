@@ -87,7 +87,7 @@ pub(crate) struct Order(Vec<(Path, Direction)>);
 
 impl Order {
     pub(crate) fn by(path: Path, direction: Direction) -> Self {
-        Self(vec![(path, direction)])
+        Self(vec![(path.compared(), direction)])
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -129,6 +129,7 @@ impl Order {
         let mut sort = Document::new();
         for (path, direction) in &self.0 {
             path.check_keys()?;
+            path.check_ordered()?;
             if path
                 .segments
                 .iter()

@@ -260,7 +260,7 @@ impl Update<Record> {
         for (operator, fields) in object(from_json(update)?, "an update")? {
             for (key, value) in object(fields, &format!("`{operator:.40}`"))? {
                 let path = query_path(collection, &key)?;
-                operations.push(path.clone(), action(&path, &operator, value)?);
+                operations.add(&path, action(&path, &operator, value)?)?;
             }
         }
         Ok(Self::new(Ok(operations)))

@@ -44,10 +44,9 @@ impl<R> Update<R> {
     }
 
     fn one(path: &Path, action: Result<Operator, QueryError>) -> Self {
-        Self::new(action.map(|action| {
+        Self::new(action.and_then(|action| {
             let mut operations = Operations::default();
-            operations.push(path.clone(), action);
-            operations
+            operations.add(path, action).map(|()| operations)
         }))
     }
 

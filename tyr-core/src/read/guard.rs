@@ -299,7 +299,7 @@ pub(crate) fn probed<'a>(
         }
         return Ok(Mask::All);
     };
-    let add = |all: Mask, path: &Path| all.union(&Mask::of_route(&path.segments));
+    let add = |all: Mask, path: &Path| all.union(&Mask::of_path(path));
     Ok(more.into_iter().fold(paths.iter().fold(Mask::Nothing, add), add))
 }
 

@@ -31,7 +31,7 @@ fn keys_in(field: &Field, holder: &RawDocumentBuf) -> Vec<KeyValue> {
 
 impl Reader<'_> {
     pub(super) async fn validate_whole(&self, document: &dyn Tracked) -> Result<()> {
-        self.validate_all(document.collection(), &[(None, Raw::of(&document.current()?))]).await
+        self.validate_all(document.collection(), &[(None, Raw::of(&document.outline()?.0))]).await
     }
 
     /// Checks each passage from an old document to a new one, and reports the first that fails.
@@ -198,7 +198,7 @@ impl Reader<'_> {
     ) -> Result<Condition> {
         let at = link.segments.iter().rposition(|segment| segment.field().is_some()).unwrap_or(0);
         let mut holder = None;
-        each_raw(Raw::of(&document.current()?), &link.segments[..at], &mut |raw| {
+        each_raw(Raw::of(&document.outline()?.0), &link.segments[..at], &mut |raw| {
             _ = holder.get_or_insert_with(|| raw.to_owned())
         });
         match link.field().filter(|_| link.split_at_link().is_none()) {

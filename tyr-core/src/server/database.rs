@@ -36,6 +36,15 @@ pub(crate) struct Server {
     _process: Option<Box<dyn Send + Sync>>,
 }
 
+/// The indexes of a collection.
+#[derive(Default)]
+pub(crate) struct Indexes {
+    /// All but that on `_id`.
+    pub(crate) others: Vec<Document>,
+    /// The collection's default.
+    pub(crate) collation: Option<Document>,
+}
+
 impl Server {
     pub(crate) fn new(database: Database) -> Self {
         Self {
@@ -96,14 +105,17 @@ impl Server {
         if self.is_replicated().await? { Ok(()) } else { Err(Error::NeedsReplicaSet(what)) }
     }
 
-    /// The indexes of a collection, apart from that on `_id`.
-    pub(crate) async fn indexes(&self, collection: &str) -> Result<Vec<Document>> {
-        Ok(self
-            .all_indexes(collection)
-            .await?
-            .into_iter()
-            .filter(|index| !is_on_id(index))
-            .collect())
+    /// `None` if the collection is a view.
+    pub(crate) async fn indexes(&self, collection: &str) -> Result<Option<Indexes>> {
+        let (on_id, others): (Vec<_>, _) = match self.all_indexes(collection).await {
+            Err(error) if is_on_a_view(&error) => return Ok(None),
+            all => all?.into_iter().partition(is_on_id),
+        };
+        let collation = on_id.first().and_then(|index| index.get_document("collation").ok());
+        let collation = collation
+            .filter(|collation| collation.get_str("locale").ok() != Some("simple"))
+            .cloned();
+        Ok(Some(Indexes { others, collation }))
     }
 
     /// Whether a collection compares text by a collation, in which "ant" may equal "Ant". That is
@@ -118,8 +130,12 @@ impl Server {
             Err(error) if is_unauthorized(&error) || is_on_a_view(&error) => vec![Document::new()],
             indexes => indexes?,
         };
-        let is_collated =
-            indexes.iter().any(|index| is_on_id(index) && index.contains_key("collation"));
+        let is_collated = indexes.iter().any(|index| {
+            is_on_id(index)
+                && index
+                    .get_document("collation")
+                    .is_ok_and(|one| one.get_str("locale").ok() != Some("simple"))
+        });
         if !indexes.is_empty() {
             locked(&self.collated).insert(name, is_collated);
         }

@@ -51,3 +51,6 @@ pub(crate) fn shut_down() -> Error {
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+pub(crate) use database::Indexes;
+pub(crate) use refusal::{duplicate_key_of, is_unknown_language};

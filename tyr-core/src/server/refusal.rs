@@ -115,3 +115,23 @@ pub(crate) fn is_refusal(error: &crate::error::Error) -> bool {
         _ => false,
     }
 }
+
+/// The value for which the server would not build a unique index, as its message has it.
+pub(crate) fn duplicate_key_of(error: &crate::error::Error) -> Option<String> {
+    let crate::error::Error::Driver(cause) = error else { return None };
+    let ErrorKind::Command(refusal) = &*cause.kind else { return None };
+    (refusal.code == DUPLICATE_KEY)
+        .then(|| refusal.message.rsplit(" dup key: ").next().map(str::to_owned))?
+}
+
+/// Whether a text index took a field's value for the name of a language, and did not know it.
+pub(crate) fn is_unknown_language(error: &crate::error::Error) -> bool {
+    let crate::error::Error::Driver(cause) = error else { return false };
+    let code = match &*cause.kind {
+        ErrorKind::InsertMany(error) => {
+            error.write_errors.iter().flatten().next().map(|first| first.code)
+        }
+        _ => code_of(error),
+    };
+    matches!(code, Some(17261 | 17262))
+}

@@ -7,6 +7,7 @@ pub(crate) mod codec;
 pub(crate) mod convert;
 mod copies;
 pub(crate) mod diff;
+mod equality;
 pub mod form;
 mod history;
 mod measured;
@@ -17,7 +18,7 @@ pub use codec::{
     Adapted, Adapter, BySerde, MapKey, Value, beside_tag, content, content_type, deserialize_with,
     external, from_bson, from_raw, serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{from_json, shown_as};
+pub use convert::{UNALIGNED, edit_passwords, from_json, shown_as, trace_sent};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
@@ -43,3 +44,5 @@ pub(crate) use history::{
 };
 pub(crate) use model::{Fate, Loaded, SharedDoc, is_uid, position_of_label};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
+
+pub(crate) use equality::{compares_as_stored, reads_same};

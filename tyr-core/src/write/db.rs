@@ -85,21 +85,21 @@ impl Db {
     ) -> Write<'a, ()> {
         let (collection, in_doubt) =
             (document.collection().clone(), document.origin_mut().set_in_doubt(true));
-        let mut unsaved = None;
+        let (mut unsaved, filled) = (None, document.with_defaults());
         let request =
             document.pending().and_then(|after| match (document.origin().stored(), after, only?) {
                 (_, None, _) => Ok(WriteRequest::Nothing),
                 (None, Some(new), Mask::All) => Ok(WriteRequest::insert([new])),
                 (None, ..) => Err(Error::query("a new document can only be saved whole")),
                 (Some(before), Some(after), Mask::All) => {
-                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt })
+                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt, filled })
                 }
                 (Some(before), Some(all), only) => {
                     let after = only
                         .overlay(Raw::of(before), Raw::of(&all))
                         .map_err(|cause| Error::encode(&collection, cause))?;
                     unsaved = Some((after.clone(), all));
-                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt })
+                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt, filled })
                 }
             });
         Write::new(self, &collection, request, move |outcome: Result<Outcome>| {

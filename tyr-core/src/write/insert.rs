@@ -36,7 +36,9 @@ impl Job {
                 bytes <= CHUNK_BYTES
             });
             let chunk = &changes[written..written + fitting.count().max(1)];
-            commit_inserts(&job, chunk).await.map_err(|error| error.after(written as u64))?;
+            commit_inserts(&job, chunk)
+                .await
+                .map_err(|error| job.explain(None, error).after(written as u64))?;
             written += chunk.len();
         }
         Ok(Outcome { inserted: true, changes, ..Outcome::default() })

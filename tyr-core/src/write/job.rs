@@ -105,8 +105,8 @@ impl Job {
         let running: BoxFuture<'_, Outcome> = match request {
             WriteRequest::Nothing => return Ok(Outcome::default()),
             WriteRequest::Insert(changes) => Box::pin(self.insert(changes)),
-            WriteRequest::Save { before, after, in_doubt } => {
-                Box::pin(self.save(before, after, in_doubt))
+            WriteRequest::Save { before, after, in_doubt, filled } => {
+                Box::pin(self.save(before, after, in_doubt, filled))
             }
             WriteRequest::Replace { target, document, upsert } => {
                 Box::pin(self.replace(target, document, upsert))

@@ -18,6 +18,8 @@ pub(crate) enum WriteRequest {
         after: RawDocumentBuf,
         /// An earlier attempt may have been applied.
         in_doubt: bool,
+        /// `before` with the defaults that were made up when it was read, if `after` stores any.
+        filled: Option<RawDocumentBuf>,
     },
     Replace {
         target: Query,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bson::RawDocumentBuf;
+use bson::{Bson, RawDocumentBuf};
 
 use super::commit::commit_one;
 use super::job::Job;
@@ -11,8 +11,8 @@ use super::request::{Extent, Outcome, Selection};
 use super::task::{Edit, Intent, Task};
 use crate::error::{Result, document};
 use crate::handle::Action;
-use crate::meta::Raw;
-use crate::query::{Change, Condition, Difference, apply};
+use crate::meta::{Missing, Path, Raw};
+use crate::query::{Change, Condition, Difference, Operation, Operations, Operator, apply};
 use crate::read::Query;
 use crate::server::BoxFuture;
 use crate::value::{codec, diff};
@@ -22,6 +22,8 @@ struct Save {
     original: RawDocumentBuf,
     edited: RawDocumentBuf,
     edits: Difference,
+    /// Where `edited` holds a default that was made up, and was not asked for.
+    made_up: Vec<Path>,
     in_doubt: bool,
 }
 
@@ -35,6 +37,18 @@ impl Save {
             return Err(job.conflict(original));
         }
         let current = document(&job.collection, stored)?;
+        let decided: Vec<_> = self
+            .made_up
+            .iter()
+            .filter_map(|path| Some((path, Some(path.get(&current)?))))
+            .collect();
+        if !decided.is_empty() {
+            let (original, edited) =
+                (job.with_values(original, &decided)?, job.with_values(edited, &decided)?);
+            let edits = job.edits(Raw::of(&original), Raw::of(&edited), self.in_doubt)?;
+            return Self { original, edited, edits, made_up: Vec::new(), in_doubt: self.in_doubt }
+                .rebased(job, stored);
+        }
         if Condition::all(self.edits.guards.clone()).matches(&current.clone().into())? {
             let applied =
                 apply(&self.edits.operations, current).map_err(|_| job.conflict(original))?;
@@ -68,24 +82,66 @@ impl Edit for Save {
 }
 
 impl Job {
+    /// Where `edited` has the defaults of `filled`. Those that the caller may not write are
+    /// taken out of it, since it did not ask to store them.
+    fn made_up(
+        &self,
+        original: &RawDocumentBuf,
+        filled: &RawDocumentBuf,
+        edited: &mut RawDocumentBuf,
+    ) -> Result<Vec<Path>> {
+        let fields = document(&self.collection, Raw::of(edited))?;
+        let mut defaults = self.edits(Raw::of(original), Raw::of(filled), false)?.operations.0;
+        defaults.retain(|one| matches!(&one.action, Operator::Set(value) if one.path.get(&fields).as_ref() == Some(value)));
+        let is_allowed = |one: &Operation| self.writable(&Operations(vec![one.clone()])).is_ok();
+        let (allowed, forbidden): (Vec<_>, Vec<_>) = defaults.into_iter().partition(is_allowed);
+        let stored = document(&self.collection, Raw::of(original))?;
+        *edited = self.with_values(
+            Raw::of(edited),
+            &Vec::from_iter(forbidden.iter().map(|one| (&one.path, one.path.get(&stored)))),
+        )?;
+        Ok(allowed
+            .into_iter()
+            .map(|one| one.path)
+            .filter(|path| path.get(&stored).is_none())
+            .collect())
+    }
+
+    fn with_values(
+        &self,
+        row: Raw<'_>,
+        values: &[(&Path, Option<Bson>)],
+    ) -> Result<RawDocumentBuf> {
+        let mut fields = document(&self.collection, row)?;
+        values
+            .iter()
+            .try_for_each(|(path, value)| path.put(&mut fields, value.as_ref(), Missing::Ignore))?;
+        codec::to_raw(&fields).map_err(self.unstorable())
+    }
+
     /// Where no stage needs more, it takes `original` to be what is stored. Otherwise, and if that
     /// proves wrong, it reads the document.
     pub(super) async fn save(
         &self,
         original: RawDocumentBuf,
-        edited: RawDocumentBuf,
+        mut edited: RawDocumentBuf,
         in_doubt: bool,
+        filled: Option<RawDocumentBuf>,
     ) -> Result<Outcome> {
         if original == edited {
             return Ok(Outcome::of(Change::new(Some(original), Some(edited))));
         }
         let job = self.guarded(Action::Update).await?;
+        let made_up = match filled {
+            Some(filled) => job.made_up(&original, &filled, &mut edited)?,
+            None => Vec::new(),
+        };
         let edits = self.edits(Raw::of(&original), Raw::of(&edited), in_doubt)?;
         let condition = this_document(&self.collection, Raw::of(&original))?
             .and(job.writable(&edits.operations)?);
         let selection =
             Selection { query: Query::new(&self.collection, condition), extent: Extent::One };
-        let save = Arc::new(Save { original, edited, edits, in_doubt });
+        let save = Arc::new(Save { original, edited, edits, made_up, in_doubt });
         let task = Task { job, selection, filter: None, edit: Arc::<Save>::clone(&save) };
         if task.stages_read().is_nothing() {
             let mut assumed =

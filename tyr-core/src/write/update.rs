@@ -14,7 +14,7 @@ use crate::handle::Action;
 use crate::meta::{Field, Raw};
 use crate::query::{Change, Operations, Operator, apply, seed};
 use crate::server::BoxFuture;
-use crate::value::{completed, without_copies};
+use crate::value::completed;
 
 impl Edit for Operations {
     fn intent(&self) -> Intent<'_> {
@@ -28,16 +28,9 @@ impl Edit for Operations {
     fn apply<'a>(&'a self, job: &'a Job, change: &'a mut Change) -> BoxFuture<'a, ()> {
         Box::pin(async move {
             let (collection, before) = (&job.collection, change.row());
-            // An element is compared with the given one as the struct would read it.
-            let compares = self
-                .on_existing()
-                .any(|one| matches!(one.action, Operator::Pull(_) | Operator::AddToSet(_)));
-            let bare =
-                compares.then(|| without_copies(collection, before.to_owned())).transpose()?;
-            let start = bare.as_deref().map_or(before, Raw::of);
-            let after = readable(collection, &apply(self, document(collection, start)?)?)?;
-            let is_same = Raw::of(&after) == start;
-            change.after = Some(if is_same { before.to_owned() } else { after });
+            let after = readable(collection, &apply(self, document(collection, before)?)?)?;
+            let is_same = Raw::of(&after) == before;
+            change.after = Some(after);
             if is_same && self.on_existing().next().is_some() {
                 change.details_mut().always_counts = true;
             }

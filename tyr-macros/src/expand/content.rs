@@ -38,10 +38,10 @@ impl Context<'_> {
         }
     }
 
-    /// Writes the fields that `pattern` has bound, as one value.
-    pub(super) fn encode(&self, fields: &Fields) -> TokenStream {
+    /// Writes the fields that `pattern` has bound, as one value. `own_type` is as in `decode`.
+    pub(super) fn encode(&self, fields: &Fields, own_type: &TokenStream) -> TokenStream {
         let p = &self.p;
-        let entries = fields.stored().map(|field| self.encode_entry(field));
+        let entries = fields.stored().map(|field| self.encode_entry(field, own_type));
         match (fields.style, fields.stored().next()) {
             (Style::Newtype, Some(only)) => {
                 let binding = binding(only);
@@ -57,12 +57,12 @@ impl Context<'_> {
         }
     }
 
-    fn encode_entry(&self, field: &Field) -> TokenStream {
+    fn encode_entry(&self, field: &Field, own_type: &TokenStream) -> TokenStream {
         let (binding, name, as_value) =
             (binding(field), bytes(&field.stored_name), self.as_value(field));
         let value = self.encode_value(field, &quote!(#binding));
         let mut write = match (&field.attrs.flatten, &field.attrs.adapter) {
-            (Some(_), _) => quote!(__out.inline(|__out| #value)),
+            (Some(_), _) => quote!(#as_value::write_flattened(#binding, #own_type, __out)),
             (None, Some(_)) => quote!(__out.entry(#name, |__out| #value)),
             (None, None) => quote!(#as_value::write_field(#binding, #name, __out)),
         };

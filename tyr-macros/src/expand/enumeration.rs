@@ -52,7 +52,16 @@ fn describe(cx: &Context<'_>, variants: &[Variant]) -> TokenStream {
         let rust_name = ident.unraw().to_string();
         let (label, help) = (cx.option(attrs.label.as_ref()), cx.option(attrs.help.as_ref()));
         let content = cx.option((fields.style != Style::Unit).then(|| cx.content_type(&rust_name, fields)));
-        quote!(#p::VariantDef { name: #stored_name, label: #label, help: #help, content: #content }.finish(#rust_name))
+        let (aliases, is_other) = (&attrs.aliases, attrs.other);
+        let fits = cx.option(matches!(cx.model.attrs.tagging, Tagging::Untagged).then(|| {
+            quote!(|__raw| ::core::matches!(<Self as #p::Value>::decode(__raw), #p::Ok(Self::#ident { .. })))
+        }));
+        quote! {
+            #p::VariantDef {
+                name: #stored_name, label: #label, help: #help, content: #content,
+                aliases: &[#(#aliases),*], is_other: #is_other, fits: #fits,
+            }.finish(#rust_name)
+        }
     });
     quote! {
         #p::enumeration::<Self>(|| #p::EnumDef {
@@ -64,7 +73,8 @@ fn describe(cx: &Context<'_>, variants: &[Variant]) -> TokenStream {
 }
 
 fn encode(cx: &Context<'_>, variant: &Variant) -> TokenStream {
-    let (name, content) = (&variant.stored_name, cx.encode(&variant.fields));
+    let (p, name) = (&cx.p, &variant.stored_name);
+    let content = cx.encode(&variant.fields, &quote!(|| #p::content_type::<Self>(#name)));
     let has_content = variant.fields.style != Style::Unit;
     let under = |key: &str| {
         let key = bytes(key);
@@ -75,7 +85,12 @@ fn encode(cx: &Context<'_>, variant: &Variant) -> TokenStream {
         Tagging::External if !has_content => return quote!(__out.str(#name)),
         Tagging::External => (None, under(name)),
         Tagging::Internal(tag) => {
-            (Some(tag), has_content.then(|| quote!(__out.inline(|__out| #content)?;)))
+            let key = bytes(&tag.value());
+            (
+                Some(tag),
+                has_content
+                    .then(|| quote!(__out.inline(|__out| #content, |__key| __key == #key)?;)),
+            )
         }
         Tagging::Adjacent(tag, key) => (Some(tag), under(&key.value())),
     };

@@ -115,10 +115,12 @@ impl Context<'_> {
         let denormal = attrs.denormal.as_ref().map(|(keyword, names)| {
             let at = self.p_at(keyword);
             let target = quote_spanned!(keyword.span()=> #at::target_path::<#ty>());
+            // One spelling for the binding and its uses, so that a declarative macro's hygiene cannot part them.
+            let bound = quote!(__target);
             let names = names.iter().map(
-                |name| quote_spanned!(name.span()=> #p::AsPath::as_path(&__target.#name()).name()),
+                |name| quote_spanned!(name.span()=> #p::AsPath::as_path(&#bound.#name()).name()),
             );
-            ("denormal", quote!(|| { let __target = #target; #p::vec![#(#names),*] }))
+            ("denormal", quote!(|| { let #bound = #target; #p::vec![#(#names),*] }))
         });
         [relation, on_delete, denormal].into_iter().flatten().map(move |(name, value)| {
             let name = quote::format_ident!("{name}");

@@ -9,13 +9,14 @@ use crate::model::{Derive, Field, Fields, Style};
 
 pub(super) fn expand(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (p, name, pattern) = (&cx.p, cx.model.name(), pattern(fields));
-    let (encode, visit) = (cx.encode(fields), cx.visit(fields));
+
     let own_type = match cx.model.derive {
         Derive::Collection => {
             quote!(|| ::core::clone::Clone::clone(<Self as #p::Collection>::info().ty()))
         }
         Derive::Embedded => quote!(<Self as #p::Value>::describe),
     };
+    let (encode, visit) = (cx.encode(fields, &own_type), cx.visit(fields));
     let mut value = ValueImpl {
         form: quote!(#p::form::Plain),
         describe: cx.content_type(&name, fields),

@@ -3,7 +3,9 @@
 use std::ops::Bound;
 
 use serde_json::{Value as Json, json};
-use tyr_core::schema::{CollectionInfo, Direction, Field, Kind, Method, Rule, Tagging, Type};
+use tyr_core::schema::{
+    CollectionInfo, Direction, Exposure, Field, Kind, Method, Rule, Shape, Tagging, Type,
+};
 use tyr_core::{Path, Schema, to_json};
 
 use crate::Operation;
@@ -38,7 +40,7 @@ impl Describer<'_> {
     /// A field that no rule opens is left out.
     fn collection(&mut self, collection: &CollectionInfo, model: Option<&ModelDef>) -> Json {
         let mut fields = Vec::new();
-        for field in collection.fields() {
+        for (field, presence) in members(collection.ty().shape()) {
             let is_open = |operations: [Operation; 2]| {
                 let path = Path::parse(collection, field.name());
                 model.is_none_or(|model| {
@@ -52,7 +54,10 @@ impl Describer<'_> {
             let writable = is_open([Operation::Create, Operation::Update])
                 && !collection.is_static()
                 && !is_own;
-            fields.extend(self.field(field, is_open([Operation::List, Operation::Read]), writable));
+            fields.extend(
+                self.field(field, is_open([Operation::List, Operation::Read]), writable)
+                    .map(|json| presence.describe(json)),
+            );
         }
         let methods: Vec<_> = collection
             .methods()
@@ -109,13 +114,14 @@ impl Describer<'_> {
                 "computed": field.is_computed(),
                 "required": field.is_required() && !field.is_conditional(),
                 "default": field.default_value().filter(|_| readable).map(|value| tyr_core::__private::shown_as(field.ty(), &value)),
-                "rules": Vec::from_iter(field.rules().iter().filter_map(rule)),
+                "rules": Vec::from_iter(field.rules().iter().filter(|_| field.ty().text_format().is_none() && field.ty().shape().is_none()).filter_map(rule)),
             })
         })
     }
 
     fn ty(&mut self, ty: &Type) -> Json {
         let mut json = match ty.kind() {
+            _ if ty.text_format().is_some() => json!({ "kind": "string" }),
             Kind::Boolean => json!({ "kind": "boolean" }),
             Kind::Integer { min, max, .. } => json!({ "kind": "integer", "min": min, "max": max }),
             Kind::Double => json!({ "kind": "double" }),
@@ -130,17 +136,19 @@ impl Describer<'_> {
             Kind::Map { value, .. } => json!({ "kind": "map", "of": self.ty(value) }),
             Kind::Object(shape) => {
                 let address = shape.fields().as_ptr();
-                let at = self
-                    .shapes
-                    .iter()
-                    .position(|(known, _)| *known == address)
-                    .unwrap_or_else(|| {
-                        self.shapes.push((address, Json::Null));
-                        let at = self.shapes.len() - 1;
-                        self.shapes[at].1 =
-                            json!({ "name": shape.name(), "fields": self.fields(shape.fields()) });
-                        at
-                    });
+                let at =
+                    self.shapes.iter().position(|(known, _)| *known == address).unwrap_or_else(
+                        || {
+                            self.shapes.push((address, Json::Null));
+                            let at = self.shapes.len() - 1;
+                            let fields = members(Some(shape)).filter_map(|(field, presence)| {
+                                Some(presence.describe(self.field(field, true, true)?))
+                            });
+                            let fields: Json = fields.collect();
+                            self.shapes[at].1 = json!({ "name": shape.name(), "fields": fields });
+                            at
+                        },
+                    );
                 json!({ "kind": "object", "shape": at })
             }
             Kind::Enum(all)
@@ -166,6 +174,51 @@ impl Describer<'_> {
         );
         json
     }
+}
+
+/// Which documents a field stands in.
+#[derive(Clone, Copy, PartialEq)]
+enum Presence {
+    Always,
+    InOneVariant,
+    InSeveralVariants,
+}
+
+impl Presence {
+    /// The browser does not know a document's variant, so it checks only what holds in all.
+    fn describe(self, mut field: Json) -> Json {
+        if self != Self::Always {
+            (field["required"], field["default"]) = (false.into(), Json::Null);
+        }
+        if self == Self::InSeveralVariants {
+            (field["type"], field["rules"]) =
+                (json!({ "kind": "any", "optional": true }), json!([]));
+        }
+        field
+    }
+}
+
+/// The fields of a struct and of its flattened variants, each name once.
+fn members(shape: Option<&Shape>) -> impl Iterator<Item = (&Field, Presence)> {
+    let (own, others) =
+        shape.map_or((&[][..], &[][..]), |shape| (shape.fields(), shape.variant_fields()));
+    let others = others.iter().filter(|field| field.exposure() != Exposure::Hidden);
+    let once = others.clone().enumerate().filter_map(move |(at, field)| {
+        let mut places =
+            others.clone().enumerate().filter(|(_, other)| other.name() == field.name());
+        let is_first = places.next()?.0 == at;
+        is_first.then(|| {
+            (
+                field,
+                if places.next().is_some() {
+                    Presence::InSeveralVariants
+                } else {
+                    Presence::InOneVariant
+                },
+            )
+        })
+    });
+    own.iter().map(|field| (field, Presence::Always)).chain(once)
 }
 
 fn rule(rule: &Rule) -> Option<Json> {

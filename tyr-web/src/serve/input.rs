@@ -1,11 +1,15 @@
 //! A client's data, without what it may not write.
 
+use axum::http::StatusCode;
 use serde_json::{Map, Value as Json};
+use tyr_core::__private::{UNALIGNED, from_json, trace_sent};
+use tyr_core::bson::Bson;
 use tyr_core::schema::{Kind, Shape};
-use tyr_core::{Path, Projection, Record};
+use tyr_core::{Path, Projection, Record, to_json};
 
 use super::show::put;
 use crate::Result;
+use crate::problem::{Problem, pointer_to};
 
 /// The top-level values of `data` that `open` has any of. Inside each, what is closed is as
 /// `record` has it. A key with dots in it sets part of a field.
@@ -26,11 +30,9 @@ pub(crate) fn permitted_data(record: &Record, data: &Json, open: &Projection) ->
             .and_then(|_| Path::parse(collection, key).ok());
         let is_own = [collection.key_name(), "_id"].contains(&key.as_str())
             || collection.has_timestamps() && ["createdAt", "updatedAt"].contains(&key.as_str());
-        kept.extend(
-            path.filter(|_| !is_own)
-                .and_then(|path| keep(&path, open, value, &old[key]))
-                .map(|value| (key.clone(), value)),
-        );
+        if let Some(path) = path.filter(|_| !is_own) {
+            kept.extend(keep(&path, open, value, &old[key])?.map(|value| (key.clone(), value)));
+        }
     }
     // A version is never written. It is compared, so that a stale edit is refused.
     if let Some(name) = collection.version_field().map(|field| field.name()) {
@@ -46,41 +48,66 @@ pub(crate) fn permitted_data(record: &Record, data: &Json, open: &Projection) ->
 }
 
 fn is_writable(shape: &Shape, key: &str) -> bool {
-    shape.field(key).map_or(shape.rest().is_some() && !key.contains(['.', '|', ':']), |field| {
-        field.exposure().is_writable()
-    })
+    let mut fields = shape
+        .fields()
+        .iter()
+        .chain(shape.variant_fields())
+        .filter(|field| field.name() == key)
+        .peekable();
+    match fields.peek() {
+        Some(_) => fields.any(|field| field.exposure().is_writable()),
+        None => {
+            shape.takes_other_keys()
+                && shape.rest().is_none_or(|ty| ty.innermost().exposure().is_writable())
+                && !key.contains(['.', '|', ':'])
+        }
+    }
 }
 
-pub(super) fn keep(at: &Path, open: &Projection, given: &Json, old: &Json) -> Option<Json> {
-    match (at.ty().kind(), given) {
+pub(super) fn keep(at: &Path, open: &Projection, given: &Json, old: &Json) -> Result<Option<Json>> {
+    Ok(match (at.ty().kind(), given) {
         _ if !open.overlaps(at) => None,
+        _ if at.ty().text_format().is_some() => open.includes(at).then(|| given.clone()),
         (Kind::Object(shape), Json::Object(map)) => Some(entries(open, map, old, |key| {
             at.walk(key).ok().filter(|_| is_writable(shape, key))
-        })),
+        })?),
         (Kind::Map { .. }, Json::Object(map)) if !open.includes(at) => {
             Some(entries(open, map, old, |key| {
                 at.walk(key).ok().filter(|_| !key.contains(['.', '|']))
-            }))
+            })?)
         }
         (Kind::Array(element), Json::Array(items)) if element.shape().is_some() => {
-            let (each, old) = (at.walk("_").ok()?, old.as_array().map_or(&[][..], Vec::as_slice));
-            let key = ["_id", "id"]
-                .into_iter()
-                .find(|key| element.shape().is_some_and(|shape| shape.field(key).is_some()));
-            let origin = |index: usize, item: &Json| match key {
-                Some(key) => old.iter().find(|one| one.get(key) == item.get(key)),
-                None => old.get(index).filter(|_| !open.includes(at)),
-            };
-            items
-                .iter()
-                .enumerate()
-                .map(|(index, item)| {
-                    keep(&each, open, item, origin(index, item).unwrap_or(&Json::Null))
-                })
-                .collect()
+            let (each, old) = (
+                at.walk("_").map_err(tyr_core::Error::from)?,
+                old.as_array().map_or(&[][..], Vec::as_slice),
+            );
+            let origins = origins(&each, open, items, old).ok_or_else(|| {
+                let detail = format!("{} {UNALIGNED}", at.label());
+                Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
+                    .at_pointer(pointer_to(&at.name()), detail)
+            })?;
+            let kept = items.iter().zip(origins).map(|(item, origin)| {
+                keep(&each, open, item, origin.map_or(&Json::Null, |at| &old[at]))
+            });
+            kept.collect::<Result<_>>()?
         }
         _ => open.includes(at).then(|| given.clone()),
-    }
+    })
+}
+
+/// The index in `old` of each of `items`; `None` if what is closed in one could go to another.
+fn origins(
+    each: &Path,
+    open: &Projection,
+    items: &[Json],
+    old: &[Json],
+) -> Option<Vec<Option<usize>>> {
+    let convert = |json: &Json| from_json(json).unwrap_or_default();
+    let writable = |one: &Bson| {
+        convert(&keep(each, open, &to_json(one), &Json::Null).ok().flatten().unwrap_or_default())
+    };
+    let [old, items] = [old, items].map(|all| Vec::from_iter(all.iter().map(convert)));
+    trace_sent(None, &old, &old, &items, &writable)
 }
 
 /// `writable` gives the path to a key, unless no client may set that.
@@ -89,11 +116,12 @@ fn entries(
     given: &Map<String, Json>,
     old: &Json,
     writable: impl Fn(&str) -> Option<Path>,
-) -> Json {
+) -> Result<Json> {
     let is_closed = |key: &str| writable(key).is_none_or(|path| !open.includes(&path));
     let closed = old.as_object().into_iter().flatten().filter(|(key, _)| is_closed(key));
-    let set = given.iter().filter_map(|(key, value)| {
-        Some((key.clone(), keep(&writable(key)?, open, value, &old[key])?))
-    });
-    Json::Object(closed.map(|(key, value)| (key.clone(), value.clone())).chain(set).collect())
+    let mut all: Map<_, _> = closed.map(|(key, value)| (key.clone(), value.clone())).collect();
+    for (key, path) in given.keys().filter_map(|key| Some((key, writable(key)?))) {
+        all.extend(keep(&path, open, &given[key], &old[key])?.map(|value| (key.clone(), value)));
+    }
+    Ok(all.into())
 }

@@ -251,7 +251,7 @@ impl Array<'_> {
                         .flatten()
                         .filter(|(name, _)| **name != key)
                         .for_each(|(name, value)| merged[name] = value.clone());
-                    elements[at] = input::keep(&each, &draft.open, &merged, &elements[at])
+                    elements[at] = input::keep(&each, &draft.open, &merged, &elements[at])?
                         .unwrap_or_else(|| elements[at].clone());
                     ids.push(elements[at][&key].clone());
                 }
@@ -275,7 +275,8 @@ impl Array<'_> {
     }
 
     fn new_element(self, each: &Path, draft: &Draft, given: &Json) -> Json {
-        let mut element = input::keep(each, &draft.open, given, &Json::Null).unwrap_or(json!({}));
+        let mut element =
+            input::keep(each, &draft.open, given, &Json::Null).ok().flatten().unwrap_or(json!({}));
         if let Some(key) = self.def.key() {
             element[self.key_name()] = match key.ty().kind() {
                 Kind::ObjectId => ObjectId::new().to_hex().into(),

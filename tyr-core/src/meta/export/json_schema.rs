@@ -84,6 +84,9 @@ struct Builder {
 impl Builder {
     fn ty(&mut self, ty: &Type, rules: &[Rule]) -> Json {
         let mut schema = match ty.kind() {
+            _ if let Some(format) = ty.text_format() => {
+                json!({ "type": "string", "format": format })
+            }
             Kind::Null => json!({ "type": "null" }),
             Kind::Any => return json!({}),
             Kind::Boolean => json!({ "type": "boolean" }),
@@ -176,7 +179,7 @@ impl Builder {
     fn object(&mut self, shape: &Shape) -> Json {
         let (mut properties, mut required) = (Map::new(), Vec::new());
         let incoming = self.direction == Direction::FromClient;
-        for field in shape.fields() {
+        for (at, field) in shape.every_field().enumerate() {
             if !if incoming {
                 field.exposure().is_writable()
             } else {
@@ -193,11 +196,13 @@ impl Builder {
                 field
                     .default_value()
                     .filter(|_| field.exposure().is_readable())
-                    .as_ref()
-                    .map(to_json),
+                    .map(|value| field.ty().plain_json(&value)),
             );
             add(&mut schema, "readOnly", (!field.exposure().is_writable()).then_some(true));
             add(&mut schema, "writeOnly", (!field.exposure().is_readable()).then_some(true));
+            if let Some(rival) = properties.get(field.name()).filter(|rival| **rival != schema) {
+                schema = json!({ "anyOf": [rival, schema] });
+            }
             properties.insert(field.name().to_owned(), schema);
             properties.extend(
                 field
@@ -210,9 +215,22 @@ impl Builder {
             } else {
                 !field.may_be_absent() && field.def().client_if.is_none()
             };
-            required.extend((always && !field.is_conditional()).then(|| field.name()));
+            let is_tag = |ty: &Type| {
+                matches!(ty.kind(), Kind::Enum(all) if all.tag() == Some(field.name()))
+                    && !ty.is_optional()
+            };
+            let is_in_all = at < shape.fields().len() || shape.parts().any(is_tag);
+            required.extend((always && is_in_all && !field.is_conditional()).then(|| field.name()));
         }
-        let rest = shape.rest().map_or(Json::Bool(false), |ty| self.ty(ty, &[]));
+        let travels = |ty: &&Type| {
+            if incoming {
+                ty.innermost().exposure().is_writable()
+            } else {
+                ty.innermost().exposure().is_readable()
+            }
+        };
+        let rests = shape.rests().filter(travels).map(|ty| self.ty(ty, &[]));
+        let rest = rests.reduce(|a, b| json!({ "anyOf": [a, b] })).unwrap_or(Json::Bool(false));
         json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": rest })
     }
 

@@ -82,6 +82,9 @@ impl Path {
         if self.split_at_link().is_some() {
             return Err(refuse("it goes through a link"));
         }
+        if let Some(inlined) = self.inlined() {
+            return Err(inlined.refusal("set by path"));
+        }
         let mut edited = Bson::Document(document.clone());
         put(&mut edited, &self.segments, value, missing).map_err(refuse)?;
         if let Bson::Document(edited) = edited {
@@ -89,6 +92,10 @@ impl Path {
         }
         Ok(())
     }
+}
+
+fn own_values<'a>(map: &'a Document, step: &'a Segment) -> impl Iterator<Item = &'a Bson> {
+    map.iter().filter(|(key, _)| !step.skips(key.as_bytes())).map(|(_, value)| value)
 }
 
 fn get(value: Option<&Bson>, route: &[Segment]) -> Found {
@@ -105,7 +112,7 @@ fn get(value: Option<&Bson>, route: &[Segment]) -> Found {
     };
     match (&segment.step, value) {
         (Step::Each, Some(Bson::Array(items))) => all(&mut items.iter()),
-        (Step::Values, Some(Bson::Document(map))) => all(&mut map.values()),
+        (Step::Values, Some(Bson::Document(map))) => all(&mut own_values(map, segment)),
         (Step::Index(index), Some(Bson::Array(items))) => get(items.get(*index), rest),
         (Step::Each | Step::Values | Step::Index(_), _) => Found::Unreachable,
         (_, Some(Bson::Document(document))) => get_key(document, route),
@@ -118,6 +125,9 @@ fn get_key(document: &Document, route: &[Segment]) -> Found {
     let Some((segment, rest)) = route.split_first() else { return Found::Value(document.into()) };
     if segment.required_tag().is_some_and(|(tag, name)| document.get_str(tag).ok() != Some(name)) {
         return Found::Unreachable;
+    }
+    if matches!(segment.step, Step::Values) {
+        return get(Some(&document.into()), route);
     }
     let Some(field) = segment.field() else {
         return segment
@@ -173,7 +183,10 @@ fn put(
     }
     match (&segment.step, segment.key(), slot) {
         (Step::Each, _, Bson::Array(items)) => items.iter_mut().try_for_each(next),
-        (Step::Values, _, Bson::Document(map)) => map.iter_mut().try_for_each(|(_, one)| next(one)),
+        (Step::Values, _, Bson::Document(map)) => map
+            .iter_mut()
+            .filter(|(key, _)| !segment.skips(key.as_bytes()))
+            .try_for_each(|(_, one)| next(one)),
         (&Step::Index(index), _, Bson::Array(items)) => {
             if index >= items.len() {
                 if missing != Missing::Create && (index > items.len() || !rest.is_empty()) {

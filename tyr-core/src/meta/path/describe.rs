@@ -85,16 +85,18 @@ impl Path {
 
     /// Whether it starts in a historical field.
     pub fn is_historical(&self) -> bool {
-        self.fields().next().is_some_and(Field::is_historical)
+        self.collection
+            .every_field()
+            .any(|field| field.is_historical() && Some(field.name()) == self.first_key())
     }
 
     /// Whether client JSON always has all that is at its end. A client that could filter or sort by
     /// any other path could work out what it is not shown.
     pub fn is_shown_to_clients(&self) -> bool {
-        let is_shown =
-            |field: &Field| field.exposure().is_readable() && field.def().client_if.is_none();
-        self.fields().chain(self.ty().all_fields()).all(is_shown)
-            && self.ty().descendants().iter().all(|ty| ty.exposure().is_readable())
+        let mut way = self.segments.iter().map(|segment| &segment.ty);
+        self.fields().all(Field::is_shown)
+            && way.all(|ty| ty.exposure().is_readable())
+            && self.ty().is_shown_whole()
     }
 
     /// The path cut at each link that it steps through. Each part starts in its own collection.

@@ -7,7 +7,9 @@ use bson::{Document, RawDocumentBuf};
 use foldhash::HashMap;
 
 use super::{Path, Segment, Step, is_addressable};
-use crate::meta::{CollectionInfo, EncodeError, ID, Raw, Shape, Tag, Writer, write_document};
+use crate::meta::{
+    CollectionInfo, EncodeError, ID, Inlined, Raw, Shape, Tag, Writer, write_document,
+};
 
 /// Arrays are seen through: a mask holds for each of their elements alike.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,19 +42,39 @@ impl Mask {
     /// Everything that a struct declares.
     pub(crate) fn of_shape(shape: &Shape) -> Self {
         let names =
-            shape.fields().iter().flat_map(|one| one.aliases().iter().copied().chain([one.name()]));
-        if shape.rest().is_some() { Self::All } else { Self::of_keys(names) }
+            shape.every_field().flat_map(|one| one.aliases().iter().copied().chain([one.name()]));
+        if shape.takes_other_keys() { Self::All } else { Self::of_keys(names) }
     }
 
-    /// What is at the end of a route, or the first link on it; under aliases too.
-    pub(crate) fn of_route(route: &[Segment]) -> Self {
-        let Some((segment, rest)) = route.split_first().filter(|(first, _)| first.link.is_none())
-        else {
+    fn all_but(keys: &[String], inner: Self) -> Self {
+        Self::keyed(keys.iter().map(|key| (key.clone(), Self::Nothing)), inner)
+    }
+
+    /// What is at the end of a path, or the first link on it; under aliases too.
+    pub(crate) fn of_path(path: &Path) -> Self {
+        let end =
+            match path.inlined().filter(|inlined| inlined.is_flattened && inlined.link.is_none()) {
+                None => Self::All,
+                Some(Inlined { ty, beside, .. }) => {
+                    match ty.own_shape().filter(|own| !own.takes_other_keys()) {
+                        Some(own) => Self::of_keys(own.keys()),
+                        None => Self::all_but(beside, Self::All),
+                    }
+                }
+            };
+        Self::along(&path.segments, end)
+    }
+
+    fn along(route: &[Segment], end: Self) -> Self {
+        let Some((segment, rest)) = route.split_first() else { return end };
+        if segment.link.is_some() {
             return Self::All;
-        };
-        let inner = Self::of_route(rest);
+        }
+        let inner = Self::along(rest, end);
         match (&segment.step, segment.key()) {
-            (Step::Values, _) => Self::keyed([], inner),
+            (Step::Values, _) => {
+                Self::all_but(segment.beside.as_deref().unwrap_or_default(), inner)
+            }
             (Step::Field(field), _) => {
                 let names = field.aliases().iter().copied().chain([field.name()]);
                 let copy = field.copy_name().map(|name| (name.to_owned(), Self::All));
@@ -66,12 +88,10 @@ impl Mask {
         }
     }
 
-    /// As `of_route`, with the tags that tell which variants are on the way.
+    /// As `of_path`, with the tags that tell which variants are on the way.
     pub(crate) fn to_read(path: &Path) -> Self {
-        let tags = path.segments.iter().enumerate().filter_map(|(at, segment)| {
-            Some(Self::of_route(&path.prefix(at).named(segment.required_tag()?.0).segments))
-        });
-        tags.fold(Self::of_route(&path.segments), |all, tag| all.union(&tag))
+        let tags = (0..path.segments.len()).filter_map(|at| path.tag_at(at));
+        tags.fold(Self::of_path(path), |all, (tag, _)| all.union(&Self::of_path(&tag)))
     }
 
     /// The mask within one key.
@@ -242,8 +262,12 @@ pub(crate) fn needed(collection: &CollectionInfo, shown: &Mask) -> Mask {
     let version = collection.version_field().map(|field| field.name());
     let mut keys: Vec<_> =
         version.into_iter().chain(collection.shard_key().iter().copied()).collect();
-    for field in
-        collection.fields().iter().filter(|field| *shown.key(field.name()) != Mask::Nothing)
+    // Which variant a key belongs to shows only in the others.
+    let of_variants = collection.ty().shape().map_or(&[][..], Shape::variant_keys);
+    if of_variants.iter().any(|key| *shown.key(key) != Mask::Nothing) {
+        keys.extend(of_variants.iter().map(String::as_str));
+    }
+    for field in collection.every_field().filter(|field| *shown.key(field.name()) != Mask::Nothing)
     {
         if field.def().client_if.is_some() {
             return Mask::All;

@@ -2,6 +2,7 @@
 
 mod access;
 mod describe;
+mod inlined;
 mod mask;
 mod parse;
 mod segment;
@@ -11,14 +12,16 @@ pub use access::Missing;
 pub use parse::IntoPath;
 pub use segment::Segment;
 
+pub(crate) use inlined::Inlined;
 pub(crate) use mask::{Mask, identity, needed};
 pub(crate) use segment::{Step, is_addressable};
 pub(crate) use walk::{any_value, each_raw};
 
+use inlined::shared_type;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::meta::{CollectionInfo, Kind, QueryError, Shape, Type};
+use crate::meta::{CollectionInfo, Field, Kind, ORDERED_AS_TEXT, QueryError, Shape, Type};
 
 /// A path into the documents of one collection, checked against its metadata.
 ///
@@ -49,6 +52,7 @@ pub struct Path {
     pub(crate) segments: Vec<Segment>,
     /// The type at the end. A flattened field changes it without adding a segment.
     tail: Type,
+    inlined: Option<Arc<Inlined>>,
     /// What it was parsed from.
     text: Option<Arc<str>>,
 }
@@ -59,6 +63,7 @@ impl Path {
             collection: collection.clone(),
             segments: Vec::new(),
             tail: collection.ty().clone(),
+            inlined: None,
             text: None,
         }
     }
@@ -89,7 +94,7 @@ impl Path {
     }
 
     fn with(&self, segments: Vec<Segment>, tail: Type) -> Self {
-        Self { collection: self.collection.clone(), segments, tail, text: None }
+        Self { collection: self.collection.clone(), segments, tail, inlined: None, text: None }
     }
 
     /// Whether it is the empty path at a whole document.
@@ -117,7 +122,20 @@ impl Path {
     fn then(&self, step: Step, ty: Type, link: Option<CollectionInfo>) -> Self {
         let mut segments = Vec::with_capacity(self.segments.len() + 1);
         segments.extend_from_slice(&self.segments);
-        segments.push(Segment { step, ty: ty.clone(), link, spelling: None, ends_group: false });
+        let link = link.or_else(|| self.inlined()?.link.clone());
+        let beside = self
+            .inlined()
+            .filter(|_| matches!(self.tail.kind(), Kind::Map { .. } | Kind::Any))
+            .map(|one| Arc::clone(&one.beside));
+        segments.push(Segment {
+            step,
+            ty: ty.clone(),
+            link,
+            beside,
+            is_shared: false,
+            spelling: None,
+            ends_group: false,
+        });
         self.with(segments, ty)
     }
 
@@ -127,12 +145,22 @@ impl Path {
         let owner = link.as_ref().map_or(&self.tail, CollectionInfo::ty);
         let (step, ty) = match owner.shape().and_then(|shape| shape.field(name)) {
             Some(field) => (Step::Field(field.clone()), field.ty().clone()),
+            None if let Some(shape) =
+                owner.shape().filter(|shape| shape.is_variant_key(name.as_bytes())) =>
+            {
+                return self.shared(name, shared_type(shape, name), link);
+            }
             None => {
                 let contents = owner.element().or_else(|| owner.shape()?.rest());
                 (Step::Key(name.to_owned()), contents.cloned().unwrap_or_else(Type::any))
             }
         };
         self.then(step, ty, link)
+    }
+
+    /// Steps to a field of the variant that the document at the end is taken to hold.
+    pub(crate) fn to_field(&self, field: &Field) -> Self {
+        self.then(Step::Field(field.clone()), field.ty().clone(), self.tail.target().cloned())
     }
 
     /// Steps to every element of an array or value of a map.
@@ -154,25 +182,6 @@ impl Path {
         self.tail.element().cloned().unwrap_or_else(Type::any)
     }
 
-    /// Steps into the content of one variant of an enum.
-    pub(crate) fn variant(&self, name: &str) -> Self {
-        let Kind::Enum(ty) = self.tail.kind() else { return self.named(name) };
-        let Some(variant) = ty.variant(name) else { return self.named(name) };
-        let content = variant.content().cloned().unwrap_or_else(Type::any);
-        self.then(Step::Variant(variant.clone(), ty.tagging()), content, None)
-    }
-
-    /// Steps to a flattened field, whose contents are stored in its parent.
-    pub(crate) fn flattened(&self, rust_name: &str) -> Self {
-        let shape = self.tail.shape();
-        let found = shape.and_then(|shape| shape.flattened().find(|(name, _)| *name == rust_name));
-        match found {
-            // The parent's own shape lists a flattened struct's fields.
-            Some((_, ty)) if ty.shape().is_none() => Self { tail: ty.clone(), ..self.clone() },
-            _ => self.clone(),
-        }
-    }
-
     /// Steps through arrays and maps down to what they hold.
     pub(crate) fn innermost(&self) -> Self {
         let mut path = self.clone();
@@ -189,9 +198,41 @@ impl Path {
         self.with(segments, tail)
     }
 
-    /// The path to the array whose elements the step at `index` fans out to.
+    /// The path to the array or map whose contents the step at `index` fans out to.
     pub(crate) fn container(&self, index: usize) -> Self {
-        Self { tail: Type::array(self.segments[index].ty.clone()), ..self.prefix(index) }
+        let Segment { step, ty, link, beside, .. } = &self.segments[index];
+        let tail = match step {
+            Step::Values => Type::map(Type::new(Kind::String), ty.clone()),
+            _ => Type::array(ty.clone()),
+        };
+        let inlined = beside.clone().map(|beside| {
+            Arc::new(Inlined { ty: tail.clone(), beside, link: link.clone(), is_flattened: true })
+        });
+        Self { tail, inlined, ..self.prefix(index) }
+    }
+
+    /// The steps after the one at `index`, as a path that starts where that one ends.
+    pub(crate) fn after(&self, index: usize) -> Self {
+        Self {
+            inlined: self.inlined.clone(),
+            ..self.with(self.segments[index + 1..].to_vec(), self.tail.clone())
+        }
+    }
+
+    /// The path to the part of each value that equality and order go by.
+    pub(crate) fn compared(&self) -> Self {
+        match self.detail().compared_key() {
+            Some(key) => self.innermost().named(key),
+            None => self.clone(),
+        }
+    }
+
+    /// Refuses values that the server would put in another order than Rust does.
+    pub(crate) fn check_ordered(&self) -> Result<(), QueryError> {
+        match self.detail().is_number_as_text() {
+            true => Err(QueryError::new(format!("cannot order by `{self}`: it {ORDERED_AS_TEXT}"))),
+            false => Ok(()),
+        }
     }
 
     /// The steps from `start` on.
@@ -199,7 +240,13 @@ impl Path {
         let mut segments = self.segments[start..].to_vec();
         let link = segments.first_mut().and_then(|first| first.link.take());
         let collection = link.unwrap_or_else(|| self.collection.clone());
-        Self { collection, segments, tail: self.tail.clone(), text: None }
+        Self {
+            collection,
+            segments,
+            tail: self.tail.clone(),
+            inlined: self.inlined.clone(),
+            text: None,
+        }
     }
 
     /// The path to the first link stepped through, and the rest of it within that link's target.
@@ -216,6 +263,7 @@ impl Path {
             let why = "is computed and not stored; mark it `db` to query it";
             return Err(QueryError::new(format!("`{self}` {why}")));
         }
+        self.check_inlined()?;
         let mut keys = self.segments.iter().filter_map(Segment::key);
         match keys.find(|key| !is_addressable(key)) {
             None => Ok(()),

@@ -2,7 +2,7 @@
 
 use super::Path;
 use crate::meta::{
-    CollectionInfo, Kind, QueryError, Shape, Tagging, Type, copy_name, registered_as,
+    CollectionInfo, Exposure, Kind, QueryError, Shape, Tagging, Type, copy_name, registered_as,
 };
 
 const MAX_BYTES: usize = 1024;
@@ -161,7 +161,11 @@ impl Path {
                     (_, Tagging::Internal { tag } | Tagging::Adjacent { tag, .. }, ..)
                         if tag == name =>
                     {
-                        Ok(self.undeclared(name, Type::new(Kind::String)))
+                        Ok(self.shared(
+                            name,
+                            Type::new(Kind::String).exposed(owner.exposure()),
+                            None,
+                        ))
                     }
                     (_, _, Some(only), None) => self.variant(only.name()).step(name),
                     (_, _, Some(_), _) => {
@@ -190,10 +194,38 @@ impl Path {
                     .for_each(|last| last.spelling = Some(name.into()));
                 Ok(path)
             }
-            None if shape.rest().is_some() && !shape.claims(name.as_bytes()) => {
-                Ok(self.named(name))
+            None => self.part_step(shape, name),
+        }
+    }
+
+    /// A step into what is flattened in a struct.
+    fn part_step(&self, shape: &Shape, name: &str) -> Result<Self, String> {
+        let parts = || shape.parts().filter(|ty| ty.shape().is_none()).map(|ty| self.to_part(ty));
+        let is_enum = |part: &Self| matches!(part.ty().kind(), Kind::Enum(_));
+        let holders =
+            shape.variant_fields().iter().filter(|field| field.answers_to(name.as_bytes()));
+        let is_rivalled = holders.count() > 1;
+        if let Some(path) =
+            parts().filter(is_enum).find_map(|part| part.step(name).ok()).filter(|_| !is_rivalled)
+        {
+            return Ok(path);
+        }
+        match parts().find(|part| !is_enum(part)) {
+            _ if shape.is_variant_key(name.as_bytes()) => Ok(self.named(name)),
+            Some(map) if !shape.claims(name.as_bytes()) => map.step(name),
+            None if shape.takes_other_keys() && !shape.claims(name.as_bytes()) => {
+                let is_shown = shape.rests().all(Type::is_shown_whole);
+                Ok(self.shared(
+                    name,
+                    Type::any().exposed(if is_shown {
+                        Exposure::Open
+                    } else {
+                        Exposure::WriteOnly
+                    }),
+                    None,
+                ))
             }
-            None => Err(unknown(name, shape.fields().iter().map(|field| field.name()))),
+            _ => Err(unknown(name, shape.every_field().map(|field| field.name()))),
         }
     }
 }
@@ -236,6 +268,11 @@ fn below(path: &Path, entered: &mut Vec<usize>, all: &mut Vec<Path>) {
     for child in children {
         all.push(child.clone());
         below(&child, entered, all);
+    }
+    // Free-form keys say nothing that a caller could use.
+    let is_typed = |ty: &&Type| ty.shape().is_none() && !matches!(ty.innermost().kind(), Kind::Any);
+    for part in path.ty().shape().into_iter().flat_map(Shape::parts).filter(is_typed) {
+        below(&path.to_part(part), entered, all);
     }
     entered.truncate(depth);
 }

@@ -1,6 +1,7 @@
 //! One step of a path.
 
 use crate::meta::{CollectionInfo, Field, Tagging, Type, Variant};
+use std::sync::Arc;
 
 /// One step of a path, and the type it arrives at.
 #[doc(hidden)]
@@ -10,6 +11,10 @@ pub struct Segment {
     pub(crate) ty: Type,
     /// Set if the previous step ended at a link, and this one is in that link's target.
     pub(crate) link: Option<CollectionInfo>,
+    /// Of a step into a flattened map: the keys of its document that are not the map's.
+    pub(crate) beside: Option<Arc<[String]>>,
+    /// The key is an enum's tag or may be any variant's, so only its document tells what fits it.
+    pub(crate) is_shared: bool,
     /// How a parsed path wrote a link's name, if as that of its target or copy: `org$`, `org_`.
     pub(crate) spelling: Option<Box<str>>,
     /// A `|` follows.
@@ -69,6 +74,11 @@ impl Segment {
             }
             _ => None,
         }
+    }
+
+    /// Whether `key` is one that a step into a flattened map leaves out.
+    pub(crate) fn skips(&self, key: &[u8]) -> bool {
+        self.beside.iter().flat_map(|keys| keys.iter()).any(|taken| taken.as_bytes() == key)
     }
 
     pub(crate) fn fans_out(&self) -> bool {

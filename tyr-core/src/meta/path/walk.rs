@@ -21,7 +21,10 @@ pub(crate) fn any_value<'a>(
     let mut next = |value| any_value(value, rest, test);
     match (&segment.step, segment.key()) {
         (Step::Each, _) => array.into_iter().flatten().map(Some).any(next),
-        (Step::Values, _) => document.into_iter().flatten().any(|(_, value)| next(Some(value))),
+        (Step::Values, _) => document
+            .into_iter()
+            .flatten()
+            .any(|(key, value)| !segment.skips(key.as_bytes()) && next(Some(value))),
         (Step::Index(index), _) => next(array.and_then(|array| array.get(*index))),
         // As on the server, a key of free-form data is looked for in each element of an array.
         (Step::Key(key), _) if array.is_some() => {
@@ -44,7 +47,9 @@ pub(crate) fn each_raw(value: Raw<'_>, route: &[Segment], visit: &mut dyn FnMut(
     }
     let mut next = |value: Raw<'_>| each_raw(value, rest, visit);
     match &segment.step {
-        Step::Each | Step::Values => value.values().for_each(next),
+        Step::Each | Step::Values => {
+            value.entries().filter(|(key, _)| !segment.skips(key)).for_each(|(_, one)| next(one))
+        }
         Step::Index(index) => value.values().nth(*index).into_iter().for_each(next),
         Step::Field(field) if value.tag == Tag::DOCUMENT => {
             let mut names = std::iter::once(field.name()).chain(field.aliases().iter().copied());

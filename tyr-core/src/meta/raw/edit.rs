@@ -1,5 +1,6 @@
 //! Changes to the top level of an encoded document.
 
+use crate::meta::DecodeError;
 use bson::RawDocumentBuf;
 
 use super::{EncodeError, Raw, Writer};
@@ -30,4 +31,18 @@ pub(crate) fn with_fields(
     add_new(&mut out, false)?;
     out.close(opened)?;
     out.into_document()
+}
+
+/// A copy of a document with only the keys that `keep` accepts.
+pub(crate) fn filtered(raw: Raw<'_>, keep: impl Fn(&[u8]) -> bool) -> Result<Writer, DecodeError> {
+    let mut out = Writer::with_capacity(raw.bytes.len());
+    let opened = out.open().map_err(DecodeError::unreadable)?;
+    let mut elements = raw.document()?;
+    while let Some((key, value)) = elements.read()? {
+        if keep(key) {
+            out.copy(key, value).map_err(DecodeError::unreadable)?;
+        }
+    }
+    out.close(opened).map_err(DecodeError::unreadable)?;
+    Ok(out)
 }

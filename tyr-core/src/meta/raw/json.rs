@@ -1,5 +1,6 @@
 //! BSON values in the encoding of client JSON.
 
+use super::date_text;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bson::Bson;
 use serde_json::{Value as Json, json};
@@ -23,9 +24,7 @@ pub fn to_json(value: &Bson) -> Json {
         Bson::Double(number) => json!(number.to_string().replace("inf", "Infinity")),
         Bson::Decimal128(number) => json!(number.to_string()),
         Bson::ObjectId(id) => json!(id.to_hex()),
-        Bson::DateTime(date) => date
-            .try_to_rfc3339_string()
-            .map_or_else(|_| to_json(&date.timestamp_millis().into()), Json::String),
+        Bson::DateTime(date) => date_text(*date).into(),
         Bson::Timestamp(stamp) => json!({ "t": stamp.time, "i": stamp.increment }),
         Bson::Binary(binary) => json!(
             binary

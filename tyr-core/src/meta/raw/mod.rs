@@ -1,5 +1,6 @@
 //! BSON as bytes, which is how metadata hands values to the functions that it holds.
 
+mod date;
 mod edit;
 mod error;
 mod json;
@@ -33,3 +34,6 @@ pub(crate) fn write_document(
         other => Err(EncodeError::new(format!("{} is not a document", other.name()))),
     }
 }
+
+pub(crate) use date::{date_text, parse_date};
+pub(crate) use edit::filtered;

@@ -142,18 +142,42 @@ impl Writer {
         self.close_array(opened)
     }
 
-    /// Writes the fields of a document straight into the one that is open. Null adds none.
+    /// Merges a document into the one being written, in which some keys are taken. Null adds nothing.
     pub fn inline(
         &mut self,
         encode: impl FnOnce(&mut Self) -> Result<Tag, EncodeError>,
+        is_taken: impl Fn(&[u8]) -> bool,
     ) -> Result<(), EncodeError> {
         let start = self.bytes.len();
-        match encode(self)? {
+        let tag = encode(self)?;
+        self.unwrap_from(start, tag, &is_taken)
+    }
+
+    fn unwrap_from(
+        &mut self,
+        start: usize,
+        tag: Tag,
+        is_taken: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<(), EncodeError> {
+        let value = Raw::new(tag, &self.bytes[start..]);
+        match tag {
             Tag::NULL => Ok(()),
             Tag::DOCUMENT => {
+                if let Some((key, _)) = value.entries().find(|(key, _)| is_taken(key)) {
+                    return Err(EncodeError::new(
+                        "a flattened map cannot have this key, which belongs to a field beside it",
+                    )
+                    .at(key));
+                }
                 self.bytes.pop();
                 self.bytes.drain(start..start + 4);
                 Ok(())
+            }
+            // A variant with no data becomes a key, as the others do.
+            Tag::STRING => {
+                let name = value.str()?.to_owned();
+                self.bytes.truncate(start);
+                self.checked_entry(&name, |out| out.raw(Raw::NULL))
             }
             other => Err(EncodeError::new(format!(
                 "only a document can be merged into its parent, not {}",

@@ -5,9 +5,10 @@ use std::fmt;
 use foldhash::HashSet;
 
 use super::field::KeyType;
+use super::flatten::{self, is_document};
 use super::{
-    CREATED_AT, CollectionInfo, Field, KeyValue, Kind, Location, Rule, Shape, Tagging, Type,
-    UPDATED_AT,
+    CREATED_AT, CollectionInfo, Field, KeyValue, Kind, Location, ORDERED_AS_TEXT, Rule, Shape,
+    Tagging, Type, UPDATED_AT,
 };
 use crate::meta::Raw;
 
@@ -71,7 +72,7 @@ inventory::collect!(StartupCheck);
 pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
     let mut problems = Vec::new();
     for (index, collection) in collections.iter().enumerate() {
-        let mut messages = Vec::new();
+        let mut messages = collection.problems().to_vec();
         clashes(collection, &collections[..index], &mut messages);
         timestamps(collection, &mut messages);
         rows(collection, &mut messages);
@@ -165,10 +166,6 @@ fn inner_type(ty: &Type, messages: &mut Vec<String>) {
     }
 }
 
-fn is_document(ty: &Type) -> bool {
-    matches!(ty.kind(), Kind::Object(_) | Kind::Map { .. } | Kind::Enum(_) | Kind::Any)
-}
-
 fn fields(shape: &Shape, messages: &mut Vec<String>) {
     let (owner, mut seen) = (shape.name(), HashSet::default());
     for field in shape.fields() {
@@ -181,9 +178,7 @@ fn fields(shape: &Shape, messages: &mut Vec<String>) {
             }
         }
     }
-    for (name, ty) in shape.flattened().filter(|(_, ty)| !is_document(ty)) {
-        messages.push(format!("`{owner}::{name}` is {ty}, which cannot be flattened"));
-    }
+    messages.extend(flatten::problems(shape));
 }
 
 fn field_problems(field: &Field) -> Vec<String> {
@@ -200,6 +195,9 @@ fn field_problems(field: &Field) -> Vec<String> {
         );
     }
     for rule in field.rules() {
+        if matches!(rule, Rule::Range { .. }) && field.ty().is_number_as_text() {
+            problems.push(format!("has a `range`, but {ORDERED_AS_TEXT}"));
+        }
         if let Rule::Pattern(pattern) = rule
             && let Err(error) = regex::Regex::new(pattern)
         {

@@ -64,6 +64,8 @@ pub struct CollectionDef {
     pub singleton: bool,
     pub dynamic: bool,
     pub client: bool,
+    /// What the startup check is to report.
+    pub problems: Vec<String>,
     pub extras: Extras,
 }
 
@@ -96,6 +98,7 @@ impl CollectionDef {
             singleton: false,
             dynamic: false,
             client: false,
+            problems: Vec::new(),
             extras: Extras::default(),
         }
     }
@@ -115,14 +118,29 @@ impl CollectionDef {
     fn completed(mut self, type_id: TypeId) -> Self {
         let Some(shape) = self.ty.shape() else { return self };
         let mixins = program::mixins(type_id);
-        let mixed = mixins.iter().filter_map(Type::shape).flat_map(Shape::fields);
-        let mixed = mixed.map(|field| FieldDef { foreign: true, ..field.def().clone() });
+        let structs = mixins.iter().filter_map(Type::shape);
+        let mixed = structs
+            .clone()
+            .flat_map(Shape::fields)
+            .map(|field| FieldDef { foreign: true, ..field.def().clone() });
         let shape = shape.edited(|shape| {
             shape.fields.extend(self.computed.drain(..).chain(mixed).map(Field::new));
-            shape.reserved.extend([CREATED_AT, UPDATED_AT].iter().filter(|_| self.timestamps));
-            shape.reserved.extend(self.history.map(|_| HISTORY));
-            shape.reserved.push(ID);
+            let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.timestamps);
+            shape
+                .reserved
+                .extend(stamps.chain(self.history.map(|_| HISTORY)).chain([ID]).map(str::to_owned));
+            shape.parts.extend(structs.flat_map(|mixin| mixin.def().parts.iter().cloned()));
         });
+        let open_ended = mixins
+            .iter()
+            .filter_map(Type::shape)
+            .filter(|mixin| mixin.parts().any(|ty| ty.shape().is_none()));
+        self.problems.extend(open_ended.map(|mixin| {
+            format!(
+                "the mixin `{}` has a flattened enum or map; give that field a key of its own",
+                mixin.name()
+            )
+        }));
         let checks = mixins.iter().flat_map(Type::checks);
         self.ty = checks.fold(self.ty.with_kind(Kind::Object(shape)), |ty, one| ty.checked(*one));
         self
@@ -310,6 +328,15 @@ impl CollectionInfo {
     #[doc(hidden)]
     pub fn extras(&self) -> &Extras {
         &self.0.def.extras
+    }
+
+    pub(super) fn problems(&self) -> &[String] {
+        &self.0.def.problems
+    }
+
+    /// Its top-level fields, with those of every variant of its flattened enums.
+    pub(crate) fn every_field(&self) -> impl Iterator<Item = &Field> {
+        self.ty().shape().into_iter().flat_map(Shape::every_field)
     }
 
     pub(crate) fn has_custom_key(&self) -> bool {

@@ -5,7 +5,11 @@ use crate::meta::{Mask, Path, Step};
 
 pub(crate) fn has_copies(collection: &CollectionInfo) -> bool {
     struct HasCopies(bool);
-    collection.derived(|collection| HasCopies(collection.fields().iter().any(holds_copies))).0
+    collection
+        .derived(|collection| {
+            HasCopies(collection.ty().all_fields().any(|field| field.copy_name().is_some()))
+        })
+        .0
 }
 
 /// Whether a copy is stored beside this field, or anywhere in it.
@@ -41,7 +45,7 @@ pub(crate) fn copy_places(collection: &CollectionInfo) -> Mask {
             let copy = Path::root(collection)
                 .followed_by(way)
                 .undeclared(last.field()?.copy_name()?, Type::any());
-            Some(Mask::of_route(&copy.segments))
+            Some(Mask::of_path(&copy))
         });
         Places(places.fold(Mask::Nothing, |all, one| all.union(&one)))
     };

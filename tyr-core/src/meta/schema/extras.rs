@@ -8,6 +8,10 @@ use std::sync::Arc;
 pub struct Extras(Vec<Arc<dyn Any + Send + Sync>>);
 
 impl Extras {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Adds a value.
     pub fn push(&mut self, extra: impl Any + Send + Sync) {
         self.0.push(Arc::new(extra));

@@ -11,7 +11,7 @@ use tyr_units::Units;
 use super::{
     CollectionInfo, Exposure, Extras, Kind, Numbering, OnDelete, Relation, Rule, Type, program,
 };
-use crate::meta::{DecodeError, EncodeError, Raw, Tag, Writer};
+use crate::meta::{DecodeError, EncodeError, Raw, Tag, Writer, order};
 
 type Text = Option<Cow<'static, str>>;
 
@@ -31,6 +31,8 @@ pub struct FieldDef {
     pub group: Text,
     pub default: Option<WriteDefault>,
     pub flatten: bool,
+    /// It is in a flattened `Option` of a struct, so it comes and goes with other fields.
+    pub in_optional_part: bool,
     pub relation: Option<Relation>,
     pub on_delete: Option<OnDelete>,
     /// The stored names of the target's fields that are copied.
@@ -83,6 +85,7 @@ impl FieldDef {
             group: None,
             default: None,
             flatten: false,
+            in_optional_part: false,
             relation: None,
             on_delete: None,
             denormal: None,
@@ -142,13 +145,20 @@ struct Parts {
     copy_name: Option<String>,
     copied: OnceLock<Vec<String>>,
     checked: OnceLock<bool>,
+    default_varies: OnceLock<bool>,
 }
 
 impl Field {
     pub(crate) fn new(mut def: FieldDef) -> Self {
         def.label.get_or_insert_with(|| tyr_labels::from_name(&def.name).into());
         let copy_name = def.denormal.map(|_| copy_name(&def.name));
-        Self(Arc::new(Parts { def, copy_name, copied: OnceLock::new(), checked: OnceLock::new() }))
+        Self(Arc::new(Parts {
+            def,
+            copy_name,
+            copied: OnceLock::new(),
+            checked: OnceLock::new(),
+            default_varies: OnceLock::new(),
+        }))
     }
 
     pub(crate) fn def(&self) -> &FieldDef {
@@ -282,6 +292,11 @@ impl Field {
         &self.def().extras
     }
 
+    /// Whether client JSON has it in every document.
+    pub(crate) fn is_shown(&self) -> bool {
+        self.exposure().is_readable() && self.def().client_if.is_none()
+    }
+
     pub(crate) fn has_default(&self) -> bool {
         self.def().default.is_some()
     }
@@ -305,19 +320,56 @@ impl Field {
 
     /// Whether validation has anything to do in it, at any depth.
     pub(crate) fn is_checked(&self) -> bool {
-        let own = |field: &Field| {
-            let def = field.def();
-            def.required
-                || def.conditional
-                || def.constrained
-                || def.foreign
-                || !def.rules.is_empty()
-        };
-        let within = |ty: &&Type| {
-            !ty.checks().is_empty()
-                || ty.shape().is_some_and(|shape| shape.fields().iter().any(own))
-        };
-        *self.0.checked.get_or_init(|| own(self) || self.ty().descendants().iter().any(within))
+        *self.0.checked.get_or_init(|| self.has_own_rules() || self.ty().is_checked())
+    }
+
+    pub(super) fn has_own_rules(&self) -> bool {
+        let def = self.def();
+        def.required || def.conditional || def.constrained || def.foreign || !def.rules.is_empty()
+    }
+
+    /// Whether they are one declaration, and not merely alike.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Whether it stands for the tag of a flattened enum, or for the key of a variant's content.
+    pub(crate) fn is_of_tagging(&self) -> bool {
+        self.def().flatten && self.def().rust_name.is_empty()
+    }
+
+    /// Its name, its aliases and the name of its copy.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.aliases().iter().copied().chain([self.name()]).chain(self.copy_name())
+    }
+
+    /// What it reads as when it is missing; `None` if it must be stored.
+    pub(crate) fn value_when_absent(&self) -> Option<Bson> {
+        self.default_value().or_else(|| match self.ty().kind() {
+            _ if self.ty().is_optional() => Some(Bson::Null),
+            _ if !self.ty().may_be_absent() => None,
+            Kind::Map { .. } => Some(bson::Document::new().into()),
+            _ => Some(Bson::Array(Vec::new())),
+        })
+    }
+
+    /// Whether its default can differ from one read to the next, as a new id or the time does.
+    pub(crate) fn default_varies(&self) -> bool {
+        // The clock may not move between two calls, so any date but a landmark counts.
+        fn holds_date(value: &Bson) -> bool {
+            match value {
+                Bson::DateTime(date) => ![0, i64::MIN, i64::MAX].contains(&date.timestamp_millis()),
+                Bson::Array(items) => items.iter().any(holds_date),
+                Bson::Document(fields) => fields.values().any(holds_date),
+                _ => false,
+            }
+        }
+        *self.0.default_varies.get_or_init(|| {
+            let Some(first) = self.default_value() else { return false };
+            holds_date(&first)
+                || (0..3)
+                    .any(|_| self.default_value().is_some_and(|next| !order::equal(&first, &next)))
+        })
     }
 }
 

@@ -42,7 +42,7 @@ impl<T: 'static> PerType<T> {
         Self(LazyLock::new(RwLock::default))
     }
 
-    pub(super) fn get(&self, ty: TypeId, build: fn() -> T) -> Lazy<T> {
+    pub(super) fn get(&self, ty: TypeId, build: impl FnOnce() -> T + Send + 'static) -> Lazy<T> {
         let known = self.0.read().unwrap_or_else(PoisonError::into_inner).get(&ty).cloned();
         known.unwrap_or_else(|| {
             let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);

@@ -5,6 +5,7 @@ mod collection;
 mod copies;
 mod extras;
 mod field;
+mod flatten;
 mod key;
 mod lazy;
 mod links;
@@ -14,6 +15,7 @@ mod program;
 mod registry;
 mod rule;
 mod shape;
+mod traits;
 mod types;
 mod variants;
 
@@ -37,3 +39,5 @@ pub(crate) use field::{copy_name, populated_name};
 pub(crate) use key::id_of;
 pub(crate) use pattern::Pattern;
 pub(crate) use program::{registered_as, registered_with_id};
+
+pub(crate) use traits::ORDERED_AS_TEXT;

@@ -2,7 +2,9 @@
 
 use std::any::TypeId;
 use std::fmt;
+use std::sync::OnceLock;
 
+use super::flatten::{Part, Possible};
 use super::lazy::{Lazy, PerType};
 use super::{Field, FieldDef, Kind, Type};
 
@@ -11,11 +13,21 @@ use super::{Field, FieldDef, Kind, Type};
 pub struct ShapeDef {
     name: &'static str,
     pub(crate) fields: Vec<Field>,
-    rest: Option<Type>,
-    /// The flattened fields themselves, for typed paths.
-    flattened: Vec<FieldDef>,
-    /// Keys that the library writes, which a flattened map must leave alone.
-    pub(super) reserved: Vec<&'static str>,
+    pub(super) rest: Option<Type>,
+    /// Its own flattened fields, as they are declared.
+    pub(super) flattened: Vec<FieldDef>,
+    pub(super) parts: Vec<Part>,
+    /// Keys of the library and of other variants, which a flattened map must leave alone.
+    pub(super) reserved: Vec<String>,
+    pub(super) known: Known,
+}
+
+/// What is worked out from a shape on first use.
+#[derive(Clone, Default)]
+pub(super) struct Known {
+    pub(super) possible: OnceLock<Possible>,
+    pub(super) cases: OnceLock<Vec<Shape>>,
+    holds_varying_default: OnceLock<bool>,
 }
 
 impl ShapeDef {
@@ -26,36 +38,20 @@ impl ShapeDef {
             fields: Vec::new(),
             rest: None,
             flattened: Vec::new(),
+            parts: Vec::new(),
             reserved: Vec::new(),
+            known: Known::default(),
         };
         for field in fields.into_iter().filter(|field| !field.pruned) {
             if field.flatten {
-                shape.merge(field);
+                let ty = field.ty.exposed(field.exposure);
+                shape.merge(ty.clone(), field.historical);
+                shape.flattened.push(FieldDef { ty, ..field });
             } else {
                 shape.fields.push(Field::new(field));
             }
         }
         shape
-    }
-
-    fn merge(&mut self, outer: FieldDef) {
-        match outer.ty.kind() {
-            Kind::Object(inner) => {
-                self.fields.extend(inner.fields().iter().map(|field| {
-                    let mut def = FieldDef { flatten: true, ..field.def().clone() };
-                    def.historical |= outer.historical;
-                    def.exposure = def.exposure.and(outer.exposure);
-                    if outer.ty.is_optional() {
-                        def.ty = def.ty.optional();
-                    }
-                    Field::new(def)
-                }));
-                self.rest = self.rest.take().or_else(|| inner.rest().cloned());
-            }
-            Kind::Map { value, .. } => self.rest = Some(Type::clone(value)),
-            _ => self.rest = Some(Type::any()),
-        }
-        self.flattened.push(outer);
     }
 }
 
@@ -67,7 +63,7 @@ pub fn object<T: 'static>(build: fn() -> ShapeDef) -> Type {
 
 /// The type of a struct that has no Rust type of its own, such as an enum's variant.
 pub fn inline_object(def: ShapeDef) -> Type {
-    Type::new(Kind::Object(Shape(Lazy::new(|| def))))
+    Type::new(Kind::Object(Shape::new(def)))
 }
 
 /// The declared fields of a collection or an embedded struct. Clones share them.
@@ -75,6 +71,10 @@ pub fn inline_object(def: ShapeDef) -> Type {
 pub struct Shape(Lazy<ShapeDef>);
 
 impl Shape {
+    pub(super) fn new(def: ShapeDef) -> Self {
+        Self(Lazy::new(|| def))
+    }
+
     /// The name of the Rust struct.
     pub fn name(&self) -> &str {
         self.0.name
@@ -90,7 +90,7 @@ impl Shape {
         self.fields().iter().find(|field| field.name() == name)
     }
 
-    /// The type of every other key, if the struct has a flattened map or enum.
+    /// The type of every other key, if the struct has a flattened map.
     pub fn rest(&self) -> Option<&Type> {
         self.0.rest.as_ref()
     }
@@ -104,6 +104,26 @@ impl Shape {
         self.reader_of(key).is_some()
             || self.copied_link(key).is_some()
             || self.0.reserved.iter().any(|name| name.as_bytes() == key)
+            || self.is_variant_key(key)
+    }
+
+    /// Every key that it [`claims`](Self::claims).
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        let others = self.0.reserved.iter().chain(self.variant_keys()).map(String::as_str);
+        self.fields().iter().flat_map(Field::keys).chain(others)
+    }
+
+    /// Its own fields, and those of every variant that is flattened in it.
+    pub(crate) fn every_field(&self) -> impl Iterator<Item = &Field> {
+        self.fields().iter().chain(self.variant_fields())
+    }
+
+    pub(super) fn holds_varying_default(&self) -> bool {
+        *self.0.known.holds_varying_default.get_or_init(|| {
+            let inner =
+                self.every_field().map(Field::ty).chain(self.rests()).flat_map(Type::all_fields);
+            self.every_field().chain(inner).any(Field::default_varies)
+        })
     }
 
     /// The link whose denormalised copy is stored under `key`.
@@ -114,18 +134,18 @@ impl Shape {
 
     /// A copy with other fields or reserved keys.
     pub(crate) fn edited(&self, edit: impl FnOnce(&mut ShapeDef)) -> Self {
-        let mut def = ShapeDef::clone(&self.0);
+        let mut def = ShapeDef { known: Known::default(), ..ShapeDef::clone(&self.0) };
         edit(&mut def);
-        Self(Lazy::new(|| def))
+        Self::new(def)
     }
 
-    pub(crate) fn flattened(&self) -> impl Iterator<Item = (&str, &Type)> {
-        self.0.flattened.iter().map(|field| (field.rust_name, &field.ty))
+    /// The type of the flattened field that Rust calls `name`.
+    pub(crate) fn flattened(&self, name: &str) -> Option<&Type> {
+        self.0.flattened.iter().find(|field| field.rust_name == name).map(|field| &field.ty)
     }
 
-    /// The types of the flattened structs, whose own rules apply to this document.
-    pub(crate) fn merged(&self) -> impl Iterator<Item = &Type> {
-        self.flattened().map(|(_, ty)| ty).filter(|ty| ty.shape().is_some())
+    pub(super) fn def(&self) -> &ShapeDef {
+        &self.0
     }
 
     pub(crate) fn address(&self) -> usize {

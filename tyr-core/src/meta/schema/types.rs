@@ -3,9 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use tyr_units::Units;
-
-use super::{CollectionInfo, EnumType, Exposure, Field, Invalid, Shape};
+use super::traits::Traits;
+use super::{CollectionInfo, EnumType, Field, Shape};
 use crate::meta::{DecodeError, Raw, Tag, Writer};
 
 /// Decodes a value as its Rust type and encodes it again.
@@ -19,19 +18,7 @@ pub struct Type {
     empty_when_absent: bool,
     /// Present where the Rust type accepts less than `kind` says, and for a set's members.
     pub(crate) rewrite: Option<Rewrite>,
-    traits: Option<Arc<Traits>>,
-}
-
-/// A rule written in Rust.
-pub(crate) type Check = fn(Raw<'_>) -> Result<(), Invalid>;
-
-/// What few types have.
-#[derive(Clone, Default)]
-struct Traits {
-    name: Option<&'static str>,
-    checks: Vec<Check>,
-    exposure: Exposure,
-    units: Option<Units>,
+    pub(super) traits: Option<Arc<Traits>>,
 }
 
 /// What a [`Type`] holds when it is not null.
@@ -144,26 +131,6 @@ impl Type {
         Self { rewrite: Some(rewrite), ..self }
     }
 
-    fn with_traits(mut self, edit: impl FnOnce(&mut Traits)) -> Self {
-        edit(Arc::make_mut(self.traits.get_or_insert_default()));
-        self
-    }
-
-    #[doc(hidden)]
-    pub fn checked(self, check: Check) -> Self {
-        self.with_traits(|traits| traits.checks.push(check))
-    }
-
-    pub(crate) fn custom(self, name: &'static str, exposure: Exposure) -> Self {
-        self.with_traits(|traits| {
-            (traits.name, traits.exposure) = (Some(name), traits.exposure.and(exposure));
-        })
-    }
-
-    pub(crate) fn measured_in(self, units: Units) -> Self {
-        self.with_traits(|traits| traits.units = Some(units))
-    }
-
     pub(crate) fn with_kind(self, kind: Kind) -> Self {
         Self { kind, ..self }
     }
@@ -183,25 +150,6 @@ impl Type {
 
     pub(crate) fn linked(&self, target: fn() -> &'static CollectionInfo) -> Self {
         self.holding(|key| key.clone().with_kind(Kind::Link(LinkTarget(target))))
-    }
-
-    /// The name of a [custom type](crate::CustomType), such as `email`.
-    pub fn custom_name(&self) -> Option<&str> {
-        self.traits.as_ref()?.name
-    }
-
-    /// The units of a number.
-    pub fn units(&self) -> Option<&Units> {
-        self.traits.as_ref()?.units.as_ref()
-    }
-
-    /// Whether client JSON includes values of this type and may set them.
-    pub fn exposure(&self) -> Exposure {
-        self.traits.as_ref().map_or(Exposure::Open, |traits| traits.exposure)
-    }
-
-    pub(crate) fn checks(&self) -> &[Check] {
-        self.traits.as_ref().map_or(&[], |traits| &traits.checks)
     }
 
     /// What is left once arrays, sets and maps are stepped into.
@@ -261,7 +209,57 @@ impl Type {
 
     /// Every declared field inside this type, at any depth.
     pub(crate) fn all_fields(&self) -> impl Iterator<Item = &Field> {
-        self.descendants().into_iter().filter_map(Type::shape).flat_map(Shape::fields)
+        self.descendants().into_iter().filter_map(Type::shape).flat_map(Shape::every_field)
+    }
+
+    /// The fields of a struct, or those that an enum's variants store beside one another.
+    pub(crate) fn own_shape(&self) -> Option<&Shape> {
+        match &self.kind {
+            Kind::Enum(ty) => Some(ty.as_shape()),
+            _ => self.shape(),
+        }
+    }
+
+    /// Whether client JSON always has all that is in it.
+    pub(crate) fn is_shown_whole(&self) -> bool {
+        self.all_fields().all(Field::is_shown)
+            && self.descendants().iter().all(|ty| ty.exposure().is_readable())
+    }
+
+    /// Whether validation has anything to do in it, at any depth.
+    pub(crate) fn is_checked(&self) -> bool {
+        let has_rules = |shape: &Shape| {
+            shape.has_joint_rules() || shape.fields().iter().any(Field::has_own_rules)
+        };
+        self.descendants()
+            .iter()
+            .any(|ty| !ty.checks().is_empty() || ty.shape().is_some_and(has_rules))
+    }
+
+    /// Whether a field in it has a default that is not the same every time.
+    pub(crate) fn holds_varying_default(&self) -> bool {
+        match self.innermost().kind() {
+            Kind::Tuple(items) => items.iter().any(Self::holds_varying_default),
+            _ => self.innermost().own_shape().is_some_and(Shape::holds_varying_default),
+        }
+    }
+
+    /// The fields of the structs and enums in it that contain themselves.
+    pub(crate) fn recurring_fields(&self) -> impl Iterator<Item = &Field> {
+        let recurs = |ty: &&Type| {
+            ty.address().is_some()
+                && ty.descendants()[1..].iter().any(|inner| inner.address() == ty.address())
+        };
+        self.descendants().into_iter().filter(recurs).flat_map(Type::all_fields)
+    }
+
+    /// Tells a struct or an enum from every other.
+    pub(crate) fn address(&self) -> Option<usize> {
+        match &self.kind {
+            Kind::Object(shape) => Some(shape.address()),
+            Kind::Enum(ty) => Some(ty.address()),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_list(&self) -> bool {
@@ -275,7 +273,8 @@ impl Type {
             Kind::Map { key, value } => vec![key, value],
             Kind::Tuple(items) => items.iter().collect(),
             Kind::Object(shape) => {
-                shape.fields().iter().map(|field| field.ty()).chain(shape.rest()).collect()
+                let enums = shape.parts().filter(|ty| matches!(ty.kind(), Kind::Enum(_)));
+                shape.fields().iter().map(Field::ty).chain(shape.rest()).chain(enums).collect()
             }
             Kind::Enum(ty) => {
                 ty.variants().iter().filter_map(|variant| variant.content()).collect()
@@ -289,11 +288,7 @@ impl Type {
         let (mut found, mut entered, mut next) = (vec![self], Vec::new(), 0);
         while let Some(&ty) = found.get(next) {
             next += 1;
-            let address = match &ty.kind {
-                Kind::Object(shape) => Some(shape.address()),
-                Kind::Enum(ty) => Some(ty.address()),
-                _ => None,
-            };
+            let address = ty.address();
             if address.is_none_or(|address| !entered.contains(&address)) {
                 entered.extend(address);
                 found.extend(ty.children());

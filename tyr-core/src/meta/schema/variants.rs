@@ -2,10 +2,10 @@
 
 use std::any::TypeId;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::lazy::{Lazy, PerType};
-use super::{Kind, Type};
+use super::{Kind, Shape, ShapeDef, Type};
 use crate::meta::{Raw, Tag};
 
 /// Where an enum stores the name of its variant. These are serde's four representations.
@@ -39,12 +39,18 @@ pub struct EnumDef {
 }
 
 /// A variant as the derive states it. [`Variant`] documents each part.
+#[derive(Clone)]
 #[allow(missing_docs)]
 pub struct VariantDef {
     pub name: &'static str,
     pub label: Option<&'static str>,
     pub help: Option<&'static str>,
     pub content: Option<Type>,
+    pub aliases: &'static [&'static str],
+    /// Every unknown name reads as this variant.
+    pub is_other: bool,
+    /// Of an untagged enum: whether a value reads as this variant.
+    pub fits: Option<fn(Raw<'_>) -> bool>,
 }
 
 impl VariantDef {
@@ -57,28 +63,30 @@ impl VariantDef {
 
 /// The type of the derived enum `T`.
 pub fn enumeration<T: 'static>(build: fn() -> EnumDef) -> Type {
-    static ENUMS: PerType<EnumDef> = PerType::new();
-    Type::new(Kind::Enum(EnumType(ENUMS.get(TypeId::of::<T>(), build))))
+    static ENUMS: PerType<(EnumDef, OnceLock<Shape>)> = PerType::new();
+    Type::new(Kind::Enum(EnumType(
+        ENUMS.get(TypeId::of::<T>(), move || (build(), OnceLock::new())),
+    )))
 }
 
 /// The metadata of an embedded enum. Clones share it.
 #[derive(Clone)]
-pub struct EnumType(Lazy<EnumDef>);
+pub struct EnumType(Lazy<(EnumDef, OnceLock<Shape>)>);
 
 impl EnumType {
     /// The name of the Rust enum.
     pub fn name(&self) -> &str {
-        self.0.name
+        self.0.0.name
     }
 
     /// Where the name of the variant is stored.
     pub fn tagging(&self) -> Tagging {
-        self.0.tagging
+        self.0.0.tagging
     }
 
     /// The variants in the order declared.
     pub fn variants(&self) -> &[Variant] {
-        &self.0.variants
+        &self.0.0.variants
     }
 
     /// The variant stored as `name`.
@@ -86,18 +94,69 @@ impl EnumType {
         self.variants().iter().find(|variant| variant.name() == name)
     }
 
-    /// The variant that a stored value names; never one of an untagged enum.
+    /// The variant that the stored name `name` reads as.
+    pub(crate) fn reader_of(&self, name: &str) -> Option<&Variant> {
+        self.known_as(name).or_else(|| self.variants().iter().find(|variant| variant.0.0.is_other))
+    }
+
+    fn known_as(&self, name: &str) -> Option<&Variant> {
+        self.variants()
+            .iter()
+            .find(|variant| variant.name() == name || variant.0.0.aliases.contains(&name))
+    }
+
+    /// Whether some variant is also read from other names than its own.
+    pub(crate) fn has_other_names(&self) -> bool {
+        self.variants()
+            .iter()
+            .any(|variant| variant.0.0.is_other || !variant.0.0.aliases.is_empty())
+    }
+
+    /// The key that holds the name of the variant, if one does.
+    pub(crate) fn tag(&self) -> Option<&'static str> {
+        match self.tagging() {
+            Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } => Some(tag),
+            _ => None,
+        }
+    }
+
+    /// The variant that a stored value reads as.
     pub(crate) fn variant_of(&self, raw: Raw<'_>) -> Option<&Variant> {
         match self.tagging() {
-            Tagging::External if raw.tag == Tag::STRING => self.variant(raw.str().ok()?),
+            Tagging::External if raw.tag == Tag::STRING => self.reader_of(raw.str().ok()?),
             Tagging::External => {
-                raw.entries().find_map(|(key, _)| self.variant(std::str::from_utf8(key).ok()?))
+                raw.entries().find_map(|(key, _)| self.known_as(std::str::from_utf8(key).ok()?))
             }
             Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } => {
-                self.variant(raw.get(tag)?.str().ok()?)
+                self.reader_of(raw.get(tag)?.str().ok()?)
             }
-            Tagging::Untagged => None,
+            Tagging::Untagged => self.variants().iter().find(|variant| variant.fits(raw)),
         }
+    }
+
+    /// The type of its tag: the same variants with no data.
+    pub(crate) fn names(&self) -> Type {
+        let bare = |variant: &Variant| {
+            Variant(Arc::new((
+                VariantDef { content: None, fits: None, ..variant.0.0.clone() },
+                variant.0.1.clone(),
+            )))
+        };
+        let def = EnumDef {
+            name: self.0.0.name,
+            tagging: Tagging::External,
+            variants: self.variants().iter().map(bare).collect(),
+        };
+        Type::new(Kind::Enum(Self(Lazy::new(|| (def, OnceLock::new())))))
+    }
+
+    /// A struct in which it is flattened, and nothing else stands.
+    pub(crate) fn as_shape(&self) -> &Shape {
+        self.0.1.get_or_init(|| {
+            let mut def = ShapeDef::new(self.0.0.name, Vec::new());
+            def.merge(Type::new(Kind::Enum(self.clone())), false);
+            Shape::new(def)
+        })
     }
 
     pub(crate) fn address(&self) -> usize {
@@ -134,6 +193,11 @@ impl Variant {
     /// The type of its data; `None` for a unit variant.
     pub fn content(&self) -> Option<&Type> {
         self.0.0.content.as_ref()
+    }
+
+    /// Whether a value of an untagged enum reads as this variant.
+    pub(crate) fn fits(&self, raw: Raw<'_>) -> bool {
+        self.0.0.fits.is_some_and(|fits| fits(raw))
     }
 
     /// The key that its content is stored under, if it has one of its own.

@@ -41,6 +41,9 @@ operands! {
         |items, out| out.array(items, |out, item| item.encode(out));
     [V, A: Adapter<V, N>, const N: usize] V => Adapted<V, A, N>: |value, out| A::encode(&value, out);
 
+    [] &str => std::sync::Arc<str>: |text, out| out.str(text);
+    [] &str => Box<str>: |text, out| out.str(text);
+    [] &str => std::borrow::Cow<'static, str>: |text, out| out.str(text);
     [] &str => Email: |text, out| out.str(text);
     [] &str => Url: |text, out| out.str(text);
     [T: Collection] Row<T> => Link<T>: |row, out| Value::encode(&row.into_id(), out);
@@ -82,3 +85,20 @@ macro_rules! free_form {
 }
 
 free_form!(&str, String, bool, i32, i64, f64, bson::DateTime, bson::oid::ObjectId, bson::Document);
+
+#[cfg(feature = "rust_decimal")]
+operands! {
+    [] i32 => rust_decimal::Decimal: |number, out| Value::encode(&rust_decimal::Decimal::from(number), out);
+    [] i64 => rust_decimal::Decimal: |number, out| Value::encode(&rust_decimal::Decimal::from(number), out);
+}
+
+macro_rules! non_zero {
+    ($($number:ty),*) => {operands! {$(
+        [] $number => std::num::NonZero<$number>: |number, out| match number {
+            0 => Err(EncodeError::new("it is zero")),
+            _ => Value::encode(&number, out),
+        };
+    )*}};
+}
+
+non_zero!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);

@@ -96,8 +96,7 @@ impl Planner {
         let fields = match &target {
             None => {
                 // With none of its fields, an empty struct could not be told from a missing one.
-                self.mask =
-                    self.mask.union(&Mask::of_route(&at.undeclared("_", at.ty().clone()).segments));
+                self.mask = self.mask.union(&Mask::of_path(&at.undeclared("_", at.ty().clone())));
                 V::plan(at, self)
             }
             Some(target) => {

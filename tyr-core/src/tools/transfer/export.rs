@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use bson::Bson;
 use bson::oid::ObjectId;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 
@@ -156,11 +157,8 @@ impl Run<'_> {
                 let value = row
                     .to_bson()
                     .map_err(|cause| Error::decode(&self.query.collection, row, cause))?;
-                let json = if self.relaxed {
-                    value.into_relaxed_extjson()
-                } else {
-                    value.into_canonical_extjson()
-                };
+                let json =
+                    if self.relaxed { relaxed(value) } else { value.into_canonical_extjson() };
                 if self.array {
                     text.extend_from_slice(if count == 0 { b"\n" } else { b",\n" });
                 }
@@ -179,5 +177,20 @@ impl Run<'_> {
         text.extend_from_slice(if self.array { b"\n]\n" } else { b"" });
         out.write_all(&text).await?;
         Ok(out.flush().await?)
+    }
+}
+
+/// The bson crate would write a date after the year 9999 as the last day of that year.
+fn relaxed(value: Bson) -> serde_json::Value {
+    const YEAR_10000: i64 = 253_402_300_800_000;
+    match value {
+        Bson::DateTime(date) if date.timestamp_millis() >= YEAR_10000 => {
+            value.into_canonical_extjson()
+        }
+        Bson::Array(items) => items.into_iter().map(relaxed).collect(),
+        Bson::Document(fields) => {
+            fields.into_iter().map(|(key, value)| (key, relaxed(value))).collect()
+        }
+        value => value.into_relaxed_extjson(),
     }
 }

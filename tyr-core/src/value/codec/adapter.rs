@@ -83,6 +83,20 @@ pub fn deserialize_with<V: DeserializeOwned>(raw: Raw<'_>) -> Result<V, DecodeEr
     }
 }
 
+/// Reads what another program, or `#[tyr(serde)]`, may have stored for a type that has its own form.
+#[cold]
+pub(super) fn read_other_form<V: DeserializeOwned>(
+    raw: Raw<'_>,
+    expected: &'static str,
+    parse: fn(&str) -> Option<V>,
+) -> Result<V, DecodeError> {
+    raw.str()
+        .ok()
+        .and_then(parse)
+        .or_else(|| deserialize_with(raw).ok())
+        .ok_or_else(|| raw.mismatch(expected))
+}
+
 /// A field's value together with its adapter.
 pub struct Adapted<V, A, const N: usize>(pub V, PhantomData<fn() -> A>);
 

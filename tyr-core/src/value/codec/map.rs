@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, Hash};
+use std::num::NonZero;
 
 use bson::oid::ObjectId;
 
@@ -50,17 +51,18 @@ macro_rules! printed_keys {
 }
 
 printed_keys!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize, char, ObjectId, bson::Uuid);
+printed_keys!(NonZero<u8>, NonZero<u16>, NonZero<u32>, NonZero<u64>, NonZero<usize>);
 #[cfg(feature = "uuid")]
 printed_keys!(uuid::Uuid);
 
 macro_rules! map {
-    ([$($generics:tt)*] $type:ty) => {
+    ([$($generics:tt)*] $type:ty $(, $trait_of_type:ident)?) => {
         impl<$($generics)*> Value for $type {
             type Bare = Self;
             type Form = form::Map<K, V>;
 
             fn describe() -> Type {
-                Type::map(K::describe(), V::describe())
+                Type::map(K::describe(), V::describe())$(.$trait_of_type())?
             }
 
             fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {
@@ -109,3 +111,6 @@ fn entry<K: MapKey, V: Value>(key: &[u8], value: Raw<'_>) -> Result<(K, V), Deco
 map!([K: MapKey + Ord, V: Value] BTreeMap<K, V>);
 map!([K: MapKey + Eq + Hash, V: Value, S: BuildHasher + Default + Send + Sync + 'static]
     HashMap<K, V, S>);
+
+#[cfg(feature = "indexmap")]
+map!([K: MapKey + Eq + Hash, V: Value, S: BuildHasher + Default + Send + Sync + 'static] indexmap::IndexMap<K, V, S>, in_order);

@@ -2,11 +2,14 @@
 
 mod adapter;
 mod container;
+#[cfg(feature = "rust_decimal")]
+mod decimal;
 mod free_form;
 mod map;
 mod number;
 mod object;
 mod scalar;
+mod text;
 mod time;
 mod variant;
 
@@ -27,7 +30,7 @@ use crate::value::{Form, LinkVisitor};
     message = "`{Self}` cannot be stored in a document",
     label = "not a storable type",
     note = "add `#[derive(Embedded)]` to it, or `#[tyr(serde)]` to the field to store it through serde",
-    note = "the types of chrono, jiff and uuid need Tyr's feature of that name; free-form data is `Bson`"
+    note = "the types of chrono, indexmap, jiff, rust_decimal, time, url and uuid need Tyr's feature of that name; free-form data is `Bson`"
 )]
 pub trait Value: Sized + Send + Sync + 'static {
     /// The type without `Option` and `Box`: what filters compare against.
@@ -78,6 +81,12 @@ pub trait Value: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     fn read_flattened(raw: Raw<'_>, parent: fn() -> Type) -> Result<Self, DecodeError> {
         object::flattened(raw, parent)
+    }
+
+    /// Writes a flattened field into the document of its parent.
+    #[doc(hidden)]
+    fn write_flattened(&self, parent: fn() -> Type, out: &mut Writer) -> Result<(), EncodeError> {
+        out.inline(|out| self.encode(out), object::taken_keys(Self::describe(), parent))
     }
 
     /// Calls `visit` with each link at the end of `route`.

@@ -1,8 +1,10 @@
 //! Numbers: each Rust type has one stored width, and reads any width that loses nothing.
 
 use super::Value;
+use super::scalar::scalar;
 use crate::meta::{DecodeError, EncodeError, Kind, Raw, Tag, Type, Writer};
 use crate::value::form;
+use std::num::NonZero;
 
 macro_rules! integers {
     ($($rust:ident as $stored:ident, $tag:ident;)*) => {$(
@@ -88,3 +90,18 @@ impl Value for f32 {
         }
     }
 }
+
+macro_rules! non_zero {
+    ($($rust:ident),*) => {$(
+        scalar!(NonZero<$rust>: Number,
+            match $rust::describe().kind() {
+                Kind::Integer { min: 0, max } => Type::new(Kind::Integer { min: 1, max: *max }),
+                _ => $rust::describe().narrowed::<Self>(),
+            },
+            |number, out| number.get().encode(out),
+            |raw| Self::new($rust::decode(raw)?).ok_or_else(|| DecodeError::new("a number other than zero", "zero")),
+        );
+    )*};
+}
+
+non_zero!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);

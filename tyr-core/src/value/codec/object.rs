@@ -1,7 +1,7 @@
 //! The rarer cases of reading a struct: missing and flattened fields.
 
 use super::Value;
-use crate::meta::{DecodeError, Kind, Raw, Tag, Type, Writer};
+use crate::meta::{DecodeError, Raw, Shape, Type};
 
 #[cold]
 pub(super) fn missing(expected: fn() -> Type, name: &str) -> DecodeError {
@@ -11,34 +11,16 @@ pub(super) fn missing(expected: fn() -> Type, name: &str) -> DecodeError {
 /// Decodes a flattened field from the document of its parent, whose type is `parent`.
 pub(super) fn flattened<V: Value>(raw: Raw<'_>, parent: fn() -> Type) -> Result<V, DecodeError> {
     let ty = V::describe();
-    if let Kind::Object(shape) = ty.kind() {
-        let present = || raw.entries().any(|(key, _)| shape.claims(key));
-        if ty.is_optional() && !present() {
-            return V::decode(Raw::NULL);
-        }
-        if shape.rest().is_none() {
-            return V::decode(raw);
-        }
+    match ty.as_part_of(raw) {
+        Some(own) => V::decode(own),
+        None => parent()
+            .shape()
+            .map_or_else(|| V::decode(raw), |all| all.with_part(&ty, raw, V::decode)?),
     }
-    let (parent, own) = (parent(), ty.shape());
-    let unclaimed = |key: &[u8]| {
-        own.is_some_and(|own| own.claims(key)) || !parent.shape().is_some_and(|all| all.claims(key))
-    };
-    let rest = filtered(raw, unclaimed)?;
-    let rest = raw.rebuilt(rest.as_raw(Tag::DOCUMENT));
-    V::decode(if ty.is_optional() && rest == Raw::EMPTY_DOCUMENT { Raw::NULL } else { rest })
 }
 
-/// A copy of a document with only the keys that `keep` accepts.
-pub(crate) fn filtered(raw: Raw<'_>, keep: impl Fn(&[u8]) -> bool) -> Result<Writer, DecodeError> {
-    let mut out = Writer::with_capacity(raw.bytes.len());
-    let opened = out.open().map_err(DecodeError::unreadable)?;
-    let mut elements = raw.document()?;
-    while let Some((key, value)) = elements.read()? {
-        if keep(key) {
-            out.copy(key, value).map_err(DecodeError::unreadable)?;
-        }
-    }
-    out.close(opened).map_err(DecodeError::unreadable)?;
-    Ok(out)
+/// Says which keys a flattened value may not write, since the fields beside it would read them.
+pub(super) fn taken_keys(ty: Type, parent: fn() -> Type) -> impl Fn(&[u8]) -> bool {
+    let parent = ty.own_shape().is_none_or(Shape::takes_other_keys).then(parent);
+    move |key| parent.as_ref().and_then(Type::shape).is_some_and(|all| all.is_beside(&ty, key))
 }

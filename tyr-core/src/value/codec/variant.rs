@@ -1,7 +1,7 @@
 //! What derived enums call to find out which variant is stored.
 
-use super::{Value, object};
-use crate::meta::{DecodeError, Kind, Raw, Tag, Type};
+use super::Value;
+use crate::meta::{DecodeError, Kind, Raw, Tag, Type, filtered};
 
 /// The name and content of an externally tagged variant: `"Name"` or `{"Name": content}`.
 pub fn external<'a>(raw: Raw<'a>, names: &[&str]) -> Result<(&'a str, Raw<'a>), DecodeError> {
@@ -40,7 +40,7 @@ pub fn beside_tag<V>(
     tag: &str,
     decode: impl FnOnce(Raw<'_>) -> Result<V, DecodeError>,
 ) -> Result<V, DecodeError> {
-    let rest = object::filtered(raw, |key| key != tag.as_bytes())?;
+    let rest = filtered(raw, |key| key != tag.as_bytes())?;
     decode(raw.rebuilt(rest.as_raw(Tag::DOCUMENT)))
 }
 

@@ -3,14 +3,17 @@
 use bson::{Bson, Document};
 use serde_json::Value as Json;
 
-use super::scalar::{narrowed, scalar, wrong_type};
-use super::{set_computed, shown_as, with_computed};
+use super::adapted::from_shown;
+use super::elements::{UNALIGNED, as_client_sees, origins};
+use super::scalar::{scalar, wrong_type};
+use super::variants::{take_variants, variant_in};
+use super::{set_computed, with_computed};
 use crate::error::{Error, Result};
 use crate::meta::{
     CREATED_AT, CollectionInfo, EnumType, Exposure, Field, ID, Invalid, KeyValue, Kind, Mask, Path,
-    QueryError, Raw, Shape, Tagging, Type, UPDATED_AT, Variant, id_of, order, to_json,
+    QueryError, Raw, Shape, Tagging, Type, UPDATED_AT, id_of, order, to_json,
 };
-use crate::value::{Findings, Trail, codec, diff};
+use crate::value::{Findings, Trail, codec};
 
 /// The deepest JSON that is read, which is also as deep as the server stores documents.
 const MAX_DEPTH: usize = 100;
@@ -78,6 +81,7 @@ pub(crate) fn from_client(
     };
     let unstorable = |cause| Error::encode(collection, cause);
     let before = (!is_new).then(|| codec::to_raw(&next)).transpose().map_err(unstorable)?;
+    let shape = take_variants(shape, &mut next, &given, true);
     let shown = with_computed(collection, next.clone(), &Mask::All)?;
     let (mut findings, mut setters) = (Findings::default(), Vec::new());
     let mut converter = Converter { client: true, findings: &mut findings };
@@ -109,8 +113,12 @@ pub(crate) fn from_client(
             }
         }
     }
+    let is_unfilled = |field: &Field| {
+        before.is_none()
+            || collection.field(field.name()).is_none() && shown.get(field.name()).is_none()
+    };
     for field in
-        shape.fields().iter().filter(|field| before.is_none() && field.exposure().is_writable())
+        shape.fields().iter().filter(|field| is_unfilled(field) && field.exposure().is_writable())
     {
         let is_stamp =
             collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&field.name());
@@ -132,30 +140,6 @@ fn read_only() -> Invalid {
     Invalid::new("read_only", "cannot be changed")
 }
 
-/// The variant that a value is.
-pub(crate) fn variant_in<'a>(ty: &'a EnumType, value: &Bson) -> Option<&'a Variant> {
-    match (ty.tagging(), value) {
-        (Tagging::Untagged, _) => ty.variants().iter().find(|variant| match variant.content() {
-            None => *value == Bson::Null,
-            Some(content) => {
-                let mut findings = Findings::default();
-                let same_type = conform(content, value.clone(), Trail::ROOT, &mut findings)
-                    .element_type()
-                    == value.element_type();
-                findings.is_empty() && (same_type || order::Number::of(value).is_some())
-            }
-        }),
-        (Tagging::External, Bson::String(name)) => ty.variant(name),
-        (Tagging::External, Bson::Document(document)) => {
-            document.keys().find_map(|key| ty.variant(key))
-        }
-        (Tagging::Internal { tag } | Tagging::Adjacent { tag, .. }, Bson::Document(document)) => {
-            ty.variant(document.get_str(tag).ok()?)
-        }
-        _ => None,
-    }
-}
-
 struct Converter<'a> {
     /// A client may set only some fields, and cannot see all of the value that it replaces.
     client: bool,
@@ -171,22 +155,36 @@ impl Converter<'_> {
         }
         let converted = match (ty.kind(), given) {
             (_, Bson::Null) if ty.is_optional() => Ok(Bson::Null),
+            (_, given) if ty.text_format().is_some() && given != Bson::Null => {
+                ty.normalized(given).ok_or_else(|| wrong_type(ty))
+            }
+            (_, given) if ty.is_adapted() => from_shown(ty, given).ok_or_else(|| wrong_type(ty)),
             (Kind::Object(shape), Bson::Document(given)) => {
                 Ok(self.object(shape, old.and_then(Bson::as_document), given, at).into())
             }
             (Kind::Array(element) | Kind::Set(element), Bson::Array(items)) => {
-                let origins = origins(element, old, &items);
+                let origins = origins(element, old, &items).unwrap_or_else(|| {
+                    self.findings.add(at, Invalid::new("ambiguous", UNALIGNED));
+                    vec![None; items.len()]
+                });
                 let items = items.into_iter().zip(origins).enumerate();
                 let items =
                     items.map(|(index, (item, old))| self.value(element, old, item, at.to(&index)));
                 let items: Bson = items.collect();
                 let refused = !self.findings.is_empty();
-                if refused { Ok(items) } else { narrowed(ty, items).ok_or_else(|| wrong_type(ty)) }
+                if refused { Ok(items) } else { ty.normalized(items).ok_or_else(|| wrong_type(ty)) }
             }
             (Kind::Tuple(types), Bson::Array(items)) if types.len() == items.len() => {
                 let items = types.iter().zip(items).enumerate();
                 Ok(items
-                    .map(|(index, (ty, item))| self.value(ty, None, item, at.to(&index)))
+                    .map(|(index, (ty, item))| {
+                        self.unnamed(
+                            ty,
+                            old.and_then(Bson::as_array).and_then(|old| old.get(index)),
+                            item,
+                            at.to(&index),
+                        )
+                    })
                     .collect())
             }
             (Kind::Map { key: key_type, value: ty }, Bson::Document(map)) => {
@@ -213,6 +211,22 @@ impl Converter<'_> {
         converted.map_err(|invalid| self.findings.add(at, invalid)).unwrap_or_default()
     }
 
+    /// An item of a tuple or the content of a variant, which only its type can keep from clients.
+    fn unnamed(&mut self, ty: &Type, old: Option<&Bson>, given: Bson, at: Trail<'_>) -> Bson {
+        let exposure = if self.client { ty.innermost().exposure() } else { Exposure::Open };
+        match old {
+            // Null is what the client was sent in its place.
+            Some(old) if !exposure.is_readable() && given == Bson::Null => old.clone(),
+            _ => {
+                let value = self.value(ty, old.filter(|_| exposure.is_readable()), given, at);
+                if !exposure.is_writable() && !(exposure.is_readable() && old == Some(&value)) {
+                    self.findings.add(at, read_only());
+                }
+                value
+            }
+        }
+    }
+
     fn variant(
         &mut self,
         ty: &EnumType,
@@ -235,11 +249,11 @@ impl Converter<'_> {
                 let old = old.and_then(Bson::as_document).and_then(|old| old.get(key));
                 tagged.insert(
                     key,
-                    self.value(content, old, given.remove(key).unwrap_or_default(), at.to(&key)),
+                    self.unnamed(content, old, given.remove(key).unwrap_or_default(), at.to(&key)),
                 );
             }
             (Some(content), None, given) if tagged.is_empty() => {
-                return Some(self.value(content, old, given, at));
+                return Some(self.unnamed(content, old, given, at));
             }
             (Some(content), None, Bson::Document(mut given)) => {
                 tagged.keys().for_each(|tag| _ = given.remove(tag));
@@ -258,13 +272,18 @@ impl Converter<'_> {
         at: Trail<'_>,
     ) -> Document {
         let mut next = old.cloned().unwrap_or_default();
+        let shape = take_variants(shape, &mut next, &given, false);
+        let kept = old.filter(|_| shape.parts().next().is_some()).map(|_| next.clone());
+        let old = kept.as_ref().or(old);
+        let is_rest_open =
+            shape.rest().is_some_and(|ty| ty.innermost().exposure() == Exposure::Open);
         for (key, _) in old.into_iter().flatten() {
             let open = |field: &Field| {
                 field.exposure() == Exposure::Open && field.def().client_if.is_none()
             };
             let is_the_clients = shape
                 .reader_of(key.as_bytes())
-                .map_or(shape.rest().is_some() && !shape.claims(key.as_bytes()), open);
+                .map_or(is_rest_open && !shape.claims(key.as_bytes()), open);
             if is_the_clients && !given.contains_key(key) {
                 next.remove(key);
             }
@@ -300,7 +319,10 @@ impl Converter<'_> {
         if !self.client {
             return Some(ty.map_or(given.clone(), |ty| self.value(ty, None, given, at)));
         }
-        let exposure = field.map_or(Exposure::Open, Field::exposure);
+        let exposure = field
+            .map(Field::exposure)
+            .or(ty.map(|ty| ty.innermost().exposure()))
+            .unwrap_or_default();
         let Some(ty) = ty
             .filter(|_| exposure != Exposure::Hidden && field.is_none_or(|one| one.name() == key))
         else {
@@ -315,7 +337,10 @@ impl Converter<'_> {
             exposure.is_readable() && field.is_none_or(|field| field.def().client_if.is_none());
         let old = old.and_then(|old| old.get(key)).filter(|_| visible);
         let value = self.value(ty, old, given, at);
-        if visible && order::equal(old.unwrap_or(&Bson::Null), &value) {
+        // The key of a flattened variant with no data holds null, and still has to be there.
+        let is_mark = old.is_none()
+            && field.is_some_and(|field| field.is_of_tagging() && !field.may_be_absent());
+        if visible && !is_mark && order::equal(old.unwrap_or(&Bson::Null), &value) {
             return None;
         }
         if !exposure.is_writable() {
@@ -325,29 +350,16 @@ impl Converter<'_> {
     }
 }
 
-fn as_client_sees(ty: &Type, value: &Bson) -> Bson {
-    from_json(&shown_as(ty, value)).unwrap_or_default()
-}
-
 fn is_shown_as(ty: &Type, old: &Bson, given: &Bson) -> bool {
     order::equal(&as_client_sees(ty, old), given)
-}
-
-/// The old element that each given one stands for.
-fn origins<'a>(element: &Type, old: Option<&'a Bson>, given: &[Bson]) -> Vec<Option<&'a Bson>> {
-    let aligned = old.and_then(Bson::as_array).and_then(|old| {
-        let seen: Vec<_> = old.iter().map(|one| as_client_sees(element, one)).collect();
-        let both = codec::to_raw(&bson::doc! { "seen": seen, "given": given }).ok()?;
-        let [seen, given] = ["seen", "given"]
-            .map(|key| Vec::from_iter(Raw::of(&both).get(key).into_iter().flat_map(Raw::values)));
-        Some(diff::align(&seen, &given).into_iter().map(|origin| old.get(origin?)).collect())
-    });
-    aligned.unwrap_or_else(|| vec![None; given.len()])
 }
 
 fn is_key(ty: &Type, key: &str) -> bool {
     match ty.kind() {
         Kind::Enum(ty) => ty.variant(key).is_some(),
+        _ if ty.text_format().is_some() => {
+            ty.normalized(key.into()).is_some_and(|value| ty.plain_json(&value) == key)
+        }
         _ => scalar(ty, key.into())
             .ok()
             .and_then(|value| KeyValue::from_bson(&value))

@@ -14,7 +14,7 @@ pub(crate) fn route_of(route: &[Segment]) -> String {
 }
 
 pub(super) fn below(route: &str, field: &Field) -> String {
-    format!("{route}.{}", field.name())
+    if field.is_of_tagging() { route.to_owned() } else { format!("{route}.{}", field.name()) }
 }
 
 pub(crate) fn each_link_field(ty: &Type, document: &mut Document, visit: &mut Visit<'_>) {
@@ -28,6 +28,13 @@ pub(crate) fn each_link_field(ty: &Type, document: &mut Document, visit: &mut Vi
 fn walk(ty: &Type, value: &mut Bson, route: &str, visit: &mut Visit<'_>) {
     match (ty.kind(), value) {
         (Kind::Object(shape), Bson::Document(document)) => {
+            let shape = shape.of_fields(document);
+            if let Some(rest) = shape.rest() {
+                document
+                    .iter_mut()
+                    .filter(|(key, _)| !shape.claims(key.as_bytes()))
+                    .for_each(|(_, item)| walk(rest, item, route, visit));
+            }
             for field in shape.fields() {
                 if field.holds_links() {
                     visit(document, field, &below(route, field));

@@ -1,15 +1,23 @@
 //! Untyped values, shaped by metadata: to their declared types, and to and from client JSON.
 
+mod adapted;
 mod computed;
+mod elements;
 mod incoming;
 mod links;
 mod scalar;
+mod secrets;
 mod shown;
+mod variants;
 
 pub use incoming::from_json;
 pub use shown::shown_as;
 
 pub(crate) use computed::{compute, set_computed, with_computed};
-pub(crate) use incoming::{completed, conform, conform_at, from_client, variant_in};
+pub(crate) use incoming::{completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links, route_of};
+pub use secrets::edit_passwords;
 pub(crate) use shown::serialize_record;
+pub(crate) use variants::variant_in;
+
+pub use elements::{UNALIGNED, trace_sent};

@@ -5,16 +5,18 @@ use bson::spec::BinarySubtype;
 use bson::{Binary, Bson, DateTime, Timestamp};
 use tyr_units::Measurement;
 
-use crate::meta::{Invalid, Kind, Raw, Type, Writer};
+use crate::meta::{Invalid, Kind, Raw, Type, parse_date};
 use crate::value::{from_bson, is_uid, position_of_label};
 
 pub(super) fn scalar(ty: &Type, value: Bson) -> Result<Bson, Invalid> {
-    converted(ty, value).and_then(|value| narrowed(ty, value)).ok_or_else(|| wrong_type(ty))
+    converted(ty, value).and_then(|value| ty.normalized(value)).ok_or_else(|| wrong_type(ty))
 }
 
 pub(super) fn wrong_type(ty: &Type) -> Invalid {
     let units = ty.units().map(|units| format!(" of {units}")).unwrap_or_default();
     let expected = match ty.kind() {
+        _ if let Some(format) = ty.text_format() => format!("a valid {format}"),
+        Kind::Any => "a value of its own type".into(),
         Kind::Integer { min: i64::MIN, max: i64::MAX } => format!("a whole number{units}"),
         Kind::Integer { min, max } => format!("a whole number{units} from {min} to {max}"),
         Kind::Double | Kind::Decimal => format!("a number{units}"),
@@ -31,15 +33,6 @@ pub(super) fn wrong_type(ty: &Type) -> Invalid {
         _ => format!("a valid {ty}"),
     };
     Invalid::new("type", format!("must be {expected}"))
-}
-
-/// Passes a value through its Rust type, where that accepts less than its kind.
-pub(super) fn narrowed(ty: &Type, value: Bson) -> Option<Bson> {
-    let Some(rewrite) = ty.rewrite else { return Some(value) };
-    let (mut given, mut out) = (Writer::new(), Writer::new());
-    let tag = given.bson(&value).ok()?;
-    let tag = rewrite(given.as_raw(tag), &mut out).ok()?;
-    out.as_raw(tag).to_bson().ok()
 }
 
 fn converted(ty: &Type, value: Bson) -> Option<Bson> {
@@ -66,10 +59,7 @@ fn converted(ty: &Type, value: Bson) -> Option<Bson> {
             Bson::Decimal128(value.to_string().parse().ok()?)
         }
         (Kind::Boolean, Bson::String(text)) => Bson::Boolean(text.parse().ok()?),
-        (Kind::Date, Bson::String(text)) => {
-            let text = if text.len() == 10 { format!("{text}T00:00:00Z") } else { text };
-            DateTime::parse_rfc3339_str(text).ok()?.into()
-        }
+        (Kind::Date, Bson::String(text)) => parse_date(&text)?.into(),
         (Kind::Date, value @ (Bson::Int32(_) | Bson::Int64(_) | Bson::Double(_))) => {
             DateTime::from_millis(from_bson(&value).ok()?).into()
         }

@@ -7,8 +7,8 @@ use serde_json::Value as Json;
 use super::links::below;
 use super::{compute, variant_in};
 use crate::meta::{
-    CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Tagging, Type,
-    UPDATED_AT, Writer, to_json,
+    CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type, UPDATED_AT,
+    Writer, to_json,
 };
 use crate::value::Record;
 
@@ -70,6 +70,11 @@ impl Serialize for Shown<'_> {
         let inner = |(ty, value)| Shown { ty, value, ..*self };
         match (ty.kind(), value.tag) {
             _ if !ty.exposure().is_readable() => serializer.serialize_unit(),
+            _ if let Some(text) = ty.text_of(value) => serializer.serialize_str(&text),
+            (_, Tag::STRING | Tag::DOCUMENT | Tag::ARRAY) if ty.is_lenient() => to_json(
+                &value.to_bson().ok().and_then(|value| ty.normalized(value)).unwrap_or_default(),
+            )
+            .serialize(serializer),
             (Kind::Object(shape), Tag::DOCUMENT) => {
                 let mut map = serializer.serialize_map(None)?;
                 self.fields(shape, false, &mut map).and_then(|()| map.end())
@@ -121,10 +126,7 @@ impl Shown<'_> {
         else {
             return value.str().ok().serialize(serializer);
         };
-        let tag = match tagging {
-            Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } => Some(tag),
-            _ => None,
-        };
+        let tag = ty.tag();
         let content = variant.content().map(|ty| Shown { ty, ..*self });
         match (content, variant.content_key(tagging), tag) {
             (None, ..) if value.tag != Tag::DOCUMENT => Plain(value).serialize(serializer),
@@ -164,6 +166,7 @@ impl Shown<'_> {
         is_whole: bool,
         map: &mut M,
     ) -> Result<(), M::Error> {
+        let shape = shape.of_document(self.value);
         let stored: Vec<_> = self.value.entries().collect();
         let get = |name: &str| {
             stored.iter().find(|(key, _)| *key == name.as_bytes()).map(|(_, value)| *value)
@@ -197,7 +200,9 @@ impl Shown<'_> {
                 get(name).into_iter().try_for_each(|value| copy(field, name, value, map))?;
             }
         }
-        let Some(ty) = shape.rest() else { return Ok(()) };
+        let Some(ty) = shape.rest().filter(|ty| ty.innermost().exposure().is_readable()) else {
+            return Ok(());
+        };
         let mut others =
             entries(self.value, self.mask).filter(|(key, ..)| !shape.claims(key.as_bytes()));
         others.try_for_each(|(key, value, mask)| {

@@ -2,6 +2,7 @@
 //!
 //! A `Vec` keeps no record of its edits, so this goes by value: an `_id` or `id` field if every
 //! element has its own, else equal elements, else the most alike, else the position.
+//! That is a guess, which is good enough where nothing is at stake; see `trace`.
 
 use std::collections::VecDeque;
 
@@ -11,7 +12,7 @@ use super::identities;
 use crate::meta::{Raw, Tag};
 
 /// How far apart two unmatched elements may be and still be compared, to bound the work.
-const WINDOW: usize = 64;
+pub(super) const WINDOW: usize = 64;
 
 /// For each element of `after`, its index in `before`.
 pub(crate) fn align(before: &[Raw<'_>], after: &[Raw<'_>]) -> Vec<Option<usize>> {
@@ -131,7 +132,7 @@ impl Alignment<'_> {
     }
 }
 
-fn fields(element: Raw<'_>) -> impl Iterator<Item = (&[u8], Raw<'_>)> {
+pub(super) fn fields(element: Raw<'_>) -> impl Iterator<Item = (&[u8], Raw<'_>)> {
     let is_document = element.tag == Tag::DOCUMENT;
     element.entries().filter(move |(_, value)| is_document && !value.is_null())
 }

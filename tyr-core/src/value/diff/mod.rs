@@ -6,10 +6,12 @@
 mod align;
 mod merge;
 mod partial;
+mod trace;
 
 pub(crate) use align::align;
-pub(crate) use merge::merge;
+pub(crate) use merge::{Doubt, merge, merge_with};
 pub(crate) use partial::{is_within, without_added_blanks};
+pub(crate) use trace::trace;
 
 use foldhash::HashMap;
 

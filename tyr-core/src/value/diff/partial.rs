@@ -61,7 +61,9 @@ fn write(
         (Some(seen), Tag::DOCUMENT) => {
             let opened = out.open()?;
             for (key, value) in given.entries() {
-                let field = ty.and_then(Type::shape).and_then(|shape| shape.reader_of(key));
+                let field = ty
+                    .and_then(Type::own_shape)
+                    .and_then(|shape| shape.of_document(given).reader_of(key));
                 let is_blank = field.is_some_and(|field| match field.default_value() {
                     Some(default) => value.to_bson().is_ok_and(|value| value == default),
                     None => {

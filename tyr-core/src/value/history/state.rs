@@ -3,7 +3,7 @@
 use bson::{Bson, Document};
 
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, Raw};
+use crate::meta::{CollectionInfo, Raw, Shape};
 use crate::value::patch;
 
 /// Who changed a document, when and why.
@@ -25,7 +25,16 @@ pub(crate) struct State {
 
 pub(crate) fn historical_keys(collection: &CollectionInfo) -> impl Iterator<Item = &str> {
     let fields = collection.fields().iter().filter(|field| field.is_historical());
-    fields.flat_map(|field| field.aliases().iter().copied().chain([field.name()]))
+    let is_kept = |key: &&str| {
+        collection
+            .every_field()
+            .any(|field| field.is_historical() && field.answers_to(key.as_bytes()))
+    };
+    let of_variants =
+        collection.ty().shape().into_iter().flat_map(Shape::variant_keys).map(String::as_str);
+    fields
+        .flat_map(|field| field.aliases().iter().copied().chain([field.name()]))
+        .chain(of_variants.filter(is_kept))
 }
 
 /// The values of these top-level keys.
@@ -56,7 +65,10 @@ pub(crate) fn restore<'a>(
             None => whole.remove(key),
         };
         // The copy beside a link is of its present target.
-        if let Some(copy) = collection.field(key).and_then(|field| field.copy_name())
+        if let Some(copy) = collection
+            .every_field()
+            .filter(|field| field.name() == key)
+            .find_map(|field| field.copy_name())
             && !patch::same(
                 old.as_ref().unwrap_or(&Bson::Null),
                 past.get(key).unwrap_or(&Bson::Null),

@@ -59,6 +59,11 @@ impl Type {
         Self::link::<T>().narrowed::<T>()
     }
 
+    /// Client JSON has it as it prints.
+    pub(crate) fn printed<V: Value + std::fmt::Display>(self, format: &'static str) -> Self {
+        self.shown_as_text(format, |raw| V::decode(raw).ok().map(|value| value.to_string()))
+    }
+
     pub(crate) fn narrowed<V: Value>(self) -> Self {
         self.rewritten(rewrite::<V>)
     }

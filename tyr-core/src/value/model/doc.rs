@@ -104,7 +104,7 @@ impl<T: Collection> Doc<T> {
 
     /// The fields that a mixin adds.
     pub fn mixin<M: Mixin<Of = T>>(&self) -> Result<M> {
-        let current = self.tracked().current()?;
+        let (current, _) = self.tracked().outline()?;
         M::decode(Raw::of(&current))
             .map_err(|cause| Error::decode(T::info(), Raw::of(&current), cause))
     }
@@ -213,7 +213,8 @@ fn struct_fields_changed<'a>(
             Some(field) if field.def().foreign || field.is_computed() => None,
             Some(field) if !field.def().flatten => Some(field.name().as_bytes()),
             Some(_) => Some(&b""[..]),
-            None => (shape.rest().is_some() && !shape.claims(key)).then_some(&b""[..]),
+            None => (shape.is_variant_key(key) || shape.takes_other_keys() && !shape.claims(key))
+                .then_some(&b""[..]),
         });
     let mut names: Vec<_> = names.collect();
     names.sort_unstable();

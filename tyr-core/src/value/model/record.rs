@@ -113,8 +113,9 @@ impl Record {
         encode: &dyn Fn(&mut Writer) -> Result<Tag, EncodeError>,
     ) -> Result<Self> {
         let (collection, mut out) = (typed.collection(), Writer::new());
-        let mut record =
-            Self::edited(collection, typed.origin().stored(), Raw::of(&typed.current()?))?;
+        let (current, refusal) = typed.outline()?;
+        let mut record = Self::edited(collection, typed.origin().stored(), Raw::of(&current))?;
+        record.tracked_mut().refuse_saves(refusal);
         out.targets = Some(Vec::new());
         let tag = encode(&mut out).map_err(|cause| Error::encode(collection, cause))?;
         let Some(targets) = out.targets.take().filter(|targets| !targets.is_empty()) else {
@@ -305,7 +306,7 @@ impl Record {
     ///
     /// If either cannot be encoded.
     pub fn paths_differing_from(&self, other: &Self) -> Result<Vec<Path>> {
-        let (own, other) = (self.tracked().current()?, other.tracked().current()?);
+        let (own, other) = (self.tracked().outline()?.0, other.tracked().outline()?.0);
         Ok(changed_paths(&Path::root(&self.collection), Raw::of(&other), Raw::of(&own)))
     }
 

@@ -9,6 +9,7 @@ use crate::error::{Error, Result, document};
 use crate::meta::{
     CREATED_AT, CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw, UPDATED_AT,
 };
+use crate::value::diff::Doubt;
 use crate::value::{codec, convert, diff};
 
 /// Says whether the transaction that a document was saved in has been rolled back.
@@ -43,6 +44,8 @@ struct Edit {
     baseline: Result<RawDocumentBuf, EncodeError>,
     /// The whole document that `baseline` belongs to, if that is not the stored one.
     base: Option<RawDocumentBuf>,
+    /// Why `base` may not be stored.
+    refusal: Option<EncodeError>,
     /// A save was sent and its answer never seen.
     in_doubt: bool,
     /// What a transaction stored. It counts unless that is rolled back.
@@ -100,24 +103,73 @@ impl dyn Tracked + '_ {
         let (baseline, slot) = (self.encode(), &mut self.origin_mut().edit);
         let (in_doubt, provisional) =
             slot.take().map_or((false, None), |old| (old.in_doubt, old.provisional));
-        slot.insert(Box::new(Edit { baseline, base, in_doubt, provisional }))
+        slot.insert(Box::new(Edit { baseline, base, refusal: None, in_doubt, provisional }))
     }
 
-    /// The whole document as a save would leave it; `None` if it was never borrowed to edit.
+    /// The whole document as a save would leave it; `None` if it has nothing to write.
     pub(crate) fn pending(&self) -> Result<Option<RawDocumentBuf>> {
+        self.merged(Doubt::Refuse).map_err(|cause| Error::encode(self.collection(), cause))
+    }
+
+    fn merged(&self, doubt: Doubt) -> Result<Option<RawDocumentBuf>, EncodeError> {
         let Origin { stored, edit } = self.origin();
         let next = match (edit.as_deref(), stored) {
-            (None, Some(_)) => return Ok(None),
+            (None, Some(_)) => return Ok(self.with_defaults()),
+            (Some(Edit { refusal: Some(refusal), .. }), _) if doubt == Doubt::Refuse => {
+                Err(refusal.clone())
+            }
             (Some(Edit { baseline, base: Some(base), .. }), _)
             | (Some(Edit { baseline, .. }), Some(base)) => {
-                baseline.as_ref().map_err(Clone::clone).and_then(|baseline| {
-                    let (ty, current) = (self.collection().ty(), self.encode()?);
-                    diff::merge(ty, Raw::of(base), Raw::of(baseline), Raw::of(&current))
-                })
+                let (baseline, current) =
+                    (baseline.as_ref().map_err(Clone::clone)?, self.encode()?);
+                diff::merge_with(
+                    doubt,
+                    self.collection().ty(),
+                    Raw::of(base),
+                    Raw::of(baseline),
+                    Raw::of(&current),
+                )
             }
             (_, None) => self.encode(),
         };
-        next.map(Some).map_err(|cause| Error::encode(self.collection(), cause))
+        next.map(Some)
+    }
+
+    /// The stored document with the varying defaults that were made up when it was read, if any were.
+    pub(crate) fn with_defaults(&self) -> Option<RawDocumentBuf> {
+        let (ty, Origin { stored, edit }) = (self.collection().ty(), self.origin());
+        let stored = stored.as_ref().filter(|_| ty.holds_varying_default())?;
+        let read = match edit.as_deref() {
+            None => self.encode().ok()?,
+            Some(Edit { baseline, base: None, .. }) => baseline.clone().ok()?,
+            Some(_) => return None,
+        };
+        diff::merge(ty, Raw::of(stored), Raw::of(&read), Raw::of(&read))
+            .ok()
+            .filter(|filled| filled != stored)
+    }
+
+    /// As [`current`](Self::current), to look at. If a save would be refused, it also says why.
+    pub(crate) fn outline(&self) -> Result<(RawDocumentBuf, Option<EncodeError>)> {
+        let (next, refusal) = match self.merged(Doubt::Refuse) {
+            Ok(next) => (next, None),
+            Err(refusal) => (
+                self.merged(Doubt::Guess)
+                    .map_err(|cause| Error::encode(self.collection(), cause))?,
+                Some(refusal),
+            ),
+        };
+        Ok((
+            next.or_else(|| self.origin().stored().map(RawDocument::to_owned)).unwrap_or_default(),
+            refusal,
+        ))
+    }
+
+    /// Makes a value that was built from an [`outline`](Self::outline) as unfit to save as its source.
+    pub(crate) fn refuse_saves(&mut self, refusal: Option<EncodeError>) {
+        if let Some(edit) = &mut self.origin_mut().edit {
+            edit.refusal = refusal;
+        }
     }
 
     /// The whole document, edited or not.
@@ -132,7 +184,7 @@ impl dyn Tracked + '_ {
 
     /// Makes `next` the document that a save would leave.
     pub(crate) fn overwrite(&mut self, next: RawDocumentBuf) -> Result<()> {
-        self.adopt(Raw::of(&self.current()?), Raw::of(&next))?;
+        self.adopt(Raw::of(&self.outline()?.0), Raw::of(&next))?;
         self.rebase(Some(next));
         Ok(())
     }
@@ -180,7 +232,7 @@ impl dyn Tracked + '_ {
 
     pub(crate) fn changed_paths(&self) -> Result<Vec<Path>> {
         let before = self.origin().stored().map_or(Raw::EMPTY_DOCUMENT, Raw::of);
-        Ok(diff::changed_paths(&Path::root(self.collection()), before, Raw::of(&self.current()?)))
+        Ok(diff::changed_paths(&Path::root(self.collection()), before, Raw::of(&self.outline()?.0)))
     }
 
     /// Takes the parts of `other` that `mask` covers, except those that identify or date it.

@@ -10,7 +10,6 @@ use bson::Bson;
 use super::{Deferred, Findings, Trail};
 use crate::meta::{
     CollectionInfo, Field, Invalid, Kind, Number, Pattern, Raw, Rule, Shape, Tag, Type, order,
-    to_json,
 };
 use crate::value::{conform, variant_in};
 
@@ -78,6 +77,22 @@ impl Findings {
         }
     }
 
+    /// The rules of a flattened value as a whole.
+    fn part(&mut self, ty: &Type, value: Raw<'_>, at: Trail<'_>) {
+        if value.is_null() {
+            return;
+        }
+        self.checks(ty, value, at);
+        let fields = ty.shape().filter(|_| ty.is_optional()).into_iter().flat_map(Shape::fields);
+        for field in fields.filter(|field| {
+            field.def().required
+                && !field.is_conditional()
+                && lacks_value(field, field.value_in(value))
+        }) {
+            self.add(at.to(&field.name()), Invalid::new("required", "is required"));
+        }
+    }
+
     fn object(
         &mut self,
         ty: &Type,
@@ -86,15 +101,27 @@ impl Findings {
         new: Raw<'_>,
         at: Trail<'_>,
     ) {
-        shape.merged().for_each(|ty| self.checks(ty, new, at));
+        let (was, shape) = (old.map(|old| shape.of_document(old)), shape.of_document(new));
+        if shape.has_joint_rules() {
+            for part in shape.parts() {
+                _ = shape.with_part(part, new, |own| self.part(part, own, at));
+            }
+        }
         for field in shape.fields().iter().filter(|field| field.is_checked()) {
+            // What another variant stored under this name was checked by other rules.
+            let old = old.filter(|_| {
+                was.is_some_and(|was| {
+                    was.address() == shape.address()
+                        || was.field(field.name()).is_some_and(|one| one.is(field))
+                })
+            });
             let (name, value) = (field.name(), field.value_in(new));
             let (at, before) = (at.to(&name), old.map(|old| field.value_in(old)));
             if field.is_conditional() || field.is_constrained() {
                 self.deferred.push(Deferred {
                     path: at.to_string(),
                     field: field.clone(),
-                    holder_type: ty.clone(),
+                    holder_type: ty.clone().with_kind(Kind::Object(shape.clone())),
                     old: old.map(Raw::to_owned),
                     new: new.to_owned(),
                 });
@@ -169,7 +196,11 @@ fn broken(field: &Field, rule: &Rule, value: Raw<'_>) -> Option<Invalid> {
             let value = value.to_bson().ok()?;
             let is_nan = Number::of(&value).is_some_and(|number| number.to_f64().is_nan());
             let fails = |limit: &Bson, passes: fn(std::cmp::Ordering) -> bool| {
-                is_nan || !passes(order::compare(&value, limit))
+                is_nan
+                    || !passes(order::compare(
+                        field.ty().comparable(&value),
+                        field.ty().comparable(limit),
+                    ))
             };
             let (relation, limit) = match (min, max) {
                 (Bound::Included(limit), _) if fails(limit, |order| order.is_ge()) => {
@@ -187,9 +218,10 @@ fn broken(field: &Field, rule: &Rule, value: Raw<'_>) -> Option<Invalid> {
                 _ => return None,
             };
             let units = field.units().map(|units| format!(" {units}")).unwrap_or_default();
-            let limit = limit
-                .as_f64()
-                .map_or_else(|| to_json(limit).to_string(), |number| number.to_string());
+            let limit = limit.as_f64().map_or_else(
+                || field.ty().plain_json(limit).to_string(),
+                |number| number.to_string(),
+            );
             Some(Invalid::new(
                 "range",
                 format!("must be {relation} {}{units}", limit.trim_matches('"')),

@@ -28,7 +28,7 @@ impl Stage for Access {
         needs.documents |= guard.tested_paths().is_none_or(|paths| paths.iter().any(is_touched));
         let asked = task.operations().into_iter().flat_map(Operations::on_existing);
         for Operation { path, .. } in asked.filter(|operation| !is_leaf(operation)) {
-            match guard.condition(&Mask::of_route(&path.segments)) {
+            match guard.condition(&Mask::of_path(path)) {
                 Ok(condition) => needs.conditions.push(condition),
                 Err(_) => needs.documents = true,
             }
@@ -82,7 +82,7 @@ impl Job {
         let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
         let mut named = Mask::Nothing;
         for operation in operations.on_existing() {
-            let whole = Mask::of_route(&operation.path.segments);
+            let whole = Mask::of_path(&operation.path);
             if is_leaf(operation) {
                 named = named.union(&whole);
             } else {

@@ -1,15 +1,16 @@
-//! Unique indexes, which can stop an update of many documents halfway.
+//! Indexes: a unique one can stop an update of many documents halfway, and a text one can refuse a document.
 
 use bson::Document;
 
-use crate::error::Result;
-use crate::meta::CollectionInfo;
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, Raw};
 use crate::query::{Operations, declared_indexes};
+use crate::server::is_unknown_language;
 use crate::write::job::Job;
 use crate::write::stage::{Needs, Stage};
 use crate::write::task::Task;
 
-pub(super) struct UniqueIndexes;
+pub(super) struct Indexes;
 
 /// The top-level keys that a declared unique index covers.
 struct UniqueKeys(Vec<String>);
@@ -24,9 +25,20 @@ impl UniqueKeys {
     }
 }
 
-impl Stage for UniqueIndexes {
+impl Stage for Indexes {
     fn applies(&self, _: &Job) -> bool {
         true
+    }
+
+    fn explain(&self, job: &Job, _: Option<Raw<'_>>, error: Error) -> Error {
+        match is_unknown_language(&error) {
+            false => error,
+            true => Error::query(format!(
+                "the text index of `{}` takes a field (`language`, unless `language_field` names another) to name each document's \
+                 language, and does not know this one; if the field means something else, drop the index and run `sync_indexes`",
+                job.collection.name()
+            )),
+        }
     }
 
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {

@@ -36,7 +36,7 @@ static ALL: [&dyn Stage; 14] = [
     &on_delete::Referrers,
     &copies::Copying,
     &size::Size,
-    &indexes::UniqueIndexes,
+    &indexes::Indexes,
 ];
 
 /// Some of the stages: a bit for each.

@@ -8,9 +8,7 @@ use foldhash::HashSet;
 
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind, WriteOptions};
-use crate::meta::{
-    CollectionInfo, ID, KeyValue, Kind, LinkInfo, Mask, OnDelete, StartupCheck, Type,
-};
+use crate::meta::{CollectionInfo, ID, KeyValue, LinkInfo, Mask, OnDelete, StartupCheck, Type};
 use crate::query::{Change, Operations};
 use crate::read::key_chunks;
 use crate::server::{BoxFuture, locked};
@@ -211,20 +209,12 @@ inventory::submit!(StartupCheck(|collection, _| {
                 .push(format!("`{}` cannot be unset on delete; make it an `Option`", field.name()));
         }
     }
-    for ty in collection.ty().descendants() {
-        let address = |ty: &Type| match ty.kind() {
-            Kind::Object(shape) => Some(shape.address()),
-            Kind::Enum(ty) => Some(ty.address()),
-            _ => None,
-        };
-        let is_recursive = address(ty).is_some()
-            && ty.descendants()[1..].iter().any(|inner| address(inner) == address(ty));
-        let followed = ty.all_fields().filter(|field| {
-            is_recursive && (field.on_delete().is_some() || field.copy_name().is_some())
-        });
-        problems.extend(followed.map(|field| {
-            format!("`{}` is in a type that contains itself, where no query could find it for `on_delete` or `denormal`", field.name())
-        }));
-    }
+    let followed = collection
+        .ty()
+        .recurring_fields()
+        .filter(|field| field.on_delete().is_some() || field.copy_name().is_some());
+    problems.extend(followed.map(|field| {
+        format!("`{}` is in a type that contains itself, where no query could find it for `on_delete` or `denormal`", field.name())
+    }));
     problems
 }));

@@ -8,10 +8,13 @@ mod refresh;
 use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind};
-use crate::meta::{CollectionInfo, LinkInfo, has_copies, holds_copies};
-use crate::query::{Change, Operations};
+use crate::meta::{
+    CREATED_AT, CollectionInfo, LinkInfo, Segment, Shape, Type, UPDATED_AT, has_copies,
+    holds_copies,
+};
+use crate::query::{Change, Operation, Operations};
 use crate::server::BoxFuture;
-use crate::value::{Copies, codec};
+use crate::value::{Copies, changed_keys, codec};
 use crate::write::commit::Part;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
@@ -40,8 +43,16 @@ fn copying_links(job: &Job) -> impl Iterator<Item = &LinkInfo> {
 /// Whether these operations change a link that has a copy, or a field that is copied.
 fn is_affected(job: &Job, operations: &Operations) -> bool {
     let copied = copying_links(job).flat_map(|link| link.field().denormal());
-    let linking = job.collection.fields().iter().filter(|field| operations.touches(field.name()));
-    copied.into_iter().any(|name| operations.touches(name)) || linking.into_iter().any(holds_copies)
+    let linking = job.collection.every_field().filter(|field| operations.touches(field.name()));
+    let is_undeclared = |one: &Operation| {
+        one.path.first_key().is_none_or(|key| job.collection.field(key).is_none())
+    };
+    let rests = job.collection.ty().shape().into_iter().flat_map(Shape::rests);
+    let in_map = operations.on_existing().any(is_undeclared)
+        && rests.flat_map(Type::all_fields).any(holds_copies);
+    copied.into_iter().any(|name| operations.touches(name))
+        || linking.into_iter().any(holds_copies)
+        || in_map
 }
 
 impl Stage for Copying {
@@ -131,12 +142,18 @@ async fn fill_copies(
     let mut copied = Vec::new();
     for link in db.schema().links_from(collection).filter(|link| link.field().copy_name().is_some())
     {
-        let Some(top) = link.path().fields().next() else { continue };
-        let is_affected = |change: &&mut Change| {
-            let mut names =
-                top.aliases().iter().copied().chain([top.name()]).chain(top.copy_name());
-            change.after.is_some()
-                && (change.before.is_none() || names.any(|name| change.alters(name)))
+        let top = link.path().segments.first().and_then(Segment::field);
+        // A flattened enum or map stands under keys that the collection itself does not declare.
+        let is_top = |key: &[u8]| match top {
+            Some(top) => top.keys().any(|name| name.as_bytes() == key),
+            None => {
+                !collection.fields().iter().any(|field| field.answers_to(key))
+                    && ![CREATED_AT, UPDATED_AT].iter().any(|stamp| stamp.as_bytes() == key)
+            }
+        };
+        let is_affected = |change: &&mut Change| match (change.before(), change.after()) {
+            (Some(before), Some(after)) => changed_keys(before, after).into_iter().any(is_top),
+            (_, after) => after.is_some(),
         };
         let mut affected = Vec::new();
         for change in changes.iter_mut().filter(is_affected) {

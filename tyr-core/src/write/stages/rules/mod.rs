@@ -7,7 +7,7 @@ use self::bounds::{Bounded, within_bounds};
 use self::operands::{Dependence, check_operands, dependence};
 use crate::error::Result;
 use crate::handle::{EventKind, When};
-use crate::meta::{CollectionInfo, Field, Type};
+use crate::meta::CollectionInfo;
 use crate::query::{Change, Operation, Operations, Operator};
 use crate::server::BoxFuture;
 use crate::value::Findings;
@@ -22,15 +22,7 @@ struct HasRules(bool);
 
 impl HasRules {
     fn of(collection: &CollectionInfo) -> Self {
-        let ty = collection.ty();
-        let has_checks = |ty: &Type| ty.descendants().iter().any(|ty| !ty.checks().is_empty());
-        let own_checks = !ty.checks().is_empty()
-            || ty.shape().is_some_and(|shape| shape.merged().chain(shape.rest()).any(has_checks));
-        Self(
-            collection.is_dynamic()
-                || own_checks
-                || collection.fields().iter().any(Field::is_checked),
-        )
+        Self(collection.is_dynamic() || collection.ty().is_checked())
     }
 }
 

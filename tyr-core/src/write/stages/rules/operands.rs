@@ -20,10 +20,8 @@ pub(super) enum Dependence {
 pub(super) fn dependence(Operation { path, action }: &Operation) -> Dependence {
     let is_deferred = |field: &Field| field.is_conditional() || field.is_constrained();
     let spans_fields = |ty: &Type| {
-        let spanning = |shape: &Shape| {
-            shape.fields().iter().any(is_deferred)
-                || shape.merged().any(|ty| !ty.checks().is_empty())
-        };
+        let spanning =
+            |shape: &Shape| shape.every_field().any(is_deferred) || shape.has_joint_rules();
         !ty.checks().is_empty() || ty.shape().is_some_and(spanning)
     };
     let has_rules = |segment: &Segment| {
@@ -37,6 +35,9 @@ pub(super) fn dependence(Operation { path, action }: &Operation) -> Dependence {
     else {
         return Dependence::Document;
     };
+    if path.segments.iter().any(|one| one.is_shared) {
+        return Dependence::Document;
+    }
     if way.iter().any(|one| spans_fields(&one.ty) || has_rules(one)) {
         return Dependence::OwnField;
     }

@@ -1,15 +1,21 @@
 //! Making the database's indexes those that the schema declares.
 
+mod build;
+mod compare;
+
+use build::{create, rebuild, remove};
+use compare::{is_same, is_text, same_keys};
+
 use std::collections::BTreeMap;
 use std::fmt;
 
-use bson::{Bson, Document, doc};
+use bson::{Document, doc};
 
 use crate::error::Result;
 use crate::handle::Db;
-use crate::meta::{CollectionInfo, order};
+use crate::meta::CollectionInfo;
 use crate::query::declared_indexes;
-use crate::server::BoxFuture;
+use crate::server::{BoxFuture, Indexes, joined};
 
 /// One index that differs between the schema and the database.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +35,7 @@ pub struct IndexChange {
 pub struct IndexPlan {
     /// Declared and not there.
     pub missing: Vec<IndexChange>,
-    /// There with the same name or keys, and otherwise different.
+    /// There with the same name or keys, or as the text index, and otherwise different.
     pub different: Vec<IndexChange>,
     /// There and not declared.
     pub undeclared: Vec<IndexChange>,
@@ -66,7 +72,8 @@ impl SyncIndexes {
         Self { collections: vec![collection.clone()], ..self }
     }
 
-    /// Also drops and creates again each index that differs from its declaration.
+    /// Also drops and creates again each index that differs from its declaration. If the new one
+    /// cannot be built, the old one stays or is put back.
     pub fn rebuild_different(self) -> Self {
         Self { rebuild: true, ..self }
     }
@@ -84,48 +91,19 @@ impl IntoFuture for SyncIndexes {
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
             let plan = differences(&self.db, &self.collections).await?;
-            let drop =
-                |one: &IndexChange| doc! { "dropIndexes": &one.collection, "index": &one.name };
-            let create = |one: &IndexChange| doc! { "createIndexes": &one.collection, "indexes": [&one.specification] };
-            let mut commands: Vec<_> = plan.missing.iter().map(create).collect();
-            if self.rebuild {
-                commands.extend(plan.different.iter().flat_map(|one| [drop(one), create(one)]));
+            for index in &plan.missing {
+                create(&self.db, index).await?;
             }
-            if self.prune {
-                commands.extend(plan.undeclared.iter().map(drop));
+            for index in plan.different.iter().filter(|_| self.rebuild) {
+                // Once the old one is dropped, the rest must happen whether or not anyone waits for it.
+                joined(tokio::spawn(rebuild(self.db.clone(), index.clone())).await)??;
             }
-            for command in commands {
-                self.db.server().command(command).await?;
+            for index in plan.undeclared.iter().filter(|_| self.prune) {
+                remove(&self.db, index).await?;
             }
             Ok(plan)
         })
     }
-}
-
-/// The server stores the keys of a text index as `weights`, in order of name.
-fn same_keys(declared: &Document, stored: &Document) -> bool {
-    let split = |index: &Document| {
-        let keys = index.get_document("key").cloned().unwrap_or_default().into_iter();
-        let keys = keys.filter(|(key, _)| !key.starts_with("_fts"));
-        let (text, plain): (Document, Document) =
-            keys.partition(|(_, kind)| kind.as_str() == Some("text"));
-        let weighted = index.get_document("weights").into_iter().flat_map(Document::keys);
-        let mut text: Vec<_> = text.keys().chain(weighted).cloned().collect();
-        text.sort();
-        (text, Bson::Document(plain))
-    };
-    let (declared, stored) = (split(declared), split(stored));
-    declared.0 == stored.0 && order::equal(&declared.1, &stored.1)
-}
-
-fn same_options(declared: &Document, stored: &Document) -> bool {
-    ["unique", "sparse", "partialFilterExpression", "expireAfterSeconds"].into_iter().all(
-        |option| {
-            let [a, b] =
-                [declared, stored].map(|index| index.get(option).unwrap_or(&Bson::Boolean(false)));
-            order::equal(a, b)
-        },
-    )
 }
 
 pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Result<IndexPlan> {
@@ -139,7 +117,16 @@ pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Resu
     }
     let mut plan = IndexPlan::default();
     for (collection, mut indexes) in wanted {
-        let mut existing = db.server().indexes(&collection).await?;
+        let Some(Indexes { others: mut existing, collation }) =
+            db.server().indexes(&collection).await?
+        else {
+            tracing::info!(collection, "a view has no indexes of its own");
+            continue;
+        };
+        // A text index cannot take the collection's collation, and has to say so.
+        for index in indexes.iter_mut().filter(|index| is_text(index) && collation.is_some()) {
+            index.insert("collation", doc! { "locale": "simple" });
+        }
         let change = |named: &Document, specification: &Document| IndexChange {
             collection: collection.clone(),
             name: named.get_str("name").unwrap_or_default().to_owned(),
@@ -148,11 +135,13 @@ pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Resu
         let mut take = |test: &dyn Fn(&Document) -> bool| {
             existing.iter().position(test).map(|at| existing.remove(at))
         };
-        indexes.retain(|index| {
-            take(&|other| same_keys(index, other) && same_options(index, other)).is_none()
-        });
+        indexes.retain(|index| take(&|other| is_same(index, other, collation.as_ref())).is_none());
         for index in &indexes {
-            match take(&|other| other.get("name") == index.get("name") || same_keys(index, other)) {
+            match take(&|other| {
+                other.get("name") == index.get("name")
+                    || same_keys(index, other)
+                    || is_text(index) && is_text(other)
+            }) {
                 Some(other) => plan.different.push(change(&other, index)),
                 None => plan.missing.push(change(index, index)),
             }

@@ -1,0 +1,78 @@
+//! A default that differs each time is stored by the first save, and stays.
+
+use tokio::task::JoinSet;
+use tyr::prelude::*;
+
+#[derive(Collection, Debug)]
+#[tyr(key = i32, unregistered)]
+struct Parcel {
+    id: Id<Parcel>,
+    #[tyr(default = ObjectId::new())]
+    tracking: ObjectId,
+    #[tyr(default = 3)]
+    tries: i32,
+    stops: Vec<Stop>,
+    scans: Vec<i32>,
+}
+
+#[derive(Embedded, Debug, Clone, PartialEq)]
+struct Stop {
+    #[tyr(default = DateTime::now())]
+    at: DateTime,
+}
+
+#[tokio::test]
+async fn a_save_stores_what_was_read_even_with_no_edit() {
+    let db = open!(Parcel);
+    db.seed::<Parcel>([doc! { "_id": 1, "stops": [{ "by": "van" }] }]).await;
+    let mut parcel = db.by_id::<Parcel>(1).await.unwrap().unwrap();
+    let (tracking, at) = (parcel.tracking, parcel.stops[0].at);
+    assert_eq!(parcel.to_client().unwrap()["tracking"], tracking.to_hex());
+    db.save(&mut parcel).await.unwrap();
+    assert_eq!(
+        db.stored::<Parcel>().await,
+        [doc! { "_id": 1, "stops": [{ "by": "van", "at": at }], "tracking": tracking }]
+    );
+    db.sent();
+    db.save(&mut parcel).await.unwrap();
+    assert!(db.sent().is_empty());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rivals_all_take_the_value_of_the_first_to_save() {
+    let (db, mut rivals) = (open!(Parcel), JoinSet::new());
+    db.seed::<Parcel>([doc! { "_id": 1 }]).await;
+    let mut parcels = Vec::new();
+    for _ in 0..64 {
+        parcels.push(db.by_id::<Parcel>(1).await.unwrap().unwrap());
+    }
+    for (mut parcel, db) in parcels.into_iter().zip(std::iter::repeat(Db::clone(&db))) {
+        rivals.spawn(async move {
+            parcel.scans.push(1);
+            db.save(&mut parcel).await.unwrap();
+            parcel.tracking
+        });
+    }
+    let (seen, stored) = (rivals.join_all().await, db.by_id::<Parcel>(1).await.unwrap().unwrap());
+    assert_eq!((seen, stored.scans.len()), (vec![stored.tracking; 64], 64));
+}
+
+#[cfg(feature = "access")]
+#[tokio::test]
+async fn a_field_that_the_caller_cannot_see_is_not_overwritten_by_its_default() {
+    use tyr::access::roles::{Grant, Roles};
+    use tyr::secure::Action;
+
+    let (db, tracking) = (open!(Parcel), ObjectId::new());
+    db.seed::<Parcel>([doc! { "_id": 1, "tracking": tracking }]).await;
+    let grant = |action| Grant::any::<Parcel>(action).attributes(["scans"]);
+    let roles = Roles::builder().grant((), grant(Action::Read)).grant((), grant(Action::Update));
+    let caller = db.with_policy(roles.build(|_| [()]).unwrap()).as_anonymous();
+    let mut parcel = caller.by_id::<Parcel>(1).await.unwrap().unwrap();
+    parcel.scans.push(1);
+    caller.save(&mut parcel).await.unwrap();
+    assert_eq!(
+        db.stored::<Parcel>().await,
+        [doc! { "_id": 1, "tracking": tracking, "scans": [1] }]
+    );
+}

@@ -1,0 +1,163 @@
+//! What few types have besides their kind: rules, units, and ways of being shown and compared.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use bson::Bson;
+use tyr_units::Units;
+
+use super::{Exposure, Invalid, Kind, Type};
+use crate::meta::{Raw, Writer, to_json};
+
+/// A rule written in Rust.
+pub(crate) type Check = fn(Raw<'_>) -> Result<(), Invalid>;
+
+type Print = fn(Raw<'_>) -> Option<String>;
+
+#[derive(Clone, Default)]
+pub(super) struct Traits {
+    name: Option<&'static str>,
+    checks: Vec<Check>,
+    exposure: Exposure,
+    units: Option<Units>,
+    text: Option<(&'static str, Print)>,
+    is_lenient: bool,
+    compared_key: Option<&'static str>,
+    keeps_order: bool,
+}
+
+impl Type {
+    fn with_traits(mut self, edit: impl FnOnce(&mut Traits)) -> Self {
+        edit(Arc::make_mut(self.traits.get_or_insert_default()));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn checked(self, check: Check) -> Self {
+        self.with_traits(|traits| traits.checks.push(check))
+    }
+
+    pub(crate) fn checks(&self) -> &[Check] {
+        self.traits.as_ref().map_or(&[], |traits| &traits.checks)
+    }
+
+    pub(crate) fn custom(self, name: &'static str, exposure: Exposure) -> Self {
+        self.with_traits(|traits| {
+            (traits.name, traits.exposure) = (Some(name), traits.exposure.and(exposure))
+        })
+    }
+
+    /// The name of a [custom type](crate::CustomType), such as `email`.
+    pub fn custom_name(&self) -> Option<&str> {
+        self.traits.as_ref()?.name
+    }
+
+    pub(crate) fn measured_in(self, units: Units) -> Self {
+        self.with_traits(|traits| traits.units = Some(units))
+    }
+
+    /// The units of a number.
+    pub fn units(&self) -> Option<&Units> {
+        self.traits.as_ref()?.units.as_ref()
+    }
+
+    /// The same type, of whose contents clients get no more than `limit`.
+    pub(crate) fn exposed(&self, limit: Exposure) -> Self {
+        match limit {
+            Exposure::Open => self.clone(),
+            _ => self.holding(|ty| {
+                ty.clone().with_traits(|traits| traits.exposure = traits.exposure.and(limit))
+            }),
+        }
+    }
+
+    /// Whether client JSON includes values of this type and may set them.
+    pub fn exposure(&self) -> Exposure {
+        self.traits.as_ref().map_or(Exposure::Open, |traits| traits.exposure)
+    }
+
+    /// Client JSON has it as the text that `print` gives, which its decoder must read.
+    pub(crate) fn shown_as_text(self, format: &'static str, print: Print) -> Self {
+        self.with_traits(|traits| traits.text = Some((format, print)))
+    }
+
+    /// What client JSON's text is, such as `date` or `ip`, if the type is shown as text of its own.
+    pub fn text_format(&self) -> Option<&'static str> {
+        Some(self.traits.as_ref()?.text?.0)
+    }
+
+    pub(crate) fn text_of(&self, value: Raw<'_>) -> Option<String> {
+        (self.traits.as_ref()?.text?.1)(value)
+    }
+
+    /// A value with nothing to hide, such as a rule's limit, as client JSON has it.
+    pub(crate) fn plain_json(&self, value: &Bson) -> serde_json::Value {
+        let mut out = Writer::new();
+        let text = out.bson(value).ok().and_then(|tag| self.text_of(out.as_raw(tag)));
+        text.map_or_else(|| to_json(value), Into::into)
+    }
+
+    pub(crate) fn lenient(self) -> Self {
+        self.with_traits(|traits| traits.is_lenient = true)
+    }
+
+    /// Whether it also reads stored forms that the server would not compare with its own.
+    pub(crate) fn is_lenient(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.is_lenient)
+    }
+
+    #[cfg(any(feature = "chrono", feature = "jiff", feature = "time"))]
+    pub(crate) fn compared_by(self, key: &'static str) -> Self {
+        self.with_traits(|traits| traits.compared_key = Some(key))
+    }
+
+    /// The one field of it that equality and order go by.
+    pub(crate) fn compared_key(&self) -> Option<&'static str> {
+        self.traits.as_ref()?.compared_key
+    }
+
+    /// The part of a value that equality and order go by.
+    pub(crate) fn comparable<'a>(&self, value: &'a Bson) -> &'a Bson {
+        self.compared_key().and_then(|key| value.as_document()?.get(key)).unwrap_or(value)
+    }
+
+    #[cfg(feature = "indexmap")]
+    pub(crate) fn in_order(self) -> Self {
+        self.with_traits(|traits| traits.keeps_order = true)
+    }
+
+    /// Whether the order of a map's keys is part of its value.
+    pub(crate) fn keeps_order(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.keeps_order)
+    }
+
+    /// Passes a value through its Rust type, where that differs from its kind. `None` if refused.
+    pub(crate) fn normalized(&self, value: Bson) -> Option<Bson> {
+        let Some(rewrite) = self.rewrite else { return Some(value) };
+        let (mut given, mut out) = (Writer::new(), Writer::new());
+        let tag = given.bson(&value).ok()?;
+        let tag = rewrite(given.as_raw(tag), &mut out).ok()?;
+        out.as_raw(tag).to_bson().ok()
+    }
+
+    pub(crate) fn is_adapted(&self) -> bool {
+        matches!(self.kind(), Kind::Any) && self.rewrite.is_some()
+    }
+
+    /// Whether it is a number that its adapter stores as text, in which 100 comes before 9.
+    /// An adapter says nothing of its type, so it is offered some values.
+    pub(crate) fn is_number_as_text(&self) -> bool {
+        let stored = |text: &str| self.normalized(text.into())?.as_str().map(str::to_owned);
+        let probe = || {
+            let is_number =
+                stored("9 or so").is_none() && (stored("9.5").is_some() || stored("-9").is_some());
+            is_number
+                && stored("9").zip(stored("100")).is_some_and(|(nine, hundred)| nine > hundred)
+        };
+        self.is_adapted() && catch_unwind(AssertUnwindSafe(probe)).unwrap_or(false)
+    }
+}
+
+/// Follows the name of a field for which [`Type::is_number_as_text`] holds.
+pub(crate) const ORDERED_AS_TEXT: &str = "is a number that serde stores as text, where 100 comes before 9; \
+    drop its adapter (`Decimal` needs Tyr's feature `rust_decimal`), and set the stored values again";

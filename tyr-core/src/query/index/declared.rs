@@ -1,0 +1,153 @@
+//! All the indexes that a collection and its fields declare or imply.
+
+use super::partial::has_value;
+use super::{Index, specification};
+use crate::meta::{
+    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step,
+};
+use crate::value::{Collection, Record, Root, history_index, history_table};
+use bson::{Bson, Document, doc};
+use std::time::Duration;
+
+/// An index that a collection declares.
+pub struct DeclaredIndex(pub fn() -> Index<Record>);
+
+/// Builds an index of `T`.
+pub fn declared_index<T: Collection>(
+    build: impl FnOnce(T::Fields<Root<T>>) -> Index<T>,
+) -> Index<Record> {
+    build(T::path()).erased()
+}
+
+/// An index that a field declares.
+#[derive(Clone, Copy)]
+#[allow(missing_docs)]
+pub enum FieldIndex {
+    Plain,
+    Unique,
+    Text,
+    Geo,
+    Expiring(Duration),
+}
+
+fn may_be_lacking(step: &Segment) -> bool {
+    step.ty.may_be_absent() || matches!(step.step, Step::Variant(..))
+}
+
+/// A partial index leaves out whole documents, never single elements. So in one that it covers, an
+/// element with no value counts as null, and a second such document would be refused.
+fn check_each_element_has(path: &Path) -> Result<(), QueryError> {
+    let contents = path.innermost();
+    let within = contents.segments.iter().skip_while(|step| !step.fans_out());
+    match within
+        .filter(|step| step.ty.is_optional() || matches!(step.step, Step::Variant(..)))
+        .count()
+    {
+        0 => Ok(()),
+        _ => Err(QueryError::new(format!(
+            "`{path}` cannot be `unique`: some elements of its array may have no value, and the server would take two of \
+                 those for duplicates; make it required, or keep the elements in a collection of their own"
+        ))),
+    }
+}
+
+/// Each index, with the name of the MongoDB collection that it belongs to.
+pub(crate) fn declared_indexes(
+    collection: &CollectionInfo,
+) -> Result<Vec<(String, Document)>, QueryError> {
+    let declared = collection.extras().all::<DeclaredIndex>().map(|index| (index.0)());
+    let (mut texts, others): (Vec<_>, Vec<_>) = declared.partition(Index::is_for_text);
+    let mut all = others.iter().map(Index::specification).collect::<Result<Vec<_>, _>>()?;
+    let (mut text, mut implied) = (texts.pop().unwrap_or_default(), Vec::new());
+    if !texts.is_empty() {
+        return Err(QueryError::new(
+            "a collection can have only one text index; give one `Index` all the text",
+        ));
+    }
+    let is_promise = |index: &FieldIndex| !matches!(index, FieldIndex::Plain);
+    if let Some(field) =
+        collection.ty().recurring_fields().find(|field| field.extras().all().any(is_promise))
+    {
+        return Err(QueryError::new(format!(
+            "`{}` is in a type that contains itself, and no index covers every depth; declare an `Index` for each depth that you need",
+            field.name()
+        )));
+    }
+    for path in collection.paths() {
+        let Some(field) = path.segments.last().and_then(|last| last.field()) else { continue };
+        let plain = || Index::<Record>::new().key(&path, 1);
+        for index in field.extras().all::<FieldIndex>() {
+            let may_lack = path.segments.iter().any(may_be_lacking);
+            let index = match index {
+                FieldIndex::Plain => plain().specification()?,
+                FieldIndex::Geo => Index::<Record>::new().key(&path, "2dsphere").specification()?,
+                FieldIndex::Expiring(lifetime) => {
+                    plain().expire_after(*lifetime).specification()?
+                }
+                FieldIndex::Unique => {
+                    check_each_element_has(&path)?;
+                    let mut unique = plain().unique().specification()?;
+                    if may_lack {
+                        unique.insert("partialFilterExpression", has_value(&path));
+                    }
+                    unique
+                }
+                FieldIndex::Text => {
+                    if text.keys.iter().all(|(known, _)| known.to_string() != path.to_string()) {
+                        text = text.key(&path, "text");
+                    }
+                    continue;
+                }
+            };
+            // Variants may share a field.
+            if !all.contains(&index) {
+                all.push(index);
+            }
+        }
+        let is_followed_back = field.copy_name().is_some() || field.on_delete().is_some();
+        let is_key = collection.has_custom_key() && path.to_string() == collection.key_name();
+        if is_key || is_followed_back && !field.link_target().is_some_and(CollectionInfo::is_static)
+        {
+            implied.extend(Index::<Record>::new().key(&path.innermost(), 1).specification());
+        }
+    }
+    all.extend(text.is_for_text().then(|| text.specification()).transpose()?);
+    let shard_key: Document =
+        collection.shard_key().iter().map(|name| ((*name).to_owned(), Bson::Int32(1))).collect();
+    implied.extend((!shard_key.is_empty()).then(|| specification(shard_key, false)));
+    // No document has this field, so the index has room for only one.
+    all.extend(collection.is_singleton().then(|| specification(doc! { "_singleton": 1 }, true)));
+    for index in implied {
+        if all.iter().all(|other| other.get("key") != index.get("key"))
+            && index.get("key") != Some(&doc! { ID: 1 }.into())
+        {
+            all.push(index);
+        }
+    }
+    let mut all: Vec<_> =
+        all.into_iter().map(|index| (collection.db_name().to_owned(), index)).collect();
+    if collection.history_format() == Some(HistoryFormat::Document) {
+        all.push((history_table(collection), specification(history_index(), false)));
+    }
+    Ok(all)
+}
+
+inventory::submit!(StartupCheck(|collection, _| match declared_indexes(collection) {
+    Err(error) => vec![format!("an index is wrong: {error}")],
+    Ok(all) => {
+        let clashes = |(at, (place, index)): &(usize, &(String, Document))| {
+            all[..*at].iter().any(|(other_place, other)| {
+                other_place == place && other.get("name") == index.get("name")
+            })
+        };
+        let name = |(_, (_, index)): (usize, &(String, Document))| {
+            index.get_str("name").unwrap_or_default().to_owned()
+        };
+        all.iter()
+            .enumerate()
+            .filter(clashes)
+            .map(name)
+            .map(|name| format!("two indexes are called `{name}`"))
+            .collect()
+    }
+}));

@@ -1,0 +1,240 @@
+//! The indexes that a collection asks for.
+
+mod declared;
+mod partial;
+
+pub use declared::{DeclaredIndex, FieldIndex, declared_index};
+
+pub(crate) use declared::declared_indexes;
+
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use bson::{Bson, Document, doc};
+
+use crate::meta::{Kind, Path, QueryError, Step, through_copy};
+use crate::query::{AsPath, Condition, Filter};
+use crate::value::{Collection, IsText, Record, Value};
+
+/// An index of the collection `T`, for `#[tyr(index = |path| ..)]`.
+///
+/// ```
+/// use tyr::prelude::*;
+///
+/// #[derive(Collection)]
+/// #[tyr(index = |t| Index::new().asc(t.project()).desc(t.number()).unique())]
+/// #[tyr(index = |t| Index::new().text(t.title()).partial(t.open().eq(true)))]
+/// struct Ticket {
+///     id: Id<Ticket>,
+///     project: String,
+///     number: i64,
+///     title: String,
+///     open: bool,
+/// }
+/// ```
+#[must_use]
+pub struct Index<T> {
+    keys: Vec<(Path, Bson)>,
+    name: Option<String>,
+    unique: bool,
+    partial: Option<Condition>,
+    lifetime: Option<Duration>,
+    weights: Document,
+    language: Option<String>,
+    language_field: Option<Path>,
+    collection: PhantomData<fn() -> T>,
+}
+
+impl<T> Default for Index<T> {
+    fn default() -> Self {
+        Self {
+            keys: Vec::new(),
+            name: None,
+            unique: false,
+            partial: None,
+            lifetime: None,
+            weights: Document::new(),
+            language: None,
+            language_field: None,
+            collection: PhantomData,
+        }
+    }
+}
+
+impl<T> Index<T> {
+    /// An index with no keys yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn key(mut self, path: &Path, kind: impl Into<Bson>) -> Self {
+        self.keys.push((path.clone(), kind.into()));
+        self
+    }
+
+    /// Adds an ascending key. A path through a link indexes its denormalised copy.
+    pub fn asc(self, path: impl AsPath<Root = T>) -> Self {
+        self.key(path.as_path(), 1)
+    }
+
+    /// Adds a descending key.
+    pub fn desc(self, path: impl AsPath<Root = T>) -> Self {
+        self.key(path.as_path(), -1)
+    }
+
+    /// Adds a hashed key.
+    pub fn hashed(self, path: impl AsPath<Root = T>) -> Self {
+        self.key(path.as_path(), "hashed")
+    }
+
+    /// Adds text to the collection's one text index, for [`Filter::text`].
+    pub fn text(self, path: impl AsPath<Root = T, Value: Value<Form: IsText>>) -> Self {
+        self.key(path.as_path(), "text")
+    }
+
+    /// As [`text`](Self::text), and a match in it counts `weight` times, from 1 to 99,999.
+    pub fn weighted_text(
+        mut self,
+        path: impl AsPath<Root = T, Value: Value<Form: IsText>>,
+        weight: u32,
+    ) -> Self {
+        self.weights.insert(stored(path.as_path()).dotted(None), i64::from(weight));
+        self.text(path)
+    }
+
+    /// The language in which the text index finds stems and stop words: `"french"`, or `"none"`.
+    /// It is English by default.
+    pub fn language(self, language: impl Into<String>) -> Self {
+        Self { language: Some(language.into()), ..self }
+    }
+
+    /// Names the field that holds each document's own language. The server refuses a document that
+    /// names one it does not know.
+    pub fn language_field(self, path: impl AsPath<Root = T>) -> Self {
+        Self { language_field: Some(path.as_path().clone()), ..self }
+    }
+
+    fn is_for_text(&self) -> bool {
+        self.language.is_some()
+            || self.language_field.is_some()
+            || self.keys.iter().any(|(_, kind)| kind.as_str() == Some("text"))
+    }
+
+    /// Adds GeoJSON, or a pair of longitude and latitude, as a `2dsphere` key.
+    pub fn geo(self, path: impl AsPath<Root = T>) -> Self {
+        self.key(path.as_path(), "2dsphere")
+    }
+
+    /// Refuses two documents with the same keys.
+    pub fn unique(self) -> Self {
+        Self { unique: true, ..self }
+    }
+
+    /// Covers only the documents that match.
+    pub fn partial(self, filter: Filter<T>) -> Self {
+        Self { partial: Some(filter.0), ..self }
+    }
+
+    /// Has the server remove a document this long after the date in the index's one key. Such a
+    /// removal runs no handler and follows no `on_delete`.
+    pub fn expire_after(self, lifetime: Duration) -> Self {
+        Self { lifetime: Some(lifetime), ..self }
+    }
+
+    /// Names it, in place of the name that MongoDB makes from its keys.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    fn erased(self) -> Index<Record> {
+        let Self {
+            keys, name, unique, partial, lifetime, weights, language, language_field, ..
+        } = self;
+        Index {
+            keys,
+            name,
+            unique,
+            partial,
+            lifetime,
+            weights,
+            language,
+            language_field,
+            collection: PhantomData,
+        }
+    }
+
+    fn text_options(&self) -> Result<Document, QueryError> {
+        if !self.keys.iter().any(|(_, kind)| kind.as_str() == Some("text")) {
+            return Err(QueryError::new("it has a language, but no text"));
+        }
+        if !self.weights.values().all(|weight| matches!(weight, Bson::Int64(1..=99_999))) {
+            return Err(QueryError::new("a weight must be from 1 to 99,999"));
+        }
+        let field = self.language_field.as_ref().and_then(|path| path.segments.last()?.key());
+        let mut options = doc! { "language_override": field.unwrap_or(NO_LANGUAGE_FIELD) };
+        options.extend(
+            self.language.as_ref().map(|language| ("default_language".to_owned(), language.into())),
+        );
+        options.extend(
+            (!self.weights.is_empty()).then(|| ("weights".to_owned(), self.weights.clone().into())),
+        );
+        Ok(options)
+    }
+
+    /// As `createIndexes` takes it.
+    fn specification(&self) -> Result<Document, QueryError> {
+        let mut keys = Document::new();
+        for (path, kind) in &self.keys {
+            let stored = stored(path);
+            stored.check_keys()?;
+            if stored
+                .segments
+                .iter()
+                .any(|one| one.link.is_some() || matches!(one.step, Step::Values))
+            {
+                return Err(QueryError::new(format!(
+                    "`{path}` is not stored in the document under one name"
+                )));
+            }
+            keys.insert(stored.dotted(None), kind);
+        }
+        let is_one_date =
+            matches!(&self.keys[..], [(path, _)] if matches!(path.detail().kind(), Kind::Date));
+        if keys.is_empty() || self.lifetime.is_some() && !is_one_date {
+            return Err(QueryError::new("it needs a key, and exactly one date if it expires"));
+        }
+        let mut specification = specification(keys, self.unique);
+        specification.extend(self.name.as_ref().map(|name| ("name".to_owned(), Bson::from(name))));
+        if let Some(partial) = &self.partial {
+            specification.insert("partialFilterExpression", partial::render(partial.clone())?);
+        }
+        if self.is_for_text() {
+            specification.extend(self.text_options()?);
+        }
+        if let Some(lifetime) = self.lifetime {
+            specification.insert(
+                "expireAfterSeconds",
+                i32::try_from(lifetime.as_secs()).unwrap_or(i32::MAX),
+            );
+        }
+        Ok(specification)
+    }
+}
+
+/// No document has this key. Left to itself, the server takes any field called `language` to name
+/// the language of the text beside it.
+pub(crate) const NO_LANGUAGE_FIELD: &str = "_textLanguage";
+
+/// The path that the server indexes for `path`.
+fn stored(path: &Path) -> Path {
+    through_copy(path).unwrap_or_else(|| path.clone()).compared()
+}
+
+fn specification(keys: Document, unique: bool) -> Document {
+    let parts = keys.iter().map(|(key, kind)| {
+        format!("{key}_{}", kind.as_str().map_or_else(|| kind.to_string(), str::to_owned))
+    });
+    let mut specification = doc! { "name": parts.collect::<Vec<_>>().join("_"), "key": keys };
+    specification.extend(unique.then(|| ("unique".to_owned(), Bson::Boolean(true))));
+    specification
+}
