@@ -14,7 +14,7 @@ use bson::{Bson, Document, doc};
 
 use crate::meta::{Kind, Path, QueryError, Step, through_copy};
 use crate::query::{AsPath, Condition, Filter};
-use crate::value::{Collection, IsText, Record, Value};
+use crate::value::{IsText, Record, Value};
 
 /// An index of the collection `T`, for `#[tyr(index = |path| ..)]`.
 ///
