@@ -39,9 +39,11 @@ impl Task {
         let (removes, may_miss) = (direct.effect == Effect::Remove, !direct.condition.is_vacuous());
         // The server makes rivals for one document start again, which repeats whatever the stages
         // gave it to work out. Committing them together costs less.
-        let is_laden =
-            may_miss || job.guard.is_some() || matches!(direct.effect, Effect::Pipeline(_));
-        let turn = match (is_laden && !removes).then(|| Target::of(self)).filter(Target::is_keyed) {
+
+        let turn = match (direct.is_laden && !removes)
+            .then(|| Target::of(self))
+            .filter(Target::is_keyed)
+        {
             None => None,
             Some(target) => match Box::pin(self.quietly().queue(target, false)).await? {
                 Queued::Alone(turn) => turn,

@@ -19,6 +19,8 @@ pub(super) struct Direct {
     pub(super) condition: Condition,
     /// As [`Needs::strict`].
     pub(super) strict: bool,
+    /// The stages have given the server more to work out.
+    pub(super) is_laden: bool,
     /// As [`Statement::exact`].
     pub(super) exact: bool,
 }
@@ -103,8 +105,10 @@ impl Task {
         if compares_text && filter_follows && job.db.server().is_collated(&job.collection).await? {
             return Ok(None);
         }
+        let is_laden = needs.is_laden || derives || !condition.is_vacuous();
         Ok(Some(Direct {
             effect,
+            is_laden,
             operations,
             condition,
             strict,

@@ -120,6 +120,8 @@ pub(super) struct Needs {
     pub(super) strict: bool,
     /// Top-level fields that the server works out from the old document, in an update pipeline.
     pub(super) derived: Document,
+    /// The server has more to test for each document than the caller asked.
+    pub(super) is_laden: bool,
     /// It must be a single plain statement, or else the documents are read.
     pub(super) as_it_is: bool,
     /// A later stage cannot yet refuse a value, since an earlier one may still change it.

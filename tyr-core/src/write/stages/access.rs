@@ -24,6 +24,7 @@ impl Stage for Access {
     /// a document out of them, and names nothing that the caller has only a part of.
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
         let Some(guard) = &task.job.guard else { return Ok(()) };
+        needs.is_laden = true;
         let is_touched = |path: &Path| path.first_key().is_none_or(|key| operations.touches(key));
         needs.documents |= guard.tested_paths().is_none_or(|paths| paths.iter().any(is_touched));
         let asked = task.operations().into_iter().flat_map(Operations::on_existing);
