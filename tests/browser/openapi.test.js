@@ -4,6 +4,21 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { PASSWORD, start } from "./servers.js";
 
+test("openapi-typescript makes types with which real calls compile and run", async (t) => {
+  const server = await start();
+  t.after(server.kill);
+  mkdirSync("generated", { recursive: true });
+  const run = (command, ...options) => {
+    const { status, stdout, stderr } = spawnSync(command, options, { encoding: "utf8" });
+    assert.equal(status, 0, stdout + stderr);
+  };
+  writeFileSync("generated/openapi.json", await (await fetch(`${server.url}api/openapi.json`)).text());
+  run("node_modules/.bin/openapi-typescript", "generated/openapi.json", "--output", "generated/openapi.d.ts");
+  run("node_modules/.bin/tsc", "calls.ts", "--strict", "--target", "es2023", "--module", "nodenext", "--types", "", "--outDir", "generated");
+  const { calls } = await import("./generated/calls.js");
+  assert.deepEqual(await calls(`${server.url}api`, PASSWORD), ["Typed", "Retitled", "First!", 412, 1, "Dee"]);
+});
+
 test("Schemathesis finds no server error, and no answer that the document does not describe", async (t) => {
   const server = await start();
   t.after(server.kill);

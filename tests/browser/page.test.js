@@ -1,5 +1,6 @@
 // Two browsers, each on a server process of its own, over one database.
-// `SCREENSHOT=../../docs/blog-page.png npm test` also makes the manual's picture.
+// `SCREENSHOT=../../docs/blog-page.png npm test` also makes the manual's picture, and `SCREENSHOTS=FOLDER`
+// those at phone width.
 
 import assert from "node:assert/strict";
 import { execSync } from "node:child_process";
@@ -10,11 +11,11 @@ import { PASSWORD, start } from "./servers.js";
 const [servers, browsers, errors] = [[], [], []];
 let editor, intern;
 
-async function signIn(server, name) {
+async function signIn(server, name, viewport = { width: 1280, height: 860 }) {
   const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium", { encoding: "utf8" }).trim();
   const browser = await chromium.launch({ executablePath });
   browsers.push(browser);
-  const page = await browser.newPage({ viewport: { width: 1280, height: 860 } });
+  const page = await browser.newPage({ viewport });
   page.setDefaultTimeout(15_000);
   page.on("pageerror", (error) => errors.push(error));
   page.on("dialog", (dialog) => errors.push(dialog.message()));
@@ -84,6 +85,11 @@ test("a new post has the server's errors inline, and a title with a script in it
   await intern.getByRole("row").filter({ hasText: title }).filter({ hasText: "Published" }).waitFor();
   assert.equal(await intern.locator("main script, main img").count(), 0);
   await editor.getByRole("button", { name: "Delete" }).click();
+  await editor.getByRole("dialog").getByRole("button", { name: "Cancel" }).click();
+  await editor.getByRole("dialog").waitFor({ state: "detached" });
+  assert.equal(await row(editor, title).count(), 1);
+  await editor.getByRole("button", { name: "Delete" }).click();
+  await editor.getByRole("dialog").getByRole("button", { name: "Delete" }).click();
   await row(intern, title).waitFor({ state: "detached" });
 });
 
@@ -109,6 +115,50 @@ test("the client has paths, values, units, a cache and snapshots", async () => {
     ["blog", "post", "status", "user"], ["Draft", "In Review", "Published"], "Editor",
     212, ["comments.0.text:length"], {}, ["update", "insert", "remove"], true, 7,
   ]);
+});
+
+test("at phone width nothing overflows, and a conflict is explained and can be saved over", async () => {
+  const phone = await signIn(servers[0], "editor", { width: 360, height: 740 });
+  const fits = async (name) => {
+    if (process.env.SCREENSHOTS) await phone.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` });
+    const widest = () => Math.max(...[...document.querySelectorAll("body *")].map((one) => one.getBoundingClientRect().right));
+    assert.ok((await phone.evaluate(widest)) <= 360, name);
+  };
+  await fits("list");
+  await row(phone, "A bakery opens on the quay").click();
+  await phone.getByLabel("Body").fill("From the phone");
+  // The other save lands while this one is on its way.
+  await phone.route("**/api/posts/*", async (route) => {
+    await withClient(editor, async (Tyr) => {
+      const [post] = await Tyr.byName.post.find({ filter: { title: "A bakery opens on the quay" } });
+      await Tyr.request("PATCH", `/posts/${post._id}`, { readingTime: 7 });
+    });
+    await route.continue();
+  }, { times: 1 });
+  await phone.getByRole("button", { name: "Save" }).click();
+  await phone.getByText("Someone else saved this post first").waitFor();
+  assert.deepEqual([await phone.getByLabel("Body").inputValue(), await phone.getByLabel("Reading Time").inputValue()], ["From the phone", "7"]);
+  await fits("conflict");
+  await phone.getByRole("button", { name: "Save" }).click();
+  await phone.getByText("Saved", { exact: true }).waitFor();
+  await phone.getByRole("button", { name: "Delete" }).click();
+  await fits("delete");
+  await phone.close();
+});
+
+test("a bearer token serves for requests and subscriptions", async () => {
+  const page = await browsers[0].newPage();
+  await page.goto(servers[0].url);
+  const seen = await withClient(page, `async (Tyr) => {
+    const { accessToken } = await Tyr.loginWithToken("intern@example.com", "${PASSWORD}");
+    const live = await new Promise((resolve) => Tyr.byName.post.subscribe({}, resolve));
+    Tyr.useToken(null);
+    const without = (await Tyr.session()).user;
+    Tyr.useToken(async () => accessToken);
+    return [live.length, without, (await Tyr.session()).user.name];
+  }`);
+  assert.deepEqual(seen, [3, null, "Intern"]);
+  await page.close();
 });
 
 test("a restart of a server is survived, with what was written meanwhile", async () => {

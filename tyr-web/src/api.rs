@@ -11,11 +11,13 @@ use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Error};
 
 use crate::endpoint::{self, Endpoint};
-use crate::identity::{self, FactsOf, FlagsOf};
+use crate::identity::{self, FactsOf, FlagsOf, IsValid};
 use crate::model::ModelDef;
 use crate::origin::Origins;
 use crate::policy::Policy;
+use crate::provider::{self, Provider};
 use crate::routes::is_segment;
+use crate::serve::Turns;
 use crate::sign_in::{Accounts, SignInDef};
 use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, batch, client, openapi, routes};
 
@@ -32,7 +34,8 @@ pub enum Dialect {
 
 /// The routes of an application. End it with [`router`](Self::router).
 ///
-/// The caller of a request is the one that [`sign_in`](Self::sign_in) finds; or else a
+/// The caller of a request is the one that [`sign_in`](Self::sign_in) or a [`provider`](Self::provider)
+/// finds; or else a
 /// [`Caller`] that a layer of your own has put in its extensions; or else anonymous.
 ///
 /// ```
@@ -62,6 +65,8 @@ pub struct Api {
 pub(crate) struct Options {
     pub(crate) facts: Option<FactsOf>,
     pub(crate) flags: Option<FlagsOf>,
+    pub(crate) provider: Option<Provider>,
+    pub(crate) is_valid: Option<IsValid>,
     /// The names of `__query` and `__mutation`.
     pub(crate) segments: [String; 2],
     pub(crate) trusted_origins: Vec<String>,
@@ -82,6 +87,7 @@ pub(crate) struct Site {
     pub(crate) options: Options,
     pub(crate) limits: Limits,
     pub(crate) dialect: Dialect,
+    pub(crate) turns: Turns,
 }
 
 impl Site {
@@ -105,6 +111,8 @@ impl Api {
             options: Options {
                 facts: None,
                 flags: None,
+                provider: None,
+                is_valid: None,
                 segments,
                 trusted_origins: Vec::new(),
                 batch: None,
@@ -146,6 +154,26 @@ impl Api {
     /// Adds the sign-in routes, and finds each request's caller from its cookie or token.
     pub fn sign_in<U: Collection>(self, sign_in: SignIn<U>) -> Self {
         Self { sign_in: Some(sign_in.def), ..self }
+    }
+
+    /// Accepts the bearer tokens of an identity provider, with or without [`sign_in`](Self::sign_in).
+    pub fn provider(mut self, provider: Provider) -> Self {
+        self.options.provider = Some(provider);
+        self
+    }
+
+    /// Says whether a caller that a layer of yours supplied is still valid. A WebSocket asks before each
+    /// message and every 30 seconds, with the request that opened it, and ends at the first no.
+    pub fn still_valid<F>(
+        mut self,
+        ask: impl Fn(Caller, Parts) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = tyr_core::Result<bool>> + Send + 'static,
+    {
+        self.options.is_valid =
+            Some(Box::new(move |caller, request| Box::pin(ask(caller, request))));
+        self
     }
 
     /// Puts every route behind a whitelist, once its caller is known.
@@ -232,7 +260,16 @@ impl Api {
         let (models, [query, mutation]) = (Arc::<[_]>::from(models), &options.segments);
         let endpoints = models.iter().map(|model| endpoint::of(model, query, mutation)).collect();
         let db = db.with_policy(Policy(Arc::clone(&models))).with_time_limit(limits.query_time);
-        let site = Arc::new(Site { db, models, endpoints, accounts, options, limits, dialect });
+        let site = Arc::new(Site {
+            db,
+            models,
+            endpoints,
+            accounts,
+            options,
+            limits,
+            dialect,
+            turns: Turns::default(),
+        });
 
         let mut router = routes::of_models(&site);
         router = site
@@ -259,12 +296,16 @@ impl Api {
             router = router.layer(middleware::from_fn(identity::complete));
         }
         router = site.accounts.iter().fold(router, |all, accounts| accounts.around(all));
+        if site.options.provider.is_some() {
+            router = router.layer(middleware::from_fn(provider::identify));
+        }
         Ok(origins.around(router).layer(Extension(site)))
     }
 
     fn problems(&self) -> Vec<String> {
         let mut problems =
             self.sign_in.as_ref().map(|def| def.problems(self.db.schema())).unwrap_or_default();
+        problems.extend(self.options.provider.iter().flat_map(Provider::problems));
         for (at, model) in self.models.iter().enumerate() {
             let (collection, mut own) = (&model.collection, model.problems());
             if self.models[..at]
@@ -290,7 +331,7 @@ impl Api {
                 .map(|[path, _]| path.clone())
                 .chain(has_client.then(|| client::PATH.to_owned())),
         );
-        paths.extend(self.sign_in.iter().flat_map(SignInDef::paths));
+        paths.extend(self.sign_in.iter().flat_map(SignInDef::routes).map(|(_, path)| path));
         for (at, path) in paths.iter().enumerate() {
             let is_within =
                 |outer: &str, inner: &str| format!("{inner}/").starts_with(&format!("{outer}/"));

@@ -76,8 +76,11 @@ pub(crate) async fn answer(Visiting(visit, body): Visiting) -> Result<Response> 
             "statusCode": status.as_u16(), "message": message, "result": result,
         });
     }
-    Reply::of(Data::Many(results.into_iter().map(Item::Edited).collect()))
-        .into_http(visit.site.dialect, &visit.budget)
+    Reply::of(Data::Many(results.into_iter().map(Item::Edited).collect())).into_http(
+        visit.site.dialect,
+        &visit.budget,
+        None,
+    )
 }
 
 fn code(status: StatusCode) -> String {
@@ -122,7 +125,7 @@ async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
             entry.as_object().map(flattened).into_iter().flatten().chain(data).collect(),
         );
     }
-    let reply = serving.endpoint(endpoint, [id?, sub_id?, field?], "", &body).await?;
+    let reply = serving.endpoint(endpoint, [id?, sub_id?, field?], "", &body, None).await?;
     let mut result = json!({ "success": true, "code": code(reply.status), "kind": "single", "data": visit.budget.json(&reply.data)? });
     if let Data::Many(items) = &reply.data {
         (result["kind"], result["count"]) = ("list".into(), items.len().into());

@@ -63,6 +63,9 @@ pub(crate) struct Endpoint {
     pub(crate) body: Body,
     pub(crate) parameters: &'static [&'static str],
     pub(crate) input: Option<Input>,
+    /// What a `GET` takes in its query string, and the input of the `POST` that takes the same in a body.
+    pub(crate) arguments: &'static [&'static str],
+    pub(crate) twin: Option<Input>,
 }
 
 const PAGING: &[&str] = &[
@@ -100,6 +103,8 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
         body,
         parameters,
         input,
+        arguments: &[],
+        twin: None,
     };
     let get = |path, operation, parameters| {
         route(Method::GET, path, operation, Body::None, parameters, None)
@@ -107,11 +112,22 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
     let ask = |path, operation, arguments, input| {
         route(Method::POST, path, operation, Arguments(arguments), &[], Some(input))
     };
+    let search = |path, operation, parameters, arguments, twin| Endpoint {
+        arguments,
+        twin: Some(twin),
+        ..get(path, operation, parameters)
+    };
     let delete = |path| route(Method::DELETE, path, Delete, Body::None, &[], None);
     let mut all = vec![
-        get("", List, PAGING),
+        search(
+            "",
+            List,
+            PAGING,
+            &["filter", "sort", "select", "populate", "include"],
+            Input::AdvancedList,
+        ),
         ask("/QUERY", List, LIST, Input::AdvancedList),
-        get("/{id}", Read, READING),
+        search("/{id}", Read, READING, &["select", "populate", "include"], Input::AdvancedRead),
         ask("/QUERY/{id}", Read, READ, Input::AdvancedRead),
         ask("/QUERY/__filter", Read, FIRST, Input::AdvancedReadFilter),
     ];
@@ -129,9 +145,9 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
             Some(Input::AdvancedCreate),
         ),
         get("/new", New, &[]),
-        get("/count", Count, &[]),
+        search("/count", Count, &[], FILTER, Input::Count),
         ask("/count", Count, FILTER, Input::Count),
-        get("/distinct/{field}", Distinct, &[]),
+        search("/distinct/{field}", Distinct, &[], FILTER, Input::Distinct),
         ask("/distinct/{field}", Distinct, FILTER, Input::Distinct),
         route(Method::PATCH, "/{id}", Update, Data, UPDATING, Some(Input::Update)),
         route(
@@ -156,13 +172,13 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
     all.extend(model.collection.history_format().map(|_| get("/{id}/__history", History, &[])));
     for (at, sub) in model.subs.iter().enumerate() {
         let mut own = vec![
-            get("", List, &[]),
+            search("", List, &[], &["filter", "select"], Input::SubList),
             ask("/QUERY", List, &["filter", "select"], Input::SubList),
             route(Method::POST, "", Create, Data, &[], Some(Input::SubCreate)),
         ];
         if sub.key().is_some() {
             own.extend([
-                get("/{subId}", Read, &[]),
+                search("/{subId}", Read, &[], &["select", "populate"], Input::SubRead),
                 ask("/{subId}/QUERY", Read, &["select", "populate"], Input::SubRead),
                 route(Method::PATCH, "/{subId}", Update, Data, &[], Some(Input::SubUpdate)),
                 route(Method::PATCH, "", Update, Data, &[], Some(Input::SubBulkUpdate)),

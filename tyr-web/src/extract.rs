@@ -32,8 +32,9 @@ use tyr_core::{Collection, Db, Doc, Id, Record};
 use crate::api::Site;
 use crate::problem::pointer_to;
 use crate::serve::Visit;
-pub use crate::sign_in::Session;
-use crate::{Limits, Problem, Result, Who, password};
+pub use crate::service::{Search, Service};
+pub use crate::sign_in::{Session, Users};
+use crate::{Limits, Problem, Result, Who};
 
 /// The request's handle. It is under every policy, and under the models' rules for read, create,
 /// update and delete.
@@ -52,7 +53,7 @@ pub struct PathId<T: Collection>(pub Id<T>);
 #[derive(Clone, Debug)]
 pub struct Payload<T>(pub T);
 
-/// The JSON body as a new document: converted, validated, and with its passwords hashed.
+/// The JSON body as a new document: converted, validated, its links checked and its passwords hashed.
 /// The models' field rules apply when it is saved.
 #[derive(Clone, Debug)]
 pub struct NewDoc<T>(pub Doc<T>);
@@ -195,7 +196,7 @@ impl<S: Sync, T: Collection> FromRequest<S> for NewDoc<T> {
     async fn from_request(request: Request, state: &S) -> Result<Self> {
         let Visiting(visit, json) = Visiting::from_request(request, state).await?;
         let mut record = Record::from_client(T::info(), &json)?;
-        password::hash_new(&Record::new(T::info()), &mut record, &visit.site.limits).await?;
+        visit.accept(&Record::new(T::info()), &mut record).await?;
         Ok(Self(record.into_doc()?))
     }
 }

@@ -14,6 +14,7 @@ use crate::api::Site;
 use crate::{Flag, Result, Who};
 
 pub(crate) type FlagsOf = Box<dyn Fn(&Caller, &Parts) -> Vec<Flag> + Send + Sync>;
+pub(crate) type IsValid = Box<dyn Fn(Caller, Parts) -> BoxFuture<'static, bool> + Send + Sync>;
 pub(crate) type FactsOf = Box<dyn Fn(Caller, Parts) -> BoxFuture<'static, Caller> + Send + Sync>;
 
 /// A request's caller before its facts were added.

@@ -6,12 +6,11 @@ use std::sync::LazyLock;
 use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
-use axum::http::StatusCode;
 use tokio::sync::Semaphore;
-use tyr_core::__private::edit_passwords;
-use tyr_core::{Error, Password, Record};
+use tyr_core::__private::edit_values;
+use tyr_core::bson::Bson;
+use tyr_core::{Error, Password, Path, Record};
 
-use crate::problem::pointer_to;
 use crate::{Limits, Problem, Result};
 
 /// Each hash takes 19 MiB and a whole core, so more at once would only use more memory.
@@ -68,6 +67,39 @@ pub(crate) async fn verify(password: &str, stored: Option<&str>) -> tyr_core::Re
     blocking(check).await
 }
 
+/// Whether `password` is the one that `hash` was made of, by Argon2 or bcrypt. It counts no attempt;
+/// [`Users::verify`](crate::extract::Users::verify) does.
+///
+/// # Errors
+///
+/// If the runtime is shutting down.
+pub async fn verify_password(password: &str, hash: &Password) -> tyr_core::Result<bool> {
+    Ok(verify(password, Some(hash.as_str())).await? != Verified::No)
+}
+
+fn edit_passwords(
+    record: &mut Record,
+    visit: &mut dyn FnMut(&Path, &mut String),
+) -> tyr_core::Result<()> {
+    edit_values(record, |ty| ty.custom_name() == Some("password"), &mut |path, value| {
+        if let Bson::String(text) = value {
+            visit(path, text);
+        }
+    })
+}
+
+/// Refuses a new password, for the field `path`, that is too short or too long.
+pub(crate) fn check_length(path: &Path, plain: &str, limits: &Limits) -> Result<()> {
+    let (least, most) = (limits.password_min, limits.password_max);
+    if plain.chars().count() < least || plain.len() > most {
+        return Err(Problem::refused_at(
+            &path.name(),
+            format!("{} must have from {least} to {most} characters", path.label()),
+        ));
+    }
+    Ok(())
+}
+
 /// Replaces each password that `record` has, and `before` had not, by its hash.
 pub(crate) async fn hash_new(before: &Record, record: &mut Record, limits: &Limits) -> Result<()> {
     let mut new = Vec::new();
@@ -78,12 +110,7 @@ pub(crate) async fn hash_new(before: &Record, record: &mut Record, limits: &Limi
     edit_passwords(&mut before.clone(), &mut |_, old| new.retain(|(_, text)| text != old))?;
     let mut hashes = HashMap::new();
     for (path, plain) in new {
-        let (least, most) = (limits.password_min, limits.password_max);
-        if plain.chars().count() < least || plain.len() > most {
-            let detail = format!("{} must have from {least} to {most} characters", path.label());
-            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
-                .at_pointer(pointer_to(&path.name()), detail));
-        }
+        check_length(&path, &plain, limits)?;
         let hash = hash_password(&plain).await?;
         hashes.insert(plain, hash);
     }

@@ -17,11 +17,13 @@ use crate::{Context, Flag, Operation, Who};
 pub(crate) struct Purpose {
     /// Whose base filters and fields a read has: those of list or of read.
     pub(crate) access: Operation,
-    /// Document flags are not worked out for reads.
+    /// Document flags are not worked out for reads, unless they can close a field.
     pub(crate) skim: bool,
     pub(crate) route: Option<Route>,
     /// The flags of each document that was judged.
     pub(crate) judged: Option<Judged>,
+    /// Only the documents are asked about. Their flags, and so their fields, are known.
+    pub(crate) has_fields: bool,
 }
 
 /// What holds for the one collection that a route is about.
@@ -31,8 +33,8 @@ pub(crate) struct Route {
     pub(crate) action: Action,
     pub(crate) guard: Operation,
     pub(crate) sub: Option<usize>,
-    /// The documents that the caller has just written, whose readable fields it gets back.
-    pub(crate) written: Option<Vec<KeyValue>>,
+    /// The signed-in user, who sees its own readable fields whatever the guard and the base filter say.
+    pub(crate) user: Option<KeyValue>,
     /// What the server itself is setting in a write.
     pub(crate) own_fields: Option<Projection>,
 }
@@ -49,7 +51,7 @@ impl Judged {
 
 impl Purpose {
     pub(crate) fn reading(access: Operation, skim: bool) -> Self {
-        Self { access, skim, route: None, judged: None }
+        Self { access, skim, route: None, judged: None, has_fields: false }
     }
 
     pub(crate) fn on(self, route: Route) -> Self {
@@ -69,7 +71,7 @@ impl Route {
             action,
             guard,
             sub,
-            written: None,
+            user: None,
             own_fields: None,
         }
     }
@@ -107,27 +109,19 @@ impl Policy {
 impl Case<'_> {
     fn documents(&self) -> Option<Filter<Record>> {
         let Self { model, who, operation, route, .. } = self;
-        if let Some(keys) = route.and_then(|route| route.written.clone()) {
-            return crate::serve::having_keys(&model.collection, keys).ok();
+        if let Some(key) = route.and_then(|route| route.user.clone()) {
+            return crate::serve::having_keys(&model.collection, [key]).ok();
         }
         let (guard, sub) = route.map_or((*operation, None), |route| (route.guard, route.sub));
-        let filter = || {
-            if *operation == Operation::Create {
-                Some(Filter::all([]))
-            } else {
-                model.base_filter(who, *operation)
-            }
-        };
-        model.admits(who, guard, sub).then(filter).flatten()
+        model.admits(who, guard, sub).then(|| model.base_filter(who, *operation)).flatten()
     }
 
     /// The elements of an array have the rules of what is done to them, not to their parent.
     fn fields(&self, who: &Who) -> Projection {
-        let operation = self
-            .route
-            .filter(|route| route.sub.is_some())
-            .map_or(self.operation, |route| route.guard);
-        let granted = self.model.fields(who, operation);
+        let granted = match self.route.filter(|route| route.sub.is_some()) {
+            Some(route) => self.model.fields(who, route.guard),
+            None => self.model.fields_of_whole(who, self.operation),
+        };
         self.route
             .and_then(|route| route.own_fields.as_ref())
             .into_iter()
@@ -140,8 +134,25 @@ impl Case<'_> {
             && match self.operation {
                 Operation::Create | Operation::Delete => false,
                 Operation::Update => true,
-                _ => !skims,
+                _ => !skims || self.model.has_closing_flags(&self.who, self.operation),
             }
+    }
+
+    /// Leaves out of a read the elements that the caller may not see.
+    fn sifted(&self, scope: Scope) -> Scope {
+        let subs = self
+            .model
+            .subs
+            .iter()
+            .enumerate()
+            .filter(|_| matches!(self.operation, Operation::List | Operation::Read));
+        subs.fold(scope, |scope, (at, sub)| {
+            let filter = match self.route.filter(|route| route.sub == Some(at)) {
+                Some(route) => Some(sub.within(&self.who, route.guard).unwrap_or(Filter::any([]))),
+                None => sub.shown_in_parent(&self.who),
+            };
+            filter.into_iter().fold(scope, |scope, filter| scope.elements(sub.path.clone(), filter))
+        })
     }
 }
 
@@ -153,10 +164,15 @@ impl Secure for Policy {
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
         let scope = self.case(request).and_then(|case| {
             let (documents, fields) = (case.documents()?, case.fields(&case.who));
-            Some(match case.has_document_flags() {
-                true => Scope::matching(documents).inspected(fields),
+            Some(case.sifted(match case.has_document_flags() {
+                _ if case.purpose.is_some_and(|purpose| purpose.has_fields) => {
+                    Scope::matching(documents)
+                }
+                true => Scope::matching(documents).inspected(
+                    fields.intersection(&case.model.certain_fields(&case.who, case.operation)),
+                ),
                 false => Scope::nothing().grant(documents, fields),
-            })
+            }))
         });
         Box::pin(std::future::ready(Ok(scope.unwrap_or_else(Scope::nothing))))
     }

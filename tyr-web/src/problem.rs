@@ -4,6 +4,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Value as Json, json};
+use std::time::Duration;
 use tyr_core::mongodb::error::ErrorKind;
 use tyr_core::{Error, QueryError};
 
@@ -17,6 +18,8 @@ pub struct Problem {
     status: StatusCode,
     detail: String,
     errors: Vec<Fault>,
+    /// In seconds.
+    retry_after: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -33,7 +36,7 @@ struct Fault {
 impl Problem {
     /// A problem with a sentence for the client.
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self { status, detail: detail.into(), errors: Vec::new() }
+        Self { status, detail: detail.into(), errors: Vec::new(), retry_after: None }
     }
 
     /// Adds a fault at a place in the body, such as `#/lines/0/quantity`.
@@ -73,6 +76,27 @@ impl Problem {
 
     pub(crate) fn bad(pointer: impl Into<String>, detail: impl Into<String>) -> Self {
         Self::bad_request().at_pointer(pointer, detail)
+    }
+
+    /// A value that cannot be stored at a dotted path.
+    pub(crate) fn refused_at(path: &str, detail: String) -> Self {
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, &detail).at_pointer(pointer_to(path), detail)
+    }
+
+    /// Gives its faults a code for programs.
+    pub(crate) fn coded(mut self, code: &str) -> Self {
+        self.errors.iter_mut().for_each(|fault| fault.code = Some(code.to_owned()));
+        self
+    }
+
+    pub(crate) fn too_many_attempts(wait: Duration) -> Self {
+        Self {
+            retry_after: Some(wait.as_secs() + 1),
+            ..Self::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                "there were too many attempts; try again later",
+            )
+        }
     }
 
     pub(crate) fn not_found() -> Self {
@@ -115,6 +139,13 @@ impl Problem {
         self
     }
 
+    /// Moves the faults of one top-level key to another.
+    pub(crate) fn moved(mut self, from: &str, to: &str) -> Self {
+        let faults = self.errors.iter_mut().filter(|fault| fault.pointer == Some(pointer_to(from)));
+        faults.for_each(|fault| fault.pointer = Some(pointer_to(to)));
+        self
+    }
+
     pub(crate) fn to_json(&self) -> Json {
         let whole = [Fault { detail: self.detail.clone(), ..Fault::default() }];
         let errors = if self.errors.is_empty() { &whole[..] } else { &self.errors };
@@ -136,6 +167,7 @@ impl IntoResponse for Problem {
         (
             self.status,
             [(header::CONTENT_TYPE, "application/problem+json")],
+            self.retry_after.map(|seconds| [(header::RETRY_AFTER, seconds)]),
             self.to_json().to_string(),
         )
             .into_response()
@@ -209,8 +241,8 @@ fn of_driver(kind: &ErrorKind) -> Option<Problem> {
         | ErrorKind::ConnectionPoolCleared { .. } => return Some(Problem::unreachable()),
         ErrorKind::Command(error) => match error.code {
             50 => (StatusCode::UNPROCESSABLE_ENTITY, "the query took longer than its limit"),
-            // BadValue, a sort past its memory, too many sort keys, and a bad regular expression.
-            2 | 292 | 13103 | 51091 => {
+            // BadValue, no text index, a sort past its memory, too many sort keys, and a bad regular expression.
+            2 | 27 | 292 | 13103 | 51091 => {
                 (StatusCode::BAD_REQUEST, "the database cannot run this filter or sort")
             }
             _ => return None,

@@ -11,6 +11,7 @@ use serde::Serialize;
 use serde_json::{Value as Json, json};
 use tyr_core::Record;
 
+use crate::etag;
 use crate::{Dialect, Problem, Result};
 
 /// What stands in `_permissions` when they were not asked for.
@@ -108,11 +109,13 @@ pub(crate) struct Reply {
     pub(crate) data: Data,
     /// Of a list, with whether it is also wanted as headers.
     pub(crate) meta: Option<(Meta, bool)>,
+    /// The state of its one document, for an [entity tag](crate::etag).
+    pub(crate) state: Option<String>,
 }
 
 impl Reply {
     pub(crate) fn of(data: Data) -> Self {
-        Self { status: StatusCode::OK, data, meta: None }
+        Self { status: StatusCode::OK, data, meta: None, state: None }
     }
 
     pub(crate) fn value(value: impl Into<Json>) -> Self {
@@ -125,7 +128,13 @@ impl Reply {
         Self { status: StatusCode::CREATED, ..Self::of(data) }
     }
 
-    pub(crate) fn into_http(self, dialect: Dialect, budget: &Budget) -> Result<Response> {
+    /// `known` is set for a `GET`, and holds its `If-None-Match`.
+    pub(crate) fn into_http(
+        self,
+        dialect: Dialect,
+        budget: &Budget,
+        known: Option<Option<&str>>,
+    ) -> Result<Response> {
         #[derive(Serialize)]
         #[serde(untagged)]
         enum Shape<'a> {
@@ -151,8 +160,16 @@ impl Reply {
                 }
             },
         };
+        let body = budget.bytes(&shape)?;
+        if known.is_some() || self.state.is_some() {
+            let tag = etag::of(self.state.as_deref(), &body);
+            headers.insert(header::ETAG, HeaderValue::from_str(&tag).map_err(Problem::internal)?);
+            if known.flatten().is_some_and(|list| etag::is_known(list, &tag)) {
+                return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
+            }
+        }
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        Ok((self.status, headers, budget.bytes(&shape)?).into_response())
+        Ok((self.status, headers, body).into_response())
     }
 }
 
@@ -193,7 +210,7 @@ impl Budget {
         self.built.store(0, Ordering::Relaxed);
     }
 
-    fn exceeded(&self) -> Problem {
+    pub(crate) fn exceeded(&self) -> Problem {
         Problem::new(
             StatusCode::BAD_REQUEST,
             format!("the answer would be over {} bytes; ask for less", self.limit),

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::http::{Method, header};
 use axum::response::Response;
 use axum::routing::{MethodFilter, on};
 
 use crate::api::Site;
 use crate::endpoint::{Body, Endpoint};
 use crate::serve::Serving;
-use crate::{Problem, Result, extract};
+use crate::{Problem, Result, ask, etag, extract};
 
 /// Whether text can stand in a route's path as it is.
 pub(crate) fn is_segment(text: &str) -> bool {
@@ -49,12 +50,17 @@ async fn answer(model: usize, endpoint: Arc<Endpoint>, request: Request) -> Resu
                 given.iter().filter(|(key, _)| *key == name && endpoint.path.contains(template));
             own.last().map(|(_, value)| value.to_owned())
         });
+    let query = parts.uri.query().unwrap_or_default();
     let body = match endpoint.body {
-        Body::None => serde_json::Value::Null,
+        Body::None => ask::from_query(&endpoint, query, &visit.site.limits)?,
         _ => extract::read_json(&parts, body, &visit.site.limits).await?,
     };
-    let reply = serving
-        .endpoint(&endpoint, parameters, parts.uri.query().unwrap_or_default(), &body)
-        .await?;
-    reply.into_http(visit.site.dialect, &visit.budget)
+    let if_match = etag::listed(&parts.headers, header::IF_MATCH);
+    let reply = serving.endpoint(&endpoint, parameters, query, &body, if_match).await?;
+    let known = etag::listed(&parts.headers, header::IF_NONE_MATCH);
+    reply.into_http(
+        visit.site.dialect,
+        &visit.budget,
+        (endpoint.method == Method::GET).then_some(known.as_deref()),
+    )
 }

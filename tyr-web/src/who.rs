@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::{BitAnd, BitOr};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Doc, Id};
@@ -26,6 +26,12 @@ impl Flag {
 
 struct Held(Vec<Flag>);
 
+/// The flags that a rule has asked for in vain.
+struct Missed(Arc<Mutex<Vec<Flag>>>);
+
+/// How many sets of flags a rule is tried with, before it is taken to depend on them.
+const MAX_TRIALS: usize = 64;
+
 /// The caller of a request, with its flags. It is also an extractor.
 #[derive(Clone, Debug)]
 pub struct Who(Caller);
@@ -38,7 +44,11 @@ impl Who {
 
     /// Whether it has a flag.
     pub fn has(&self, flag: Flag) -> bool {
-        self.flags().contains(&flag)
+        let is_held = self.flags().contains(&flag);
+        if let Some(Missed(missed)) = self.0.fact().filter(|_| !is_held) {
+            missed.lock().unwrap_or_else(PoisonError::into_inner).push(flag);
+        }
+        is_held
     }
 
     /// The caller.
@@ -90,6 +100,31 @@ impl Rule {
         match &self.0 {
             Test::Fixed(holds) => *holds,
             Test::Asked(test) => test(who),
+        }
+    }
+
+    /// Whether it holds whatever flags a document adds. A rule is a function, so it is tried with each
+    /// flag that it asks for.
+    pub(crate) fn holds_with_any_flags(&self, who: &Who) -> bool {
+        let (missed, mut untried) = (Arc::<Mutex<Vec<Flag>>>::default(), vec![Vec::new()]);
+        let who = Who(who.0.clone().with(Missed(Arc::clone(&missed))));
+        for _ in 0..MAX_TRIALS {
+            let Some(flags) = untried.pop() else { return true };
+            if !self.holds(&who.with(&flags)) {
+                return false;
+            }
+            let asked = std::mem::take(&mut *missed.lock().unwrap_or_else(PoisonError::into_inner));
+            untried.extend(asked.into_iter().map(|flag| [&flags[..], &[flag]].concat()));
+        }
+        untried.is_empty()
+    }
+
+    /// Whether both are copies of one rule.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Test::Fixed(a), Test::Fixed(b)) => a == b,
+            (Test::Asked(a), Test::Asked(b)) => Arc::ptr_eq(a, b),
+            _ => false,
         }
     }
 

@@ -58,7 +58,7 @@ async function showPosts(user) {
     const sorted = listed.toSorted((a, b) => String(b._id).localeCompare(String(a._id)));
     rows.replaceChildren(...sorted.map((post) => {
       const title = h("button", { id: `post-${post._id}`, "aria-current": String(post === details?.document), click: () => open(post) }, posts.labelOf(post));
-      return h("tr", {}, h("td", {}, title), ...columns.map((field) => h("td", {}, display(field, post[field.name]))));
+      return h("tr", {}, h("td", {}, title), ...columns.map((field) => h("td", { "data-label": field.label }, display(field, post[field.name]))));
     }));
     if (listed.length === 0) rows.append(h("tr", {}, h("td", { class: "faint", colspan: "5" }, "There is no post that you may see.")));
     if (focused) document.getElementById(focused)?.focus();

@@ -79,6 +79,13 @@ export function form(collection, document, saved, ...buttons) {
     }
   }
 
+  /** Takes in the other person's changes, so that the next save starts from them. */
+  async function explainConflict() {
+    await collection.find({ filter: { [collection.key]: document[collection.key] } }).catch(() => null);
+    const noun = collection.label.toLowerCase();
+    return `Someone else saved this ${noun} first, so yours was not saved. Your edits are still here, on top of theirs. Save again to keep them, or Revert to drop them.`;
+  }
+
   /** @param {Event} event */
   async function submit(event) {
     event.preventDefault();
@@ -86,7 +93,9 @@ export function form(collection, document, saved, ...buttons) {
       saved(await collection.save(document));
       show([]);
     } catch (error) {
-      show(/** @type {Refusal} */ (error).violations ?? [{ path: "", code: "", message: messageOf(error) }]);
+      const { status, violations } = /** @type {Refusal} */ (error);
+      const message = status === 409 ? await explainConflict() : messageOf(error);
+      show(violations && status !== 409 ? violations : [{ path: "", code: "", message }]);
       rows.find((row) => row.error.textContent)?.element.focus();
     }
   }

@@ -3,7 +3,7 @@
 /** @import { Collection, Fields } from "/api/tyranid" */
 /** @typedef {{ permission: string, allowed: boolean, reasons: { grant: string, subjects: string[], resources: string[] }[] }} Answer */
 import Tyr from "/api/tyranid";
-import { h, messageOf } from "./dom.js";
+import { confirmed, h, messageOf } from "./dom.js";
 import { display, form } from "./form.js";
 
 /** @param {string | null} uid */
@@ -55,7 +55,10 @@ export function panel(collection, document, open) {
    */
   const button = (label, act) => h("button", { type: "button", click: () => act().catch((error) => (note.textContent = messageOf(error))) }, label);
   const methods = collection.methods.filter(({ takesDocument, parameters }) => takesDocument && parameters.length === 0);
-  const actions = [...methods.map(({ name, label }) => button(label, () => collection.call(name, {}, document))), button("Delete", () => collection.remove(document))];
+  const remove = button("Delete", async () => {
+    if (await confirmed(`Delete “${collection.labelOf(document)}”?`, "This cannot be undone.", "Delete")) await collection.remove(document);
+  });
+  const actions = [...methods.map(({ name, label }) => button(label, () => collection.call(name, {}, document))), remove];
   const editor = form(collection, document, (saved) => (isNew ? open(saved) : (note.textContent = "Saved")), ...(isNew ? [] : actions));
 
   /** @type {[string, () => Promise<Node>][]} */

@@ -1,10 +1,15 @@
 //! The routes, over real HTTP on loopback.
 
+mod accounts;
 mod batch;
+mod closed;
+mod conditions;
 mod holes;
 mod hooks;
 pub mod http;
 mod limits;
+mod provider;
+mod queries;
 mod quick_start;
 mod routes;
 mod shop;
@@ -12,5 +17,7 @@ mod sign_in;
 mod socket;
 mod subs;
 mod subtypes;
+mod sweep;
+mod teams;
 mod tutorial;
 mod whitelist;

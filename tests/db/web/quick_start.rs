@@ -113,8 +113,7 @@ async fn the_quick_start() {
     guest.post("/users/__query", query).await.fault(400);
 
     let read = json!({ "select": ["name", "role"], "populate": [], "options": { "includePermissions": true, "tryList": true } });
-    let permissions =
-        json!({ "edit.name": true, "_view": { "name": true }, "_edit": { "name": true } });
+    let permissions = json!({ "edit.name": true, "_view": { "name": true }, "_edit": {} });
     assert_eq!(
         user.post("/users/__query/2", read.clone()).await.is(200),
         json!({ "_id": 2, "name": "bo", "_permissions": permissions })

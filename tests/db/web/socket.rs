@@ -16,10 +16,10 @@ use super::http::{Http, column};
 use super::shop::{Maker, Product, STAFF, makers, products, shop, shop_with};
 use super::sign_in::{Account, add_account, credentials, sign_in};
 
-struct Socket(WebSocketStream<MaybeTlsStream<TcpStream>>);
+pub struct Socket(WebSocketStream<MaybeTlsStream<TcpStream>>);
 
 impl Socket {
-    async fn open(http: &Http) -> Result<Self, Error> {
+    pub async fn open(http: &Http) -> Result<Self, Error> {
         let mut request =
             format!("ws://{}/api/tyranid/socket", http.address).into_client_request()?;
         http.headers().into_iter().for_each(|(name, value)| {
@@ -28,12 +28,12 @@ impl Socket {
         Ok(Self(tokio_tungstenite::connect_async(request).await?.0))
     }
 
-    async fn send(&mut self, order: Json) {
+    pub async fn send(&mut self, order: Json) {
         self.0.send(order.to_string().into()).await.unwrap();
     }
 
     /// A close is its code.
-    async fn next(&mut self) -> Json {
+    pub async fn next(&mut self) -> Json {
         match tokio::time::timeout(Duration::from_secs(20), self.0.next())
             .await
             .unwrap()
@@ -45,7 +45,7 @@ impl Socket {
         }
     }
 
-    async fn subscribe(&mut self, id: u32, collection: &str, query: Json) -> Json {
+    pub async fn subscribe(&mut self, id: u32, collection: &str, query: Json) -> Json {
         self.send(
             json!({ "type": "subscribe", "id": id, "collection": collection, "query": query }),
         )

@@ -57,6 +57,12 @@ impl Caller {
         self
     }
 
+    /// The same facts, with the user as `record` has it.
+    #[doc(hidden)]
+    pub fn renewed(&self, user: &Record) -> Result<Self> {
+        Ok(Self { facts: self.facts.clone(), ..Self::of_record(user)? })
+    }
+
     /// The last value of type `F` that was attached.
     pub fn fact<F: Any>(&self) -> Option<&F> {
         self.facts.all().last()

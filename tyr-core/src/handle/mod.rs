@@ -26,3 +26,5 @@ pub use sendable::Sendable;
 
 pub(crate) use db::Moment;
 pub(crate) use event::{Announcement, Documents};
+
+pub use policy::is_covered;

@@ -2,6 +2,8 @@
 
 use crate::meta::Mask;
 use crate::value::Uid;
+use bson::RawDocumentBuf;
+use std::sync::Arc;
 
 /// The options that a write was called with.
 #[derive(Clone, Debug, Default)]
@@ -14,6 +16,8 @@ pub struct WriteOptions {
     pub(crate) untyped: bool,
     /// What was read of a partial document, outside which nothing may be lost.
     pub(crate) read: Option<Mask>,
+    /// What the document must still be.
+    pub(crate) expected: Option<Arc<RawDocumentBuf>>,
 }
 
 impl WriteOptions {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::caller::Caller;
 use super::db::Db;
-use crate::meta::CollectionInfo;
+use crate::meta::{CollectionInfo, Path};
 use crate::query::{Filter, Projection};
 use crate::server::BoxFuture;
 use crate::value::Record;
@@ -130,12 +130,13 @@ pub struct Scope {
     /// `None` stands for every field.
     pub(crate) grants: Vec<(Filter<Record>, Option<Projection>)>,
     pub(crate) inspected: Option<Projection>,
+    pub(crate) elements: Vec<(Path, Filter<Record>)>,
 }
 
 impl Scope {
     /// No document.
     pub fn nothing() -> Self {
-        Self { grants: Vec::new(), inspected: None }
+        Self { grants: Vec::new(), inspected: None, elements: Vec::new() }
     }
 
     /// Every field of every document.
@@ -146,12 +147,20 @@ impl Scope {
     /// Every field of the documents that match. A scope for a write must not be a raw filter,
     /// since the new state is matched in memory.
     pub fn matching(filter: Filter<Record>) -> Self {
-        Self { grants: vec![(filter, None)], inspected: None }
+        Self { grants: vec![(filter, None)], inspected: None, elements: Vec::new() }
     }
 
     /// Adds these fields of the documents that match.
     pub fn grant(mut self, filter: Filter<Record>, fields: Projection) -> Self {
         self.grants.push((filter, Some(fields)));
+        self
+    }
+
+    /// Shows a reader only some elements of a top-level array: those for which `filter` matches a
+    /// document that has that element alone. The array can then be in no filter or sort.
+    #[doc(hidden)]
+    pub fn elements(mut self, array: Path, filter: Filter<Record>) -> Self {
+        self.elements.push((array, filter));
         self
     }
 
@@ -185,4 +194,10 @@ pub struct Public {
 #[doc(hidden)]
 pub fn trusted(db: &Db) -> Db {
     db.trusted().present().on_primary()
+}
+
+/// Whether any policy of the handle has a say about a collection.
+#[doc(hidden)]
+pub fn is_covered(db: &Db, collection: &CollectionInfo) -> bool {
+    db.policies().iter().any(|policy| policy.covers(collection))
 }

@@ -18,7 +18,7 @@ pub use schema::{
     FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget, Location,
     MixinRegistration, Numbering, OnDelete, Problem, Registration, Relation, Rule, Schema,
     SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Tagging, Type, Variant, VariantDef,
-    enumeration, inline_object, object,
+    enumeration, inline_object, key_of, object,
 };
 
 pub(crate) use path::{Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed};

@@ -12,14 +12,15 @@ pub use crate::meta::{
 };
 pub use crate::query::{
     AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
-    output, passes, run_rule, run_setter, target_filter, target_path,
+    output, passes, query_path, run_rule, run_setter, target_filter, target_path, text_indexed,
+    unique_keys,
 };
 pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
 pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8};
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
     Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type, custom_type,
-    decode_constant, deserialize_with, edit_passwords, encode_rows, external, find_row, from_json,
+    decode_constant, deserialize_with, edit_values, encode_rows, external, find_row, from_json,
     of_link, serialize_with, shown_as, tag, trace_sent, tuple, unknown, with_rows, within,
 };
 pub use bson;
@@ -47,3 +48,7 @@ pub mod form {
     pub use crate::query::{Child, Fields, field, flattened, variant};
     pub use crate::value::form::*;
 }
+
+pub use crate::handle::is_covered;
+pub use crate::meta::key_of;
+pub use crate::meta::order::compare;

@@ -28,7 +28,7 @@ mod update;
 mod whole;
 
 pub use filter::{Element, Filter};
-pub use index::{DeclaredIndex, FieldIndex, Index, declared_index};
+pub use index::{DeclaredIndex, FieldIndex, Index, declared_index, text_indexed, unique_keys};
 pub use path::{AsPath, Child, Fields, Operand, PathTo, TypedPath, field, flattened, variant};
 pub use projection::{NamedProjection, Projection};
 pub use rules::{
@@ -50,3 +50,4 @@ pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
 pub(crate) use seed::seed;
 pub(crate) use sort::Order;
+pub use text::query_path;

@@ -17,7 +17,7 @@ const MAX_CONDITIONS: usize = 10_000;
 type Parsed<T> = Result<T, QueryError>;
 
 /// A path for a query, which may also name the keys that the library writes itself.
-pub(crate) fn query_path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
+pub fn query_path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
     let own = match text {
         CREATED_AT | UPDATED_AT if collection.has_timestamps() => Some(Kind::Date),
         ID if !collection.mirrors_key() => Some(Kind::ObjectId),

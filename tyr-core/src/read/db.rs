@@ -4,16 +4,16 @@ use std::marker::PhantomData;
 
 use bson::{Bson, Document};
 
+use super::FindHandlers;
 use super::builders::{ByIds, Find, FindOne, Records, Referrers, Slice};
 use super::dynamic::DynamicSchemas;
-use super::guard::Guard;
 use super::history::Revision;
 use super::populate::{Held, LinkPath, Plan, Populate, populate_records};
 use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
-use crate::meta::{CollectionInfo, Field, IntoPath, KeyValue, Mask, Path, Raw, identity};
+use crate::meta::{CollectionInfo, Field, IntoPath, KeyValue, Mask, Path, identity};
 use crate::query::{AsPath, Condition, ElementOf, Filter, Order, Projection, Test, TypedPath};
 use crate::server::BoxFuture;
 use crate::value::{Collection, Direct, Doc, HasLinks, IntoId, IsList, Record, Value};
@@ -252,10 +252,11 @@ impl Db {
                     .into_iter()
                     .filter_map(|at| Some((at, rows.get(&parsed[at].1)?.clone())))
                     .unzip();
-                for (at, record) in places
-                    .into_iter()
-                    .zip(self.reader().records_of(collection, rows, &Mask::All, None).await?)
-                {
+                for (at, record) in places.into_iter().zip(
+                    self.reader()
+                        .records_of(collection, rows, &Mask::All, FindHandlers::Run(None))
+                        .await?,
+                ) {
                     found[at] = Some(record);
                 }
             }
@@ -429,28 +430,16 @@ impl Db {
     ///
     /// If a policy or a read fails.
     pub async fn permitted(&self, action: Action, document: &Record) -> Result<Option<Projection>> {
-        let collection = document.collection();
-        let guard = match Guard::of(self, collection, action).await {
-            Ok(Some(guard)) => guard,
-            Ok(None) => return Ok(Some(Projection::all(collection))),
-            Err(Error::Forbidden(_)) => return Ok(None),
-            Err(error) => return Err(error),
-        };
-        let row = match (action, document.id()) {
-            (Action::Create, _) => Some(document.tracked().current()?),
-            (_, None) => None,
-            (_, Some(key)) => {
-                let within = guard.condition(&Mask::Nothing)?;
-                let query =
-                    Query::by_key(collection, Condition::has_key(collection, key).and(within));
-                self.trusted().present().reader().select_first(query).await?
-            }
-        };
-        let Some(row) = row.as_deref().map(Raw::of) else { return Ok(None) };
-        let old = (action != Action::Create).then_some(row);
-        let new = matches!(action, Action::Create | Action::Update).then_some(row);
-        let fields = guard.fields(old, new, true).await?;
-        let given = |fields| if action == Action::Read { guard.shown(&fields) } else { fields };
-        Ok(fields.map(|fields| Projection::of_mask(collection, given(fields))))
+        Ok(self.permitted_each(action, std::slice::from_ref(document)).await?.pop().flatten())
+    }
+
+    /// As [`permitted`](Self::permitted) for documents of one collection, in one query.
+    #[doc(hidden)]
+    pub async fn permitted_each(
+        &self,
+        action: Action,
+        documents: &[Record],
+    ) -> Result<Vec<Option<Projection>>> {
+        self.reader().permitted_fields(action, documents).await
     }
 }

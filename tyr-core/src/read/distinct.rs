@@ -2,6 +2,7 @@
 
 use bson::{Bson, Document, doc};
 
+use super::FindHandlers;
 use super::query::{Query, signed};
 use super::select::Reader;
 use crate::error::{Error, Result, document};
@@ -14,11 +15,17 @@ impl Reader<'_> {
         if path.split_at_link().is_some() {
             return Err(Error::query(format!("`{path}` goes through a link")));
         }
+        query.handlers = self.handlers_for(&query);
         self.admit(&mut query, Some(path)).await?;
         let in_maps = path.segments.iter().any(|segment| matches!(segment.step, Step::Values));
         // A whole value could hold copies, which the guard takes out row by row.
         let is_whole = query.guard().is_some() && !path.ty().children().is_empty();
-        if query.collection.is_static() || query.is_inspected() || in_maps || is_whole {
+        if query.collection.is_static()
+            || query.is_inspected()
+            || in_maps
+            || is_whole
+            || matches!(query.handlers, FindHandlers::Run(_))
+        {
             return self.distinct_in_memory(query, path).await;
         }
         let collection = query.collection.clone();

@@ -9,13 +9,15 @@ use crate::handle::{Action, Db, Public, Request, Secure, Verdict};
 use crate::meta::{
     CollectionInfo, HISTORY, Mask, Path, Raw, Tag, copy_places, has_copies, id_of, identity,
 };
-use crate::query::Condition;
+use crate::query::{Condition, text_indexed};
 use crate::server::BoxFuture;
-use crate::value::Record;
+use crate::value::{Record, codec};
 
 pub(crate) struct Guard {
     request: Request,
     parts: Vec<Part>,
+    /// The arrays of which only some elements are shown, each with the test of those.
+    sifted: Vec<(Path, Condition)>,
     /// Set only by `of_result`.
     is_blind: bool,
 }
@@ -46,7 +48,14 @@ impl Guard {
     ) -> Result<Option<Arc<Self>>> {
         match Self::of(db, collection, Action::Read).await {
             Err(Error::Forbidden(_)) => {
-                let blind = |request| Arc::new(Self { request, parts: Vec::new(), is_blind: true });
+                let blind = |request| {
+                    Arc::new(Self {
+                        request,
+                        parts: Vec::new(),
+                        sifted: Vec::new(),
+                        is_blind: true,
+                    })
+                };
                 Ok(Self::request(db, collection, Action::Read).map(blind))
             }
             other => other,
@@ -69,9 +78,10 @@ impl Guard {
 
     fn ask(db: &Db, request: Request) -> BoxFuture<'_, Self> {
         Box::pin(async move {
-            let (collection, mut parts) = (&request.collection, Vec::new());
+            let (collection, mut parts, mut sifted) = (&request.collection, Vec::new(), Vec::new());
             for policy in db.policies().iter().filter(|policy| policy.covers(collection)) {
                 let scope = policy.scope(&request).await?;
+                sifted.extend(scope.elements.into_iter().map(|(array, filter)| (array, filter.0)));
                 let mut grants = Vec::new();
                 for (filter, fields) in scope.grants {
                     let mut condition = filter.0;
@@ -96,7 +106,7 @@ impl Guard {
                     "you may not {action} {name}: no policy covers it"
                 )));
             }
-            Ok(Self { request, parts, is_blind: false })
+            Ok(Self { request, parts, sifted, is_blind: false })
         })
     }
 
@@ -117,13 +127,18 @@ impl Guard {
 
     /// Whether judging a document takes more of it than was asked for.
     fn reads_documents(&self) -> bool {
-        self.inspects() || self.parts.iter().any(|part| !part.is_uniform())
+        self.inspects()
+            || self.parts.iter().any(|part| !part.is_uniform())
+            || !self.sifted.is_empty()
     }
 
     /// The documents in which the caller has all of `used`. Leaving out the others, instead of
     /// matching them as if the fields were missing, is what keeps a filter from probing.
     pub(crate) fn condition(&self, used: &Mask) -> Result<Condition> {
         let used = used.without(&identity(self.collection()));
+        if used.intersection(&self.sifted_arrays()) != Mask::Nothing {
+            return Err(self.refusal("some of these elements of"));
+        }
         let is_read = self.request.action == Action::Read;
         let given = |mask: &Mask| if is_read { self.shown(mask) } else { mask.clone() };
         let mut conditions = Vec::new();
@@ -194,14 +209,14 @@ impl Guard {
 
     /// What a reader with these fields is given. A stored computed field gives its inputs away.
     pub(crate) fn shown(&self, fields: &Mask) -> Mask {
-        if *fields == Mask::All {
+        if *fields == Mask::All && self.sifted.is_empty() {
             return Mask::All;
         }
-        let collection = self.collection();
+        let (collection, whole) = (self.collection(), fields.without(&self.sifted_arrays()));
         let telling = collection.fields().iter().filter(|field| {
             field.is_computed()
                 && field.is_stored()
-                && !fields.contains(&Mask::of_keys(field.dependencies().iter().copied()))
+                && !whole.contains(&Mask::of_keys(field.dependencies().iter().copied()))
         });
         let version = Mask::of_keys(collection.version_field().map(|field| field.name()));
         fields
@@ -224,8 +239,38 @@ impl Guard {
         (!self.reads_documents()).then(|| self.visible(&fields()))
     }
 
+    fn sifted_arrays(&self) -> Mask {
+        self.sifted.iter().fold(Mask::Nothing, |all, (array, _)| all.union(&Mask::of_path(array)))
+    }
+
+    /// What a reader with these fields has of a past state. An element that is hidden now may have
+    /// passed the test then.
+    pub(crate) fn of_the_past(&self, fields: &Mask) -> Mask {
+        fields.without(&self.sifted_arrays())
+    }
+
     pub(crate) fn redact(&self, row: Raw<'_>, fields: &Mask) -> Result<RawDocumentBuf> {
-        self.visible(fields).apply(row).map_err(|cause| Error::encode(self.collection(), cause))
+        let unstorable = |cause| Error::encode(self.collection(), cause);
+        let sifted = (!self.sifted.is_empty()).then(|| self.sift(row)).transpose()?;
+        let sifted = sifted.as_ref().map(codec::to_raw).transpose().map_err(unstorable)?;
+        self.visible(fields).apply(sifted.as_deref().map_or(row, Raw::of)).map_err(unstorable)
+    }
+
+    fn sift(&self, row: Raw<'_>) -> Result<bson::Document> {
+        let mut fields = document(self.collection(), row)?;
+        for (field, test) in
+            self.sifted.iter().filter_map(|(array, test)| Some((array.field()?, test)))
+        {
+            for key in field.keys() {
+                let Ok(elements) = fields.get_array_mut(key) else { continue };
+                for element in std::mem::take(elements) {
+                    if test.matches(&bson::bson!({ field.name(): [&element] }))? {
+                        elements.push(element);
+                    }
+                }
+            }
+        }
+        Ok(fields)
     }
 
     pub(crate) fn refusal(&self, what: &str) -> Error {
@@ -290,7 +335,7 @@ pub(crate) fn probed<'a>(
     condition: &Condition,
     more: impl IntoIterator<Item = &'a Path>,
 ) -> Result<Mask> {
-    let Some(paths) = condition.paths() else {
+    let Some(paths) = condition.paths().or_else(|| paths_with_text(collection, condition)) else {
         if has_copies(collection) && !condition.is_raw_only_for_text() {
             let name = collection.name();
             return Err(Error::forbidden(format!(
@@ -301,6 +346,18 @@ pub(crate) fn probed<'a>(
     };
     let add = |all: Mask, path: &Path| all.union(&Mask::of_path(path));
     Ok(more.into_iter().fold(paths.iter().fold(Mask::Nothing, add), add))
+}
+
+/// What a condition looks at, if its raw parts are searches of a declared text index.
+fn paths_with_text(collection: &CollectionInfo, condition: &Condition) -> Option<Vec<Path>> {
+    let searched = text_indexed(collection).filter(|_| condition.is_raw_only_for_text())?;
+    let mut others = condition.clone();
+    let others = others
+        .leaves_mut()
+        .into_iter()
+        .filter(|leaf| !matches!(leaf, Condition::Raw(_)))
+        .map(|leaf| leaf.paths());
+    others.chain([Some(searched)]).collect::<Option<Vec<_>>>().map(|all| all.concat())
 }
 
 /// Whether the values outside `allowed` differ, not counting nulls or their order in arrays. If

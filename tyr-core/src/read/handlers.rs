@@ -1,13 +1,54 @@
-//! The find handlers, which every read of whole documents ends with.
+//! The find handlers, which see each whole document, however little of it is read.
 
+use super::Query;
 use super::select::Reader;
+use crate::error::Result;
 use crate::handle::{Announcement, Documents, EventKind, When};
-use crate::meta::CollectionInfo;
+use crate::meta::{CollectionInfo, Raw};
 use crate::query::Condition;
 use crate::server::BoxFuture;
-use crate::value::AnyDoc;
+use crate::value::{AnyDoc, Tracked};
+use bson::RawDocumentBuf;
+
+/// Whether rows go through the find handlers.
+#[derive(Clone)]
+pub(crate) enum FindHandlers {
+    Skip,
+    /// With the filter that they are told of.
+    Run(Option<Box<Condition>>),
+}
 
 impl Reader<'_> {
+    /// What a read of `query` has to do, if its result is not made into `Doc`s.
+    pub(crate) fn handlers_for(&self, query: &Query) -> FindHandlers {
+        match self.has_find_handlers(&query.collection) {
+            true => FindHandlers::Run(Some(Box::new(query.condition.clone()))),
+            false => FindHandlers::Skip,
+        }
+    }
+
+    /// Replaces whole rows by what the find handlers make of them.
+    pub(crate) async fn announce_rows(
+        &self,
+        collection: &CollectionInfo,
+        handlers: &FindHandlers,
+        rows: Vec<&mut RawDocumentBuf>,
+    ) -> Result<()> {
+        let (FindHandlers::Run(filter), true) = (handlers, self.has_find_handlers(collection))
+        else {
+            return Ok(());
+        };
+        let documents =
+            rows.iter().map(|row| collection.read(Raw::of(row))).collect::<Result<_>>()?;
+        for (row, document) in rows
+            .into_iter()
+            .zip(self.announce_found(collection, filter.as_deref().cloned(), documents).await?)
+        {
+            *row = (&*document as &dyn Tracked).outline()?.0;
+        }
+        Ok(())
+    }
+
     pub(crate) fn has_find_handlers(&self, collection: &CollectionInfo) -> bool {
         self.shared.handlers.any(collection, EventKind::Find, When::Post)
     }

@@ -1,9 +1,10 @@
-//! What happens to stored rows on their way to a reader: the guard, history and the projection.
+//! What happens to stored rows on their way to a reader: the guard, history, handlers and the projection.
 
 use std::sync::Arc;
 
 use bson::RawDocumentBuf;
 
+use super::FindHandlers;
 use super::guard::Guard;
 use super::history::roll_back;
 use crate::error::Error;
@@ -18,6 +19,7 @@ pub(crate) struct Lens {
     /// A row that the guard refuses is left out, instead of failing the read.
     pub(super) lenient: bool,
     pub(super) rolls_back: bool,
+    pub(super) handlers: FindHandlers,
     pub(super) mask: Mask,
 }
 
@@ -39,8 +41,13 @@ impl Reshape for Lens {
             if let Some(moment) = self.db.moment().filter(|_| self.rolls_back) {
                 roll_back(&self.db, &self.collection, moment, &mut rows).await?;
             }
+            self.db
+                .reader()
+                .announce_rows(&self.collection, &self.handlers, rows.iter_mut().collect())
+                .await?;
             for (row, fields) in rows.iter_mut().zip(&visible) {
                 if let Some(guard) = &self.guard {
+                    let fields = if self.rolls_back { &guard.of_the_past(fields) } else { fields };
                     *row = guard.redact(Raw::of(row), fields)?;
                 }
             }

@@ -14,6 +14,7 @@ mod history;
 mod join;
 mod lens;
 mod live;
+mod permitted;
 mod populate;
 mod query;
 mod select;
@@ -31,3 +32,5 @@ pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
 pub(crate) use builders::StreamStep;
 pub(crate) use guard::{Guard, changed_outside, probed};
 pub(crate) use query::{Patches, Query, key_chunks};
+
+pub(crate) use handlers::FindHandlers;

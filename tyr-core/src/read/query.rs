@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
 
+use super::FindHandlers;
 use super::guard::Guard;
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, ID, KeyValue, Mask, Path, Raw};
@@ -22,6 +23,7 @@ pub(crate) struct Query {
     pub(crate) limit: Option<u64>,
     pub(crate) mask: Mask,
     pub(crate) patches: Patches,
+    pub(crate) handlers: FindHandlers,
     /// A document that the guard refuses is left out, instead of failing the read.
     pub(crate) lenient: bool,
     /// Set once joins are resolved and the guard, if there is one, is part of the condition.
@@ -47,6 +49,7 @@ impl Query {
             limit: None,
             mask: Mask::All,
             patches: Patches::None,
+            handlers: FindHandlers::Skip,
             lenient: false,
             admitted: None,
         }

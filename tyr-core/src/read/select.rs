@@ -5,6 +5,7 @@ use std::ops::Deref;
 use bson::{Document, RawDocumentBuf, doc};
 use foldhash::{HashMap, HashSet};
 
+use super::FindHandlers;
 use super::guard::{Guard, probed};
 use super::lens::Lens;
 use super::query::{Patches, Query, key_chunks};
@@ -66,13 +67,15 @@ impl Reader<'_> {
         let (collection, guard) = (&query.collection, query.guard());
         let has_history = collection.history_format().is_some();
         let rolls_back = has_history && self.moment().is_some();
+        let announces = matches!(query.handlers, FindHandlers::Run(_));
         // A guard that gives the same of every document is only a narrower projection.
-        let fixed = guard.filter(|_| !rolls_back).and_then(|guard| guard.visible_of_all());
+        let fixed =
+            guard.filter(|_| !rolls_back && !announces).and_then(|guard| guard.visible_of_all());
         let (guard, asked) = match fixed {
             Some(visible) => (None, query.mask.intersection(&visible)),
             None => (guard, query.mask.clone()),
         };
-        let reads_all = rolls_back || collection.is_static() || guard.is_some();
+        let reads_all = rolls_back || announces || collection.is_static() || guard.is_some();
         let wanted = if reads_all { Mask::All } else { asked.clone() };
         let (projection, exact) = match query.patches {
             _ if !has_history || rolls_back => wanted.for_server(),
@@ -81,14 +84,16 @@ impl Reader<'_> {
             Patches::All => wanted.for_server(),
         };
         let mask = if exact && !reads_all { Mask::All } else { asked };
-        let lens = (guard.is_some() || rolls_back || mask != Mask::All).then(|| Lens {
-            db: self.0.clone(),
-            collection: collection.clone(),
-            guard: guard.cloned(),
-            lenient: query.lenient,
-            rolls_back,
-            mask,
-        });
+        let lens =
+            (guard.is_some() || rolls_back || announces || mask != Mask::All).then(|| Lens {
+                db: self.0.clone(),
+                collection: collection.clone(),
+                guard: guard.cloned(),
+                lenient: query.lenient,
+                rolls_back,
+                handlers: query.handlers.clone(),
+                mask,
+            });
         (projection, lens)
     }
 
@@ -121,8 +126,18 @@ impl Reader<'_> {
     pub(crate) async fn select_keys(
         &self,
         collection: &CollectionInfo,
+        keys: Vec<KeyValue>,
+        mask: &Mask,
+    ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
+        self.select_keys_through(collection, keys, mask, FindHandlers::Skip).await
+    }
+
+    pub(crate) async fn select_keys_through(
+        &self,
+        collection: &CollectionInfo,
         mut keys: Vec<KeyValue>,
         mask: &Mask,
+        handlers: FindHandlers,
     ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
         keys.sort_unstable();
         keys.dedup();
@@ -138,10 +153,15 @@ impl Reader<'_> {
                 }
                 Ok(())
             };
-            self.select(Query { mask: mask.clone(), lenient: true, ..query })
-                .await?
-                .for_each(keep_first)
-                .await?;
+            self.select(Query {
+                mask: mask.clone(),
+                lenient: true,
+                handlers: handlers.clone(),
+                ..query
+            })
+            .await?
+            .for_each(keep_first)
+            .await?;
         }
         // Under a collation a key finds a document whose own key is spelled otherwise. Only the server
         // can tell which.
@@ -152,8 +172,14 @@ impl Reader<'_> {
         {
             for key in missing {
                 let query = Query::by_key(collection, Condition::has_key(collection, key.clone()));
-                let row =
-                    self.select_first(Query { mask: mask.clone(), lenient: true, ..query }).await?;
+                let row = self
+                    .select_first(Query {
+                        mask: mask.clone(),
+                        lenient: true,
+                        handlers: handlers.clone(),
+                        ..query
+                    })
+                    .await?;
                 found.extend(row.map(|row| (key, row)));
             }
         }

@@ -18,7 +18,7 @@ pub use codec::{
     Adapted, Adapter, BySerde, MapKey, Value, beside_tag, content, content_type, deserialize_with,
     external, from_bson, from_raw, serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{UNALIGNED, edit_passwords, from_json, shown_as, trace_sent};
+pub use convert::{UNALIGNED, edit_values, from_json, shown_as, trace_sent};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::handle::{Db, WriteOptions};
 use crate::meta::{CollectionInfo, DecodeError, EncodeError, Raw, id_of};
 use crate::query::Change;
-use crate::read::Guard;
+use crate::read::{FindHandlers, Guard};
 use crate::server::{AfterCommit, BoxFuture, Wire, joined};
 
 #[derive(Clone)]
@@ -122,16 +122,26 @@ impl Job {
             }
         };
         let mut outcome = running.await?;
+        let stored = |cause| {
+            if self.db.is_in_transaction() { cause } else { Error::AfterCommit(Box::new(cause)) }
+        };
+        if is_returning && self.db.reader().has_find_handlers(&self.collection) {
+            let rows = outcome
+                .changes
+                .iter_mut()
+                .flat_map(|change| change.before.iter_mut().chain(&mut change.after));
+            let reader = self.db.reader();
+            Box::pin(reader.announce_rows(
+                &self.collection,
+                &FindHandlers::Run(None),
+                rows.collect(),
+            ))
+            .await
+            .map_err(stored)?;
+        }
         if !is_whole && !is_returning {
             outcome.changes.clear();
         } else if self.asked.is_guarded() {
-            let stored = |cause| {
-                if self.db.is_in_transaction() {
-                    cause
-                } else {
-                    Error::AfterCommit(Box::new(cause))
-                }
-            };
             Box::pin(self.redact(&mut outcome.changes, is_whole)).await.map_err(stored)?;
         }
         Ok(outcome)

@@ -4,6 +4,7 @@ mod filter;
 mod reader;
 
 use serde_json::{Map, Value as Json};
+use tyr_core::{Filter, Projection, Record, Sort};
 
 use crate::endpoint::{Body, Endpoint, LIST};
 use crate::{Dialect, Input, Limits, Operation, Problem, Result};
@@ -31,6 +32,17 @@ pub(crate) struct Ask {
     pub(crate) page: Option<u64>,
     pub(crate) page_size: Option<u64>,
     pub(crate) options: Options,
+    pub(crate) typed: Typed,
+    /// The header `If-Match`.
+    pub(crate) if_match: Option<String>,
+}
+
+/// What the application's own call gives in place of text.
+#[derive(Clone, Default)]
+pub(crate) struct Typed {
+    pub(crate) filter: Option<Filter<Record>>,
+    pub(crate) sort: Option<Sort<Record>>,
+    pub(crate) select: Option<Projection>,
 }
 
 #[derive(Clone, Default)]
@@ -79,7 +91,15 @@ impl Ask {
             reader.parameter(&mut ask, &name, &value);
         }
         match (endpoint.body, body) {
-            (Body::None, _) => {}
+            (Body::None, given) => {
+                reader.in_query();
+                reader.arguments(
+                    &mut ask,
+                    endpoint.arguments,
+                    given.as_object().unwrap_or(&Map::new()),
+                    "#",
+                );
+            }
             (Body::Data, data) => ask.data = data.clone(),
             (Body::Arguments(names), Json::Object(_) | Json::Null) => {
                 let mut given = body.as_object().cloned().unwrap_or_default();
@@ -112,6 +132,29 @@ impl Ask {
         let ask = reader.nested(holder, at);
         reader.finish().map(|()| ask)
     }
+}
+
+/// The arguments in a query string that a body could also give, as that body.
+pub(crate) fn from_query(endpoint: &Endpoint, query: &str, limits: &Limits) -> Result<Json> {
+    let mut given = Map::new();
+    for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+        let (stem, is_bracketed) =
+            name.split_once('[').map_or((&*name, false), |(stem, _)| (stem, true));
+        if !endpoint.arguments.contains(&stem) || text.is_empty() {
+            continue;
+        }
+        let refuse = |detail: &str| Problem::bad_request().at_parameter(stem, detail);
+        if is_bracketed || given.contains_key(stem) {
+            return Err(refuse("must be given once, as text or JSON"));
+        }
+        let value = match text.trim_start().starts_with(['{', '[']) {
+            true => crate::extract::parse_json(text.as_bytes(), limits)
+                .map_err(|_| refuse("is not JSON, or nests too deeply"))?,
+            false => text.into(),
+        };
+        given.insert(stem.to_owned(), value);
+    }
+    Ok(if given.is_empty() { Json::Null } else { given.into() })
 }
 
 /// The arguments of a nested query or a batch entry, as the body of a route.

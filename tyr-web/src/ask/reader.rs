@@ -14,6 +14,8 @@ pub(super) struct Reader<'a> {
     /// Each is of a parameter, or else at a pointer.
     faults: Vec<(bool, String, String)>,
     includes: usize,
+    /// The arguments being read came from the query string.
+    is_in_query: bool,
 }
 
 fn one_or_many(value: &Json) -> &[Json] {
@@ -59,12 +61,17 @@ fn signed(name: &str, direction: &Json) -> Option<String> {
 
 impl<'a> Reader<'a> {
     pub(super) fn new(limits: &'a Limits) -> Self {
-        Self { limits, faults: Vec::new(), includes: 0 }
+        Self { limits, faults: Vec::new(), includes: 0, is_in_query: false }
+    }
+
+    pub(super) fn in_query(&mut self) {
+        self.is_in_query = true;
     }
 
     pub(super) fn fault(&mut self, at: &str, detail: impl Into<String>) {
         if self.faults.len() < MAX_FAULTS {
-            self.faults.push((false, at.to_owned(), detail.into()));
+            let name = at.split('/').nth(1).filter(|_| self.is_in_query);
+            self.faults.push((name.is_some(), name.unwrap_or(at).to_owned(), detail.into()));
         }
     }
 

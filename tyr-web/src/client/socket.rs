@@ -22,8 +22,9 @@ use super::calls::offered;
 use crate::api::Site;
 use crate::ask::Ask;
 use crate::identity::Bare;
+use crate::provider::Provided;
 use crate::serve::Visit;
-use crate::sign_in::Credential;
+use crate::sign_in::{Credential, SOCKET_PROTOCOL};
 use crate::{Operation, Problem, Result, extract};
 
 /// A client that takes no message for this long is dropped.
@@ -58,6 +59,7 @@ pub(super) async fn open(request: Parts, upgrade: WebSocketUpgrade) -> Result<Re
     let site = extract::visit(&request)?.site;
     let most = site.limits.body_bytes;
     Ok(upgrade
+        .protocols([SOCKET_PROTOCOL])
         .max_message_size(most)
         .max_frame_size(most)
         .read_buffer_size(4096)
@@ -69,12 +71,16 @@ async fn serve(site: Arc<Site>, request: Parts, socket: WebSocket) {
     let connection =
         Arc::new(Connection { site, request, sink: Mutex::new(sink), ended: Notify::new() });
     // Dropping the set ends every subscription.
+    let mut reviews = tokio::time::interval_at(tokio::time::Instant::now() + REVIEW, REVIEW);
     let (mut tasks, mut running) = (JoinSet::new(), HashMap::<u64, AbortHandle>::new());
     loop {
         let message = tokio::select! {
             message = messages.next() => message,
             () = connection.ended.notified() => return,
-            () = tokio::time::sleep(REVIEW) => {
+            _ = reviews.tick() => {
+                if matches!(connection.present_caller().await, Ok(None)) {
+                    return connection.close().await;
+                }
                 connection.send(Message::Ping(Default::default())).await;
                 continue;
             }
@@ -127,23 +133,64 @@ impl Connection {
         .await;
     }
 
-    /// The user as it is stored now, if the connection was signed in. Once it no longer is, this
-    /// closes the connection and never returns.
-    async fn user(&self) -> Result<Option<Record>> {
-        let Some((accounts, credential)) =
-            self.site.accounts.as_ref().zip(self.request.extensions.get::<Credential>())
-        else {
-            return Ok(None);
-        };
-        if let Some(user) = accounts.resume(*credential).await? {
-            return Ok(Some(user));
+    /// The caller with its user as that is stored now; `None` if it is no longer valid.
+    async fn present_caller(&self) -> Result<Option<Caller>> {
+        let (site, given) = (&self.site, &self.request.extensions);
+        if let Some((accounts, credential)) = site.accounts.as_ref().zip(given.get::<Credential>())
+        {
+            return Ok(accounts
+                .resume(*credential)
+                .await?
+                .as_ref()
+                .map(Caller::of_record)
+                .transpose()?);
         }
+        if let Some((provider, Provided(token))) = site.options.provider.as_ref().zip(given.get()) {
+            return provider.caller(token, &site.db).await;
+        }
+        let Some(caller) = given.get::<Bare>().map(|bare| &bare.0).or(given.get()) else {
+            return Ok(Some(Caller::anonymous()));
+        };
+        if let Some(is_valid) = &site.options.is_valid
+            && !is_valid(caller.clone(), self.request.clone()).await?
+        {
+            return Ok(None);
+        }
+        // A user that was made up for the request has no stored document to look at.
+        let is_stored = |user: &Record| {
+            !user.is_new() && site.db.schema().collections().contains(user.collection())
+        };
+        let Some((key, user)) =
+            caller.record().filter(is_stored).and_then(|user| Some((user.id()?, user)))
+        else {
+            return Ok(Some(caller.clone()));
+        };
+        let stored = tyr_core::__private::trusted(&site.db)
+            .records(user.collection())
+            .by_id(key)
+            .one()
+            .await?;
+        let renewed = |now: Record| {
+            if now.stored() == user.stored() { Ok(caller.clone()) } else { caller.renewed(&now) }
+        };
+        Ok(stored.map(renewed).transpose()?)
+    }
+
+    async fn close(&self) {
         self.send(Message::Close(Some(CloseFrame {
             code: SIGNED_OUT,
             reason: "signed out".into(),
         })))
         .await;
         self.ended.notify_one();
+    }
+
+    /// As `present_caller`. If there is none, this closes the connection and never returns.
+    async fn caller(&self) -> Result<Caller> {
+        if let Some(caller) = self.present_caller().await? {
+            return Ok(caller);
+        }
+        self.close().await;
         std::future::pending().await
     }
 
@@ -163,14 +210,8 @@ impl Connection {
     /// Sends the result and its changes, until the user's own document changes and with it,
     /// perhaps, its rights.
     async fn follow(&self, id: u64, collection: &str, query: &Map<String, Json>) -> Result<()> {
-        let user = self.user().await?;
-        let caller = match &user {
-            Some(user) => Caller::of_record(user)?,
-            None => {
-                let given = &self.request.extensions;
-                given.get::<Bare>().map(|bare| &bare.0).or(given.get()).cloned().unwrap_or_default()
-            }
-        };
+        let caller = self.caller().await?;
+        let user = caller.record();
         let caller = self.site.completed(&self.request, caller).await?;
         let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller));
         let serving = offered(&visit, collection)?;
@@ -191,7 +232,8 @@ impl Connection {
             live.changes.ready_chunks(MAX_DELTAS),
         );
         loop {
-            if self.user().await?.as_ref().map(Record::stored) != user.as_ref().map(Record::stored)
+            if self.caller().await?.record().as_ref().map(Record::stored)
+                != user.as_ref().map(Record::stored)
             {
                 return Ok(());
             }

@@ -60,7 +60,7 @@ impl ModelDef {
         let (shown, of_elements) =
             (&[List, Read, Create, Update][..], &[List, Read, Create, Update, Delete][..]);
         let own = [
-            ("base_filter", filtered, self.base_filters.unused(filtered)),
+            ("base_filter", of_elements, self.base_filters.unused(of_elements)),
             ("override_filter", filtered, self.overrides.unused(filtered)),
             ("validate", written, hooks.validate.unused(written)),
             ("prepare", written, hooks.prepare.unused(written)),
@@ -92,9 +92,22 @@ impl ModelDef {
         self.guard(operation, sub).is_some_and(|rule| rule.holds(who))
     }
 
-    /// `None` if it refuses.
+    /// `None` if it refuses. An operation with no filter of its own has that of reads, which are lists
+    /// where nobody may read. A list with field rules of its own is a view of its own.
     pub(crate) fn base_filter(&self, who: &Who, operation: Operation) -> Option<Filter<Record>> {
-        self.base_filters.last(operation).map_or(Some(Filter::all([])), |filter| filter(who))
+        let inherited = || match operation {
+            Operation::List if self.fields.set_lists_apart() => None,
+            _ if self.guards.last(Operation::Read).is_some_and(Rule::is_possible) => {
+                self.base_filters.last(Operation::Read)
+            }
+            _ => {
+                self.base_filters.last(Operation::Read).or(self.base_filters.last(Operation::List))
+            }
+        };
+        self.base_filters
+            .last(operation)
+            .or_else(inherited)
+            .map_or(Some(Filter::all([])), |filter| filter(who))
     }
 
     pub(crate) fn overridden(
@@ -112,6 +125,56 @@ impl ModelDef {
     /// What the rules give, and for a read what identifies a document and its elements.
     pub(crate) fn fields(&self, who: &Who, operation: Operation) -> Projection {
         self.identified(self.fields.granted(&self.collection, who, operation), operation)
+    }
+
+    /// As `fields`, without the arrays that `who` may write only through their own routes, since
+    /// writing one whole would get round the rules of its elements.
+    pub(crate) fn fields_of_whole(&self, who: &Who, operation: Operation) -> Projection {
+        let is_closed = |sub: &&SubDef| match operation {
+            Operation::Update => sub.limits(
+                who,
+                &[
+                    Operation::List,
+                    Operation::Read,
+                    Operation::Create,
+                    Operation::Update,
+                    Operation::Delete,
+                ],
+            ),
+            Operation::Create => {
+                sub.guards.last(Operation::Create).is_some_and(|rule| !rule.holds(who))
+            }
+            _ => false,
+        };
+        self.subs
+            .iter()
+            .filter(is_closed)
+            .fold(self.fields(who, operation), |open, sub| open.except(&sub.path))
+    }
+
+    /// Whether a document's flags can take a field from `who`, so that no document may be skimmed.
+    pub(crate) fn has_closing_flags(&self, who: &Who, operation: Operation) -> bool {
+        self.hooks.document_flags.is_some()
+            && self.fields.if_closed_by_flags(&self.collection, who, operation).is_some()
+    }
+
+    /// The fields that `who` has in every document.
+    pub(crate) fn certain_fields(&self, who: &Who, operation: Operation) -> Projection {
+        let narrowed = self
+            .hooks
+            .document_flags
+            .as_ref()
+            .and_then(|_| self.fields.if_closed_by_flags(&self.collection, who, operation));
+        narrowed.map_or_else(
+            || self.fields(who, operation),
+            |fields| self.identified(fields, operation),
+        )
+    }
+
+    /// The fields of which `who` sees everything in every document, and so may search by.
+    pub(crate) fn searchable_fields(&self, who: &Who, access: Operation) -> Projection {
+        let sifted = self.subs.iter().filter(|sub| sub.shown_in_parent(who).is_some());
+        sifted.fold(self.certain_fields(who, access), |open, sub| open.except(&sub.path))
     }
 
     /// As `fields`, for whoever passes every rule that can be passed.

@@ -94,6 +94,25 @@ impl Fields {
         self.given(collection, self.answers(operation, |rule| rule.holds(who)))
     }
 
+    /// The fields that `who` has whatever flags a document adds; `None` if those are all that it is granted.
+    pub(crate) fn if_closed_by_flags(
+        &self,
+        collection: &CollectionInfo,
+        who: &Who,
+        operation: Operation,
+    ) -> Option<Projection> {
+        let certain = self.answers(operation, |rule| rule.holds_with_any_flags(who));
+        (certain != self.answers(operation, |rule| rule.holds(who)))
+            .then(|| self.given(collection, certain))
+    }
+
+    /// Whether some field has one rule for lists and another for reads.
+    pub(crate) fn set_lists_apart(&self) -> bool {
+        self.rules.iter().any(|(.., access)| {
+            !access.0[slot(Operation::List)].is(&access.0[slot(Operation::Read)])
+        })
+    }
+
     /// The fields that anyone could have.
     pub(crate) fn possible(&self, collection: &CollectionInfo, operation: Operation) -> Projection {
         self.given(collection, self.answers(operation, Rule::is_possible))

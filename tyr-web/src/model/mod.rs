@@ -137,8 +137,10 @@ impl<T: Collection> Model<T> {
         self
     }
 
-    /// Limits the documents of a list, a read, an update or a delete. A document that is updated
-    /// must be within the filter both before and after. The filter can use closed fields.
+    /// Limits the documents of a list, a read, a create, an update or a delete. One with no filter of
+    /// its own has that of reads, except a list in a model that gives some field another rule for lists.
+    /// A document that is written must be within the filter both before and
+    /// after. The filter can use closed fields.
     pub fn base_filter<W: Into<Within<T>>>(
         mut self,
         operations: impl IntoIterator<Item = Operation>,

@@ -3,12 +3,13 @@
 use std::marker::PhantomData;
 
 use tyr_core::schema::{CollectionInfo, Kind};
-use tyr_core::{AsPath, Collection, Path};
+use tyr_core::{AsPath, Collection, Filter, Path, Record};
 
 use super::{BaseFilter, Operation, PerOperation, Within, erased};
 use crate::{Rule, Who};
 
-/// The rules of the routes of one top-level array of objects, where they differ from its model's.
+/// The rules of one top-level array of objects, where they differ from its model's. A caller whom
+/// they limit writes the array only through its own routes.
 /// The elements' fields have the rules that [`Model::field`](super::Model::field) gives them.
 #[must_use]
 pub struct Sub<T>(pub(super) SubDef, pub(super) PhantomData<fn() -> T>);
@@ -35,7 +36,7 @@ impl<T: Collection> Sub<T> {
         self
     }
 
-    /// Limits the elements. Write the filter as `array.any(|element| ..)`: it is tried on a
+    /// Limits the elements, on every route that shows them. Write the filter as `array.any(|element| ..)`: it is tried on a
     /// document that holds one element and nothing else, and cannot go through a link.
     pub fn base_filter<W: Into<Within<T>>>(
         mut self,
@@ -67,6 +68,36 @@ impl SubDef {
             .filter_map(|field| Path::parse(collection, field.name()).ok())
             .map(Self::new)
             .collect()
+    }
+
+    /// The elements that an operation has; `None` if it is refused. One with no filter of its own has
+    /// that of reads, or else of lists, unless it is a create.
+    pub(crate) fn within(&self, who: &Who, operation: Operation) -> Option<Filter<Record>> {
+        let inherited = [Operation::Read, Operation::List]
+            .into_iter()
+            .filter(|_| operation != Operation::Create);
+        let own =
+            std::iter::once(operation).chain(inherited).find_map(|one| self.base_filters.last(one));
+        own.map_or(Some(Filter::all([])), |filter| filter(who))
+    }
+
+    /// The elements that an operation has under this array's own rules, unless that is all of them.
+    fn limit(&self, who: &Who, operation: Operation) -> Option<Filter<Record>> {
+        let is_admitted = self.guards.last(operation).is_none_or(|rule| rule.holds(who));
+        let filter = self.within(who, operation).filter(|_| is_admitted).unwrap_or(Filter::any([]));
+        (!filter.to_document().is_ok_and(|all| all.is_empty())).then_some(filter)
+    }
+
+    pub(crate) fn limits(&self, who: &Who, operations: &[Operation]) -> bool {
+        operations.iter().any(|one| self.limit(who, *one).is_some())
+    }
+
+    /// The elements that the parent shows, unless that is all: those that both a list and a read have.
+    pub(crate) fn shown_in_parent(&self, who: &Who) -> Option<Filter<Record>> {
+        [Operation::List, Operation::Read]
+            .into_iter()
+            .filter_map(|one| self.limit(who, one))
+            .reduce(|a, b| a & b)
     }
 
     pub(crate) fn name(&self) -> &str {

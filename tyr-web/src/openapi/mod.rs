@@ -1,15 +1,17 @@
 //! An OpenAPI 3.1 document of the routes.
 
 mod schemas;
+mod sign_in;
 
 use axum::extract::OriginalUri;
+use axum::http::Method;
 use axum::http::request::Parts;
 use serde_json::{Value as Json, json};
+use tyr_core::schema::Direction;
 
 use crate::api::Site;
 use crate::endpoint::{Body, Endpoint};
 use crate::model::ModelDef;
-use crate::sign_in::SignInDef;
 use crate::{Dialect, Input, Operation, Result, Rule, batch, extract};
 use schemas::{argument, array, object, of_type, reference};
 
@@ -42,11 +44,12 @@ fn document(site: &Site, base: &str) -> Json {
     }
     let title = site.options.openapi.as_ref().map(|[_, title]| title);
     let mut document = json!({ "openapi": "3.1.0", "info": { "title": title, "version": "1" }, "servers": [{ "url": base }], "paths": paths, "components": { "schemas": schemas } });
-    site.accounts.iter().for_each(|accounts| add_sign_in(&accounts.def, &mut document));
+    sign_in::add(site, &mut document);
     document
 }
 
 fn operation(
+    id: &str,
     tag: &str,
     summary: &str,
     body: Option<Json>,
@@ -54,8 +57,7 @@ fn operation(
     result: &Json,
 ) -> Json {
     let problem = json!({ "description": "A refusal.", "content": { "application/problem+json": { "schema": reference("Problem") } } });
-    let mut operation =
-        json!({ "tags": [tag], "summary": summary, "responses": { "4XX": problem } });
+    let mut operation = json!({ "operationId": id, "tags": [tag], "summary": summary, "responses": { "4XX": problem } });
     for status in successes {
         operation["responses"][status] = json!({ "description": "Done.", "content": { "application/json": { "schema": result } } });
     }
@@ -69,13 +71,17 @@ fn operation(
 fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json {
     let (name, sub) = (model.collection.name(), endpoint.sub.map(|sub| &model.subs[sub]));
     let schema = |suffix: &str| {
-        sub.map_or_else(|| reference(&format!("{name}{suffix}")), |_| of_type("object"))
+        reference(&format!(
+            "{name}{}{suffix}",
+            sub.map(|sub| format!("_{}", sub.name())).unwrap_or_default()
+        ))
     };
     let one_or_many = |one: Json| json!({ "anyOf": [one, array(one.clone())] });
     let is_bulk = endpoint.input == Some(Input::SubBulkUpdate);
     let data = match endpoint.operation {
         Operation::Create => one_or_many(schema("Create")),
         _ if is_bulk => array(schema("Update")),
+        Operation::Upsert => schema("Upsert"),
         _ => schema("Update"),
     };
     let body = match endpoint.body {
@@ -103,9 +109,11 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         (Operation::Create, _) => one_or_many(schema("")),
         (Operation::Count, _) => of_type("integer"),
         (Operation::Distinct, _) => array(json!({})),
-        (Operation::History, _) => array(object(1, &[("changes", array(of_type("object")))])),
-        (Operation::Delete, _) => json!({ "type": ["string", "integer"] }),
-        (Operation::New, _) => of_type("object"),
+        (Operation::History, _) => array(reference("Revision")),
+        (Operation::Delete, _) => sub
+            .map_or_else(|| Some(model.collection.key_type()), |sub| Some(sub.key()?.ty().clone()))
+            .map_or(json!({}), |key| key.json_schema(Direction::ToClient)),
+
         _ => schema(""),
     };
     let successes: &[&str] = match endpoint.operation {
@@ -118,28 +126,63 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         endpoint.operation,
         sub.map_or_else(|| model.collection.label().to_owned(), |sub| sub.path.label())
     );
-    let mut operation = operation(name, &summary, body, successes, &result);
+    let mut operation =
+        operation(&operation_id(model, endpoint), name, &summary, body, successes, &result);
 
     let id = model
         .id_field
         .as_ref()
         .map_or_else(|| model.collection.key_type(), |field| field.ty().clone())
-        .json_schema(tyr_core::schema::Direction::FromClient);
+        .json_schema(Direction::FromClient);
     let in_path = [("id", id), ("subId", of_type("string")), ("field", of_type("string"))]
         .into_iter()
         .filter(|(name, _)| endpoint.path.contains(&format!("{{{name}}}")));
     let in_path = in_path.map(
         |(name, schema)| json!({ "name": name, "in": "path", "required": true, "schema": schema }),
     );
-    operation["parameters"] = in_path
-        .chain(
-            endpoint
-                .parameters
-                .iter()
-                .map(|name| json!({ "name": name, "in": "query", "schema": argument(name) })),
-        )
-        .collect();
+    // Structured arguments are JSON text in a query string.
+    let as_text = endpoint.arguments.iter().map(|name| json!({ "name": name, "in": "query", "schema": of_type("string"), "description": format!("The argument `{name}`, as text or JSON.") }));
+    let plain = endpoint
+        .parameters
+        .iter()
+        .map(|name| json!({ "name": name, "in": "query", "schema": argument(name) }));
+    let is_of_one =
+        matches!(endpoint.operation, Operation::Update | Operation::Upsert | Operation::Delete)
+            || sub.is_some() && endpoint.operation == Operation::Create;
+    let condition = if endpoint.method == Method::GET {
+        Some("If-None-Match")
+    } else {
+        is_of_one.then_some("If-Match")
+    };
+    let condition = condition.map(|name| json!({ "name": name, "in": "header", "schema": of_type("string"), "description": "The `ETag` of an earlier read." }));
+    operation["parameters"] = in_path.chain(as_text).chain(plain).chain(condition).collect();
+    if endpoint.method == Method::GET {
+        operation["responses"]["304"] = json!({ "description": "As it was." });
+    }
     operation
+}
+
+/// Such as `listPost`, `queryListPost` or `updateEachPost_comments`.
+fn operation_id(model: &ModelDef, endpoint: &Endpoint) -> String {
+    let capital = |word: &str| {
+        word.chars()
+            .take(1)
+            .flat_map(char::to_uppercase)
+            .chain(word.chars().skip(1))
+            .collect::<String>()
+    };
+    let verb = match endpoint.input {
+        Some(Input::AdvancedReadFilter) => "First".to_owned(),
+        Some(Input::SubBulkUpdate) => "UpdateEach".to_owned(),
+        _ => format!("{:?}", endpoint.operation),
+    };
+    let verb = match endpoint.body {
+        Body::Arguments(names) if names.contains(&"data") => format!("mutation{verb}"),
+        Body::Arguments(_) => format!("query{verb}"),
+        _ => verb[..1].to_lowercase() + &verb[1..],
+    };
+    let sub = endpoint.sub.map(|sub| format!("_{}", model.subs[sub].name())).unwrap_or_default();
+    format!("{verb}{}{sub}", capital(model.collection.name()))
 }
 
 fn of_batch(site: &Site) -> Json {
@@ -173,48 +216,10 @@ fn of_batch(site: &Site) -> Json {
     );
     operation(
         "batch",
+        "batch",
         "Several operations, each under its own guard",
         Some(array(object(3, &entry))),
         &["200"],
         &array(result),
     )
-}
-
-fn add_sign_in(def: &SignInDef, document: &mut Json) {
-    let (address, password) = (def.address.name(), def.password.name());
-    let credentials = object(
-        2,
-        &[
-            (&address, of_type("string")),
-            (&password, json!({ "type": "string", "format": "password" })),
-        ],
-    );
-    let state = [
-        ("user", json!({ "type": ["object", "null"] })),
-        ("flags", array(of_type("string"))),
-        ("accessToken", of_type("string")),
-    ];
-    for path in def.paths() {
-        let (method, summary, body, status) = match path.rsplit('/').next() {
-            Some("register") => ("post", "Register, and log in", Some(credentials.clone()), "201"),
-            Some("login") => ("post", "Log in with a cookie", Some(credentials.clone()), "200"),
-            Some("token") => ("post", "Get a token", Some(credentials.clone()), "200"),
-            Some("logout") => ("post", "End the cookie or the token", None, "200"),
-            _ => ("get", "Who is signed in", None, "200"),
-        };
-        document["paths"][path][method] =
-            operation("sign-in", summary, body, &[status], &object(2, &state));
-    }
-    let mut schemes =
-        vec![("cookie", json!({ "type": "apiKey", "in": "cookie", "name": "tyr_session" }))];
-    schemes.extend(
-        def.has_tokens().then(|| {
-            ("token", json!({ "type": "http", "scheme": "bearer", "bearerFormat": "JWT" }))
-        }),
-    );
-    document["security"] = [json!({})]
-        .into_iter()
-        .chain(schemes.iter().map(|(name, _)| json!({ *name: [] })))
-        .collect();
-    document["components"]["securitySchemes"] = schemes.into_iter().collect();
 }

@@ -1,8 +1,9 @@
 //! The JSON Schemas that the operations refer to.
 
 use serde_json::{Map, Value as Json, json};
-use tyr_core::Path;
-use tyr_core::schema::Direction;
+use tyr_core::__private::query_path;
+use tyr_core::Projection;
+use tyr_core::schema::{Direction, Kind};
 
 use crate::Operation;
 use crate::model::ModelDef;
@@ -11,52 +12,102 @@ pub(super) fn reference(name: &str) -> Json {
     json!({ "$ref": format!("#/components/schemas/{name}") })
 }
 
-/// A model's three schemas: as it is shown, created and updated. A type that contains itself is
-/// added beside them.
+/// A model's schemas as it is shown, created, updated and upserted, and the first three of each of its
+/// arrays' elements. A type that contains itself is added beside them.
 pub(super) fn of_model(model: &ModelDef, all: &mut Map<String, Json>) {
     let collection = &model.collection;
+    let (key, version) = (collection.key_name(), collection.version_field());
     for (suffix, operations) in [
         ("", [Operation::List, Operation::Read]),
         ("Create", [Operation::Create; 2]),
         ("Update", [Operation::Update; 2]),
+        ("Upsert", [Operation::Create, Operation::Update]),
     ] {
-        let (name, is_shown) = (format!("{}{suffix}", collection.name()), suffix.is_empty());
-        let mut schema = collection.json_schema(if is_shown {
-            Direction::ToClient
-        } else {
-            Direction::FromClient
-        });
-        let open = operations.map(|operation| model.possible_fields(operation));
-        let is_open = |key: &str| {
-            let named = tyr_core::Sort::parse(collection, key).ok();
-            key == collection.key_name()
-                || named
-                    .iter()
-                    .flat_map(|sort| sort.paths())
-                    .any(|path: &Path| open.iter().any(|open| open.overlaps(path)))
+        let name = format!("{}{suffix}", collection.name());
+        let [open, also] = operations.map(|operation| model.possible_fields(operation));
+        let open = open.union(&also);
+        let usage = match suffix {
+            "" => Usage::Shown,
+            "Create" => Usage::Whole,
+            _ => Usage::Partial,
         };
-        schema["properties"]
-            .as_object_mut()
-            .into_iter()
-            .for_each(|fields| fields.retain(|key, _| is_open(key)));
-        schema["required"].as_array_mut().into_iter().for_each(|keys| {
-            keys.retain(|key| suffix == "Create" && key.as_str().is_some_and(is_open))
-        });
-        loosen(&mut schema, &name, is_shown);
-        let Some(whole) = schema.as_object_mut() else { continue };
+        let mut schema =
+            of_fields(&if suffix == "Update" { open } else { open.and(key) }, &name, usage, all);
+        if usage == Usage::Shown {
+            schema["properties"]["_permissions"] = reference("Permissions");
+        }
+        if suffix == "Upsert" {
+            schema["properties"][key] = collection.key_type().json_schema(Direction::FromClient);
+        }
+        if let Some(version) = version.filter(|_| usage == Usage::Partial) {
+            schema["properties"][version.name()] = json!({ "type": ["integer", "string"], "description": "The version that was read. A stale one is refused." });
+        }
+        for sub in model.subs.iter().filter(|_| suffix != "Upsert") {
+            let array = &schema["properties"][sub.name()];
+            let mut element = array
+                .get("items")
+                .or(array["anyOf"][0].get("items"))
+                .cloned()
+                .unwrap_or(of_type("object"));
+            let generated = sub
+                .key()
+                .filter(|key| matches!(key.ty().kind(), Kind::ObjectId | Kind::Uuid))
+                .and_then(|key| key.steps().pop());
+            if let Some(required) = element.get_mut("required").and_then(Json::as_array_mut) {
+                required.retain(|name| name.as_str() != generated.as_deref());
+            }
+            all.insert(format!("{}_{}{suffix}", collection.name(), sub.name()), element);
+        }
+        all.insert(name, schema);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Usage {
+    Shown,
+    /// A new document.
+    Whole,
+    /// Some new values.
+    Partial,
+}
+
+/// The schema of these fields of their collection, which is to be called `name`.
+pub(super) fn of_fields(
+    open: &Projection,
+    name: &str,
+    usage: Usage,
+    all: &mut Map<String, Json>,
+) -> Json {
+    let collection = open.collection();
+    let mut schema = collection.json_schema(if usage == Usage::Shown {
+        Direction::ToClient
+    } else {
+        Direction::FromClient
+    });
+    let is_open = |key: &str| query_path(collection, key).is_ok_and(|path| open.overlaps(&path));
+    schema["properties"]
+        .as_object_mut()
+        .into_iter()
+        .for_each(|fields| fields.retain(|key, _| is_open(key)));
+    schema["required"]
+        .as_array_mut()
+        .into_iter()
+        .for_each(|keys| keys.retain(|key| key.as_str().is_some_and(is_open)));
+    loosen(&mut schema, name, usage);
+    if let Some(whole) = schema.as_object_mut() {
         whole.remove("$schema");
         let definitions =
             whole.remove("$defs").and_then(|all| all.as_object().cloned()).unwrap_or_default();
         all.extend(
             definitions.into_iter().map(|(inner, schema)| (format!("{name}.{inner}"), schema)),
         );
-        all.insert(name, schema);
     }
+    schema
 }
 
 /// Rules and `select` can drop any field, hooks and includes can add one, and a link can be
 /// populated. On the way in, unknown fields are dropped instead of refused.
-fn loosen(schema: &mut Json, owner: &str, is_shown: bool) {
+fn loosen(schema: &mut Json, owner: &str, usage: Usage) {
     let Some(keywords) = schema.as_object_mut() else { return };
     if let Some(inner) =
         keywords.get("$ref").and_then(Json::as_str).and_then(|path| path.strip_prefix("#/$defs/"))
@@ -64,36 +115,40 @@ fn loosen(schema: &mut Json, owner: &str, is_shown: bool) {
         keywords["$ref"] = reference(&format!("{owner}.{inner}"))["$ref"].take();
     }
     keywords.retain(|key, value| {
-        !(key == "additionalProperties" && *value == false || is_shown && key == "required")
+        !(key == "additionalProperties" && *value == false
+            || usage != Usage::Whole && key == "required")
     });
+    // Generators take a field with a default for one that is always there.
+    if let Some(default) = keywords.remove("default").filter(|_| usage != Usage::Partial) {
+        keywords.insert("x-default".to_owned(), default);
+    }
     for (key, value) in keywords.iter_mut() {
         match (key.as_str(), value) {
             ("properties" | "$defs", Json::Object(named)) => {
-                named.values_mut().for_each(|one| loosen(one, owner, is_shown))
+                named.values_mut().for_each(|one| loosen(one, owner, usage))
             }
             ("anyOf" | "prefixItems", Json::Array(list)) => {
-                list.iter_mut().for_each(|one| loosen(one, owner, is_shown))
+                list.iter_mut().for_each(|one| loosen(one, owner, usage))
             }
-            ("items" | "additionalProperties", one) => loosen(one, owner, is_shown),
+            ("items" | "additionalProperties", one) => loosen(one, owner, usage),
             _ => {}
         }
     }
-    if is_shown && keywords.contains_key("x-link") {
-        *schema = json!({ "anyOf": [schema.take(), { "type": "object" }] });
+    if usage == Usage::Shown && keywords.contains_key("x-link") {
+        *schema = json!({ "anyOf": [schema.take(), of_type("object")] });
     }
 }
 
 /// One argument of a body, or one parameter of a query.
 pub(super) fn argument(name: &str) -> Json {
-    let (text, object, flag) =
-        (json!({ "type": "string" }), json!({ "type": "object" }), json!({ "type": "boolean" }));
+    let (text, object, flag) = (of_type("string"), of_type("object"), of_type("boolean"));
     let one_or_many = |one: Json| json!({ "anyOf": [one, { "type": "array", "items": one }] });
     let access = json!({ "enum": ["list", "read"] });
     match name {
         "skip" | "page" => json!({ "type": "integer", "minimum": 0 }),
         "limit" | "page_size" | "pageSize" => json!({ "type": "integer", "minimum": 1 }),
         "filter" => {
-            json!({ "type": "object", "description": "A MongoDB filter on fields that the caller can see." })
+            json!({ "type": "object", "additionalProperties": true, "description": "A MongoDB filter on fields that the caller can see." })
         }
         "select" => {
             json!({ "anyOf": [text, { "type": "array", "items": text }, { "type": "object", "additionalProperties": { "enum": [1, -1] } }] })
@@ -134,8 +189,13 @@ pub(super) fn object(required: usize, properties: &[(&str, Json)]) -> Json {
     json!({ "type": "object", "required": names, "properties": Map::from_iter(properties.iter().map(|(name, schema)| ((*name).to_owned(), schema.clone()))) })
 }
 
+/// Generators take an object that says nothing of its keys to have none.
 pub(super) fn of_type(name: &str) -> Json {
-    json!({ "type": name })
+    if name == "object" {
+        json!({ "type": name, "additionalProperties": true })
+    } else {
+        json!({ "type": name })
+    }
 }
 
 pub(super) fn array(items: Json) -> Json {
@@ -159,5 +219,25 @@ pub(super) fn shared() -> Map<String, Json> {
         count("totalPages"),
         flag("hasNextPage"),
     ];
-    Map::from_iter([("Problem".to_owned(), problem), ("ListMeta".to_owned(), object(6, &meta))])
+    let optional_text = |key| (key, json!({ "type": ["string", "null"] }));
+    let change =
+        object(2, &[text("path"), text("label"), ("before", json!({})), ("after", json!({}))]);
+    let revision = object(
+        1,
+        &[
+            ("changes", array(change)),
+            optional_text("at"),
+            optional_text("author"),
+            optional_text("comment"),
+        ],
+    );
+    let mut permissions = object(2, &[("_view", of_type("object")), ("_edit", of_type("object"))]);
+    permissions["additionalProperties"] = true.into();
+    let all = [
+        ("Problem", problem),
+        ("ListMeta", object(6, &meta)),
+        ("Revision", revision),
+        ("Permissions", permissions),
+    ];
+    all.into_iter().map(|(name, schema)| (name.to_owned(), schema)).collect()
 }

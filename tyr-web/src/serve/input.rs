@@ -1,6 +1,5 @@
 //! A client's data, without what it may not write.
 
-use axum::http::StatusCode;
 use serde_json::{Map, Value as Json};
 use tyr_core::__private::{UNALIGNED, from_json, trace_sent};
 use tyr_core::bson::Bson;
@@ -9,7 +8,7 @@ use tyr_core::{Path, Projection, Record, to_json};
 
 use super::show::put;
 use crate::Result;
-use crate::problem::{Problem, pointer_to};
+use crate::problem::Problem;
 
 /// The top-level values of `data` that `open` has any of. Inside each, what is closed is as
 /// `record` has it. A key with dots in it sets part of a field.
@@ -82,9 +81,8 @@ pub(super) fn keep(at: &Path, open: &Projection, given: &Json, old: &Json) -> Re
                 old.as_array().map_or(&[][..], Vec::as_slice),
             );
             let origins = origins(&each, open, items, old).ok_or_else(|| {
-                let detail = format!("{} {UNALIGNED}", at.label());
-                Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
-                    .at_pointer(pointer_to(&at.name()), detail)
+                Problem::refused_at(&at.name(), format!("{} {UNALIGNED}", at.label()))
+                    .coded("ambiguous")
             })?;
             let kept = items.iter().zip(origins).map(|(item, origin)| {
                 keep(&each, open, item, origin.map_or(&Json::Null, |at| &old[at]))

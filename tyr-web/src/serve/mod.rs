@@ -1,10 +1,17 @@
 //! Carrying out an operation. HTTP routes, batches, sub-queries and live queries all come here.
 
+mod addresses;
+mod answer;
+mod distinct;
+mod filter;
 mod history;
 mod include;
 mod input;
+mod links;
+mod permissions;
 mod query;
 mod read;
+mod retry;
 mod show;
 mod sub;
 mod values;
@@ -19,7 +26,9 @@ use tyr_core::schema::CollectionInfo;
 use tyr_core::secure::Action;
 use tyr_core::{Db, Filter, KeyValue, Path, QueryError, Record};
 
+pub(crate) use addresses::in_any_case;
 pub(crate) use input::permitted_data;
+pub(crate) use retry::Turns;
 
 use crate::api::Site;
 use crate::ask::Ask;
@@ -55,6 +64,12 @@ impl Visit {
             who,
             sub_queries: AtomicUsize::new(0),
         }
+    }
+
+    /// Starts the limits afresh, for another operation.
+    pub(crate) fn renew(&self) {
+        self.budget.renew();
+        self.sub_queries.store(0, std::sync::atomic::Ordering::Relaxed);
     }
 
     pub(crate) fn db(&self, purpose: Purpose) -> Db {
@@ -95,15 +110,18 @@ impl<'a> Serving<'a> {
         [id, sub_id, field]: Parameters,
         query: &str,
         body: &Json,
+        if_match: Option<String>,
     ) -> Result<Reply> {
         let site = &self.visit.site;
         let ask = Ask {
             id,
             sub_id,
             field,
+            if_match,
             ..Ask::parse(endpoint, query, body, &site.limits, site.dialect)?
         };
-        self.model.check_schemas(endpoint.input, body)?;
+        self.model
+            .check_schemas(endpoint.input.or(endpoint.twin.filter(|_| !body.is_null())), body)?;
         self.model
             .check_schemas(endpoint.input.and_then(crate::Input::of_data), &ask.data)
             .map_err(|problem| problem.under(ask.data_at))?;
@@ -146,6 +164,13 @@ impl<'a> Serving<'a> {
             .base_filter(&self.visit.who, operation)
             .map(drop)
             .ok_or_else(|| Problem::of(StatusCode::FORBIDDEN))
+    }
+
+    /// The rules under which the caller can read documents at all, the wider first.
+    fn accesses(self) -> impl Iterator<Item = Operation> {
+        [Operation::Read, Operation::List]
+            .into_iter()
+            .filter(move |one| self.admit(*one, None).and(self.reach(*one)).is_ok())
     }
 
     pub(crate) fn collection(self) -> &'a CollectionInfo {

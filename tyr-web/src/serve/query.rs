@@ -1,6 +1,7 @@
 //! A client's filter, sort and select, held to the fields that it can see.
 
 use serde_json::json;
+use tyr_core::__private::query_path;
 use tyr_core::{Filter, Path, Projection, Record, Sort};
 
 use super::Serving;
@@ -14,7 +15,7 @@ impl Serving<'_> {
         let is_open = |(at, hop): (usize, &Path)| match self.visit.on(hop.collection()) {
             Some(other) => {
                 (at == 0 || other.admit(access, None).is_ok())
-                    && other.model.fields(who, access).includes(hop)
+                    && other.model.searchable_fields(who, access).includes(hop)
             }
             None => hop.collection().is_static(),
         };
@@ -23,7 +24,7 @@ impl Serving<'_> {
             && hops.iter().enumerate().all(is_open)
     }
 
-    fn require_seen<'p>(
+    pub(super) fn require_seen<'p>(
         self,
         access: Operation,
         paths: impl IntoIterator<Item = &'p Path>,
@@ -37,28 +38,23 @@ impl Serving<'_> {
 
     pub(super) fn seen_path(self, access: Operation, text: &str, at: &str) -> Result<Path> {
         let path =
-            Path::parse(self.collection(), text).map_err(|error| Problem::unparsed(at, &error))?;
+            query_path(self.collection(), text).map_err(|error| Problem::unparsed(at, &error))?;
         if path.collection() != self.collection() || path.hops().len() > 1 {
             return Err(Problem::bad(at, format!("`{text}` is not stored in the document")));
         }
         self.require_seen(access, [&path], at).map(|()| path)
     }
 
-    pub(super) async fn parsed_filter(
-        self,
-        access: Operation,
-        filter: serde_json::Value,
-    ) -> Result<Filter<Record>> {
-        let filter = self.visit.resolved(filter, "#/filter").await?;
-        let filter = Filter::parse(self.collection(), &filter)
-            .map_err(|error| Problem::unparsed("#/filter", &error))?;
-        self.require_seen(access, &filter.paths().unwrap_or_default(), "#/filter").map(|()| filter)
-    }
-
     /// The documents asked for by id or by filter, as the application rewrites that.
     pub(crate) async fn filter(self, access: Operation, ask: &Ask) -> Result<Filter<Record>> {
         let filter = match (&ask.id, &ask.filter) {
             (Some(id), _) => self.having_id(id),
+            (None, _) if let Some(filter) = &ask.typed.filter => {
+                let paths = filter
+                    .paths()
+                    .ok_or_else(|| Problem::internal("a service takes no raw filter"))?;
+                self.require_seen(access, &paths, "#/filter").map(|()| filter.clone())?
+            }
             (None, Some(filter)) => self.parsed_filter(access, filter.clone()).await?,
             (None, None) => self
                 .model
@@ -88,10 +84,15 @@ impl Serving<'_> {
             Sort::parse(self.collection(), text)
                 .map_err(|error| Problem::unparsed("#/sort", &error))
         };
-        let asked = parse(&ask.sort.join(" "))?;
+        let asked = ask.typed.sort.clone().map_or_else(|| parse(&ask.sort.join(" ")), Ok)?;
         self.require_seen(access, asked.paths(), "#/sort")?;
-        let sort =
-            self.model.defaults.sort.clone().filter(|_| ask.sort.is_empty()).unwrap_or(asked);
+        let sort = self
+            .model
+            .defaults
+            .sort
+            .clone()
+            .filter(|_| asked.paths().next().is_none())
+            .unwrap_or(asked);
         // An index on the field and the key serves only if the two run the same way.
         let sign = if ask.sort.last().is_some_and(|last| last.starts_with('-')) { "-" } else { "" };
         Ok(if self.model.is_data() {

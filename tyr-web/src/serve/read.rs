@@ -1,4 +1,4 @@
-//! Lists, reads, counts and distinct values.
+//! Lists, reads and counts.
 
 use std::future::IntoFuture;
 
@@ -6,10 +6,10 @@ use axum::http::StatusCode;
 use futures_util::future::{OptionFuture, join};
 use tyr_core::action::Records;
 use tyr_core::secure::Action;
-use tyr_core::{Filter, Path, Record};
+use tyr_core::{Filter, Record};
 
 use super::Serving;
-use super::show::Showing;
+use super::show::{Showing, Shown};
 use crate::ask::Ask;
 use crate::policy::Purpose;
 use crate::reply::{Data, Item, Meta, Reply};
@@ -25,7 +25,7 @@ impl<'a> Serving<'a> {
         let (sort, (skip, limit)) = (self.sort(Operation::List, ask)?, self.window(ask));
         self.reach(Operation::List)?;
         let showing = self.showing(ask, Operation::List, Operation::List)?;
-        Ok((showing.query(None).filter(filter).sort(sort).skip(skip).limit(limit), showing))
+        Ok((showing.query().filter(filter).sort(sort).skip(skip).limit(limit), showing))
     }
 
     pub(super) async fn list(self, ask: Ask) -> Result<Reply> {
@@ -67,16 +67,16 @@ impl<'a> Serving<'a> {
             self.admit(Operation::List, None)?;
             found = self.first(&ask, Operation::List).await;
         }
-        found.map(|item| Reply::of(Data::One(item)))
+        found.map(Shown::into_reply)
     }
 
-    async fn first(self, ask: &Ask, access: Operation) -> Result<Item> {
+    async fn first(self, ask: &Ask, access: Operation) -> Result<Shown> {
         let (filter, sort) = (self.filter(access, ask).await?, self.sort(access, ask)?);
         self.reach(access)?;
-        let showing = self.showing(ask, access, Operation::Read)?;
-        let query = showing.query(None).filter(filter);
+        let showing = self.showing(ask, access, Operation::Read)?.tagged(true);
+        let query = showing.query().filter(filter);
         let query = if ask.id.is_some() { query } else { query.sort(sort) };
-        showing.items(query.limit(1).await?).await?.pop().ok_or_else(Problem::not_found)
+        showing.shown(query.limit(1).await?).await?.pop().ok_or_else(Problem::not_found)
     }
 
     /// A query under one guard, and the base filter and fields of `access`.
@@ -92,31 +92,6 @@ impl<'a> Serving<'a> {
         Ok(Reply::value(
             self.skimming(Operation::Count, Operation::List).filter(filter).count().await?,
         ))
-    }
-
-    pub(super) async fn distinct(self, ask: Ask) -> Result<Reply> {
-        let filter = self.filter(Operation::Read, &ask).await?;
-        self.reach(Operation::Read)?;
-        let unreadable = |_| {
-            Problem::of(StatusCode::FORBIDDEN)
-                .at_parameter("field", "is not a field that you can see")
-        };
-        let path: Path = self
-            .seen_path(Operation::Read, ask.field.as_deref().unwrap_or_default(), "")
-            .map_err(unreadable)?;
-        let ty = path
-            .ty()
-            .element()
-            .filter(|_| !matches!(path.ty().kind(), tyr_core::schema::Kind::Map { .. }))
-            .unwrap_or(path.ty());
-        let values = self
-            .skimming(Operation::Distinct, Operation::Read)
-            .filter(filter)
-            .distinct(&path)
-            .await?;
-        let shown =
-            values.iter().map(|value| Item::Edited(tyr_core::__private::shown_as(ty, value)));
-        Ok(Reply::of(Data::Many(shown.collect())))
     }
 
     pub(super) fn blank(self) -> Result<Reply> {

@@ -5,14 +5,15 @@ use std::borrow::Cow;
 use serde_json::{Map, Value as Json};
 use tyr_core::action::Records;
 use tyr_core::secure::Action;
-use tyr_core::{KeyValue, Path, Projection, Record};
+use tyr_core::{Path, Projection, Record};
 
 use super::Serving;
 use super::values::value_at;
 use crate::ask::{Ask, Populate};
+use crate::etag;
 use crate::policy::{Judged, Purpose, Route};
-use crate::reply::{Item, UNASKED};
-use crate::{Flag, Operation, Problem, Result};
+use crate::reply::{Data, Item, Reply, UNASKED};
+use crate::{Operation, Problem, Result};
 
 pub(crate) struct Showing<'a> {
     serving: Serving<'a>,
@@ -26,6 +27,20 @@ pub(crate) struct Showing<'a> {
     /// Set unless documents are skimmed.
     judged: Option<Judged>,
     populating: Vec<Records>,
+    /// All that the caller sees is read, for the entity tag, and `selected` applies afterwards.
+    is_tagged: bool,
+}
+
+/// A document of an answer, with its state if that was asked for.
+pub(super) struct Shown {
+    pub(super) item: Item,
+    pub(super) state: Option<String>,
+}
+
+impl Shown {
+    pub(super) fn into_reply(self) -> Reply {
+        Reply { state: self.state, ..Reply::of(Data::One(self.item)) }
+    }
 }
 
 impl<'a> Serving<'a> {
@@ -39,8 +54,13 @@ impl<'a> Serving<'a> {
         let with_permissions = ask.options.permissions.unwrap_or(!is_list)
             && !ask.options.bare
             && !self.model.is_data();
-        let skim = ask.options.skim.unwrap_or(is_list) && !with_permissions;
+        let skim = ask.options.skim.unwrap_or(is_list)
+            && !with_permissions
+            && !self.model.has_closing_flags(&self.visit.who, access);
         let mut selected = match (&ask.select, &self.model.defaults.select) {
+            _ if let Some(fields) = &ask.typed.select => {
+                fields.clone().and(self.collection().key_name())
+            }
             (None, Some(default)) if matches!(operation, Operation::List | Operation::Read) => {
                 default.clone().and(self.collection().key_name())
             }
@@ -60,6 +80,7 @@ impl<'a> Serving<'a> {
             with_permissions,
             judged,
             populating,
+            is_tagged: false,
         })
     }
 
@@ -133,22 +154,54 @@ impl<'a> Serving<'a> {
 
 impl Showing<'_> {
     /// The query to add a filter to. `written` puts those documents in place of the base filter.
-    pub(super) fn query(&self, written: Option<Vec<KeyValue>>) -> Records {
+    /// A skimmed document lacks what its flags open, so it cannot stand for the whole.
+    pub(super) fn tagged(self, is_wanted: bool) -> Self {
+        let is_whole = self.judged.is_some() || self.serving.model.hooks.document_flags.is_none();
+        Self { is_tagged: is_wanted && is_whole, ..self }
+    }
+
+    /// The query to add a filter to.
+    pub(super) fn query(&self) -> Records {
+        self.query_on(self.serving.route(Action::Read, self.access))
+    }
+
+    pub(super) fn query_on(&self, route: Route) -> Records {
         let Self { serving, access, judged, .. } = self;
-        let route = Route { written, ..serving.route(Action::Read, *access) };
         let purpose = Purpose {
             judged: judged.clone(),
             ..Purpose::reading(*access, judged.is_none()).on(route)
         };
+        let asked = if self.is_tagged {
+            Projection::all(serving.collection())
+        } else {
+            self.selected.clone()
+        };
         // The guard hides stored values. This keeps the defaults of closed fields out too.
         let shown = match judged {
-            Some(_) => self.selected.clone(),
-            None => self
-                .selected
-                .clone()
-                .intersection(&serving.model.fields(&serving.visit.who, *access)),
+            Some(_) => asked,
+            None => asked.intersection(&serving.model.fields(&serving.visit.who, *access)),
         };
         serving.visit.db(purpose).records(serving.collection()).select(&shown)
+    }
+
+    /// Of a record that is not populated yet.
+    pub(super) fn state_of(&self, record: &Record) -> Result<String> {
+        Ok(etag::digest(&self.serving.visit.budget.bytes(record)?))
+    }
+
+    pub(super) async fn shown(&self, mut records: Vec<Record>) -> Result<Vec<Shown>> {
+        let states = records
+            .iter()
+            .map(|record| self.is_tagged.then(|| self.state_of(record)).transpose())
+            .collect::<Result<Vec<_>>>()?;
+        records.iter_mut().try_for_each(|record| record.narrow(&self.selected))?;
+        Ok(self
+            .items(records)
+            .await?
+            .into_iter()
+            .zip(states)
+            .map(|(item, state)| Shown { item, state })
+            .collect())
     }
 
     pub(crate) async fn items(&self, mut records: Vec<Record>) -> Result<Vec<Item>> {
@@ -167,14 +220,24 @@ impl Showing<'_> {
         }
         let (decorators, mut items) =
             (model.hooks.decorate.all(self.operation), Vec::with_capacity(records.len()));
-        for mut record in records {
-            let flags = self.judged.as_ref().map(|judged| judged.take(&record));
-            if let Some(flags) = &flags {
-                record.narrow(&model.fields(&visit.who.with(flags), self.access))?;
+        let flags = Vec::from_iter(records.iter().map(|record| {
+            self.judged.as_ref().map(|judged| judged.take(record)).unwrap_or_default()
+        }));
+        let mut permissions = match self.with_permissions {
+            true => self.serving.permissions(self.access, &records, &flags).await?,
+            false => Vec::new(),
+        }
+        .into_iter();
+        let unasked =
+            (!self.ask.options.bare && !model.is_data()).then(|| Cow::Borrowed(&*UNASKED));
+        for (mut record, flags) in records.into_iter().zip(flags) {
+            if self.judged.is_some() {
+                record.narrow(&model.fields(&visit.who.with(&flags), self.access))?;
             }
-            let flags = flags.unwrap_or_default();
-            let item =
-                Item::Plain { record: Box::new(record), permissions: self.permissions(&flags) };
+            let item = Item::Plain {
+                record: Box::new(record),
+                permissions: permissions.next().map(Cow::Owned).or_else(|| unasked.clone()),
+            };
             if decorators.is_empty() && joins.is_empty() && self.ask.copies.is_empty() {
                 items.push(item);
                 continue;
@@ -193,34 +256,6 @@ impl Showing<'_> {
             items.push(Item::Edited(json));
         }
         Ok(items)
-    }
-
-    fn permissions(&self, flags: &[Flag]) -> Option<Cow<'static, Json>> {
-        let Serving { visit, model } = self.serving;
-        if !self.with_permissions {
-            return (!self.ask.options.bare && !model.is_data()).then(|| Cow::Borrowed(&*UNASKED));
-        }
-        let mut all: Map<_, _> =
-            flags.iter().map(|flag| (flag.name().to_owned(), true.into())).collect();
-        for (key, operation) in [("_view", Operation::Read), ("_edit", Operation::Update)] {
-            let open = model.fields(&visit.who.with(flags), operation);
-            let usable = model.collection.fields().iter().filter(|field| {
-                let is_exposed = if operation == Operation::Read {
-                    field.exposure().is_readable()
-                } else {
-                    field.exposure().is_writable()
-                };
-                is_exposed
-                    && field.name() != model.collection.key_name()
-                    && Path::parse(&model.collection, field.name())
-                        .is_ok_and(|path| open.overlaps(&path))
-            });
-            all.insert(
-                key.to_owned(),
-                Json::Object(usable.map(|field| (field.name().to_owned(), true.into())).collect()),
-            );
-        }
-        Some(Cow::Owned(all.into()))
     }
 
     /// Copies what is populated at `source`, and leaves its ids there.
@@ -250,6 +285,13 @@ impl Showing<'_> {
 /// Sets the value at a dotted path, making objects on the way. Past eight, the rest is one key.
 pub(super) fn put(json: &mut Json, path: &str, value: Json) {
     let slot = path.splitn(8, '.').fold(json, |holder, key| {
+        let index = key
+            .parse()
+            .ok()
+            .filter(|index: &usize| holder.as_array().is_some_and(|items| *index < items.len()));
+        if let Some(index) = index {
+            return &mut holder[index];
+        }
         if !holder.is_object() {
             *holder = Map::new().into();
         }

@@ -2,6 +2,7 @@
 
 use axum::http::StatusCode;
 use serde_json::{Value as Json, json};
+use std::collections::{HashMap, HashSet};
 use tyr_core::bson::oid::ObjectId;
 use tyr_core::bson::{Bson, Uuid, doc};
 use tyr_core::schema::Kind;
@@ -9,7 +10,7 @@ use tyr_core::secure::Action;
 use tyr_core::{Filter, KeyValue, Path, Projection, Record};
 
 use super::write::Draft;
-use super::{Serving, having_keys, input};
+use super::{Serving, input};
 use crate::ask::{Ask, Populate, id_text};
 use crate::model::SubDef;
 use crate::policy::{Purpose, Route};
@@ -26,21 +27,22 @@ struct Array<'a> {
 impl Serving<'_> {
     pub(super) async fn sub(self, index: usize, operation: Operation, ask: Ask) -> Result<Reply> {
         let array = Array { serving: self, index, def: &self.model.subs[index] };
-        let within = array.within(operation).ok_or_else(|| Problem::of(StatusCode::FORBIDDEN))?;
+        let within = array
+            .def
+            .within(&self.visit.who, operation)
+            .ok_or_else(|| Problem::of(StatusCode::FORBIDDEN))?;
         let one = |mut all: Vec<Json>| all.pop().map(Reply::value).ok_or_else(Problem::not_found);
         let many = |all: Vec<Json>| Vec::from_iter(all.into_iter().map(Item::Edited));
         match operation {
-            Operation::List => {
-                Ok(Reply::of(Data::Many(many(array.read(&ask, operation, within).await?))))
-            }
-            Operation::Read => one(array.read(&ask, operation, within).await?),
+            Operation::List => Ok(Reply::of(Data::Many(many(array.read(&ask, operation).await?)))),
+            Operation::Read => one(array.read(&ask, operation).await?),
             Operation::Create => {
-                let (key, _) = array.write(&ask, operation, within).await?;
+                let (key, _) = array.write(&ask, operation, &within).await?;
                 Ok(Reply::created(many(array.written(key, None).await?)))
             }
-            Operation::Delete => one(array.write(&ask, operation, within).await?.1),
+            Operation::Delete => one(array.write(&ask, operation, &within).await?.1),
             _ => {
-                let (key, ids) = array.write(&ask, operation, within).await?;
+                let (key, ids) = array.write(&ask, operation, &within).await?;
                 let mut all = array.written(key, Some(&ids)).await?;
                 Ok(if ask.sub_id.is_some() {
                     Reply::value(all.pop().unwrap_or(json!({ array.key_name(): ids.first() })))
@@ -53,13 +55,6 @@ impl Serving<'_> {
 }
 
 impl Array<'_> {
-    fn within(self, operation: Operation) -> Option<Filter<Record>> {
-        self.def
-            .base_filters
-            .last(operation)
-            .map_or(Some(Filter::all([])), |filter| filter(&self.serving.visit.who))
-    }
-
     fn key_name(self) -> String {
         self.def.key().and_then(|key| key.steps().pop()).unwrap_or_default()
     }
@@ -77,64 +72,32 @@ impl Array<'_> {
     }
 
     fn shown(self, record: &Record) -> Result<Vec<Json>> {
-        Ok(self.serving.visit.budget.json(record)?[self.def.name()]
-            .as_array()
-            .cloned()
-            .unwrap_or_default())
+        // Populating can multiply it, so it is first measured against the limit.
+        self.serving.visit.budget.bytes(record)?;
+        Ok(match record.to_client()?[self.def.name()].take() {
+            Json::Array(elements) => elements,
+            _ => Vec::new(),
+        })
     }
 
-    /// The elements that the caller sees of the one parent that `query` finds. The base filter can
-    /// use closed fields, so it is tried on the stored array, and that must be the one that was read.
-    async fn visible(
-        self,
-        query: tyr_core::action::Records,
-        within: &Filter<Record>,
-    ) -> Result<Option<(Record, Vec<bool>)>> {
-        let is_limited = within.paths().is_none_or(|paths| !paths.is_empty());
-        let stored = async |key| {
-            let only = Projection::none(self.serving.collection()).and(&self.def.path);
-            self.serving
-                .trusted()
-                .records(self.serving.collection())
-                .by_id(key)
-                .select(&only)
-                .one()
-                .await
-        };
-        for _ in 0..8 {
-            let Some((key, record)) =
-                query.clone().one().await?.and_then(|record| Some((record.id()?, record)))
-            else {
-                return Ok(None);
-            };
-            if !is_limited {
-                let passing = self.passing(&record, within)?;
-                return Ok(Some((record, passing)));
-            }
-            let (before, record, after) = (
-                stored(key.clone()).await?,
-                query.clone().by_id(key.clone()).one().await?,
-                stored(key).await?,
-            );
-            if let (Some(before), Some(record), Some(after)) = (before, record, after)
-                && before.stored() == after.stored()
-            {
-                return Ok(Some((record, self.passing(&before, within)?)));
-            }
-        }
-        Err(Problem::new(StatusCode::CONFLICT, "the document keeps changing; ask again"))
-    }
-
-    async fn read(
-        self,
-        ask: &Ask,
-        operation: Operation,
-        within: Filter<Record>,
-    ) -> Result<Vec<Json>> {
+    async fn read(self, ask: &Ask, operation: Operation) -> Result<Vec<Json>> {
         let (serving, name) = (self.serving, self.def.name());
         let asked = match ask.filter.as_ref().filter(|filter| **filter != json!({})) {
             Some(filter) => {
-                serving.parsed_filter(operation, json!({ name: { "$elemMatch": filter } })).await?
+                // It is tried on the elements as they are shown, so those that are hidden do not matter.
+                let filter =
+                    serving.unchecked_filter(json!({ name: { "$elemMatch": filter } })).await?;
+                let open = serving.model.fields(&serving.visit.who, operation);
+                let is_hidden = |path: &Path| {
+                    !(open.includes(path) && path.is_shown_to_clients() && path.hops().len() == 1)
+                };
+                if let Some(path) = filter.paths().unwrap_or_default().into_iter().find(is_hidden) {
+                    return Err(Problem::bad(
+                        "#/filter",
+                        format!("`{path}` is not a field that you can see"),
+                    ));
+                }
+                filter
             }
             None => Filter::all([]),
         };
@@ -155,8 +118,10 @@ impl Array<'_> {
             .db(Purpose::reading(Operation::Read, false).on(self.route(Action::Read, operation)));
         let parent =
             serving.filter(Operation::Read, &Ask { id: ask.id.clone(), ..Ask::default() }).await?;
-        let (mut record, passing) = self
-            .visible(db.records(serving.collection()).filter(parent), &within)
+        let mut record = db
+            .records(serving.collection())
+            .filter(parent)
+            .one()
             .await?
             .ok_or_else(Problem::not_found)?;
         let matching = self.passing(&record, &asked)?;
@@ -164,39 +129,28 @@ impl Array<'_> {
             query.fill(std::slice::from_mut(&mut record)).await?;
         }
         record.narrow(&selected.without_minimal())?;
-        let is_asked =
-            |one: &Json| ask.sub_id.is_none() || id_text(&one[self.key_name()]) == ask.sub_id;
-        let all = self.shown(&record)?.into_iter().zip(passing.into_iter().zip(matching));
-        Ok(all
-            .filter(|(one, passes)| *passes == (true, true) && is_asked(one))
-            .map(|(one, _)| one)
-            .collect())
+        let key = self.key_name();
+        let is_asked = |one: &Json| ask.sub_id.is_none() || id_text(&one[&key]) == ask.sub_id;
+        let all = self.shown(&record)?.into_iter().zip(matching);
+        Ok(all.filter(|(one, passes)| *passes && is_asked(one)).map(|(one, _)| one).collect())
     }
 
     /// The elements with these ids, or else all, that the caller may read after its write.
     async fn written(self, key: KeyValue, ids: Option<&[Json]>) -> Result<Vec<Json>> {
         let serving = self.serving;
-        let route =
-            Route { written: Some(vec![key.clone()]), ..self.route(Action::Read, Operation::Read) };
-        let db = serving.visit.db(Purpose::reading(Operation::Read, false).on(route));
-        let Some(within) = self
-            .within(Operation::Read)
-            .filter(|_| serving.admit(Operation::Read, Some(self.index)).is_ok())
-        else {
-            return Ok(Vec::new());
+        let db =
+            serving.visit.db(Purpose::reading(Operation::Read, false)
+                .on(self.route(Action::Read, Operation::Read)));
+        let record = match db.records(serving.collection()).by_id(key).one().await {
+            Ok(None) | Err(tyr_core::Error::Forbidden(_)) => return Ok(Vec::new()),
+            Ok(Some(record)) => record,
+            Err(error) => return Err(error.into()),
         };
-        let query =
-            db.records(serving.collection()).filter(having_keys(serving.collection(), [key])?);
-        let Some((record, passing)) = self.visible(query, &within).await? else {
-            return Ok(Vec::new());
-        };
-        let is_wanted = |one: &Json| ids.is_none_or(|ids| ids.contains(&one[self.key_name()]));
+        let (name, ids) = (self.key_name(), ids.map(HashSet::<&Json>::from_iter));
         Ok(self
             .shown(&record)?
             .into_iter()
-            .zip(passing)
-            .filter(|(one, passes)| *passes && is_wanted(one))
-            .map(|(one, _)| one)
+            .filter(|one| ids.as_ref().is_none_or(|ids| ids.contains(&one[&name])))
             .collect())
     }
 
@@ -205,44 +159,53 @@ impl Array<'_> {
         self,
         ask: &Ask,
         operation: Operation,
-        within: Filter<Record>,
+        within: &Filter<Record>,
     ) -> Result<(KeyValue, Vec<Json>)> {
+        let data = self.serving.visit.resolved(ask.data.clone(), "#").await?;
+        self.serving
+            .until_it_lands(ask, || Box::pin(self.attempt(ask, &data, operation, within)))
+            .await
+    }
+
+    async fn attempt(
+        self,
+        ask: &Ask,
+        data: &Json,
+        operation: Operation,
+        within: &Filter<Record>,
+    ) -> Result<Option<(KeyValue, Vec<Json>)>> {
         let serving = self.serving;
         serving.reach(Operation::Update).map_err(|_| Problem::not_found())?;
         let mut draft = serving
             .load(
-                &Ask { id: ask.id.clone(), ..Ask::default() },
+                &Ask { id: ask.id.clone(), if_match: ask.if_match.clone(), ..Ask::default() },
                 self.route(Action::Update, operation),
             )
             .await?;
-        let (old, data) =
-            (draft.record.clone(), serving.visit.resolved(ask.data.clone(), "#").await?);
-        let given = data.as_array().map_or(std::slice::from_ref(&data), Vec::as_slice);
+        let old = draft.record.clone();
+        let given = data.as_array().map_or(std::slice::from_ref(data), Vec::as_slice);
         let (mut elements, passing, key) =
-            (self.shown(&old)?, self.passing(&old, &within)?, self.key_name());
-        let find = |elements: &[Json], id: Option<String>| {
-            elements
-                .iter()
-                .zip(&passing)
-                .position(|(one, passes)| *passes && id.is_some() && id_text(&one[&key]) == id)
-        };
+            (self.shown(&old)?, self.passing(&old, within)?, self.key_name());
+        let reachable =
+            elements.iter().zip(&passing).enumerate().rev().filter(|(_, (_, passes))| **passes);
+        let places: HashMap<_, _> =
+            reachable.filter_map(|(at, (one, _))| Some((id_text(&one[&key])?, at))).collect();
+        let find = |id: Option<String>| places.get(&id?).copied();
+        let mut edited = Vec::new();
 
         let (each, mut ids) = (self.def.path.walk("_")?, Vec::new());
         match operation {
             Operation::Create => {
-                elements.extend(given.iter().map(|one| self.new_element(&each, &draft, one)))
+                edited.extend(elements.len()..elements.len() + given.len());
+                elements.extend(given.iter().map(|one| self.new_element(&each, &key, &draft, one)));
             }
             Operation::Delete => ids.push(
-                elements
-                    .remove(find(&elements, ask.sub_id.clone()).ok_or_else(Problem::not_found)?)
-                    [&key]
+                elements.remove(find(ask.sub_id.clone()).ok_or_else(Problem::not_found)?)[&key]
                     .take(),
             ),
             _ => {
                 for one in given {
-                    let Some(at) =
-                        find(&elements, ask.sub_id.clone().or_else(|| id_text(&one[&key])))
-                    else {
+                    let Some(at) = find(ask.sub_id.clone().or_else(|| id_text(&one[&key]))) else {
                         continue;
                     };
                     let mut merged = elements[at].clone();
@@ -254,6 +217,7 @@ impl Array<'_> {
                     elements[at] = input::keep(&each, &draft.open, &merged, &elements[at])?
                         .unwrap_or_else(|| elements[at].clone());
                     ids.push(elements[at][&key].clone());
+                    edited.push(at);
                 }
             }
         }
@@ -271,17 +235,24 @@ impl Array<'_> {
         serving
             .assign(&mut draft, Operation::Update, &json!({ self.def.name(): elements }))
             .await?;
-        Ok((serving.save(draft, old).await?, ids))
+        // As a document must, an element has to stay within the filter that was given for this write.
+        if self.def.base_filters.last(operation).is_some() && !edited.is_empty() {
+            let passing = self.passing(&draft.record, within)?;
+            if edited.iter().any(|at| passing.get(*at) == Some(&false)) {
+                return Err(Problem::of(StatusCode::FORBIDDEN));
+            }
+        }
+        Ok(serving.save(draft, old).await?.map(|key| (key, ids)))
     }
 
-    fn new_element(self, each: &Path, draft: &Draft, given: &Json) -> Json {
+    fn new_element(self, each: &Path, name: &str, draft: &Draft, given: &Json) -> Json {
         let mut element =
             input::keep(each, &draft.open, given, &Json::Null).ok().flatten().unwrap_or(json!({}));
         if let Some(key) = self.def.key() {
-            element[self.key_name()] = match key.ty().kind() {
+            element[name] = match key.ty().kind() {
                 Kind::ObjectId => ObjectId::new().to_hex().into(),
                 Kind::Uuid => Uuid::new().to_string().into(),
-                _ => given[self.key_name()].clone(),
+                _ => given[name].clone(),
             };
         }
         element

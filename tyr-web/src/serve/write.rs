@@ -1,15 +1,17 @@
 //! Creates, updates and deletes.
 
 use axum::http::StatusCode;
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 use tyr_core::schema::Kind;
 use tyr_core::secure::Action;
-use tyr_core::{KeyValue, Projection, Record};
+use tyr_core::{Error, KeyValue, Projection, Record};
 
-use super::{Serving, having_keys, permitted_data};
+use super::show::Shown;
+use super::{Serving, Visit, permitted_data};
 use crate::ask::{Ask, id_text};
+use crate::etag;
 use crate::policy::{Judged, Purpose, Route};
-use crate::reply::{Data, Item, Reply};
+use crate::reply::Reply;
 use crate::{Operation, Problem, Result, Who, password};
 
 /// A document on its way to being written.
@@ -22,6 +24,17 @@ pub(crate) struct Draft {
     /// What the server sets.
     pub(super) own: Projection,
     pub(super) route: Route,
+    /// The request has `If-Match`, so the write must find the document as it was loaded.
+    pub(super) is_exclusive: bool,
+}
+
+impl Visit {
+    /// Checks and completes what a client has made of `before`.
+    pub(crate) async fn accept(&self, before: &Record, record: &mut Record) -> Result<()> {
+        self.check_new_links(before, record).await?;
+        self.settle_new_addresses(before, record).await?;
+        password::hash_new(before, record, &self.site.limits).await
+    }
 }
 
 impl Serving<'_> {
@@ -48,7 +61,16 @@ impl Serving<'_> {
                     self.visit.who.with(&judged.take(&record)),
                     Projection::none(self.collection()),
                 );
-                return Ok(Draft { record, who, open, own, route });
+                if let Some((list, key)) = ask.if_match.as_ref().zip(record.id())
+                    && !etag::names_state(list, self.state_of(key).await?.as_deref())
+                {
+                    return Err(Problem::new(
+                        StatusCode::PRECONDITION_FAILED,
+                        "the document has changed since it was read",
+                    ));
+                }
+                let is_exclusive = ask.if_match.as_ref().is_some_and(|list| list.trim() != "*");
+                return Ok(Draft { record, who, open, own, route, is_exclusive });
             }
         }
         Err(Problem::not_found())
@@ -81,7 +103,7 @@ impl Serving<'_> {
         }
         let before = draft.record.clone();
         draft.record.apply_client(&permitted)?;
-        password::hash_new(&before, &mut draft.record, &self.visit.site.limits).await
+        self.visit.accept(&before, &mut draft.record).await
     }
 
     fn writer(self, route: Route, own: Projection) -> tyr_core::Db {
@@ -93,7 +115,9 @@ impl Serving<'_> {
     pub(super) async fn create(self, ask: Ask) -> Result<Reply> {
         let (collection, who, route) =
             (self.collection(), &self.visit.who, self.route(Action::Create, Operation::Create));
-        let showing = self.showing(&ask, Operation::Read, Operation::Create)?;
+        self.reach(Operation::Create)?;
+        // A fault in what is asked back must show before anything is written.
+        self.showing(&ask, Operation::Read, Operation::Create)?;
         let data = self.visit.resolved(ask.data.clone(), ask.data_at).await?;
         let (mut records, mut own) = (Vec::new(), Projection::none(collection));
         for (index, one) in
@@ -106,7 +130,8 @@ impl Serving<'_> {
             let mut draft = Draft {
                 record,
                 who: who.clone(),
-                open: self.model.fields(who, Operation::Create),
+                open: self.model.fields_of_whole(who, Operation::Create),
+                is_exclusive: false,
                 own: defaults,
                 route: route.clone(),
             };
@@ -133,7 +158,9 @@ impl Serving<'_> {
         for key in &keys {
             self.after_persist(who, Operation::Create, key, None).await?;
         }
-        self.written(&showing, keys).await.map(Reply::created)
+        let shown = self.written(&ask, Operation::Create, keys).await?;
+        let state = shown.first().and_then(|first| first.state.clone());
+        Ok(Reply { state, ..Reply::created(shown.into_iter().map(|one| one.item).collect()) })
     }
 
     pub(super) async fn update(self, mut ask: Ask) -> Result<Reply> {
@@ -145,33 +172,47 @@ impl Serving<'_> {
                     .collect(),
             );
         }
-        let showing = self.showing(&ask, Operation::Read, Operation::Update)?;
-        let mut draft = self.load(&ask, self.route(Action::Update, Operation::Update)).await?;
-        let (old, data) =
-            (draft.record.clone(), self.visit.resolved(ask.data.clone(), ask.data_at).await?);
-        let saved = async {
-            self.assign(&mut draft, Operation::Update, &data).await?;
-            self.save(draft, old).await
+        self.showing(&ask, Operation::Read, Operation::Update)?;
+        let data = self.visit.resolved(ask.data.clone(), ask.data_at).await?;
+        let attempt = async || {
+            let mut draft = self.load(&ask, self.route(Action::Update, Operation::Update)).await?;
+            let old = draft.record.clone();
+            let saved = async {
+                self.assign(&mut draft, Operation::Update, &data).await?;
+                self.save(draft, old).await
+            };
+            saved.await.map_err(|problem| problem.under(ask.data_at))
         };
-        let key = saved.await.map_err(|problem| problem.under(ask.data_at))?;
-        let item = self.written(&showing, vec![key]).await?.pop().ok_or_else(Problem::not_found)?;
-        Ok(Reply::of(Data::One(item)))
+        let key = self.until_it_lands(&ask, || Box::pin(attempt())).await?;
+        self.written(&ask, Operation::Update, vec![key])
+            .await?
+            .pop()
+            .map(Shown::into_reply)
+            .ok_or_else(Problem::not_found)
     }
 
-    /// Transforms, saves, and runs the hooks that follow.
+    /// Transforms, saves, and runs the hooks that follow. `None` if another writer got in first.
     pub(super) async fn save(
         self,
-        Draft { mut record, who, mut own, route, .. }: Draft,
+        Draft { mut record, who, mut own, route, is_exclusive, .. }: Draft,
         old: Record,
-    ) -> Result<KeyValue> {
+    ) -> Result<Option<KeyValue>> {
         for hook in &self.model.hooks.transform {
             let transformed = hook(record.clone(), self.context(&who, Operation::Update)).await?;
             own = transformed.paths_differing_from(&record)?.into_iter().fold(own, Projection::and);
             record = transformed;
         }
-        self.writer(route, own).save_record(&mut record).await?;
+        match self
+            .writer(route, own)
+            .save_record(&mut record)
+            .unless_changed_since(is_exclusive.then_some(&old))
+            .await
+        {
+            Err(Error::Conflict { .. }) => return Ok(None),
+            saved => saved?,
+        }
         let key = old.id().ok_or_else(Problem::not_found)?;
-        self.after_persist(&who, Operation::Update, &key, Some(old)).await.map(|()| key)
+        self.after_persist(&who, Operation::Update, &key, Some(old)).await.map(|()| Some(key))
     }
 
     async fn after_persist(
@@ -205,45 +246,6 @@ impl Serving<'_> {
         Ok(())
     }
 
-    /// The documents in the order of `keys`. One that another policy hides is only its key.
-    async fn written(
-        self,
-        showing: &super::show::Showing<'_>,
-        keys: Vec<KeyValue>,
-    ) -> Result<Vec<Item>> {
-        let query =
-            showing.query(Some(keys.clone())).filter(having_keys(self.collection(), keys.clone())?);
-        let records = match query.await {
-            Err(tyr_core::Error::Forbidden(_)) => Vec::new(),
-            other => other?,
-        };
-        let found = Vec::from_iter(records.iter().map(Record::id));
-        let mut items = Vec::from_iter(showing.items(records).await?.into_iter().map(Some));
-        let item = |key: KeyValue| {
-            let shown = found
-                .iter()
-                .position(|one| one.as_ref() == Some(&key))
-                .and_then(|at| items[at].take());
-            shown.unwrap_or_else(|| {
-                Item::Edited(
-                    json!({ self.collection().key_name(): tyr_core::to_json(&key.into()) }),
-                )
-            })
-        };
-        Ok(keys.into_iter().map(item).collect())
-    }
-
-    /// The readable fields of the signed-in user.
-    pub(crate) async fn own_document(self, key: KeyValue) -> Result<Json> {
-        let mut ask = Ask::default();
-        ask.options.bare = true;
-        let item = self
-            .written(&self.showing(&ask, Operation::Read, Operation::Read)?, vec![key])
-            .await?
-            .pop();
-        item.map_or(Ok(Json::Null), |item| self.visit.budget.editable(item))
-    }
-
     pub(super) async fn upsert(self, ask: Ask) -> Result<Reply> {
         if self.model.id_field.is_some() {
             return Err(Problem::new(
@@ -254,6 +256,12 @@ impl Serving<'_> {
         let key = self.collection().key_name();
         let Some(id) = ask.data.get(key).filter(|id| !id.is_null()) else {
             self.admit(Operation::Create, None)?;
+            if ask.if_match.is_some() {
+                return Err(Problem::new(
+                    StatusCode::PRECONDITION_FAILED,
+                    "there is no document to match",
+                ));
+            }
             return self.create(ask).await;
         };
         self.admit(Operation::Update, None)?;
@@ -269,15 +277,25 @@ impl Serving<'_> {
     }
 
     pub(super) async fn delete(self, ask: Ask) -> Result<Reply> {
-        let Draft { record, who, own, route, .. } =
-            self.load(&ask, self.route(Action::Delete, Operation::Delete)).await?;
-        for hook in &self.model.hooks.before_delete {
-            hook(record.clone(), self.context(&who, Operation::Delete)).await?;
-        }
+        let attempt = async || {
+            let Draft { record, who, own, route, is_exclusive, .. } =
+                self.load(&ask, self.route(Action::Delete, Operation::Delete)).await?;
+            for hook in &self.model.hooks.before_delete {
+                hook(record.clone(), self.context(&who, Operation::Delete)).await?;
+            }
+            match self
+                .writer(route, own)
+                .remove_record(&record)
+                .unless_changed_since(is_exclusive.then_some(&record))
+                .await
+            {
+                Err(Error::Conflict { .. }) => Ok(None),
+                Ok(false) => Err(Problem::not_found()),
+                removed => Ok(removed.map(|_| Some((record, who)))?),
+            }
+        };
+        let (record, who) = self.until_it_lands(&ask, || Box::pin(attempt())).await?;
         let key = record.id().ok_or_else(Problem::not_found)?;
-        if !self.writer(route, own).remove_record(&record).await? {
-            return Err(Problem::not_found());
-        }
         for hook in &self.model.hooks.after_delete {
             hook(record.clone(), self.context(&who, Operation::Delete)).await?;
         }

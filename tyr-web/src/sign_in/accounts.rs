@@ -1,5 +1,7 @@
 //! Finding the user behind a request.
 
+use futures_util::future::OptionFuture;
+use serde_json::json;
 use std::sync::Arc;
 
 use axum::extract::Request;
@@ -12,12 +14,14 @@ use tower_sessions::cookie::SameSite;
 use tower_sessions::session::Id;
 use tower_sessions::{Expiry, SessionManagerLayer, SessionStore};
 use tyr_core::secure::Caller;
-use tyr_core::{Db, Record};
+use tyr_core::{Db, Filter, Record};
 
 use super::attempts::Attempts;
 use super::store::{Store, digest, unread};
 use super::{SignInDef, session, token};
 use crate::api::Site;
+use crate::provider::Provided;
+use crate::serve::in_any_case;
 use crate::{Problem, Result};
 
 /// The key of a session's [`Login`], which is null while nobody is signed in.
@@ -92,6 +96,43 @@ impl Accounts {
             .filter(|user| self.login_of(user).stamp == stamp))
     }
 
+    /// An email address is found in any case. Should several users have it, the exact spelling wins.
+    pub(super) async fn find(&self, address: &str) -> Result<Option<Record>> {
+        let field = &self.def.address;
+        let users = self.db.records(field.collection());
+        if let Some(user) = users.clone().filter(Filter::is_in(field, [address])).one().await? {
+            return Ok(Some(user));
+        }
+        if field.ty().custom_name() != Some("email")
+            || address.len() > 254
+            || address.contains('\0')
+        {
+            return Ok(None);
+        }
+        let mut found = users.filter(in_any_case(field, address)?).limit(10).await?;
+        found.sort_by_key(|user| field.get(user.fields()) == Some(address.to_lowercase().into()));
+        Ok(found.pop())
+    }
+
+    /// It is tied to the password and the address, so a change of either ends it.
+    pub(super) async fn reset_token(&self, user: &Record) -> Result<String> {
+        let state = json!({ LOGIN: self.login_of(user), "address": self.address_stamp(user) });
+        self.store.put_reset(&state, self.def.reset_lifetime).await.map_err(Problem::from)
+    }
+
+    fn address_stamp(&self, user: &Record) -> String {
+        digest(self.def.address.get(user.fields()).unwrap_or_default().to_string().as_bytes())
+    }
+
+    /// Uses a reset token up, and gives its user.
+    pub(super) async fn redeem(&self, token: &str) -> Result<Option<Record>> {
+        let Some(mut state) = self.store.take_reset(token).await? else { return Ok(None) };
+        Ok(self
+            .user(Some(state[LOGIN].take()))
+            .await?
+            .filter(|user| state["address"] == self.address_stamp(user)))
+    }
+
     /// The user of a session, if that still lasts.
     pub(crate) async fn resume(&self, Credential(id): Credential) -> Result<Option<Record>> {
         self.user(
@@ -112,20 +153,29 @@ async fn identify(
 ) -> Result<Response> {
     let Some(accounts) = &site.accounts else { return Ok(next.run(request).await) };
     let (mut parts, body) = request.into_parts();
+    if parts.extensions.get::<Provided>().is_some() {
+        return Ok(next.run(Request::from_parts(parts, body)).await);
+    }
+    let mut newcomer = None;
     let found = match accounts.def.secret.as_ref().zip(token::presented(&parts.headers)) {
         Some((secret, token)) => {
-            let refusal =
-                || Problem::new(StatusCode::UNAUTHORIZED, "the token is not valid, or has expired");
-            let credential =
-                token::session_of(secret, token).map(Credential).ok_or_else(refusal)?;
-            Some((accounts.resume(credential).await?.ok_or_else(refusal)?, credential))
+            let credential = token::session_of(secret, token).map(Credential);
+            let user = OptionFuture::from(credential.map(|one| accounts.resume(one)))
+                .await
+                .transpose()?
+                .flatten();
+            if user.is_none() && !accounts.def.is_entrance(parts.uri.path()) {
+                return Err(Problem::new(
+                    StatusCode::UNAUTHORIZED,
+                    "the token is not valid, or has expired",
+                ));
+            }
+            user.zip(credential)
         }
         None => {
             let session = session::of(&parts)?;
             let login = session.get_value(LOGIN).await.map_err(unread)?;
-            if login.is_none() && accounts.def.eager {
-                session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
-            }
+            newcomer = (login.is_none() && accounts.def.eager).then(|| session.clone());
             accounts.user(login).await?.zip(session.id().map(Credential))
         }
     };
@@ -133,5 +183,11 @@ async fn identify(
         parts.extensions.insert(Caller::of_record(&user)?);
         parts.extensions.insert(credential);
     }
-    Ok(next.run(Request::from_parts(parts, body)).await)
+    let response = next.run(Request::from_parts(parts, body)).await;
+    if let Some(session) = newcomer.filter(|_| response.status().is_success())
+        && session.get_value(LOGIN).await.map_err(unread)?.is_none()
+    {
+        session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
+    }
+    Ok(response)
 }

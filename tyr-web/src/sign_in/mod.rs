@@ -2,25 +2,33 @@
 
 mod accounts;
 mod attempts;
+mod desk;
 mod routes;
 mod session;
 mod store;
 mod token;
+mod users;
 
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use tyr_core::action::BoxFuture;
 use tyr_core::schema::Kind;
-use tyr_core::{AsPath, Collection, Direct, Password, Path, Projection, Record, Schema, Update};
+use tyr_core::{
+    AsPath, Collection, Direct, Doc, Password, Path, Projection, Record, Schema, Update,
+};
 
 pub(crate) use accounts::{Accounts, Credential};
+pub(crate) use routes::{NEW_PASSWORD, Way};
 pub use session::Session;
+pub(crate) use token::{SOCKET_PROTOCOL, presented as presented_token};
+pub use users::Users;
 
 /// HS256 needs a key as long as its hash.
 const MIN_SECRET_BYTES: usize = 32;
 
 /// Sign-in for the users in `U`: `POST /login`, `POST /logout` and `GET /session`, and on request
-/// `POST /register` and `POST /token`.
+/// `POST /register`, `POST /token`, and routes to change and to reset a password.
 ///
 /// ```
 /// # use tyr::prelude::*;
@@ -56,7 +64,12 @@ pub(crate) struct SignInDef {
     attempts: (u32, Duration),
     secure_cookie: bool,
     eager: bool,
+    changes_password: bool,
+    deliver: Option<Deliver>,
+    reset_lifetime: Duration,
 }
+
+type Deliver = Box<dyn Fn(Record, String) -> BoxFuture<'static, ()> + Send + Sync>;
 
 /// A `Password`, or an optional one.
 #[diagnostic::on_unimplemented(
@@ -84,6 +97,9 @@ impl<U: Collection> SignIn<U> {
             attempts: (10, Duration::from_secs(300)),
             secure_cookie: true,
             eager: true,
+            changes_password: false,
+            deliver: None,
+            reset_lifetime: Duration::from_secs(3600),
         };
         Self { def, users: PhantomData }
     }
@@ -98,6 +114,34 @@ impl<U: Collection> SignIn<U> {
     /// Issues and accepts JSON Web Tokens, signed with this secret of at least 32 random bytes.
     pub fn tokens(mut self, secret: impl Into<Vec<u8>>) -> Self {
         self.def.secret = Some(secret.into());
+        self
+    }
+
+    /// Adds `POST /password/change`, for a user who is signed in and gives the old password.
+    pub fn password_change(mut self) -> Self {
+        self.def.changes_password = true;
+        self
+    }
+
+    /// Adds `POST /password/forgot` and `POST /password/reset`. The first has `deliver` send a user the
+    /// token that the second takes. It runs after the answer, and its error is logged.
+    pub fn password_reset<F>(
+        mut self,
+        deliver: impl Fn(Doc<U>, String) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = tyr_core::Result<()>> + Send + 'static,
+    {
+        self.def.deliver = Some(Box::new(move |user, token| {
+            let delivering = user.into_doc().map(|user| deliver(user, token));
+            Box::pin(async { delivering?.await })
+        }));
+        self
+    }
+
+    /// How long a reset token lasts, in place of one hour.
+    pub fn reset_lifetime(mut self, lifetime: Duration) -> Self {
+        self.def.reset_lifetime = lifetime;
         self
     }
 
@@ -119,7 +163,7 @@ impl<U: Collection> SignIn<U> {
         self
     }
 
-    /// How many attempts each address gets in a period, in place of 10 in 5 minutes. Each client
+    /// How many failed attempts each address gets in a period, in place of 10 in 5 minutes. Each client
     /// gets five times as many, where the server passes on its `ConnectInfo<SocketAddr>`. Each
     /// process counts for itself.
     pub fn attempts(mut self, count: u32, period: Duration) -> Self {
@@ -134,7 +178,7 @@ impl<U: Collection> SignIn<U> {
     }
 
     /// Gives an anonymous visitor a cookie only once its [`Session`] holds something. Otherwise
-    /// each request that has neither a cookie nor a token stores a row.
+    /// each successful request that has neither a cookie nor a token stores a row.
     pub fn cookie_when_needed(mut self) -> Self {
         self.def.eager = false;
         self
@@ -146,14 +190,38 @@ impl SignInDef {
         self.secret.is_some()
     }
 
-    pub(crate) fn paths(&self) -> Vec<String> {
-        let optional =
-            [self.registration.as_ref().map(|_| "register"), self.secret.as_ref().map(|_| "token")];
-        ["login", "logout", "session"]
-            .into_iter()
-            .chain(optional.into_iter().flatten())
-            .map(|name| format!("{}/{name}", self.prefix))
-            .collect()
+    /// Each route that is served, with its path.
+    pub(crate) fn routes(&self) -> impl Iterator<Item = (Way, String)> {
+        let resets = self.deliver.is_some();
+        let all = [
+            (Way::Login, true),
+            (Way::Logout, true),
+            (Way::Session, true),
+            (Way::Register, self.registration.is_some()),
+            (Way::Token, self.has_tokens()),
+            (Way::ChangePassword, self.changes_password),
+            (Way::ForgotPassword, resets),
+            (Way::ResetPassword, resets),
+        ];
+        all.into_iter()
+            .filter(|(_, is_served)| *is_served)
+            .map(|(way, _)| (way, format!("{}/{}", self.prefix, way.path())))
+    }
+
+    /// What a visitor may give when registering.
+    pub(crate) fn registered_fields(&self) -> Option<Projection> {
+        let (fields, preset) = self.registration.as_ref()?;
+        Some(
+            preset
+                .paths()
+                .fold(fields.clone().and(&self.address).and(&self.password), |open, path| {
+                    open.except(path)
+                }),
+        )
+    }
+
+    pub(crate) fn is_entrance(&self, path: &str) -> bool {
+        self.routes().any(|(way, own)| way.is_entrance() && own == path)
     }
 
     pub(crate) fn problems(&self, schema: &Schema) -> Vec<String> {
@@ -178,7 +246,11 @@ impl SignInDef {
                 "the attempts must be from one in a period to one in a millisecond",
             ),
             (
-                self.cookie_lifetime.max(self.token_lifetime) < longest,
+                self.cookie_lifetime
+                    .max(self.token_lifetime)
+                    .max(self.reset_lifetime)
+                    .max(self.attempts.1)
+                    < longest,
                 "a lifetime must be under a century",
             ),
         ];

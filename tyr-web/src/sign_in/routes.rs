@@ -1,123 +1,122 @@
-//! Registering, logging in and logging out.
+//! The routes for registering, logging in and out, and changing a password.
 
-use std::net::SocketAddr;
-
-use axum::extract::{ConnectInfo, Request};
-use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
+use axum::extract::Request;
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json as Reply, Router};
 use serde_json::{Value as Json, json};
-use tower_sessions::SessionStore;
-use tower_sessions::cookie::time::OffsetDateTime;
-use tower_sessions::session::{Id, Record as Stored};
+use tyr_core::Record;
 use tyr_core::secure::Caller;
-use tyr_core::{Filter, Record, Update};
 
-use super::accounts::LOGIN;
-use super::{Accounts, Credential, session, token};
-use crate::password::{self, Verified};
-use crate::serve::{Visit, having_keys, permitted_data};
+use super::Accounts;
+use super::desk::Desk;
+use crate::serve::Visit;
 use crate::{Problem, Result, extract};
 
-#[derive(Clone, Copy, PartialEq)]
-enum Way {
+/// One of the sign-in routes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Way {
+    Login,
+    Logout,
+    Session,
     Register,
-    Cookie,
     Token,
+    ChangePassword,
+    ForgotPassword,
+    ResetPassword,
 }
+
+impl Way {
+    pub(super) fn path(self) -> &'static str {
+        match self {
+            Self::Login => "login",
+            Self::Logout => "logout",
+            Self::Session => "session",
+            Self::Register => "register",
+            Self::Token => "token",
+            Self::ChangePassword => "password/change",
+            Self::ForgotPassword => "password/forgot",
+            Self::ResetPassword => "password/reset",
+        }
+    }
+
+    /// Whether it is for those who are not signed in, so that a dead token must not stand in its way.
+    pub(super) fn is_entrance(self) -> bool {
+        !matches!(self, Self::Logout | Self::Session | Self::ChangePassword)
+    }
+}
+
+/// The key of the new password, in a change or a reset.
+pub(crate) const NEW_PASSWORD: &str = "newPassword";
 
 impl Accounts {
     pub(crate) fn routes(&self) -> Router {
-        let route = |router: Router, path: String| {
-            let handler = match path.rsplit('/').next() {
-                Some("register") => post(|request| enter(Way::Register, request)),
-                Some("login") => post(|request| enter(Way::Cookie, request)),
-                Some("token") => post(|request| enter(Way::Token, request)),
-                Some("logout") => post(leave),
-                _ => get(async |parts: Parts| described(extract::visit(&parts)?).await.map(Reply)),
-            };
-            router.route(&path, handler)
-        };
-        self.def.paths().into_iter().fold(Router::new(), route)
-    }
-
-    /// An email address is stored in lower case, though other programs may have stored any.
-    fn normalized(&self, address: &str) -> String {
-        if self.def.address.ty().custom_name() == Some("email") {
-            address.to_lowercase()
-        } else {
-            address.to_owned()
-        }
-    }
-
-    async fn find(&self, address: &str) -> Result<Option<Record>> {
-        let field = &self.def.address;
-        let mut found = self
-            .db
-            .records(field.collection())
-            .filter(Filter::is_in(field, [address.to_owned(), self.normalized(address)]))
-            .limit(2)
-            .await?;
-        found.sort_by_key(|user| field.get(user.fields()) == Some(address.into()));
-        Ok(found.pop())
-    }
-
-    async fn authenticate(&self, address: &str, given: &str) -> Result<Record> {
-        let user = self.find(address).await?;
-        let stored = user.as_ref().and_then(|user| self.hash_of(user));
-        match (password::verify(given, stored.as_deref()).await?, user) {
-            (Verified::Yes, Some(user)) => Ok(user),
-            (Verified::Outdated, Some(user)) => {
-                let (users, field) = (user.collection(), &self.def.password);
-                let update = Update::parse(
-                    users,
-                    &json!({ "$set": { field.name(): password::hash_password(given).await?.as_str() } }),
-                )?;
-                // A password that was changed meanwhile must not be put back.
-                let unchanged = having_keys(users, user.id())? & Filter::is_in(field, stored);
-                self.db.update_records(users, unchanged, update).without_history().await?;
-                Box::pin(self.authenticate(address, given)).await
-            }
-            _ => {
-                Err(Problem::new(StatusCode::UNAUTHORIZED, "the address or the password is wrong"))
-            }
-        }
-    }
-
-    async fn register(&self, visit: &Visit, address: &str, data: &Json) -> Result<Record> {
-        let Some((fields, preset)) = &self.def.registration else {
-            return Err(Problem::not_found());
-        };
-        let (field, mut user) = (&self.def.address, Record::new(self.def.address.collection()));
-        user.apply(preset).map_err(Problem::internal)?;
-        let open =
-            preset.paths().fold(fields.clone().and(field).and(&self.def.password), |open, path| {
-                open.except(path)
-            });
-        let (before, mut data) = (user.clone(), permitted_data(&user, data, &open)?);
-        data[field.name()] = self.normalized(address).into();
-        user.apply_client(&data)?;
-        password::hash_new(&before, &mut user, &visit.site.limits).await?;
-        if self.find(address).await?.is_some() {
-            let detail = format!("{} is already registered", field.label());
-            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail)
-                .at_pointer(format!("#/{field}"), detail));
-        }
-        self.db.save_record(&mut user).await?;
-        Ok(user)
+        self.def.routes().fold(Router::new(), |router, (way, path)| {
+            let handler = move |request| answer(way, request);
+            router.route(&path, if way == Way::Session { get(handler) } else { post(handler) })
+        })
     }
 }
 
+async fn answer(way: Way, request: Request) -> Result<Response> {
+    let (parts, body) = request.into_parts();
+    let desk = Desk::of(&parts)?;
+    let (def, limits) = (&desk.accounts()?.def, &desk.visit.site.limits);
+    let data = match way {
+        Way::Session | Way::Logout => Json::Null,
+        _ => extract::read_json(&parts, body, limits).await?,
+    };
+    let text = |key: &str| {
+        let text = data[key].as_str().filter(|text| text.len() <= limits.password_max);
+        text.ok_or_else(|| {
+            Problem::bad(
+                format!("#/{key}"),
+                format!("must be text of at most {} bytes", limits.password_max),
+            )
+        })
+    };
+    let (address, password) =
+        (text(&def.address.name()).map(str::trim), text(&def.password.name()));
+    let at_new_password = |problem: Problem| problem.moved(&def.password.name(), NEW_PASSWORD);
+    let (status, answer) = match way {
+        Way::Session => (StatusCode::OK, described(&desk.visit).await?),
+        Way::Logout => {
+            desk.end_session().await?;
+            (StatusCode::OK, desk.described_as(Caller::anonymous()).await?)
+        }
+        Way::Login | Way::Token => (
+            StatusCode::OK,
+            desk.enter(&desk.verify(address?, password?).await?, way == Way::Token).await?,
+        ),
+        Way::Register => {
+            let (address, _) = (address?, password?);
+            (StatusCode::CREATED, desk.enter(&desk.register(address, &data).await?, false).await?)
+        }
+        Way::ChangePassword => {
+            (StatusCode::OK, desk.change_password(password?, text(NEW_PASSWORD)?).await?)
+        }
+        Way::ForgotPassword => {
+            desk.forgot_password(address?).await?;
+            (StatusCode::ACCEPTED, json!({}))
+        }
+        Way::ResetPassword => {
+            desk.reset_password(text("token")?, text(NEW_PASSWORD)?)
+                .await
+                .map_err(at_new_password)?;
+            (StatusCode::OK, json!({}))
+        }
+    };
+    Ok((status, Reply(answer)).into_response())
+}
+
 /// `{user, flags}`, where the user is as its model shows it, or else only its key.
-async fn described(visit: Visit) -> Result<Json> {
-    let site = &visit.site;
+async fn described(visit: &Visit) -> Result<Json> {
     let user = match visit
         .who
         .caller()
         .uid()
-        .and_then(|uid| site.db.schema().parse_uid(uid.as_str()).ok())
+        .and_then(|uid| visit.site.db.schema().parse_uid(uid.as_str()).ok())
     {
         None => Json::Null,
         Some((users, key)) => match visit.on(users) {
@@ -130,82 +129,70 @@ async fn described(visit: Visit) -> Result<Json> {
     )
 }
 
-/// The same for the caller that the request has just become.
-async fn described_as(parts: &Parts, caller: Caller) -> Result<Json> {
-    let site = extract::visit(parts)?.site;
-    let who = site.who(parts, &site.completed(parts, caller).await?);
-    described(Visit::new(site, who)).await
-}
-
-async fn enter(way: Way, request: Request) -> Result<Response> {
-    let (parts, body) = request.into_parts();
-    let visit = extract::visit(&parts)?;
-    let (accounts, limits) =
-        (visit.site.accounts.as_ref().ok_or_else(Problem::not_found)?, &visit.site.limits);
-    let data = extract::read_json(&parts, body, limits).await?;
-    let [address, given] = [&accounts.def.address, &accounts.def.password].map(|field| {
-        let text = data[field.name()].as_str().filter(|text| text.len() <= limits.password_max);
-        text.ok_or_else(|| {
-            Problem::bad(
-                format!("#/{field}"),
-                format!("must be text of at most {} bytes", limits.password_max),
-            )
-        })
-    });
-    let (address, given) = (address?.trim(), given?);
-
-    let client = parts.extensions.get::<ConnectInfo<SocketAddr>>().map(|client| client.ip());
-    if let Err(wait) = accounts.attempts.count(address, client) {
-        let problem = Problem::new(
-            StatusCode::TOO_MANY_REQUESTS,
-            "there were too many attempts; try again later",
-        );
-        return Ok(([(header::RETRY_AFTER, wait.as_secs() + 1)], problem).into_response());
+impl Desk {
+    /// The same for the caller that the request has just become.
+    async fn described_as(&self, caller: Caller) -> Result<Json> {
+        let site = &self.visit.site;
+        let who = site.who(&self.request, &site.completed(&self.request, caller).await?);
+        described(&Visit::new(site.clone(), who)).await
     }
-    let user = match way {
-        Way::Register => accounts.register(&visit, address, &data).await?,
-        Way::Cookie | Way::Token => accounts.authenticate(address, given).await?,
-    };
 
-    let (login, mut answer) =
-        (accounts.login_of(&user), described_as(&parts, Caller::of_record(&user)?).await?);
-    if let (Way::Token, Some(secret)) = (way, &accounts.def.secret) {
-        let expiry_date = OffsetDateTime::now_utc() + accounts.def.token_lifetime;
-        let mut stored = Stored {
-            id: Id::default(),
-            data: [(LOGIN.to_owned(), json!(login))].into(),
-            expiry_date,
-        };
-        accounts.store.create(&mut stored).await.map_err(Problem::internal)?;
-        answer["accessToken"] = token::issue(secret, &login.uid, &stored)?.into();
-    } else {
-        let session = session::of(&parts)?;
-        // What one user has stored is not for the next.
-        if visit.who.caller().uid().is_some_and(|uid| uid.as_str() != login.uid) {
-            session.clear().await;
+    async fn enter(&self, user: &Record, with_token: bool) -> Result<Json> {
+        let mut answer = self.described_as(Caller::of_record(user)?).await?;
+        match with_token {
+            true => answer["accessToken"] = self.issue_token(user).await?.into(),
+            false => self.start_session(user).await?,
         }
-        session.cycle_id().await.map_err(Problem::internal)?;
-        session.insert(LOGIN, login).await.map_err(Problem::internal)?;
+        Ok(answer)
     }
-    Ok((if way == Way::Register { StatusCode::CREATED } else { StatusCode::OK }, Reply(answer))
-        .into_response())
-}
 
-async fn leave(parts: Parts) -> Result<Reply<Json>> {
-    let site = extract::visit(&parts)?.site;
-    let (accounts, session) =
-        (site.accounts.as_ref().ok_or_else(Problem::not_found)?, session::of(&parts)?);
-    match parts.extensions.get::<Credential>() {
-        Some(Credential(id)) if session.id() != Some(*id) => {
-            accounts.store.delete(id).await.map_err(Problem::internal)?
-        }
-        _ => {
-            session.clear().await;
-            session.cycle_id().await.map_err(Problem::internal)?;
-            if accounts.def.eager {
-                session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
+    /// Every session ends with the old password, so this one is started anew.
+    async fn change_password(&self, old: &str, new: &str) -> Result<Json> {
+        let def = &self.accounts()?.def;
+        let user = self
+            .visit
+            .who
+            .caller()
+            .record()
+            .filter(|user| user.collection() == def.address.collection());
+        let user = self.reread(user.ok_or_else(Problem::unauthorized)?).await?;
+        let address = def.address.get(user.fields()).unwrap_or_default();
+        let verified = match self.verify(address.as_str().unwrap_or_default(), old).await {
+            Ok(verified) if verified.id() == user.id() => verified,
+            Err(problem) if problem.status() != StatusCode::UNAUTHORIZED => return Err(problem),
+            _ => {
+                return Err(Problem::refused_at(
+                    &def.password.name(),
+                    format!("{} is wrong", def.password.label()),
+                ));
             }
-        }
+        };
+        let changed = self
+            .set_password(&verified, new)
+            .await
+            .map_err(|problem| problem.moved(&def.password.name(), NEW_PASSWORD))?;
+        self.enter(&changed, self.token_session()?.is_some()).await
     }
-    described_as(&parts, Caller::anonymous()).await.map(Reply)
+
+    /// The answer, and the time that it takes, are the same whether or not the address is known.
+    async fn forgot_password(&self, address: &str) -> Result<()> {
+        // Counted apart from logins, or asking for resets would lock the user out.
+        let _counted = self.attempt(&format!("reset\0{address}")).await?;
+        let (site, address) = (self.visit.site.clone(), address.to_owned());
+        tokio::spawn(async move {
+            let Some((accounts, deliver)) =
+                site.accounts.as_ref().and_then(|one| Some((one, one.def.deliver.as_ref()?)))
+            else {
+                return;
+            };
+            let delivered = async {
+                let Some(user) = accounts.find(&address).await? else { return Ok(()) };
+                let token = accounts.reset_token(&user).await?;
+                deliver(user, token).await.map_err(Problem::internal)
+            };
+            // A problem is logged when it is made.
+            let _: Result<()> = delivered.await;
+        });
+        Ok(())
+    }
 }

@@ -1,4 +1,4 @@
-//! Cookie and token state, in `tyrSession`.
+//! Cookie and token state, and reset tokens, in `tyrSession`.
 
 use std::time::Duration;
 
@@ -30,6 +30,10 @@ pub(super) fn digest(bytes: &[u8]) -> String {
 
 fn row_id(id: &SessionId) -> Id<Row> {
     Id::of(digest(&id.0.to_le_bytes()))
+}
+
+fn reset_id(token: &str) -> Id<Row> {
+    Id::of(format!("reset:{}", digest(token.as_bytes())))
 }
 
 fn row(record: &Record) -> Result<Row> {
@@ -70,6 +74,31 @@ impl Store {
         db.sync_indexes().await?;
         // A secondary could still hold a session that has ended.
         Ok(Self(tyr_core::__private::trusted(&db)))
+    }
+
+    /// Stores `state` under a new token, which is no session's since its row's id is made otherwise.
+    pub(super) async fn put_reset(
+        &self,
+        state: &serde_json::Value,
+        lifetime: Duration,
+    ) -> tyr_core::Result<String> {
+        let token = SessionId::default().to_string();
+        let expires = DateTime::now().saturating_add_duration(lifetime);
+        self.0
+            .insert(Row { id: reset_id(&token), state: state.to_string(), expires })
+            .await
+            .map(|_| token)
+    }
+
+    /// Of several who bring one token at once, one gets its state.
+    pub(super) async fn take_reset(
+        &self,
+        token: &str,
+    ) -> tyr_core::Result<Option<serde_json::Value>> {
+        let row = self.0.find_and_remove(Row::path().id().eq(reset_id(token))).await?;
+        Ok(row
+            .filter(|row| row.expires > DateTime::now())
+            .and_then(|row| serde_json::from_str(&row.state).ok()))
     }
 }
 

@@ -25,13 +25,22 @@ pub(super) fn issue(secret: &[u8], user: &str, session: &Record) -> Result<Strin
         .map_err(Problem::internal)
 }
 
+/// A browser cannot give a WebSocket a header, so it offers this protocol and `bearer.TOKEN` as another.
+pub(crate) const SOCKET_PROTOCOL: &str = "tyr";
+
 /// The token that a request has, whether or not it is any good.
-pub(super) fn presented(headers: &HeaderMap) -> Option<&[u8]> {
+pub(crate) fn presented(headers: &HeaderMap) -> Option<&[u8]> {
     let bearer = headers.get(header::AUTHORIZATION).and_then(|value| {
         let (scheme, token) = value.as_bytes().split_at_checked(7)?;
         scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
     });
-    bearer.or_else(|| Some(headers.get("x-access-token")?.as_bytes()))
+    let mut protocols = headers
+        .get_all(header::SEC_WEBSOCKET_PROTOCOL)
+        .into_iter()
+        .flat_map(|line| line.as_bytes().split(|byte| *byte == b','));
+    bearer
+        .or_else(|| Some(headers.get("x-access-token")?.as_bytes()))
+        .or_else(|| protocols.find_map(|one| one.trim_ascii().strip_prefix(b"bearer.")))
 }
 
 pub(super) fn session_of(secret: &[u8], token: &[u8]) -> Option<Id> {

@@ -144,7 +144,10 @@ impl Path {
             (Kind::Array(_) | Kind::Set(_), Some(index)) => Ok(self.at(index)),
             (Kind::Tuple(items), Some(index)) if index < items.len() => Ok(self.at(index)),
             (Kind::Array(element) | Kind::Set(element), None)
-                if matches!(element.kind(), Kind::Object(_) | Kind::Enum(_)) =>
+                if matches!(
+                    element.kind(),
+                    Kind::Object(_) | Kind::Enum(_) | Kind::Link(_) | Kind::Array(_)
+                ) =>
             {
                 self.each().step(name)
             }

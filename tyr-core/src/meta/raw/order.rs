@@ -33,7 +33,8 @@ pub(crate) fn equal(a: &Bson, b: &Bson) -> bool {
     compare(a, b).is_eq()
 }
 
-pub(crate) fn compare(a: &Bson, b: &Bson) -> Ordering {
+/// MongoDB's order of values.
+pub fn compare(a: &Bson, b: &Bson) -> Ordering {
     use Bson::*;
     rank(a).cmp(&rank(b)).then_with(|| match (a, b) {
         (String(a) | Symbol(a), String(b) | Symbol(b)) => a.cmp(b),

@@ -91,3 +91,8 @@ impl fmt::Display for KeyValue {
 pub(crate) fn id_of(collection: &CollectionInfo, document: Raw<'_>) -> Option<KeyValue> {
     KeyValue::of(collection, document).or_else(|| KeyValue::read(document.get(ID)?))
 }
+
+/// The key that a stored link holds.
+pub fn key_of(link: &Bson) -> Option<KeyValue> {
+    KeyValue::from_bson(link)
+}

@@ -41,3 +41,5 @@ pub(crate) use pattern::Pattern;
 pub(crate) use program::{registered_as, registered_with_id};
 
 pub(crate) use traits::ORDERED_AS_TEXT;
+
+pub use key::key_of;

@@ -3,7 +3,7 @@
 mod declared;
 mod partial;
 
-pub use declared::{DeclaredIndex, FieldIndex, declared_index};
+pub use declared::{DeclaredIndex, FieldIndex, declared_index, text_indexed, unique_keys};
 
 pub(crate) use declared::declared_indexes;
 

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, IntoPath, KeyValue, Mask, Path, QueryError, Raw, needed};
 use crate::query::{Condition, Filter, Projection, Sort};
+use crate::read::FindHandlers;
 use crate::read::dynamic::DynamicSchemas;
 use crate::read::populate::{Plan, populate_records};
 use crate::read::query::Query;
@@ -33,7 +34,7 @@ impl Reader<'_> {
         collection: &CollectionInfo,
         rows: Vec<RawDocumentBuf>,
         shown: &Mask,
-        filter: Option<Condition>,
+        handlers: FindHandlers,
     ) -> Result<Vec<Record>> {
         if rows.is_empty() {
             return Ok(Vec::new());
@@ -42,18 +43,14 @@ impl Reader<'_> {
             .into_iter()
             .map(|row| Record::of_row(collection, row, shown))
             .collect::<Result<Vec<_>>>()?;
-        if *shown == Mask::All && self.has_find_handlers(collection) {
-            let stored = records.iter().filter_map(Record::stored);
-            let documents =
-                stored.map(|row| collection.read(Raw::of(row))).collect::<Result<_>>()?;
-            for (record, document) in
-                records.iter_mut().zip(self.announce_found(collection, filter, documents).await?)
-            {
-                record.adopt(
-                    Raw::EMPTY_DOCUMENT,
-                    Raw::of(&(&*document as &dyn Tracked).current()?),
-                )?;
-            }
+        if matches!(handlers, FindHandlers::Run(_)) && self.has_find_handlers(collection) {
+            let mut rows =
+                Vec::from_iter(records.iter().filter_map(Record::stored).map(ToOwned::to_owned));
+            self.announce_rows(collection, &handlers, rows.iter_mut().collect()).await?;
+            records
+                .iter_mut()
+                .zip(&rows)
+                .try_for_each(|(record, row)| record.adopt(Raw::EMPTY_DOCUMENT, Raw::of(row)))?;
         }
         // A part of a document may lack what the schemas match on, so there the query decides.
         if collection.is_dynamic() && *shown == Mask::All {
@@ -204,10 +201,25 @@ impl Records {
         self.shown.union(&self.plan.links())
     }
 
+    /// The handlers need whole documents. If the rows are such, they run `afterwards`, so that each
+    /// record remembers what is really stored.
+    fn handlers(&self, afterwards: bool) -> FindHandlers {
+        let is_whole = self.shown() == Mask::All && !self.db.is_guarded();
+        if is_whole == afterwards {
+            self.db.reader().handlers_for(&self.query)
+        } else {
+            FindHandlers::Skip
+        }
+    }
+
     /// The query for the rows that `finish` takes.
     pub(crate) fn for_rows(&self) -> Result<Query> {
         self.plan.error.clone().map_or(Ok(()), Err)?;
-        Ok(Query { mask: needed(&self.query.collection, &self.shown()), ..self.query.clone() })
+        Ok(Query {
+            mask: needed(&self.query.collection, &self.shown()),
+            handlers: self.handlers(false),
+            ..self.query.clone()
+        })
     }
 
     async fn open(&self) -> Result<Cursor> {
@@ -215,15 +227,10 @@ impl Records {
     }
 
     pub(crate) async fn finish(&self, rows: Vec<RawDocumentBuf>) -> Result<Vec<Record>> {
-        let filter = self
-            .db
-            .reader()
-            .has_find_handlers(&self.query.collection)
-            .then(|| self.query.condition.clone());
         let mut records = self
             .db
             .reader()
-            .records_of(&self.query.collection, rows, &self.shown(), filter)
+            .records_of(&self.query.collection, rows, &self.shown(), self.handlers(true))
             .await?;
         populate_records(&self.db, &self.plan, &mut records).await.map(|()| records)
     }

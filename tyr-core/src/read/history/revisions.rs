@@ -10,6 +10,7 @@ use super::table::states_from_rows;
 use crate::error::{Error, Result, document};
 use crate::meta::{CollectionInfo, Field, HISTORY, HistoryFormat, ID, KeyValue, Mask, Path, Raw};
 use crate::query::Condition;
+use crate::read::FindHandlers;
 use crate::read::query::{Patches, Query};
 use crate::read::select::Reader;
 use crate::value::{
@@ -51,7 +52,9 @@ impl FieldChange {
                     && path.ty().to_string() == self.path.ty().to_string()
             });
         let json = serde_json::json!({ "path": self.path.name(), "label": self.path.label(), "before": before, "after": after });
-        (is_declared && self.path.fields().all(is_shown)).then_some(json)
+        let is_open =
+            self.path.segments.iter().all(|step| step.ty.innermost().exposure().is_readable());
+        (is_declared && is_open && self.path.fields().all(is_shown)).then_some(json)
     }
 }
 
@@ -171,13 +174,22 @@ impl Reader<'_> {
         }
         let mut present = stored.map_or(Ok(doc! { ID: key }), |row| document(collection, row))?;
         present.remove(HISTORY);
-        let visible = states.into_iter().map(|state| {
+        let whole = |state: &State| {
             let mut whole = present.clone();
             restore(collection, &mut whole, &state.fields, historical_keys(collection));
-            let whole = codec::to_raw(&whole).map_err(|cause| Error::encode(collection, cause))?;
-            let whole = guard
-                .as_ref()
-                .map_or(Ok(whole.clone()), |guard| guard.redact(Raw::of(&whole), &fields))?;
+            codec::to_raw(&whole).map_err(|cause| Error::encode(collection, cause))
+        };
+        let mut wholes = states.iter().map(whole).collect::<Result<Vec<_>>>()?;
+        // What is left of a removed document may not read as its type. No caller is shown that.
+        let readable = wholes
+            .iter_mut()
+            .filter(|row| guard.is_some() || collection.check_readable(Raw::of(row)).is_ok());
+        self.announce_rows(collection, &FindHandlers::Run(None), readable.collect()).await?;
+        let visible = states.into_iter().zip(wholes).map(|(state, whole)| {
+            let whole = match &guard {
+                Some(guard) => guard.redact(Raw::of(&whole), &guard.of_the_past(&fields))?,
+                None => whole,
+            };
             Ok((State { fields: Document::new(), ..state }, whole))
         });
         visible.collect()

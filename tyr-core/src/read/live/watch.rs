@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, ID, KeyValue, Path, Raw, Tag, id_of};
 use crate::query::Condition;
+use crate::read::FindHandlers;
 use crate::read::query::Query;
 use crate::server::wait_out;
 
@@ -139,7 +140,11 @@ impl Watch {
                 {
                     settled.push((&notice.id, None))
                 }
-                RowState::Known(row, _) if self.is_portable && !self.db.is_guarded() => {
+                RowState::Known(row, _)
+                    if self.is_portable
+                        && !self.db.is_guarded()
+                        && matches!(self.query.handlers, FindHandlers::Skip) =>
+                {
                     settled.push((&notice.id, Some(row)))
                 }
                 _ => unsure.push(&notice.id),

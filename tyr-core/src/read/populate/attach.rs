@@ -28,7 +28,7 @@ pub(crate) async fn populate(
         }
         Wanted::Targets(node, keys)
     });
-    let targets = Targets::fetch(db, plan, wanted.collect()).await?;
+    let targets = Targets::fetch(db, plan, wanted.collect(), false).await?;
     Attacher { db, targets: &targets, leaves: HashMap::default() }.attach(plan, documents).await
 }
 

@@ -9,6 +9,7 @@ use super::{Plan, Reverse};
 use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, KeyValue, Mask, Raw, Schema, each_raw};
+use crate::read::{FindHandlers, Query};
 
 pub(super) type Keys = HashSet<KeyValue>;
 
@@ -21,6 +22,8 @@ pub(super) enum Wanted<'a> {
 /// Every document fetched so far.
 pub(crate) struct Targets {
     schema: Schema,
+    /// Set unless the targets become `Doc`s, which go through the find handlers later.
+    announces: bool,
     /// `None` marks an id that has no document.
     rows: HashMap<CollectionInfo, HashMap<KeyValue, Option<RawDocumentBuf>>>,
     referrers: HashMap<usize, HashMap<KeyValue, Vec<RawDocumentBuf>>>,
@@ -71,14 +74,20 @@ impl Targets {
         collection: &CollectionInfo,
         rows: &[Raw<'_>],
     ) -> Result<Self> {
-        Self::fetch(db, plan, wanted_by(plan, Some(collection), rows)).await
+        Self::fetch(db, plan, wanted_by(plan, Some(collection), rows), true).await
     }
 
-    pub(super) async fn fetch(db: &Db, plan: &Plan, mut level: Vec<Wanted<'_>>) -> Result<Self> {
+    pub(super) async fn fetch(
+        db: &Db,
+        plan: &Plan,
+        mut level: Vec<Wanted<'_>>,
+        announces: bool,
+    ) -> Result<Self> {
         plan.error.clone().map_or(Ok(()), Err)?;
         let schema = db.schema().clone();
         let mut targets = Self {
             schema,
+            announces,
             rows: HashMap::default(),
             referrers: HashMap::default(),
             followed: HashMap::default(),
@@ -129,15 +138,23 @@ impl Targets {
         found
     }
 
+    fn handlers(&self, db: &Db, collection: &CollectionInfo) -> FindHandlers {
+        if self.announces && db.reader().has_find_handlers(collection) {
+            FindHandlers::Run(None)
+        } else {
+            FindHandlers::Skip
+        }
+    }
+
     async fn load(&mut self, db: &Db, plan: &Plan, level: &[Wanted<'_>]) -> Result<()> {
         let mut new: Vec<(CollectionInfo, Vec<KeyValue>)> = Vec::new();
         for wanted in level {
             match wanted {
                 Wanted::Referrers(Reverse { id, link, query, .. }, parents) => {
-                    self.referrers.insert(
-                        *id,
-                        db.reader().referring_rows(query.clone(), link, parents).await?,
-                    );
+                    let query =
+                        Query { handlers: self.handlers(db, &query.collection), ..query.clone() };
+                    self.referrers
+                        .insert(*id, db.reader().referring_rows(query, link, parents).await?);
                 }
                 Wanted::Targets(node, links) => {
                     for (collection, key) in
@@ -157,7 +174,12 @@ impl Targets {
         for (collection, keys) in new {
             let found = db
                 .reader()
-                .select_keys(&collection, keys.clone(), &needed(plan, &collection))
+                .select_keys_through(
+                    &collection,
+                    keys.clone(),
+                    &needed(plan, &collection),
+                    self.handlers(db, &collection),
+                )
                 .await?;
             let known = self.rows.entry(collection).or_default();
             known.extend(keys.into_iter().map(|key| (key, None)));

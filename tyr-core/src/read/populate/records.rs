@@ -8,6 +8,7 @@ use super::{Plan, Targets};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::Raw;
+use crate::read::FindHandlers;
 use crate::server::BoxFuture;
 use crate::value::{Loaded, Record, route_of};
 
@@ -45,7 +46,12 @@ fn load<'a>(db: &'a Db, plan: &'a Plan, targets: &'a Targets) -> BoxFuture<'a, L
                 });
                 let records = db
                     .reader()
-                    .records_of(collection, rows.collect::<Result<_>>()?, &node.shown(), None)
+                    .records_of(
+                        collection,
+                        rows.collect::<Result<_>>()?,
+                        &node.shown(),
+                        FindHandlers::Skip,
+                    )
                     .await?;
                 for ((link, _), mut record) in found.into_iter().zip(records) {
                     record.loaded.clone_from(&inner);

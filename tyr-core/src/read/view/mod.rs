@@ -73,8 +73,9 @@ impl<T: Collection> Find<T> {
             let mut planner = Planner::default();
             let reading = planner.view::<V>(&Path::root(T::info()));
             planner.plan.error.clone().map_or(Ok(()), Err)?;
+            let handlers = self.db.reader().handlers_for(&self.query);
             let mask = needed(T::info(), &planner.mask.union(&planner.plan.links()));
-            let rows = self.db.reader().select_all(Query { mask, ..self.query }).await?;
+            let rows = self.db.reader().select_all(Query { mask, handlers, ..self.query }).await?;
             let rows: Vec<_> = rows.iter().map(|row| Raw::of(row)).collect();
             let sources =
                 Sources(Targets::of_rows(&self.db, &planner.plan, T::info(), &rows).await?);

@@ -6,8 +6,8 @@ mod elements;
 mod incoming;
 mod links;
 mod scalar;
-mod secrets;
 mod shown;
+mod typed;
 mod variants;
 
 pub use incoming::from_json;
@@ -16,8 +16,8 @@ pub use shown::shown_as;
 pub(crate) use computed::{compute, set_computed, with_computed};
 pub(crate) use incoming::{completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links, route_of};
-pub use secrets::edit_passwords;
 pub(crate) use shown::serialize_record;
+pub use typed::edit_values;
 pub(crate) use variants::variant_in;
 
 pub use elements::{UNALIGNED, trace_sent};

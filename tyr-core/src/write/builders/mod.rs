@@ -9,6 +9,7 @@ pub(crate) use document::{encode_document, only_tracked, record, tracked};
 pub(crate) use operator::{matching, returned, updated, updating};
 
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use super::job::Job;
 use super::request::{Outcome, WriteRequest};
@@ -16,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::CollectionInfo;
 use crate::server::BoxFuture;
-use crate::value::Uid;
+use crate::value::{Record, Uid};
 
 type Finish<'a, O> = Box<dyn FnOnce(Result<Outcome>) -> Result<O> + Send + 'a>;
 
@@ -60,6 +61,14 @@ impl<'a, O, Kind> Write<'a, O, Kind> {
     /// Says in the history why the write was made.
     pub fn comment(mut self, comment: impl Into<String>) -> Self {
         self.job.options.comment = Some(comment.into());
+        self
+    }
+
+    /// Makes it a `Conflict` if the document is no longer stored as `read`, if that is given, was.
+    #[doc(hidden)]
+    pub fn unless_changed_since(mut self, read: Option<&Record>) -> Self {
+        self.job.options.expected =
+            read.and_then(Record::stored).map(|row| Arc::new(row.to_owned()));
         self
     }
 

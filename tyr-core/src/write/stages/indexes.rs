@@ -1,10 +1,8 @@
 //! Indexes: a unique one can stop an update of many documents halfway, and a text one can refuse a document.
 
-use bson::Document;
-
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Raw};
-use crate::query::{Operations, declared_indexes};
+use crate::query::{Operations, unique_keys};
 use crate::server::is_unknown_language;
 use crate::write::job::Job;
 use crate::write::stage::{Needs, Stage};
@@ -17,11 +15,14 @@ struct UniqueKeys(Vec<String>);
 
 impl UniqueKeys {
     fn of(collection: &CollectionInfo) -> Self {
-        let indexes = declared_indexes(collection).unwrap_or_default();
-        let unique = indexes.iter().filter(|(_, index)| index.contains_key("unique"));
-        let paths =
-            unique.filter_map(|(_, index)| index.get_document("key").ok()).flat_map(Document::keys);
-        Self(paths.filter_map(|path| path.split('.').next()).map(str::to_owned).collect())
+        Self(
+            unique_keys(collection)
+                .iter()
+                .flatten()
+                .filter_map(|path| path.split('.').next())
+                .map(str::to_owned)
+                .collect(),
+        )
     }
 }
 

@@ -3,6 +3,7 @@
 mod access;
 mod computed;
 mod copies;
+mod expected;
 mod fit;
 mod handlers;
 mod history;
@@ -22,8 +23,9 @@ pub(crate) use history::{insert_rows, tails, take_patches};
 pub(super) use on_delete::Removed;
 
 /// Every stage, in the order in which a document meets them.
-static ALL: [&dyn Stage; 14] = [
+static ALL: [&dyn Stage; 15] = [
     &key::Key,
+    &expected::Expected,
     &access::Access,
     &handlers::Handlers,
     &key::KeyAfterHandlers,

@@ -1,6 +1,6 @@
 // The client of one API.
 
-/** @import { Client, Fields, Key, Metadata, Session, Type } from "./types.js" */
+/** @import { Client, Fields, Key, Metadata, Session, Token, Type } from "./types.js" */
 import { Collection } from "./collection.js";
 import { request } from "./http.js";
 import { Socket } from "./socket.js";
@@ -36,10 +36,21 @@ export function connect(metadata, base) {
   /** @type {Map<string, Collection>} */
   const collections = new Map();
   const forget = () => collections.forEach((collection) => collection.forget());
-  const socket = new Socket(new URL("tyranid/socket", base), forget);
-  const host = { request: request.bind(null, base), socket, collections, query: metadata.query };
+  /** @type {Token} */
+  let token = null;
+  const bearer = async () => (typeof token === "function" ? token() : token);
+  const socket = new Socket(new URL("tyranid/socket", base), bearer, forget);
+  /** @type {Client["request"]} */
+  const send = async (method, path, body) => request(base, await bearer(), method, path, body);
+  const host = { request: send, socket, collections, query: metadata.query };
   for (const one of metadata.collections) collections.set(one.name, new Collection(one, host));
 
+  /** @param {Token} next */
+  const useToken = (next) => {
+    token = next;
+    forget();
+    socket.restart();
+  };
   const signIn = () => {
     if (!metadata.signIn) throw new TypeError("this API has no sign-in");
     return metadata.signIn;
@@ -50,8 +61,8 @@ export function connect(metadata, base) {
    */
   const become = async (route, body) => {
     const session = /** @type {Session} */ (await host.request("POST", `${signIn().path}/${route}`, body));
-    forget();
-    socket.restart();
+    // A token would win over the cookie that a login has just set.
+    useToken(session.accessToken ?? null);
     return session;
   };
 
@@ -65,8 +76,11 @@ export function connect(metadata, base) {
     convert: async (value, from, to) => /** @type {number} */ (await host.request("POST", "/tyranid/convert", { value, from, to })),
     session: async () => /** @type {Session} */ (await host.request("GET", `${signIn().path}/session`)),
     login: async (address, password) => become("login", { [signIn().address]: address, [signIn().password]: password }),
+    loginWithToken: async (address, password) => become("token", { [signIn().address]: address, [signIn().password]: password }),
+    useToken,
     register: (fields) => become("register", fields),
     logout: () => become("logout"),
+    changePassword: async (password, newPassword) => become("password/change", { [signIn().password]: password, newPassword }),
     onConnection(listener) {
       socket.listeners.add(listener);
       return () => void socket.listeners.delete(listener);

@@ -29,18 +29,16 @@ export class Refusal extends Error {
 
 /**
  * @param {URL} base
+ * @param {string | null} token
  * @param {string} method
  * @param {string} path Below the base, with a leading slash.
  * @param {unknown} [body]
  * @returns {Promise<unknown>}
  */
-export async function request(base, method, path, body) {
-  const content = { headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(new URL(`.${path}`, base), {
-    method,
-    credentials: "include",
-    ...(body === undefined ? {} : content),
-  });
+export async function request(base, token, method, path, body) {
+  const headers = new Headers(token ? { authorization: `Bearer ${token}` } : {});
+  if (body !== undefined) headers.set("content-type", "application/json");
+  const response = await fetch(new URL(`.${path}`, base), { method, headers, credentials: "include", body: JSON.stringify(body) });
   const isJson = response.headers.get("content-type")?.includes("json");
   if (response.ok) return isJson ? response.json() : response.text();
   throw Refusal.of(isJson ? await response.json() : { status: response.status, detail: await response.text() });

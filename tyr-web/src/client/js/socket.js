@@ -20,13 +20,18 @@ export class Socket {
   #lastId = 0;
   #failures = 0;
   #url;
+  #bearer;
   #signedOut;
+  /** Counts the tries to connect, so that one which waited for its token can tell that it is stale. */
+  #tries = 0;
 
   /**
    * @param {URL} url
+   * @param {() => Promise<string | null>} bearer
    * @param {() => void} signedOut Called when the server says that the session has ended.
    */
-  constructor(url, signedOut) {
+  constructor(url, bearer, signedOut) {
+    this.#bearer = bearer;
     this.#url = url.href.replace(/^http/, "ws");
     this.#signedOut = signedOut;
   }
@@ -60,9 +65,12 @@ export class Socket {
     if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(order));
   }
 
-  #connect() {
-    if (this.#socket || this.#subscriptions.size === 0) return;
-    const socket = new WebSocket(this.#url);
+  async #connect() {
+    const own = ++this.#tries;
+    const token = await this.#bearer().catch(() => null);
+    if (own !== this.#tries || this.#socket || this.#subscriptions.size === 0) return;
+    // A WebSocket can have no header of its own.
+    const socket = new WebSocket(this.#url, token ? ["tyr", `bearer.${token}`] : []);
     this.#socket = socket;
     socket.addEventListener("open", () => {
       for (const { order } of this.#subscriptions.values()) this.#send(order);

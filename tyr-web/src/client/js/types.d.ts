@@ -225,9 +225,13 @@ export interface Collection<T = Fields, M extends Signatures = Signatures>
 }
 
 export interface Session {
+  accessToken?: string;
   user: Fields | null;
   flags: string[];
 }
+
+/** A function is asked before each request, so it can renew an identity provider's token. */
+export type Token = string | null | (() => string | null | Promise<string | null>);
 
 export interface Client<C = { [name: string]: Collection }> {
   readonly byName: C;
@@ -241,6 +245,11 @@ export interface Client<C = { [name: string]: Collection }> {
   login(address: string, password: string): Promise<Session>;
   register(fields: Fields): Promise<Session>;
   logout(): Promise<Session>;
+  /** Logs in with a bearer token in place of a cookie. It is kept in memory, and is in the result. */
+  loginWithToken(address: string, password: string): Promise<Session>;
+  /** Sends this token with every request and subscription, or with null goes back to the cookie. */
+  useToken(token: Token): void;
+  changePassword(password: string, newPassword: string): Promise<Session>;
 
   /** Tells whether subscriptions are connected. Call what it returns to stop. */
   onConnection(listener: (connected: boolean) => void): () => void;

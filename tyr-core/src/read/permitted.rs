@@ -1,0 +1,55 @@
+//! What a caller could do to some documents, without doing it.
+
+use foldhash::HashMap;
+
+use super::Query;
+use super::guard::Guard;
+use super::select::Reader;
+use crate::error::{Error, Result};
+use crate::handle::Action;
+use crate::meta::{KeyValue, Mask, Path, Raw};
+use crate::query::{Condition, Projection};
+use crate::value::Record;
+
+impl Reader<'_> {
+    pub(super) async fn permitted_fields(
+        &self,
+        action: Action,
+        documents: &[Record],
+    ) -> Result<Vec<Option<Projection>>> {
+        let Some(collection) = documents.first().map(Record::collection) else {
+            return Ok(Vec::new());
+        };
+        let guard = match Guard::of(self, collection, action).await {
+            Ok(Some(guard)) => guard,
+            Ok(None) => return Ok(vec![Some(Projection::all(collection)); documents.len()]),
+            Err(Error::Forbidden(_)) => return Ok(vec![None; documents.len()]),
+            Err(error) => return Err(error),
+        };
+        let mut rows = HashMap::default();
+        if action != Action::Create {
+            let keys = documents.iter().filter_map(Record::id).map(Into::into).collect();
+            let among = Condition::is_in(&Path::top(collection, collection.key_name()), keys);
+            let query = Query::by_key(collection, among.and(guard.condition(&Mask::Nothing)?));
+            for row in self.trusted().present().reader().select_all(query).await? {
+                rows.entry(KeyValue::of(collection, Raw::of(&row))).or_insert(row);
+            }
+        }
+        let mut all = Vec::new();
+        for document in documents {
+            let new =
+                (action == Action::Create).then(|| document.tracked().current()).transpose()?;
+            // Under a collation, the one row found may spell its key otherwise.
+            let stored = rows
+                .get(&document.id())
+                .or_else(|| rows.values().next().filter(|_| documents.len() == 1));
+            let old = stored.map(|row| Raw::of(row));
+            let new = new.as_deref().map(Raw::of).or(old.filter(|_| action == Action::Update));
+            let fields =
+                if old.or(new).is_some() { guard.fields(old, new, true).await? } else { None };
+            let given = |fields| if action == Action::Read { guard.shown(&fields) } else { fields };
+            all.push(fields.map(|fields| Projection::of_mask(collection, given(fields))));
+        }
+        Ok(all)
+    }
+}
