@@ -14,7 +14,9 @@ test("openapi-typescript makes types with which real calls compile and run", asy
   };
   writeFileSync("generated/openapi.json", await (await fetch(`${server.url}api/openapi.json`)).text());
   run("node_modules/.bin/openapi-typescript", "generated/openapi.json", "--output", "generated/openapi.d.ts");
-  run("node_modules/.bin/tsc", "calls.ts", "--strict", "--target", "es2023", "--module", "nodenext", "--types", "", "--outDir", "generated");
+  const compilerOptions = { strict: true, target: "es2023", module: "nodenext", types: [], rootDir: "..", outDir: "." };
+  writeFileSync("generated/tsconfig.json", JSON.stringify({ compilerOptions, files: ["../calls.ts"], exclude: [] }));
+  run("node_modules/.bin/tsc", "--project", "generated");
   const { calls } = await import("./generated/calls.js");
   assert.deepEqual(await calls(`${server.url}api`, PASSWORD), ["Typed", "Retitled", "First!", 412, 1, "Dee"]);
 });

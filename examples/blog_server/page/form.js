@@ -81,7 +81,12 @@ export function form(collection, document, saved, ...buttons) {
 
   /** Takes in the other person's changes, so that the next save starts from them. */
   async function explainConflict() {
+    // A document with edits keeps the version that they began at, so they are set aside meanwhile.
+    const edits = collection.changes(document);
+    collection.revert(document);
     await collection.find({ filter: { [collection.key]: document[collection.key] } }).catch(() => null);
+    Object.assign(document, edits, collection.changes(document));
+    refresh();
     const noun = collection.label.toLowerCase();
     return `Someone else saved this ${noun} first, so yours was not saved. Your edits are still here, on top of theirs. Save again to keep them, or Revert to drop them.`;
   }
