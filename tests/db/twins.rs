@@ -189,7 +189,7 @@ async fn story<T: Twin>(db: &TestDb, seed: u64) -> (Vec<String>, Vec<String>) {
             0 => db.update_many(filter.clone(), update.clone()).await,
             _ => db.update(Id::<T>::of(id), update.clone()).await,
         };
-        let result = if way < 2 || seed % 4 > 0 {
+        let result = if way < 2 || !seed.is_multiple_of(4) {
             write(db).await
         } else {
             db.transaction(async |tx| write(&tx).await).await

@@ -35,6 +35,7 @@ fn beside(mut tag: Document, fields: Document) -> Document {
 /// struct, so they are left out of variants.
 macro_rules! cells {
     ($name:ident, $options:tt, { $($fields:tt)* }, { $($in_struct:tt)* }) => {
+        #[allow(clippy::large_enum_variant)]
         fn $name() -> Vec<Cell> {
             #[derive(Embedded)]
             struct Inner { $($fields)* $($in_struct)* }

@@ -21,7 +21,9 @@ pub use schema::{
     enumeration, inline_object, key_of, object,
 };
 
-pub(crate) use path::{Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed};
+pub(crate) use path::{
+    Implied, Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed,
+};
 pub(crate) use raw::{
     Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
 };

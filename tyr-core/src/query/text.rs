@@ -1,5 +1,6 @@
 //! Filters, sorts and updates that arrive at run time.
 
+use crate::meta::Implied;
 use bson::{Bson, Document};
 use serde_json::Value as Json;
 
@@ -72,7 +73,7 @@ impl Parser {
                 "$nor" => Condition::any(each(value)?).negated(),
                 _ if key.starts_with('$') => return Err(unknown_operator(&key)),
                 _ if base.is_root() => self.tests(&query_path(base.collection(), &key)?, value)?,
-                _ => self.tests(&base.walk(&key)?, value)?,
+                _ => self.tests(&base.walk_implying(&key, Implied::All)?, value)?,
             })
         });
         clauses.collect::<Parsed<Vec<_>>>().map(Condition::all)
@@ -190,7 +191,7 @@ fn unknown_operator(name: &str) -> QueryError {
 }
 
 impl Filter<Record> {
-    /// Parses a filter in MongoDB's notation, with paths as [`Path::parse`] reads them and values
+    /// Parses a filter in MongoDB's notation, with paths as [`IntoPath`] reads them and values
     /// as client JSON has them. Each value is converted to its field's type.
     ///
     /// The operators are `$and`, `$or`, `$nor`, `$not`, `$eq`, `$ne`, `$in`, `$nin`, `$lt`, `$lte`,

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde_json::{Map, Value as Json};
 use tyr_core::action::Records;
 use tyr_core::secure::Action;
-use tyr_core::{Path, Projection, Record};
+use tyr_core::{IntoPath, Path, Projection, Record};
 
 use super::Serving;
 use super::values::value_at;
@@ -120,7 +120,7 @@ impl<'a> Serving<'a> {
         own_access: Operation,
         access: Operation,
     ) -> Result<Option<Vec<(Path, Projection)>>> {
-        let Ok(path) = Path::parse(self.collection(), &wanted.path) else { return Ok(None) };
+        let Ok(path) = wanted.path.as_str().into_path(self.collection()) else { return Ok(None) };
         let (hops, who, most) =
             (path.hops(), &self.visit.who, self.visit.site.limits.populate_depth);
         if hops.len() > most {
@@ -144,7 +144,7 @@ impl<'a> Serving<'a> {
             };
             names.push(hop.name());
             links.push((
-                Path::parse(self.collection(), &names.join("."))?,
+                names.join(".").into_path(self.collection())?,
                 shown.intersection(&open).without_minimal(),
             ));
         }

@@ -9,6 +9,7 @@ mod segment;
 mod walk;
 
 pub use access::Missing;
+pub(crate) use parse::Implied;
 pub use parse::IntoPath;
 pub use segment::Segment;
 

@@ -8,7 +8,19 @@ use crate::meta::{
 const MAX_BYTES: usize = 1024;
 const MAX_STEPS: usize = 64;
 
+/// The arrays after which text may leave out `_`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Implied {
+    /// Those of structs and enums, as in Tyranid's paths.
+    Structs,
+    /// Also those of links and of arrays, as in MongoDB's queries.
+    All,
+}
+
 /// Anything that names a path in a collection: text, a [`Path`] or a typed path.
+///
+/// Text is read as by [`Path::parse`], except that `_` may also be left out after an array of
+/// links or of arrays.
 pub trait IntoPath {
     /// The path, checked against `collection`.
     ///
@@ -20,7 +32,7 @@ pub trait IntoPath {
 
 impl IntoPath for &str {
     fn into_path(self, collection: &CollectionInfo) -> Result<Path, QueryError> {
-        Path::parse(collection, self)?.into_path(collection)
+        Path::parse_implying(collection, self, Implied::All)?.into_path(collection)
     }
 }
 
@@ -55,14 +67,23 @@ impl Path {
     ///
     /// If a step names nothing, with a suggestion; or past 1,024 bytes or 64 steps.
     pub fn parse(collection: &CollectionInfo, text: &str) -> Result<Self, QueryError> {
+        Self::parse_implying(collection, text, Implied::Structs)
+    }
+
+    fn parse_implying(
+        collection: &CollectionInfo,
+        text: &str,
+        implied: Implied,
+    ) -> Result<Self, QueryError> {
         let first = text.split(['.', '|']).next().unwrap_or_default();
         let Some((name, _)) = first.split_once(':').filter(|_| collection.field(first).is_none())
         else {
-            return Self::root(collection).walk(text);
+            return Self::root(collection).walk_implying(text, implied);
         };
         let singleton = registered_as(name).map(|info| info()).filter(|info| info.is_singleton());
         let unknown = || QueryError::new(format!("there is no singleton collection `{name:.64}`"));
-        let path = Self::root(singleton.ok_or_else(unknown)?).walk(&text[name.len() + 1..])?;
+        let path = Self::root(singleton.ok_or_else(unknown)?)
+            .walk_implying(&text[name.len() + 1..], implied)?;
         Ok(Self { text: Some(text.into()), ..path })
     }
 
@@ -89,6 +110,10 @@ impl Path {
     ///
     /// As [`parse`](Self::parse).
     pub fn walk(&self, text: &str) -> Result<Self, QueryError> {
+        self.walk_implying(text, Implied::Structs)
+    }
+
+    pub(crate) fn walk_implying(&self, text: &str, implied: Implied) -> Result<Self, QueryError> {
         let whole = match self.segments.is_empty() {
             true => text.to_owned(),
             false => format!("{}.{text}", self.name().trim_end_matches('.')),
@@ -99,7 +124,7 @@ impl Path {
         }
         let mut path = self.clone();
         for step in text.split_inclusive(['.', '|']).chain(text.is_empty().then_some("")) {
-            path = path.step(step.trim_end_matches(['.', '|'])).map_err(|why| {
+            path = path.step(step.trim_end_matches(['.', '|']), implied).map_err(|why| {
                 QueryError::new(format!(
                     "bad path `{whole}` in `{}`: {why}",
                     self.collection.name()
@@ -132,24 +157,25 @@ impl Path {
         Err(QueryError::new(format!("`{self}` is a path of `{own}`, not of `{other}`")))
     }
 
-    fn step(&self, name: &str) -> Result<Self, String> {
+    fn step(&self, name: &str, implied: Implied) -> Result<Self, String> {
         if name.is_empty() {
             return Err("a step is empty".into());
         }
         let index = name.parse().ok().filter(|_| name.bytes().all(|byte| byte.is_ascii_digit()));
         let owner = self.tail.target().map_or(&self.tail, CollectionInfo::ty);
         match (owner.kind(), index) {
-            (Kind::Object(shape), _) => self.field_step(shape, name),
+            (Kind::Object(shape), _) => self.field_step(shape, name, implied),
             (Kind::Array(_) | Kind::Set(_) | Kind::Map { .. }, _) if name == "_" => Ok(self.each()),
             (Kind::Array(_) | Kind::Set(_), Some(index)) => Ok(self.at(index)),
             (Kind::Tuple(items), Some(index)) if index < items.len() => Ok(self.at(index)),
             (Kind::Array(element) | Kind::Set(element), None)
-                if matches!(
-                    element.kind(),
-                    Kind::Object(_) | Kind::Enum(_) | Kind::Link(_) | Kind::Array(_)
-                ) =>
+                if match element.kind() {
+                    Kind::Object(_) | Kind::Enum(_) => true,
+                    Kind::Link(_) | Kind::Array(_) => implied == Implied::All,
+                    _ => false,
+                } =>
             {
-                self.each().step(name)
+                self.each().step(name, implied)
             }
             (Kind::Array(_) | Kind::Set(_), None) => {
                 Err(format!("`{self}` is an array; follow it with `_` or an index"))
@@ -170,7 +196,7 @@ impl Path {
                             None,
                         ))
                     }
-                    (_, _, Some(only), None) => self.variant(only.name()).step(name),
+                    (_, _, Some(only), None) => self.variant(only.name()).step(name, implied),
                     (_, _, Some(_), _) => {
                         Err(format!("several variants have `{name}`; name one first"))
                     }
@@ -181,7 +207,7 @@ impl Path {
         }
     }
 
-    fn field_step(&self, shape: &Shape, name: &str) -> Result<Self, String> {
+    fn field_step(&self, shape: &Shape, name: &str, implied: Implied) -> Result<Self, String> {
         if let Some(field) = shape.reader_of(name.as_bytes()) {
             return Ok(self.named(field.name()));
         }
@@ -197,25 +223,27 @@ impl Path {
                     .for_each(|last| last.spelling = Some(name.into()));
                 Ok(path)
             }
-            None => self.part_step(shape, name),
+            None => self.part_step(shape, name, implied),
         }
     }
 
     /// A step into what is flattened in a struct.
-    fn part_step(&self, shape: &Shape, name: &str) -> Result<Self, String> {
+    fn part_step(&self, shape: &Shape, name: &str, implied: Implied) -> Result<Self, String> {
         let parts = || shape.parts().filter(|ty| ty.shape().is_none()).map(|ty| self.to_part(ty));
         let is_enum = |part: &Self| matches!(part.ty().kind(), Kind::Enum(_));
         let holders =
             shape.variant_fields().iter().filter(|field| field.answers_to(name.as_bytes()));
         let is_rivalled = holders.count() > 1;
-        if let Some(path) =
-            parts().filter(is_enum).find_map(|part| part.step(name).ok()).filter(|_| !is_rivalled)
+        if let Some(path) = parts()
+            .filter(is_enum)
+            .find_map(|part| part.step(name, implied).ok())
+            .filter(|_| !is_rivalled)
         {
             return Ok(path);
         }
         match parts().find(|part| !is_enum(part)) {
             _ if shape.is_variant_key(name.as_bytes()) => Ok(self.named(name)),
-            Some(map) if !shape.claims(name.as_bytes()) => map.step(name),
+            Some(map) if !shape.claims(name.as_bytes()) => map.step(name, implied),
             None if shape.takes_other_keys() && !shape.claims(name.as_bytes()) => {
                 let is_shown = shape.rests().all(Type::is_shown_whole);
                 Ok(self.shared(

@@ -219,7 +219,8 @@ impl Converter<'_> {
             Some(old) if !exposure.is_readable() && given == Bson::Null => old.clone(),
             _ => {
                 let value = self.value(ty, old.filter(|_| exposure.is_readable()), given, at);
-                if !exposure.is_writable() && !(exposure.is_readable() && old == Some(&value)) {
+                let is_echo = exposure.is_readable() && old == Some(&value);
+                if !exposure.is_writable() && !is_echo {
                     self.findings.add(at, read_only());
                 }
                 value
