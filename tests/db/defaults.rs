@@ -76,3 +76,53 @@ async fn a_field_that_the_caller_cannot_see_is_not_overwritten_by_its_default() 
         [doc! { "_id": 1, "tracking": tracking, "scans": [1] }]
     );
 }
+
+#[tokio::test]
+async fn a_record_keeps_what_it_read_and_stores_it_too() {
+    let db = open!(Parcel);
+    db.seed::<Parcel>([doc! { "_id": 1, "stops": [{ "by": "van" }] }]).await;
+    let read = async || db.records(Parcel::info()).one().await.unwrap().unwrap();
+    let (mut first, mut rival) = (read().await, read().await);
+    let (tracking, at) =
+        (first.get("tracking").unwrap().unwrap(), first.get("stops.0.at").unwrap().unwrap());
+    first.set("tries", 9).unwrap();
+    first.revert().unwrap();
+    assert_eq!(first.to_client().unwrap()["tracking"], tracking.as_object_id().unwrap().to_hex());
+    db.save_record(&mut first).await.unwrap();
+
+    rival.set("tries", 4).unwrap();
+    db.save_record(&mut rival).await.unwrap();
+    assert_eq!(rival.get("tracking").unwrap().as_ref(), Some(&tracking));
+    assert_eq!(
+        db.stored::<Parcel>().await,
+        [doc! { "_id": 1, "stops": [{ "by": "van", "at": at }], "tracking": tracking, "tries": 4 }]
+    );
+}
+
+#[tokio::test]
+async fn a_record_makes_up_nothing_for_what_it_did_not_read() {
+    let (db, tracking) = (open!(Parcel), ObjectId::new());
+    db.seed::<Parcel>([doc! { "_id": 1, "tracking": tracking }]).await;
+    let only = tyr::Projection::parse(Parcel::info(), "tries").unwrap();
+    let mut part = db.records(Parcel::info()).select(&only).one().await.unwrap().unwrap();
+    assert_eq!(part.get("tracking").unwrap(), None);
+    part.set("tries", 4).unwrap();
+    db.save_record(&mut part).await.unwrap();
+    assert_eq!(db.stored::<Parcel>().await, [doc! { "_id": 1, "tracking": tracking, "tries": 4 }]);
+}
+
+#[cfg(feature = "web")]
+#[tokio::test]
+async fn a_client_can_edit_beside_a_default_that_it_may_not_write() {
+    use tyr::web::{Api, FieldAccess, Model, Operation};
+
+    let db = open!(Parcel);
+    db.seed::<Parcel>([doc! { "_id": 1 }]).await;
+    let model = Model::<Parcel>::new()
+        .allow(Operation::all(), true)
+        .field(Parcel::path().tries(), true)
+        .field(Parcel::path().tracking(), FieldAccess::readable(true));
+    let http = crate::web::http::Http::serve(Api::new(&db).model(model)).await;
+    http.patch("/parcels/1", serde_json::json!({ "tries": 4 })).await.is(200);
+    assert_eq!(db.stored::<Parcel>().await, [doc! { "_id": 1, "tries": 4 }]);
+}

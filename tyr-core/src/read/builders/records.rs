@@ -52,6 +52,7 @@ impl Reader<'_> {
                 .zip(&rows)
                 .try_for_each(|(record, row)| record.adopt(Raw::EMPTY_DOCUMENT, Raw::of(row)))?;
         }
+        records.iter_mut().for_each(Record::settle_defaults);
         // A part of a document may lack what the schemas match on, so there the query decides.
         if collection.is_dynamic() && *shown == Mask::All {
             let mut dynamic = DynamicSchemas::load(self, collection).await?;

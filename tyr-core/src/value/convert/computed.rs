@@ -1,9 +1,9 @@
-//! Computed fields of untyped documents.
+//! Computed fields and defaults of untyped documents.
 
 use bson::{Bson, Document};
 
 use crate::error::{Error, Result, document};
-use crate::meta::{CollectionInfo, DecodeError, Field, Mask, Raw, Tag, Writer};
+use crate::meta::{CollectionInfo, DecodeError, Field, Kind, Mask, Raw, Tag, Type, Writer};
 use crate::value::{codec, diff};
 
 /// Writes a computed field's value for a document.
@@ -40,6 +40,40 @@ pub(crate) fn with_computed(
         }
     }
     Ok(fields)
+}
+
+/// Adds, at any depth, the missing defaults that would differ if they were worked out again.
+pub(crate) fn fill_varying_defaults(ty: &Type, value: &mut Bson, shown: &Mask) {
+    if *shown == Mask::Nothing || !ty.holds_varying_default() {
+        return;
+    }
+    match (value, ty.kind()) {
+        (Bson::Array(items), Kind::Tuple(types)) => {
+            types.iter().zip(items).for_each(|(ty, item)| fill_varying_defaults(ty, item, shown));
+        }
+        (Bson::Array(items), Kind::Array(element)) => {
+            items.iter_mut().for_each(|item| fill_varying_defaults(element, item, shown));
+        }
+        (Bson::Document(fields), _) => {
+            let shape = ty.own_shape().map(|shape| shape.of_fields(fields));
+            for (key, value) in fields.iter_mut() {
+                let field = shape.and_then(|shape| shape.reader_of(key.as_bytes()));
+                if let Some(ty) = field.map(Field::ty).or(ty.element()).or_else(|| shape?.rest()) {
+                    fill_varying_defaults(ty, value, shown.key(key));
+                }
+            }
+            for field in shape.into_iter().flat_map(|shape| shape.fields()) {
+                if field.default_varies()
+                    && !field.def().in_optional_part
+                    && *shown.key(field.name()) == Mask::All
+                    && !fields.keys().any(|key| field.answers_to(key.as_bytes()))
+                {
+                    fields.extend(field.default_value().map(|value| (field.name().into(), value)));
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 /// Runs a computed field's setter on a whole document.

@@ -13,7 +13,7 @@ mod variants;
 pub use incoming::from_json;
 pub use shown::shown_as;
 
-pub(crate) use computed::{compute, set_computed, with_computed};
+pub(crate) use computed::{compute, fill_varying_defaults, set_computed, with_computed};
 pub(crate) use incoming::{completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links, route_of};
 pub(crate) use shown::serialize_record;

@@ -96,6 +96,17 @@ impl Record {
         Ok(Self { collection, fields: OnceLock::new(), origin, shown, loaded: Loaded::default() })
     }
 
+    /// Makes up each varying default once, as decoding a [`Doc`] does, so that a save stores it.
+    pub(crate) fn settle_defaults(&mut self) {
+        if self.collection.ty().holds_varying_default() {
+            let mut whole = Bson::Document(self.fields().clone());
+            convert::fill_varying_defaults(self.collection.ty(), &mut whole, &self.shown);
+            if let Bson::Document(fields) = whole {
+                self.fields = fields.into();
+            }
+        }
+    }
+
     pub(crate) fn edited(
         collection: &CollectionInfo,
         stored: Option<&RawDocument>,

@@ -44,6 +44,8 @@ struct Edit {
     baseline: Result<RawDocumentBuf, EncodeError>,
     /// The whole document that `baseline` belongs to, if that is not the stored one.
     base: Option<RawDocumentBuf>,
+    /// What `with_defaults` gave before `base` was set.
+    filled: Option<RawDocumentBuf>,
     /// Why `base` may not be stored.
     refusal: Option<EncodeError>,
     /// A save was sent and its answer never seen.
@@ -103,7 +105,14 @@ impl dyn Tracked + '_ {
         let (baseline, slot) = (self.encode(), &mut self.origin_mut().edit);
         let (in_doubt, provisional) =
             slot.take().map_or((false, None), |old| (old.in_doubt, old.provisional));
-        slot.insert(Box::new(Edit { baseline, base, refusal: None, in_doubt, provisional }))
+        slot.insert(Box::new(Edit {
+            baseline,
+            base,
+            filled: None,
+            refusal: None,
+            in_doubt,
+            provisional,
+        }))
     }
 
     /// The whole document as a save would leave it; `None` if it has nothing to write.
@@ -137,16 +146,20 @@ impl dyn Tracked + '_ {
 
     /// The stored document with the varying defaults that were made up when it was read, if any were.
     pub(crate) fn with_defaults(&self) -> Option<RawDocumentBuf> {
-        let (ty, Origin { stored, edit }) = (self.collection().ty(), self.origin());
-        let stored = stored.as_ref().filter(|_| ty.holds_varying_default())?;
-        let read = match edit.as_deref() {
-            None => self.encode().ok()?,
-            Some(Edit { baseline, base: None, .. }) => baseline.clone().ok()?,
-            Some(_) => return None,
-        };
+        match self.origin().edit.as_deref() {
+            None => self.filled_from(|| self.encode().ok()),
+            Some(Edit { baseline, base: None, .. }) => self.filled_from(|| baseline.clone().ok()),
+            Some(Edit { filled, .. }) => filled.clone(),
+        }
+    }
+
+    fn filled_from(&self, read: impl FnOnce() -> Option<RawDocumentBuf>) -> Option<RawDocumentBuf> {
+        let ty = self.collection().ty();
+        let stored = self.origin().stored().filter(|_| ty.holds_varying_default())?;
+        let read = read()?;
         diff::merge(ty, Raw::of(stored), Raw::of(&read), Raw::of(&read))
             .ok()
-            .filter(|filled| filled != stored)
+            .filter(|filled| **filled != *stored)
     }
 
     /// As [`current`](Self::current), to look at. If a save would be refused, it also says why.
@@ -184,8 +197,9 @@ impl dyn Tracked + '_ {
 
     /// Makes `next` the document that a save would leave.
     pub(crate) fn overwrite(&mut self, next: RawDocumentBuf) -> Result<()> {
+        let filled = self.with_defaults();
         self.adopt(Raw::of(&self.outline()?.0), Raw::of(&next))?;
-        self.rebase(Some(next));
+        self.rebase(Some(next)).filled = filled;
         Ok(())
     }
 
@@ -224,8 +238,8 @@ impl dyn Tracked + '_ {
     }
 
     pub(crate) fn revert(&mut self) -> Result<()> {
-        match self.origin().stored().map(RawDocument::to_owned) {
-            Some(stored) => self.overwrite(stored),
+        match self.with_defaults().or_else(|| self.origin().stored().map(RawDocument::to_owned)) {
+            Some(read) => self.overwrite(read),
             None => Ok(()),
         }
     }
