@@ -85,3 +85,38 @@ async fn what_a_client_cannot_write_stays_with_its_element() {
     let left = json!([{ "count": 2, "price": 30 }, { "count": 4, "price": 40 }]);
     assert_eq!(send(left.clone()).await.is(200)["lines"], left);
 }
+
+#[tokio::test]
+async fn a_sort_by_one_variants_field_does_not_order_anothers_secret() {
+    #[derive(Collection)]
+    #[tyr(key = i32, unregistered)]
+    struct Door {
+        id: Id<Door>,
+        #[tyr(flatten)]
+        front: Lock,
+        back: Option<Lock>,
+    }
+
+    #[derive(Embedded)]
+    #[tyr(tag = "kind")]
+    enum Lock {
+        Key {
+            code: i32,
+            teeth: i32,
+        },
+        Pad {
+            #[tyr(hidden)]
+            code: i32,
+        },
+    }
+
+    let db = open!(Door);
+    let model = Model::<Door>::new().allow(Operation::all(), true).other_fields(true);
+    let http = Http::serve(Api::new(&db).model(model)).await;
+    for lock in ["Key", "back.Key"] {
+        http.get(&format!("/doors?sort={lock}.teeth")).await.is(200);
+        http.get(&format!("/doors?sort={lock}.code")).await.fault(400);
+        let filter = json!({ "filter": { format!("{lock}.code"): 7 } });
+        http.post("/doors/__query", filter).await.is(200);
+    }
+}

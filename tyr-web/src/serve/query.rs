@@ -86,6 +86,10 @@ impl Serving<'_> {
         };
         let asked = ask.typed.sort.clone().map_or_else(|| parse(&ask.sort.join(" ")), Ok)?;
         self.require_seen(access, asked.paths(), "#/sort")?;
+        if let Some(path) = asked.paths().find(|path| path.shares_key_with_secret()) {
+            let why = format!("`{path}` has the key of a hidden field of another variant");
+            return Err(Problem::bad("#/sort", why));
+        }
         let sort = self
             .model
             .defaults

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Path, Segment, Step};
-use crate::meta::{Field, Type, copy_name, populated_name};
+use crate::meta::{Field, Kind, Type, copy_name, populated_name};
 
 impl Path {
     /// The text that it was parsed from, or else text that parses to it.
@@ -99,6 +99,17 @@ impl Path {
             && self.ty().is_shown_whole()
     }
 
+    /// Whether a sort by it would also order another variant's documents by what clients are not
+    /// shown. The server sorts by the stored key, whichever variant that belongs to.
+    #[doc(hidden)]
+    pub fn shares_key_with_secret(&self) -> bool {
+        self.segments.iter().any(|segment| matches!(segment.step, Step::Variant(..)))
+            && self.hops().iter().any(|hop| {
+                let keys = Vec::from_iter(hop.segments.iter().filter_map(Segment::key));
+                may_hide(hop.collection.ty(), &keys)
+            })
+    }
+
     /// The path cut at each link that it steps through. Each part starts in its own collection.
     pub fn hops(&self) -> Vec<Self> {
         match self.split_at_link() {
@@ -160,4 +171,21 @@ pub(super) fn steps_through(route: &[Segment]) -> bool {
     let next =
         route.iter().skip(1).find(|segment| segment.link.is_some() || segment.field().is_some());
     next.is_some_and(|segment| segment.link.is_some())
+}
+
+/// Whether, in any variant, clients are kept from some of what stands under `keys`.
+fn may_hide(ty: &Type, keys: &[&str]) -> bool {
+    let Some((key, rest)) = keys.split_first() else { return !ty.is_shown_whole() };
+    match (ty.kind(), ty.own_shape()) {
+        _ if !ty.exposure().is_readable() => true,
+        (Kind::Array(element) | Kind::Set(element), _) => may_hide(element, keys),
+        (Kind::Tuple(items), _) => items.iter().any(|item| may_hide(item, keys)),
+        (Kind::Map { value, .. }, _) => may_hide(value, rest),
+        (_, Some(shape)) => {
+            let mut fields = shape.every_field().filter(|field| field.answers_to(key.as_bytes()));
+            fields.any(|field| !field.is_shown() || may_hide(field.ty(), rest))
+                || !shape.claims(key.as_bytes()) && shape.rests().any(|ty| may_hide(ty, rest))
+        }
+        _ => false,
+    }
 }
