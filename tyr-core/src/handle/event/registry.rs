@@ -60,7 +60,7 @@ inventory::submit!(StartupCheck(|collection, _| {
     required.filter(lacks).map(message).collect()
 }));
 
-/// Names a handler, to remove it with [`Db::off`].
+/// Names a handler, to remove it with [`Db::off`](crate::Db::off).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HandlerId(u64);
 

@@ -26,7 +26,7 @@ use crate::meta::{CollectionInfo, Field, Kind, ORDERED_AS_TEXT, QueryError, Shap
 
 /// A path into the documents of one collection, checked against its metadata.
 ///
-/// [`Path::parse`] makes one from text, and [`AsPath::as_path`] from a typed path.
+/// [`Path::parse`] makes one from text, and [`as_path`](crate::AsPath::as_path) from a typed path.
 ///
 /// ```
 /// use tyr::prelude::*;

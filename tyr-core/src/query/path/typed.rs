@@ -125,7 +125,7 @@ pub trait AsPath {
     type Root;
     /// The type of the values at its end.
     type Value;
-    /// [`Direct`] or [`Indirect`].
+    /// [`Direct`] or [`Indirect`](crate::Indirect).
     type Mode;
 
     /// The same path without its types.
