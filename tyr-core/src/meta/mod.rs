@@ -24,8 +24,10 @@ pub use schema::{
 pub(crate) use path::{
     Implied, Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed,
 };
+#[cfg(any(feature = "chrono", feature = "jiff", feature = "time"))]
+pub(crate) use raw::date_text;
 pub(crate) use raw::{
-    Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
+    Number, UUID_SUBTYPE, filtered, order, parse_date, with_fields, write_document,
 };
 pub(crate) use schema::{
     CREATED_AT, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType, UPDATED_AT, copy_name,

@@ -9,7 +9,7 @@ use bson::Binary;
 use super::adapter::read_other_form;
 use super::scalar::scalar;
 use super::{MapKey, Value};
-use crate::meta::{DecodeError, Kind, Raw, Type};
+use crate::meta::{Kind, Raw, Type};
 
 macro_rules! strings {
     ($($type:ty),*) => {$(
@@ -35,7 +35,7 @@ strings!(Arc<str>, Box<str>, Cow<'static, str>);
 #[cfg(feature = "url")]
 scalar!(url::Url: Text, Type::new(Kind::String).narrowed::<Self>().printed::<Self>("uri"),
     |url, out| out.str(url.as_str()),
-    |raw| raw.str()?.parse().map_err(|_| DecodeError::new("an absolute URL", "other text")),
+    |raw| raw.str()?.parse().map_err(|_| crate::meta::DecodeError::new("an absolute URL", "other text")),
 );
 
 fn address(raw: Raw<'_>) -> Option<IpAddr> {
