@@ -1,6 +1,5 @@
 //! Filters, sorts and updates that arrive at run time.
 
-use crate::meta::Implied;
 use bson::{Bson, Document};
 use serde_json::Value as Json;
 
@@ -8,8 +7,8 @@ use super::condition::Comparison;
 use super::sort::Direction;
 use super::{Condition, Filter, Operations, Operator, Order, Sort, Test, Update};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, ID, IntoPath, Kind, Number, Path, Pattern, QueryError, Step, Type,
-    UPDATED_AT,
+    CREATED_AT, CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError,
+    Step, Type, UPDATED_AT,
 };
 use crate::value::{Collection, Findings, Record, Trail, conform, from_bson, from_json};
 

@@ -318,6 +318,18 @@ impl Field {
         holder.get(self.name()).or_else(|| self.aliases().iter().find_map(|name| holder.get(name)))
     }
 
+    /// Whether `holder` has it, under its name or an alias.
+    pub(crate) fn is_in(&self, holder: &bson::Document) -> bool {
+        holder.keys().any(|key| self.answers_to(key.as_bytes()))
+    }
+
+    /// Gives `holder` its default, if it has one and `holder` lacks it.
+    pub(crate) fn fill_default(&self, holder: &mut bson::Document) {
+        if self.has_default() && !self.is_in(holder) {
+            holder.extend(self.default_value().map(|value| (self.name().to_owned(), value)));
+        }
+    }
+
     /// Whether validation has anything to do in it, at any depth.
     pub(crate) fn is_checked(&self) -> bool {
         *self.0.checked.get_or_init(|| self.has_own_rules() || self.ty().is_checked())

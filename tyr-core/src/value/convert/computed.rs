@@ -34,11 +34,7 @@ pub(crate) fn with_computed(
             }
         }
     }
-    for field in wanted().filter(|field| field.has_default()) {
-        if !fields.keys().any(|key| field.answers_to(key.as_bytes())) {
-            fields.extend(field.default_value().map(|value| (field.name().to_owned(), value)));
-        }
-    }
+    wanted().for_each(|field| field.fill_default(&mut fields));
     Ok(fields)
 }
 
@@ -66,9 +62,8 @@ pub(crate) fn fill_varying_defaults(ty: &Type, value: &mut Bson, shown: &Mask) {
                 if field.default_varies()
                     && !field.def().in_optional_part
                     && *shown.key(field.name()) == Mask::All
-                    && !fields.keys().any(|key| field.answers_to(key.as_bytes()))
                 {
-                    fields.extend(field.default_value().map(|value| (field.name().into(), value)));
+                    field.fill_default(fields);
                 }
             }
         }

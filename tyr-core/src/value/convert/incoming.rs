@@ -49,11 +49,7 @@ pub(crate) fn completed(collection: &CollectionInfo, mut document: Document) -> 
     {
         document.insert(key, generated);
     }
-    for field in collection.fields() {
-        if !document.keys().any(|key| field.answers_to(key.as_bytes())) {
-            document.extend(field.default_value().map(|value| (field.name().to_owned(), value)));
-        }
-    }
+    collection.fields().iter().for_each(|field| field.fill_default(&mut document));
     document
 }
 
@@ -299,7 +295,7 @@ impl Converter<'_> {
     }
 
     fn require(&mut self, field: &Field, document: &Document, at: Trail<'_>) {
-        let present = document.keys().any(|key| field.answers_to(key.as_bytes()));
+        let present = field.is_in(document);
         if !present && !field.may_be_absent() && !field.is_computed() {
             self.findings.add(at.to(&field.name()), Invalid::new("required", "is required"));
         }

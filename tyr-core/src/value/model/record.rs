@@ -99,7 +99,7 @@ impl Record {
     /// Makes up each varying default once, as decoding a [`Doc`] does, so that a save stores it.
     pub(crate) fn settle_defaults(&mut self) {
         if self.collection.ty().holds_varying_default() {
-            let mut whole = Bson::Document(self.fields().clone());
+            let mut whole = Bson::Document(self.fields.take().unwrap_or_else(|| self.decoded()));
             convert::fill_varying_defaults(self.collection.ty(), &mut whole, &self.shown);
             if let Bson::Document(fields) = whole {
                 self.fields = fields.into();
@@ -222,10 +222,12 @@ impl Record {
 
     /// Its fields as they would be stored.
     pub fn fields(&self) -> &Document {
+        self.fields.get_or_init(|| self.decoded())
+    }
+
+    fn decoded(&self) -> Document {
         // `of_row` has checked that the bytes decode.
-        self.fields.get_or_init(|| {
-            self.stored().and_then(|row| Raw::of(row).to_document().ok()).unwrap_or_default()
-        })
+        self.stored().and_then(|row| Raw::of(row).to_document().ok()).unwrap_or_default()
     }
 
     /// Its fields, with defaults, computed values, and each populated link's target under the
