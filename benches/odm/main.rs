@@ -10,9 +10,11 @@ mod live;
 mod memory;
 mod peer;
 mod people;
+mod queries;
 mod race;
 mod reads;
 mod secured;
+mod sync;
 mod writes;
 
 use std::process::ExitCode;
@@ -27,11 +29,14 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 16] = [
+const GROUPS: [&str; 19] = [
     "scan",
     "populate",
     "by_id",
+    "aggregate",
+    "page_after",
     "insert_many",
+    "upsert_many",
     "save",
     "bulk",
     "hot",
@@ -66,6 +71,9 @@ impl Bench {
             "populate" => reads::populate(self).await,
             "by_id" => reads::by_id(self).await,
             "insert_many" => writes::insert_many(self).await,
+            "aggregate" => queries::aggregate(self).await,
+            "page_after" => queries::page_after(self).await,
+            "upsert_many" => sync::upsert_many(self).await,
             "save" => writes::saves(self).await,
             "bulk" => contention::bulk(self).await,
             "hot" => contention::hot(self).await,

@@ -1,4 +1,4 @@
-//! Imports a music store and reports on it through typed paths and populated links.
+//! Imports a music store and reports on it through typed pipelines and links.
 //!
 //! ```text
 //! cargo run --example music_store                  # the small store beside this file

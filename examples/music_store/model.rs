@@ -81,12 +81,6 @@ pub struct Employee {
     pub reports_to: Option<Link<Employee>>,
 }
 
-impl Employee {
-    pub fn full_name(&self) -> String {
-        format!("{} {}", self.first_name, self.last_name)
-    }
-}
-
 #[derive(Collection, Clone, Debug)]
 #[tyr(id = "cu0", db_name = "customers", key = i64, rename_all = "camelCase")]
 pub struct Customer {
@@ -115,10 +109,4 @@ pub struct Line {
     pub track: Option<Link<Track>>,
     pub unit_price: f64,
     pub quantity: i64,
-}
-
-impl Line {
-    pub fn cents(&self) -> i64 {
-        ((self.unit_price * 100.0).round() as i64).saturating_mul(self.quantity)
-    }
 }

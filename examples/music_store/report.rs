@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Serialize;
-use tyr::LinkError;
+use tyr::aggregate::*;
 use tyr::prelude::*;
 
 use super::model::*;
@@ -30,68 +30,93 @@ pub struct Report {
     pub dangling_playlist_tracks: u64,
 }
 
-/// The target of a link that may be unset and may dangle.
-fn target<T: Collection>(link: &Option<Link<T>>) -> Result<Option<&T>, LinkError> {
-    link.as_ref().map_or(Ok(None), Link::found)
+#[derive(Embedded)]
+struct Revenue {
+    name: Option<String>,
+    cents: i64,
 }
 
-fn artist_of(line: &Line) -> Result<Option<&String>, LinkError> {
-    let Some(track) = target(&line.track)? else { return Ok(None) };
-    let Some(album) = target(&track.album)? else { return Ok(None) };
-    Ok(target(&album.artist)?.and_then(|artist| artist.name.as_ref()))
+#[derive(Embedded)]
+struct Sales {
+    by_artist: Vec<Revenue>,
+    by_rep: Vec<Revenue>,
 }
 
-fn rep_of(invoice: &Invoice) -> Result<Option<&Employee>, LinkError> {
-    target(&invoice.customer)?.map_or(Ok(None), |customer| target(&customer.support_rep))
+#[derive(Embedded)]
+struct Position {
+    employee: String,
+    manager: Option<String>,
+}
+
+#[derive(Embedded)]
+struct Length {
+    playlist: Id<Playlist>,
+    milliseconds: i64,
+    dangling: u64,
+}
+
+fn cents(line: &Paths<Line>) -> Expr<i64> {
+    (line.unit_price() * 100).round() * line.quantity()
+}
+
+/// Sales whose artist or rep is unknown are left out.
+fn by_name(revenues: Vec<Revenue>) -> BTreeMap<String, i64> {
+    revenues.into_iter().filter_map(|revenue| Some((revenue.name?, revenue.cents))).collect()
 }
 
 impl Report {
     pub async fn of(db: &Db) -> tyr::Result<Self> {
-        let mut report = Self::default();
-        report.add_sales(db).await?;
-        report.add_managers(db).await?;
-        report.add_playlists(db).await?;
-        Ok(report)
+        let (sales, positions, lengths) = tokio::try_join!(sales(db), positions(db), lengths(db))?;
+        Ok(Self {
+            artist_revenue_cents: by_name(sales.by_artist),
+            rep_revenue_cents: by_name(sales.by_rep),
+            managers: positions.into_iter().map(|one| (one.employee, one.manager)).collect(),
+            playlist_milliseconds: lengths
+                .iter()
+                .map(|one| (*one.playlist.key(), one.milliseconds))
+                .collect(),
+            dangling_playlist_tracks: lengths.iter().map(|one| one.dangling).sum(),
+        })
     }
+}
 
-    async fn add_sales(&mut self, db: &Db) -> tyr::Result<()> {
-        let i = Invoice::path();
-        let mut invoices = db
-            .find::<Invoice>()
-            .populate(i.lines().each().track().album().artist())
-            .populate(i.customer().support_rep())
-            .stream();
-        while let Some(invoice) = invoices.try_next().await? {
-            for line in &invoice.lines {
-                if let Some(artist) = artist_of(line)? {
-                    *self.artist_revenue_cents.entry(artist.clone()).or_default() += line.cents();
-                }
-                if let Some(rep) = rep_of(&invoice)? {
-                    *self.rep_revenue_cents.entry(rep.full_name()).or_default() += line.cents();
-                }
-            }
-        }
-        Ok(())
-    }
+async fn sales(db: &Db) -> tyr::Result<Sales> {
+    let lines = db.find::<Invoice>().pipeline().unwind(|invoice| invoice.lines());
+    let both = lines.facets(|lines| {
+        let by_artist = lines.clone().group(|(_, line)| {
+            row!(Revenue { name: line.track().album().artist().name(), cents: sum(cents(&line)) })
+        });
+        let by_rep = lines.group(|(invoice, line)| {
+            let rep = invoice.customer().support_rep();
+            row!(Revenue {
+                name: rep.first_name().concat(" ").concat(rep.last_name()),
+                cents: sum(cents(&line))
+            })
+        });
+        row!(Sales { by_artist, by_rep })
+    });
+    both.await
+}
 
-    async fn add_managers(&mut self, db: &Db) -> tyr::Result<()> {
-        for employee in db.find::<Employee>().populate(Employee::path().reports_to()).await? {
-            let manager = target(&employee.reports_to)?.map(Employee::full_name);
-            self.managers.insert(employee.full_name(), manager);
-        }
-        Ok(())
-    }
+async fn positions(db: &Db) -> tyr::Result<Vec<Position>> {
+    let positions = db.find::<Employee>().pipeline().map(|employee| {
+        let manager = employee.reports_to();
+        row!(Position {
+            employee: employee.first_name().concat(" ").concat(employee.last_name()),
+            manager: manager.first_name().concat(" ").concat(manager.last_name()),
+        })
+    });
+    positions.await
+}
 
-    async fn add_playlists(&mut self, db: &Db) -> tyr::Result<()> {
-        for playlist in db.find::<Playlist>().populate(Playlist::path().tracks()).await? {
-            let length = self.playlist_milliseconds.entry(*playlist.id.key()).or_default();
-            for link in &playlist.tracks {
-                match link.found()? {
-                    Some(track) => *length += track.milliseconds,
-                    None => self.dangling_playlist_tracks += 1,
-                }
-            }
-        }
-        Ok(())
-    }
+async fn lengths(db: &Db) -> tyr::Result<Vec<Length>> {
+    let entries = db.find::<Playlist>().pipeline().unwind_or_none(|playlist| playlist.tracks());
+    let lengths = entries.group(|(playlist, track)| {
+        row!(Length {
+            playlist: playlist.id(),
+            milliseconds: sum(track.milliseconds()),
+            dangling: count_where(track.is_some() & !track.id().exists()),
+        })
+    });
+    lengths.await
 }

@@ -161,6 +161,19 @@ test("a bearer token serves for requests and subscriptions", async () => {
   await page.close();
 });
 
+test("a list is paged by cursors, forwards and back", async () => {
+  const [all, first, second, back] = await withClient(editor, async (Tyr) => {
+    const { post } = Tyr.byName;
+    const query = { sort: { title: -1 }, limit: 2 };
+    const first = await post.page(query);
+    const second = await post.page({ ...query, after: first.next });
+    const pages = [first, second, await post.page({ ...query, before: second.previous })];
+    const titles = (posts) => posts.map(({ title }) => title);
+    return [titles(await post.find({ sort: query.sort })), ...pages.map((page) => [titles(page.items), page.previous !== null])];
+  });
+  assert.deepEqual([first, second, back], [[all.slice(0, 2), false], [all.slice(2, 4), true], first]);
+});
+
 test("a restart of a server is survived, with what was written meanwhile", async () => {
   const stopped = servers.pop();
   await stopped.kill();

@@ -18,6 +18,7 @@ mod fleet;
 mod history;
 mod labels;
 mod paths;
+mod theaters;
 mod tyranid;
 mod uids;
 mod units;

@@ -6,11 +6,13 @@ mod support;
 
 #[cfg(feature = "access")]
 mod access;
+mod aggregate;
 mod alignment;
 mod client;
 mod codec;
 mod collation;
 mod copies;
+mod cursors;
 mod defaults;
 mod dynamic;
 mod elements;
@@ -21,6 +23,8 @@ mod filters;
 mod flattened;
 #[cfg(feature = "web")]
 mod formats;
+mod geo;
+mod grants;
 mod history;
 mod history_model;
 mod index_sync;
@@ -29,12 +33,15 @@ mod integrity;
 mod links;
 mod live;
 mod load;
+mod many;
 mod matrix;
 mod model;
 mod opening;
+mod operators;
 mod paths;
 mod places;
 mod populate;
+mod query_options;
 mod reads;
 mod records;
 mod saves;

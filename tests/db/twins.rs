@@ -131,6 +131,14 @@ macro_rules! twins {
                     t.part().marks().push(few), t.part().marks().pull(1), t.part().marks().at(at).inc(few),
                     t.parts().each().size().inc(few), t.parts().at(at).size().max(few), t.parts().each().marks().add_to_set(3),
                     t.parts().push(Part { size: Some(few), marks: vec![] }), t.parts().pull_where(|part| part.size().lt(few)),
+                    t.count().mul(i64::from(few)), t.long().mul(long), t.small().mul(few.unsigned_abs() as u8), t.share().mul(double),
+                    t.weight().mul(double), t.price().mul(price), t.price().mul(price), t.part().size().mul(few), t.parts().each().size().mul(few),
+                    t.tags().pop_first(), t.part().marks().pop_last(), t.parts().each().marks().pop_first(),
+                    t.tags().push_with([word, "z"], |push| push.at(at).keep_last(3)), t.part().marks().push_with([few], |push| push.keep_first(at)),
+                    t.tags().update_where(|tag| tag.ne(word), |tag| tag.set("b")), t.tags().update_where(|tag| tag.matches(r"^\w$"), |tag| tag.set(word)),
+                    t.parts().update_where(|part| part.size().lt(few) | part.marks().contains(3), |part| part.size().inc(few) & part.marks().push(few)),
+                    t.parts().update_where(|part| part.size().is_none(), |part| part.size().set(few)),
+                    t.parts().update_where(|part| !part.marks().is_empty(), |part| part.marks().update_where(|mark| mark.gt(few), |mark| mark.mul(few))),
                     t.scores().key(key).inc(few), t.scores().key(key).min(few), t.scores().remove_key(key),
                 ];
                 pick(dice, &all)
@@ -226,7 +234,7 @@ async fn story<T: Twin>(db: &TestDb, seed: u64) -> (Vec<String>, Vec<String>) {
 async fn every_way_of_writing_gives_the_same_documents_counts_errors_and_revisions() {
     let db = open!(Direct, Read, DirectPatch, ReadPatch, Rows);
     db.sync_indexes().await.unwrap();
-    for seed in 0..std::env::var("TYR_CASES").map_or(120, |cases| cases.parse().unwrap()) {
+    for seed in 0..std::env::var("TYR_CASES").map_or(150, |cases| cases.parse().unwrap()) {
         let (read, direct, read_patch, direct_patch, rows) = tokio::join!(
             story::<Read>(&db, seed),
             story::<Direct>(&db, seed),

@@ -45,6 +45,7 @@ pub use typed::{IntoQuantity, Quantity, TemperatureScale, Unit};
 // Hidden from rustdoc only: the compiler spells out the whole path of a hidden type in errors.
 #[cfg_attr(doc, doc(hidden))]
 pub mod __private {
+    pub use crate::typed::NamesUnit;
     pub use crate::typed::algebra::{One, Power};
     pub use crate::typed::literal::{Literal, Named, Slot, degree, prefix, problem, row};
     pub use crate::typed::markers::*;

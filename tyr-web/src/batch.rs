@@ -129,7 +129,12 @@ async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
     let mut result = json!({ "success": true, "code": code(reply.status), "kind": "single", "data": visit.budget.json(&reply.data)? });
     if let Data::Many(items) = &reply.data {
         (result["kind"], result["count"]) = ("list".into(), items.len().into());
-        result["totalCount"] = reply.meta.and_then(|(meta, _)| meta.total()).into();
+        let meta = reply.meta.map(|(meta, _)| meta);
+        result["totalCount"] = meta.as_ref().and_then(|meta| meta.total()).into();
+        if let Some(cursors) = meta.and_then(|meta| meta.cursors) {
+            result["nextCursor"] = json!(cursors.next_cursor);
+            result["previousCursor"] = json!(cursors.previous_cursor);
+        }
     }
     Ok((reply.status, result))
 }

@@ -73,6 +73,8 @@ const PAGING: &[&str] = &[
     "limit",
     "page",
     "page_size",
+    "page_after",
+    "page_before",
     "skim",
     "include_permissions",
     "include_count",
@@ -83,8 +85,19 @@ const CREATING: &[&str] = &["include_permissions"];
 const UPDATING: &[&str] = &["returning_all", "include_permissions"];
 
 pub(crate) const LIST: &[&str] = &[
-    "filter", "select", "sort", "populate", "include", "tasks", "skip", "limit", "page",
-    "pageSize", "options",
+    "filter",
+    "select",
+    "sort",
+    "populate",
+    "include",
+    "tasks",
+    "skip",
+    "limit",
+    "page",
+    "pageSize",
+    "pageAfter",
+    "pageBefore",
+    "options",
 ];
 const READ: &[&str] = &["select", "populate", "include", "tasks", "options"];
 const FIRST: &[&str] = &["filter", "sort", "select", "populate", "include", "tasks", "options"];

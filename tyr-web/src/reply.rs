@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Value as Json, json};
-use tyr_core::Record;
+use tyr_core::{PageCursor, Record};
 
 use crate::etag;
 use crate::{Dialect, Problem, Result};
@@ -42,6 +42,15 @@ pub(crate) struct Meta {
     has_previous_page: bool,
     #[serde(flatten)]
     total: Option<Total>,
+    #[serde(flatten)]
+    pub(crate) cursors: Option<Cursors>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Cursors {
+    pub(crate) next_cursor: Option<PageCursor>,
+    pub(crate) previous_cursor: Option<PageCursor>,
 }
 
 #[derive(Serialize)]
@@ -68,7 +77,16 @@ impl Meta {
             page_size: limit,
             has_previous_page: skip > 0,
             total,
+            cursors: None,
         }
+    }
+
+    pub(crate) fn with_cursors(mut self, cursors: Option<Cursors>) -> Self {
+        if let Some(Cursors { next_cursor, previous_cursor }) = &cursors {
+            self.has_previous_page = previous_cursor.is_some();
+            self.total.iter_mut().for_each(|total| total.has_next_page = next_cursor.is_some());
+        }
+        Self { cursors, ..self }
     }
 
     pub(crate) fn total(&self) -> Option<u64> {
@@ -148,6 +166,10 @@ impl Reply {
             (None, _) => Shape::Bare(data),
             (Some((meta, as_headers)), Dialect::AccessRouter) => {
                 headers.extend(as_headers.then(|| meta.headers()).unwrap_or_default());
+                Shape::Envelope { data, meta }
+            }
+            // That dialect's own shapes have no place for cursors.
+            (Some((meta, _)), Dialect::Egose) if meta.cursors.is_some() => {
                 Shape::Envelope { data, meta }
             }
             (Some((meta, as_headers)), Dialect::Egose) => match meta.total() {

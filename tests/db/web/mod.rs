@@ -4,6 +4,7 @@ mod accounts;
 mod batch;
 mod closed;
 mod conditions;
+mod cursors;
 mod holes;
 mod hooks;
 pub mod http;

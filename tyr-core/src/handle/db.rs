@@ -67,6 +67,7 @@ pub(super) struct Context {
     /// The library's own work on a caller's behalf is not guarded again.
     trusted: bool,
     moment: Option<Moment>,
+    cursor_secret: Option<Arc<[u8]>>,
     pub(super) settings: Settings,
 }
 
@@ -144,6 +145,29 @@ impl Db {
     #[must_use]
     pub fn with_deadline(&self, limit: Duration) -> Self {
         self.with_context(|context| context.settings.deadline = Some(limit))
+    }
+
+    /// A handle that logs each command that takes at least this long, as a `tracing` warning with
+    /// the target `tyr::slow`. It has the collection, the time and the shape of the filter or
+    /// pipeline, with `?` in place of every value and map key.
+    #[must_use]
+    pub fn with_slow_log(&self, threshold: Duration) -> Self {
+        self.with_settings(|settings| settings.slow = Some(threshold))
+    }
+
+    /// A handle that encrypts [`PageCursor`](crate::PageCursor)s with a key made from `secret`, which should
+    /// be long, random and the same in every process. Without one, a key is kept in the database.
+    #[must_use]
+    pub fn with_cursor_secret(&self, secret: impl AsRef<[u8]>) -> Self {
+        self.with_context(|context| context.cursor_secret = Some(secret.as_ref().into()))
+    }
+
+    pub(crate) fn cursor_secret(&self) -> Option<&[u8]> {
+        self.context.as_ref()?.cursor_secret.as_deref()
+    }
+
+    pub(crate) fn with_settings(&self, edit: impl FnOnce(&mut Settings)) -> Self {
+        self.with_context(|context| edit(&mut context.settings))
     }
 
     fn settings(&self) -> &Settings {

@@ -10,6 +10,7 @@ pub use crate::meta::{
     Registration, Relation, Segment, ShapeDef, StartupCheck, Tag, Tagging, Type, VariantDef,
     Writer, enumeration, inline_object, object,
 };
+pub use crate::query::compute::{column, columns, expr};
 pub use crate::query::{
     AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
     output, passes, query_path, run_rule, run_setter, target_filter, target_path, text_indexed,
@@ -19,7 +20,7 @@ pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View
 pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8};
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
-    Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type, custom_type,
+    Numeric, Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type, custom_type,
     decode_constant, deserialize_with, edit_values, encode_rows, external, find_row, from_json,
     of_link, serialize_with, shown_as, tag, trace_sent, tuple, unknown, with_rows, within,
 };
@@ -45,7 +46,7 @@ pub use tyr_units::U;
 
 /// The markers and accessors of typed paths.
 pub mod form {
-    pub use crate::query::{Child, Fields, field, flattened, variant};
+    pub use crate::query::{Child, Content, Fields, field, flattened, variant};
     pub use crate::value::form::*;
 }
 

@@ -5,9 +5,11 @@
 #[doc(hidden)]
 pub mod __private;
 pub mod action;
+pub mod aggregate;
 pub mod codec;
 pub mod currency;
 pub mod event;
+pub mod geo;
 pub mod history;
 pub mod schema;
 pub mod secure;
@@ -16,13 +18,17 @@ pub use crate::error::{Error, LinkError, Result, TransferError, ValidationError,
 pub use crate::handle::{Db, WriteOptions};
 pub use crate::meta::{IntoPath, Invalid, KeyValue, Missing, Path, QueryError, Schema, to_json};
 pub use crate::query::{
-    AsPath, Element, Filter, Index, Operand, PathTo, Projection, Sort, TypedPath, Update,
+    AsPath, Collation, Element, Filter, Index, Operand, PathTo, Projection, Push, Sort, TypedPath,
+    Update,
 };
-pub use crate::read::{Delta, DynamicSchema, Held, LinkPath, Live, Page, Stream, View};
+pub use crate::read::{
+    CursorPage, Delta, DynamicSchema, Held, LinkPath, Live, Page, PageCursor, Stream, View,
+};
+pub use crate::server::Explanation;
 pub use crate::tools::{Fault, Finding, IndexChange, IndexPlan, Progress};
 pub use crate::value::{
     AnyCollection, Collection, CollectionSet, CustomType, Direct, Doc, Email, Id, InUnits,
     Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row, Static, Stored, Uid, Url,
     Value,
 };
-pub use crate::write::{Updated, Upserted};
+pub use crate::write::{Failure, Updated, Upserted, Written};

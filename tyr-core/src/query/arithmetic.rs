@@ -1,4 +1,4 @@
-//! `$inc` in memory, with the server's result types.
+//! `$inc` and `$mul` in memory, with the server's result types.
 
 use bson::{Bson, Decimal128};
 
@@ -35,6 +35,21 @@ pub(crate) fn add(a: &Bson, b: &Bson) -> Option<Bson> {
     })
 }
 
+pub(super) fn multiply(a: &Bson, b: &Bson) -> Option<Bson> {
+    if let (Bson::Int32(a), Bson::Int32(b)) = (a, b)
+        && let Some(product) = a.checked_mul(*b)
+    {
+        return Some(product.into());
+    }
+    Some(match (Number::of(a)?, Number::of(b)?) {
+        (Number::Integer(a), Number::Integer(b)) => a.checked_mul(b)?.into(),
+        (a @ Number::Decimal(_), b) | (a, b @ Number::Decimal(_)) => {
+            multiply_decimals(a, b)?.into()
+        }
+        (a, b) => (a.to_f64() * b.to_f64()).into(),
+    })
+}
+
 /// The digits that a decimal holds.
 const PRECISION: u32 = 34;
 
@@ -59,13 +74,36 @@ fn add_decimals(a: Number, b: Number) -> Option<Decimal128> {
         let unit = 10_i128.checked_pow(coarse.1.abs_diff(fine.1) + 1).unwrap_or(i128::MAX);
         fine.0 = fine.0 / unit * 10 + (fine.0 % unit).signum();
     }
-    let sum = coarse.0 + fine.0;
-    let excess = length(sum).saturating_sub(PRECISION);
+    rounded(coarse.0 + fine.0, coarse.1)
+}
+
+fn multiply_decimals(a: Number, b: Number) -> Option<Decimal128> {
+    let Some(((left, left_scale), (right, right_scale))) = parts(a).zip(parts(b)) else {
+        return (a.to_f64() * b.to_f64()).to_string().parse().ok();
+    };
+    // The product has up to 68 digits, so it is worked out in halves.
+    const HALF: i128 = 10_i128.pow(PRECISION / 2);
+    let [(a_high, a_low), (b_high, b_low)] =
+        [left, right].map(|one| (one.abs() / HALF, one.abs() % HALF));
+    let middle = a_high * b_low + a_low * b_high + a_low * b_low / HALF;
+    let high = a_high * b_high + middle / HALF;
+    let low = middle % HALF * HALF + a_low * b_low % HALF;
+    // Of what will be cut off, the last digit only has to tell whether there was anything.
+    let dropped = length(high).saturating_sub(2);
+    let unit = 10_i128.pow(dropped);
+    let digits =
+        (high * 10_i128.pow(PRECISION - dropped) + low / unit) * if dropped > 0 { 10 } else { 1 };
+    let scale = left_scale + right_scale + dropped.saturating_sub(1).cast_signed();
+    rounded((digits + (low % unit).signum()) * left.signum() * right.signum(), scale)
+}
+
+fn rounded(digits: i128, scale: i32) -> Option<Decimal128> {
+    let excess = length(digits).saturating_sub(PRECISION);
     let unit = 10_i128.pow(excess);
-    let (kept, cut) = (sum / unit, (sum % unit).abs());
+    let (kept, cut) = (digits / unit, (digits % unit).abs());
     let rounds_away = cut * 2 > unit || cut * 2 == unit && kept % 2 != 0;
-    let digits = kept + i128::from(rounds_away) * sum.signum();
-    format!("{digits}E{}", coarse.1 + excess.cast_signed()).parse().ok()
+    let digits = kept + i128::from(rounds_away) * digits.signum();
+    format!("{digits}E{}", scale + excess.cast_signed()).parse().ok()
 }
 
 /// The digits, and the power of ten that scales them.

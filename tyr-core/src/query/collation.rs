@@ -1,12 +1,79 @@
-//! Whether something compares text, so that a collection's default collation could change its
-//! result. In memory, text is always compared byte for byte.
+//! Collations, and whether something compares text, so that one could change its result. In memory,
+//! text is always compared byte for byte.
 
-use bson::Bson;
+use bson::{Bson, Document, doc};
 
 use super::condition::{Condition, Test};
 use super::operation::{Operations, Operator};
 use super::sort::Order;
-use crate::meta::Kind;
+use crate::meta::{Kind, Pattern};
+
+/// A language's rules for comparing and ordering text. Without one, text is compared byte for byte.
+///
+/// A query uses an index for text only if the two have the same collation.
+///
+/// ```
+/// use tyr::Collation;
+/// use tyr::prelude::*;
+///
+/// const ANY_CASE: Collation = Collation::of("en").ignore_case();
+///
+/// #[derive(Collection)]
+/// #[tyr(index = |team| Index::new().asc(team.name()).unique().collation(ANY_CASE))]
+/// struct Team {
+///     id: Id<Team>,
+///     name: String,
+/// }
+///
+/// # async fn run(db: Db) -> tyr::Result<()> {
+/// let named = Team::path().name().eq("RED");
+/// let team = db.find::<Team>().filter(named).collation(ANY_CASE).one().await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Collation {
+    locale: &'static str,
+    ignores_case: bool,
+    ignores_accents: bool,
+    is_numeric: bool,
+}
+
+impl Collation {
+    /// The alphabetical order of one of MongoDB's locales, such as `"en"`, `"sv"` or `"fr_CA"`.
+    pub const fn of(locale: &'static str) -> Self {
+        Self { locale, ignores_case: false, ignores_accents: false, is_numeric: false }
+    }
+
+    /// "ant" equals "Ant".
+    pub const fn ignore_case(self) -> Self {
+        Self { ignores_case: true, ..self }
+    }
+
+    /// "cafe" equals "café".
+    pub const fn ignore_accents(self) -> Self {
+        Self { ignores_accents: true, ..self }
+    }
+
+    /// Digits are compared as numbers, so "row 9" comes before "row 10".
+    pub const fn numeric(self) -> Self {
+        Self { is_numeric: true, ..self }
+    }
+
+    pub(crate) fn to_document(self) -> Document {
+        let strength = match (self.ignores_accents, self.ignores_case) {
+            (true, _) => 1,
+            (false, true) => 2,
+            (false, false) => 3,
+        };
+        doc! {
+            "locale": self.locale,
+            "strength": strength,
+            "caseLevel": self.ignores_accents && !self.ignores_case,
+            "numericOrdering": self.is_numeric,
+        }
+    }
+}
 
 pub(crate) fn holds_text(value: &Bson) -> bool {
     match value {
@@ -28,6 +95,36 @@ impl Condition {
             Self::Raw(filter) => filter.values().any(holds_text),
             Self::Test(..) | Self::Invalid(_) => false,
         }
+    }
+
+    /// A condition that means under any collation what this one means under none. `None` if it
+    /// orders text, or compares it inside a larger value.
+    pub(crate) fn byte_for_byte(self) -> Option<Self> {
+        let each = |all: Vec<Self>| all.into_iter().map(Self::byte_for_byte).collect::<Option<_>>();
+        let (path, values) = match &self {
+            _ if !self.compares_text() => return Some(self),
+            Self::Test(path, Test::Equal(value)) => (path, std::slice::from_ref(value)),
+            Self::Test(path, Test::In(values)) => (path, &values[..]),
+            _ => {
+                return match self {
+                    Self::All(all) => each(all).map(Self::All),
+                    Self::Any(any) => each(any).map(Self::Any),
+                    Self::Not(inner) => inner.byte_for_byte().map(Self::negated),
+                    Self::Test(path, Test::Element(inner)) => {
+                        Some(Self::Test(path, Test::Element(Box::new(inner.byte_for_byte()?))))
+                    }
+                    _ => None,
+                };
+            }
+        };
+        let spelled = values.iter().map(|value| match value {
+            Bson::String(text) => Some(Test::Matches(Pattern::literal("^", text, r"\z", false))),
+            other => (!holds_text(other)).then(|| Test::Equal(other.clone())),
+        });
+        let spelled = spelled.map(|test| Some(Self::Test(path.clone(), test?)));
+        // The original test stays, since it can use an index.
+        let spelled = Self::any(spelled.collect::<Option<Vec<_>>>()?);
+        Some(self.and(spelled))
     }
 }
 
@@ -56,6 +153,7 @@ impl Operations {
 
     pub(crate) fn compares_text(&self) -> bool {
         self.on_existing().any(|operation| match &operation.action {
+            _ if operation.within.iter().any(|(_, test)| test.compares_text()) => true,
             Operator::Min(value) | Operator::Max(value) => holds_text(value),
             Operator::AddToSet(values) | Operator::Pull(values) => values.iter().any(holds_text),
             Operator::PullWhere(condition) => condition.compares_text(),

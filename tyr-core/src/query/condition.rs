@@ -28,6 +28,8 @@ pub(crate) enum Test {
     In(Vec<Bson>),
     Compare(Comparison, Bson),
     Matches(Pattern),
+    /// A geospatial operator and its operand, which only the server's query language can run.
+    Geo(&'static str, Bson),
     Exists,
     Missing,
     Null,
@@ -269,7 +271,7 @@ impl Condition {
             _ if self.has_join() => false,
             Self::Test(path, _) if path.enters_free_form() => false,
             Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.is_portable(),
-            Self::Test(_, test) => !matches!(test, Test::Matches(_)),
+            Self::Test(_, test) => !matches!(test, Test::Matches(_) | Test::Geo(..)),
             Self::Raw(_) | Self::Invalid(_) => false,
         }
     }

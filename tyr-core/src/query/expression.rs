@@ -11,7 +11,7 @@ pub(super) fn of(condition: &Condition) -> Built {
     on(condition, "$$ROOT")
 }
 
-fn on(condition: &Condition, root: &str) -> Built {
+pub(crate) fn on(condition: &Condition, root: &str) -> Built {
     let each = |conditions: &[Condition]| {
         conditions.iter().map(|condition| on(condition, root)).collect::<Result<Vec<_>, _>>()
     };
@@ -21,7 +21,9 @@ fn on(condition: &Condition, root: &str) -> Built {
         Condition::Not(inner) => bson!({ "$not": [on(inner, root)?] }),
         Condition::Test(path, test) => follow(root, &path.segments, path, test)?,
         Condition::Raw(_) => {
-            return Err(QueryError::new("a raw filter cannot be used on the values of a map"));
+            return Err(QueryError::new(
+                "a raw filter or a text search can stand in `find`, but not later in a pipeline or on the values of a map",
+            ));
         }
         Condition::Invalid(error) => return Err(error.clone()),
     })
@@ -52,7 +54,7 @@ fn follow(value: &str, route: &[Segment], path: &Path, test: &Test) -> Built {
     })
 }
 
-fn literal(value: impl Into<Bson>) -> Bson {
+pub(crate) fn literal(value: impl Into<Bson>) -> Bson {
     bson!({ "$literal": value.into() })
 }
 
@@ -60,7 +62,7 @@ fn has_type(value: &str, types: &[&str]) -> Bson {
     bson!({ "$in": [{ "$type": value }, types] })
 }
 
-fn elements(value: &str) -> Bson {
+pub(super) fn elements(value: &str) -> Bson {
     bson!({ "$cond": [{ "$isArray": [value] }, value, []] })
 }
 
@@ -100,6 +102,11 @@ fn leaf(value: &str, path: &Path, test: &Test) -> Built {
                 "input": value, "regex": literal(&pattern.source), "options": pattern.options(),
             } });
             bson!({ "$cond": [has_type(value, &["string"]), matches, false] })
+        }
+        Test::Geo(..) => {
+            return Err(QueryError::new(
+                "a filter on a place can stand in `find`, but not later in a pipeline or on the values of a map",
+            ));
         }
         Test::Exists => bson!({ "$not": [has_type(value, &["missing"])] }),
         Test::Missing => has_type(value, &["missing"]),

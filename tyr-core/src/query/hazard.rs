@@ -23,17 +23,20 @@ impl Operations {
     /// The documents on which the server's result is that of [`apply`](super::apply).
     pub(crate) fn safe_on_server(&self, overflow: Overflow) -> Condition {
         Condition::all(
-            self.on_existing().map(|Operation { path, action }| safe(path, action, overflow)),
+            self.on_existing().map(|Operation { path, action, .. }| safe(path, action, overflow)),
         )
     }
 
     /// Whether it moves an integer towards a limit of its type that everyday values reach, such
     /// as zero for a `u32`.
     pub(crate) fn nears_a_limit(&self) -> bool {
-        self.on_existing().any(|Operation { path, action }| {
-            let Operator::Inc(amount) = action else { return false };
-            limit_ahead(path, amount)
-                .is_some_and(|(_, limit)| limit.unsigned_abs() < i32::MAX.unsigned_abs().into())
+        self.on_existing().any(|Operation { path, action, .. }| {
+            let limit = match action {
+                Operator::Inc(amount) => limit_ahead(path, amount),
+                Operator::Mul(_) => limit_ahead(path, &1.into()),
+                _ => None,
+            };
+            limit.is_some_and(|(_, limit)| limit.unsigned_abs() < i32::MAX.unsigned_abs().into())
         })
     }
 }
@@ -134,8 +137,26 @@ fn safe_value(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
         }
         _ if ty.rewrite.is_some() => Condition::NEVER,
         Operator::Inc(amount) => not_null().and(has_room(path, amount, overflow)),
+        // The server would store zero in place of a missing value.
+        Operator::Mul(factor) => {
+            Condition::Test(path.clone(), Test::Present).and(scales(path, factor))
+        }
         _ => not_null(),
     }
+}
+
+/// The product is within the range of its type.
+fn scales(path: &Path, factor: &Bson) -> Condition {
+    let Kind::Integer { min, max } = *path.ty().kind() else { return Condition::ALWAYS };
+    let factor = Number::of(factor).and_then(Number::to_i64);
+    // Dividing rounds towards zero, which is inside the range unless the type leaves zero out.
+    let ends =
+        factor.filter(|_| min <= 0).map(|factor| [min, max].map(|end| end.checked_div(factor)));
+    let Some([Some(a), Some(b)]) = ends else { return Condition::NEVER };
+    let tests = [(Comparison::AtLeast, a.min(b)), (Comparison::AtMost, a.max(b))];
+    Condition::all(
+        tests.map(|(side, end)| Condition::Test(path.clone(), Test::Compare(side, end.into()))),
+    )
 }
 
 fn has_room(path: &Path, amount: &Bson, overflow: Overflow) -> Condition {

@@ -68,6 +68,11 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
             let pattern = pattern.compiled()?;
             candidates.filter_map(Bson::as_str).any(|text| pattern.is_match(text))
         }
+        Test::Geo(..) => {
+            return Err(QueryError::new(
+                "only the server can run a filter on a place, and this one has to run in memory",
+            ));
+        }
         Test::Exists => value.is_some(),
         Test::Missing => value.is_none(),
         Test::Null => value == Some(&Bson::Null),

@@ -7,17 +7,21 @@ mod apply;
 mod arithmetic;
 mod change;
 mod collation;
+pub(crate) mod compute;
 mod condition;
 mod difference;
 mod edit;
-mod expression;
+mod elements;
+pub(crate) mod expression;
 mod filter;
+mod geo;
 mod hazard;
 mod index;
 mod matcher;
 mod operation;
 mod path;
 mod pipeline;
+mod position;
 mod projection;
 mod render;
 mod rules;
@@ -27,9 +31,13 @@ mod text;
 mod update;
 mod whole;
 
+pub use collation::Collation;
+pub use elements::Push;
 pub use filter::{Element, Filter};
 pub use index::{DeclaredIndex, FieldIndex, Index, declared_index, text_indexed, unique_keys};
-pub use path::{AsPath, Child, Fields, Operand, PathTo, TypedPath, field, flattened, variant};
+pub use path::{
+    AsPath, Child, Content, Fields, Operand, PathTo, TypedPath, field, flattened, variant,
+};
 pub use projection::{NamedProjection, Projection};
 pub use rules::{
     filter_on, given, input, output, passes, run_rule, run_setter, target_filter, target_path,
@@ -43,11 +51,12 @@ pub(crate) use change::Change;
 pub(crate) use collation::holds_text;
 pub(crate) use condition::{Comparison, Condition, Test};
 pub(crate) use difference::{Difference, difference};
+pub(crate) use geo::{geometry, metres};
 pub(crate) use hazard::Overflow;
-pub(crate) use index::NO_LANGUAGE_FIELD;
-pub(crate) use index::declared_indexes;
+pub(crate) use index::{Hint, NO_LANGUAGE_FIELD, declared_indexes};
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
+pub(crate) use position::{Position, Scan};
 pub(crate) use seed::seed;
-pub(crate) use sort::Order;
+pub(crate) use sort::{Direction, Order};
 pub use text::query_path;

@@ -8,7 +8,7 @@ impl Operations {
     /// The new value of each top-level field that it changes. `None` unless each is a plain value
     /// that is set, unset or computed from its old one.
     pub(crate) fn as_expressions(&self) -> Option<Document> {
-        let expression = |Operation { path, action }: &Operation| {
+        let expression = |Operation { path, action, .. }: &Operation| {
             let [only] = &path.segments[..] else { return None };
             let (key, old) = (only.key()?, format!("${}", only.key()?));
             let literal = |value: &Bson| {

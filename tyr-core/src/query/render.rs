@@ -42,6 +42,29 @@ impl Condition {
             _ => None,
         })
     }
+
+    /// An entry of `arrayFilters`, in which `name` stands for the element at the end of `element`.
+    pub(crate) fn render_as_array_filter(&self, element: &Path, name: &str) -> Rendered {
+        let (mut named, start) =
+            (self.clone(), element.rebased().undeclared(name, element.ty().clone()));
+        for leaf in named.leaves_mut() {
+            match leaf {
+                Self::Test(path, _) if path.inlined().is_none() => {
+                    *path = start.followed_by(&path.segments)
+                }
+                Self::Invalid(error) => return Err(error.clone()),
+                _ => return Ok(None),
+            }
+        }
+        Ok(clause(&named, Place::Element)?.filter(names_a_field_in_every_clause))
+    }
+}
+
+fn names_a_field_in_every_clause(filter: &Document) -> bool {
+    let logical = filter.iter().filter(|(key, _)| key.starts_with('$'));
+    let mut clauses = logical.filter_map(|(_, clauses)| clauses.as_array()).flatten();
+    !filter.is_empty()
+        && clauses.all(|one| one.as_document().is_some_and(names_a_field_in_every_clause))
 }
 
 fn mentions_itself(filter: &Document) -> bool {
@@ -135,7 +158,7 @@ fn leaf(path: &Path, test: &Test) -> Rendered {
 fn dotted_means_any(path: &Path, test: &Test) -> bool {
     let needs_value = match test {
         Test::Equal(value) | Test::Compare(_, value) => !matches!(value, Bson::Array(_)),
-        Test::In(_) | Test::Matches(_) => true,
+        Test::In(_) | Test::Matches(_) | Test::Geo(..) => true,
         _ => false,
     };
     let segments = &path.segments;
@@ -171,6 +194,7 @@ fn operators(path: &Path, test: &Test) -> Rendered {
         Test::In(values) => doc! { "$in": values },
         Test::Compare(comparison, value) => doc! { comparison.operator(): value },
         Test::Matches(pattern) => doc! { "$regex": &pattern.source, "$options": pattern.options() },
+        Test::Geo(operator, shape) => doc! { *operator: shape },
         Test::Exists => doc! { "$exists": true },
         Test::Missing => doc! { "$exists": false },
         Test::Null => null,

@@ -82,6 +82,21 @@ pub(crate) enum Direction {
     Descending,
 }
 
+impl Direction {
+    /// As the server writes it.
+    pub(crate) fn sign(self) -> i32 {
+        if self == Self::Ascending { 1 } else { -1 }
+    }
+
+    pub(crate) fn opposite(self) -> Self {
+        if self == Self::Ascending { Self::Descending } else { Self::Ascending }
+    }
+
+    fn compare(self, a: &Bson, b: &Bson) -> Ordering {
+        if self == Self::Ascending { order::compare(a, b) } else { order::compare(b, a) }
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Order(Vec<(Path, Direction)>);
 
@@ -111,16 +126,16 @@ impl Order {
         // An index on `(field, _id)` serves a sort only if the two run the same way.
         let direction = self.0.last().map_or(Direction::Ascending, |(_, direction)| *direction);
         self.0.push((Path::top(collection, ID), direction));
+        // The rows of a static collection with a custom key have no `_id`.
+        if collection.is_static() && collection.has_custom_key() {
+            self.0.push((Path::top(collection, collection.key_name()), direction));
+        }
         self
     }
 
     pub(crate) fn reversed(mut self) -> Self {
         for (_, direction) in &mut self.0 {
-            *direction = if *direction == Direction::Ascending {
-                Direction::Descending
-            } else {
-                Direction::Ascending
-            };
+            *direction = direction.opposite();
         }
         self
     }
@@ -140,36 +155,44 @@ impl Order {
                      to a field that is not `denormal`"
                 )));
             }
-            let direction = if *direction == Direction::Ascending { 1 } else { -1 };
-            sort.entry(path.dotted(None)).or_insert(direction.into());
+            sort.entry(path.dotted(None)).or_insert(direction.sign().into());
         }
         Ok(Some(sort).filter(|sort| !sort.is_empty()))
     }
 
+    pub(crate) fn keys(&self) -> impl Iterator<Item = (&Path, Direction)> {
+        self.0.iter().map(|(path, direction)| (path, *direction))
+    }
+
+    /// The values that a document is sorted by. As on the server, an array sorts by the element that
+    /// would come first.
+    pub(crate) fn values_of<'a>(&'a self, document: &'a Bson) -> impl Iterator<Item = &'a Bson> {
+        self.0.iter().map(move |(path, direction)| {
+            let mut values = Vec::new();
+            any_value(Some(document), &path.segments, &mut |value| {
+                match value {
+                    Some(Bson::Array(items)) if items.is_empty() => values.push(&Bson::Undefined),
+                    Some(Bson::Array(items)) => values.extend(items),
+                    other => values.push(other.unwrap_or(&Bson::Null)),
+                }
+                false
+            });
+            values.into_iter().min_by(|a, b| direction.compare(a, b)).unwrap_or(&Bson::Null)
+        })
+    }
+
+    pub(crate) fn compare_values<'a>(
+        &self,
+        a: impl Iterator<Item = &'a Bson>,
+        b: impl Iterator<Item = &'a Bson>,
+    ) -> Ordering {
+        let mut orderings =
+            self.0.iter().zip(a.zip(b)).map(|((_, direction), (a, b))| direction.compare(a, b));
+        orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+    }
+
     /// Compares two documents in memory.
     pub(crate) fn compare(&self, a: &Bson, b: &Bson) -> Ordering {
-        let mut orderings = self.0.iter().map(|(path, direction)| {
-            let directed = |a: &Bson, b: &Bson| match direction {
-                Direction::Ascending => order::compare(a, b),
-                Direction::Descending => order::compare(b, a),
-            };
-            // As on the server, an array sorts by the element that would come first.
-            let key = |document| {
-                let mut values = Vec::new();
-                any_value(Some(document), &path.segments, &mut |value| {
-                    match value {
-                        Some(Bson::Array(items)) if items.is_empty() => {
-                            values.push(&Bson::Undefined)
-                        }
-                        Some(Bson::Array(items)) => values.extend(items),
-                        other => values.push(other.unwrap_or(&Bson::Null)),
-                    }
-                    false
-                });
-                values.into_iter().min_by(|a, b| directed(a, b)).unwrap_or(&Bson::Null)
-            };
-            directed(key(a), key(b))
-        });
-        orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+        self.compare_values(self.values_of(a), self.values_of(b))
     }
 }

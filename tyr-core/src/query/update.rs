@@ -6,15 +6,13 @@ use std::ops::BitAnd;
 
 use bson::Bson;
 
-use super::filter::{encode, encode_all};
+use super::compute::{FitsIn, Holds, IntoExpr, Mapping, Mixes, Paths, PerRow, slot};
+use super::filter::encode;
 use super::path::Added;
 use super::text::operand;
-use super::{
-    Compared, Element, ElementOf, Filter, Operand, Operations, Operator, PathTo, TypedPath,
-    arithmetic,
-};
-use crate::meta::{Kind, Path, QueryError};
-use crate::value::{HasKeys, IsDirect, IsList, IsNumber, IsOptional, Value};
+use super::{Compared, Operand, Operations, Operator, TypedPath, arithmetic};
+use crate::meta::{Path, QueryError};
+use crate::value::{Additive, Collection, Form, IsDirect, IsNumber, IsOptional, Numeric, Value};
 
 /// Changes to documents of `R`, applied together and atomically to each. Combine them with `&`.
 ///
@@ -43,7 +41,7 @@ impl<R> Update<R> {
         Self(operations, PhantomData)
     }
 
-    fn one(path: &Path, action: Result<Operator, QueryError>) -> Self {
+    pub(super) fn one(path: &Path, action: Result<Operator, QueryError>) -> Self {
         Self::new(action.and_then(|action| {
             let mut operations = Operations::default();
             operations.add(path, action).map(|()| operations)
@@ -55,7 +53,8 @@ impl<R> Update<R> {
         self.0.iter().flat_map(|all| &all.0).map(|one| &one.path)
     }
 
-    /// The update in MongoDB's notation; `None` if the server has no operator for part of it.
+    /// The update in MongoDB's notation; `None` if the server has no operator for part of it, or if
+    /// it needs array filters.
     ///
     /// # Errors
     ///
@@ -142,6 +141,28 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         Update::one(&self.path, Ok(Operator::Set(Bson::Null)))
     }
 
+    /// Sets the value to one that is computed from the document as it was before the update. The
+    /// closure is given paths as a [pipeline](crate::aggregate)'s are.
+    ///
+    /// The documents are read for this, and the server is asked for each value.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Line { id: Id<Line>, price: f64, quantity: i32, total: f64 }
+    /// let update = Line::path().total().set_from(|line| line.price() * line.quantity());
+    /// ```
+    pub fn set_from<E>(&self, value: impl FnOnce(Paths<R>) -> E) -> Update<R>
+    where
+        R: Collection,
+        M: IsDirect,
+        E: IntoExpr<Level: Mixes<PerRow>, Presence: FitsIn<V::Presence, Mapping>>,
+        <V::Form as Form>::Computed<V::Bare>: Holds<E::Value>,
+    {
+        let document = TypedPath::<_, R, _>::wrapped(slot(R::info(), 0, R::info().ty().clone()));
+        Update::one(&self.path, Ok(Operator::SetFrom(value(document).to_expr().0)))
+    }
+
     /// Adds `amount`.
     pub fn inc(&self, amount: impl Operand<Added<V>>) -> Update<R>
     where
@@ -163,6 +184,16 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         Update::one(&self.path, negated.map(Operator::Inc))
     }
 
+    /// Multiplies the value by `factor`. `None` stays `None`.
+    pub fn mul(&self, factor: impl Operand<<V::Bare as Numeric>::Factor>) -> Update<R>
+    where
+        M: IsDirect,
+        V::Bare: Numeric,
+        <V::Form as Form>::Computed<V::Bare>: Numeric<Wide: Additive>,
+    {
+        Update::one(&self.path, encode(&self.path, factor).map(Operator::Mul))
+    }
+
     /// Lowers the value to `value` if it is greater.
     pub fn min(&self, value: impl Operand<Compared<V>>) -> Update<R>
     where
@@ -177,79 +208,5 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
         M: IsDirect,
     {
         self.act(Operator::Max, value)
-    }
-}
-
-type Item<V> = Compared<ElementOf<V>>;
-
-/// Updates of arrays and maps.
-impl<R, V: Value, M: IsDirect> TypedPath<R, V, M> {
-    /// Appends an element. On a set, this is [`add_to_set`](Self::add_to_set).
-    pub fn push(&self, element: impl Operand<Item<V>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        self.push_all([element])
-    }
-
-    /// Appends several elements.
-    pub fn push_all(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        let is_set = matches!(self.path.ty().kind(), Kind::Set(_));
-        let action = if is_set { Operator::AddToSet } else { Operator::Push };
-        Update::one(&self.path, encode_all(&self.path, elements).map(action))
-    }
-
-    /// Appends an element unless an equal one is there.
-    pub fn add_to_set(&self, element: impl Operand<Item<V>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        self.add_all_to_set([element])
-    }
-
-    /// Appends each of `elements` that is not there.
-    pub fn add_all_to_set(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        Update::one(&self.path, encode_all(&self.path, elements).map(Operator::AddToSet))
-    }
-
-    /// Removes every element equal to `element`.
-    pub fn pull(&self, element: impl Operand<Item<V>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        self.pull_all([element])
-    }
-
-    /// Removes every element equal to one of `elements`.
-    pub fn pull_all(&self, elements: impl IntoIterator<Item: Operand<Item<V>>>) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        Update::one(&self.path, encode_all(&self.path, elements).map(Operator::Pull))
-    }
-
-    /// Removes every element that passes the filter that `test` builds.
-    pub fn pull_where(
-        &self,
-        test: impl FnOnce(PathTo<Element<ElementOf<V>>, ElementOf<V>>) -> Filter<Element<ElementOf<V>>>,
-    ) -> Update<R>
-    where
-        V::Form: IsList,
-    {
-        Update::one(&self.path, Ok(Operator::PullWhere(test(self.element()).0)))
-    }
-
-    /// Removes one entry of a map.
-    pub fn remove_key(&self, key: impl Operand<<V::Form as HasKeys>::Key>) -> Update<R>
-    where
-        V::Form: HasKeys,
-    {
-        Update::one(&self.keyed(key), Ok(Operator::Unset))
     }
 }

@@ -129,7 +129,7 @@ pub(super) fn test_inlined(path: &Path, inlined: &Inlined, test: Test) -> Condit
                 None => refuse("compared whole"),
             }
         }
-        Test::Compare(..) | Test::Matches(_) => refuse("ordered"),
+        Test::Compare(..) | Test::Matches(_) | Test::Geo(..) => refuse("ordered"),
     }
 }
 

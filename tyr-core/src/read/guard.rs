@@ -160,6 +160,35 @@ impl Guard {
         Ok(Condition::all(conditions))
     }
 
+    /// The documents in which the caller has any part of `path`.
+    pub(crate) fn having_some_of(&self, path: &Mask) -> Result<Condition> {
+        self.require_some_of(path)?;
+        if path.intersection(&self.sifted_arrays()) != Mask::Nothing {
+            return Err(self.refusal("some of these elements of"));
+        }
+        let has_some = |mask: &Mask| self.shown(mask).intersection(path) != Mask::Nothing;
+        Ok(Condition::all(self.parts.iter().map(|part| {
+            let having = part.grants.iter().filter(|(_, mask)| has_some(mask));
+            Condition::any(having.map(|(condition, _)| condition.clone()))
+        })))
+    }
+
+    /// One of its conditions, for a command with another collation than the collection's. Left as it
+    /// is, a grant to "ann" could match the documents of "Ann".
+    pub(crate) fn despite_collation(
+        &self,
+        condition: Condition,
+        is_collated: bool,
+    ) -> Result<Condition> {
+        let needs_own = is_collated && condition.compares_text();
+        condition.byte_for_byte().filter(|_| !needs_own).ok_or_else(|| {
+            let name = self.collection().name();
+            Error::forbidden(format!(
+                "another collation would change what the policy on {name} allows"
+            ))
+        })
+    }
+
     /// Refuses a path of which no grant has any part.
     pub(crate) fn require_some_of(&self, path: &Mask) -> Result<()> {
         let lacks = |part: &Part| {

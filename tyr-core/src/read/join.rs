@@ -4,33 +4,57 @@ use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
 use crate::meta::{KeyValue, Path, Raw, through_copy};
-use crate::query::{Condition, Test};
+use crate::query::{Collation, Condition, Test};
 use crate::server::BoxFuture;
 
 /// The list must fit one command, with room for the rest of it.
 const MAX_BYTES: usize = 12 << 20;
 
+/// What the query that a condition is part of asks of its joins.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Joining {
+    pub(super) collation: Option<Collation>,
+    /// The links are not in stored documents, and so have no copies beside them.
+    pub(super) lacks_copies: bool,
+}
+
 impl Reader<'_> {
     pub(crate) async fn resolve_joins(&self, condition: &mut Condition) -> Result<()> {
-        if condition.has_join() { self.resolve_each_join(condition).await } else { Ok(()) }
+        self.resolve_joins_with(condition, Joining::default()).await
     }
 
-    fn resolve_each_join<'a>(&'a self, condition: &'a mut Condition) -> BoxFuture<'a, ()> {
+    pub(super) async fn resolve_joins_with(
+        &self,
+        condition: &mut Condition,
+        how: Joining,
+    ) -> Result<()> {
+        if condition.has_join() { self.resolve_each_join(condition, how).await } else { Ok(()) }
+    }
+
+    fn resolve_each_join<'a>(
+        &'a self,
+        condition: &'a mut Condition,
+        how: Joining,
+    ) -> BoxFuture<'a, ()> {
         Box::pin(async move {
             for leaf in condition.leaves_mut() {
                 let Condition::Test(path, test) = leaf else { continue };
                 // A copy cannot tell a missing field from a missing target.
                 let needs_value =
                     !matches!(test, Test::Missing | Test::NullOrMissing | Test::Size(0));
-                let copy = through_copy(path).filter(|_| needs_value && !self.is_guarded());
+                let copy = through_copy(path)
+                    .filter(|_| needs_value && !self.is_guarded() && !how.lacks_copies);
                 let is_plain = !matches!(test, Test::Element(inner) if inner.has_join());
                 if let Some(copy) = copy.filter(|_| is_plain) {
                     *path = copy;
                 } else if let Some((link, beyond)) = path.split_at_link() {
-                    let keys = self.matching_keys(&link, beyond, test.clone()).await?;
-                    *leaf = Condition::Test(link, Test::In(keys));
+                    let keys = self.matching_keys(&link, beyond, test.clone(), how).await?;
+                    let among = Condition::Test(link, Test::In(keys));
+                    // The collation is for the test, and not for the keys.
+                    *leaf =
+                        how.collation.and_then(|_| among.clone().byte_for_byte()).unwrap_or(among);
                 } else if let Test::Element(inner) = test {
-                    self.resolve_joins(inner).await?;
+                    self.resolve_joins_with(inner, how).await?;
                 }
             }
             Ok(())
@@ -42,9 +66,11 @@ impl Reader<'_> {
         link: &Path,
         beyond: Path,
         test: Test,
+        how: Joining,
     ) -> Result<Vec<bson::Bson>> {
         let target = beyond.collection().clone();
-        let query = Query::new(&target, Condition::Test(beyond, test)).only(target.key_name());
+        let mut query = Query::new(&target, Condition::Test(beyond, test)).only(target.key_name());
+        query.options.collation = how.collation;
         let (mut keys, mut bytes) = (Vec::new(), 0);
         let add = |row: Raw<'_>| {
             let Some(key) = KeyValue::of(&target, row) else { return Ok(()) };

@@ -3,6 +3,7 @@
 //!
 //! It uses `handle` and the floors below. Every read goes through `select`.
 
+mod aggregate;
 mod builders;
 mod copies;
 mod db;
@@ -14,6 +15,8 @@ mod history;
 mod join;
 mod lens;
 mod live;
+mod marked;
+mod paging;
 mod permitted;
 mod populate;
 mod query;
@@ -22,10 +25,12 @@ mod span;
 mod validation;
 mod view;
 
-pub use builders::{ByIds, Find, FindOne, Page, Records, Referrers, Slice, Stream};
+pub use aggregate::{Pipeline, Rows, Total};
+pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
 pub use history::{AsOf, FieldChange, Past, Revision};
 pub use live::{Delta, Live};
+pub use paging::{CursorPage, PageCursor};
 pub use populate::{Held, LinkPath, Populate};
 pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
 

@@ -8,7 +8,8 @@ use super::FindHandlers;
 use super::guard::Guard;
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, ID, KeyValue, Mask, Path, Raw};
-use crate::query::{Condition, Order};
+use crate::query::{Collation, Condition, Hint, Order};
+use crate::server::{Fetch, Tuning};
 use crate::value::{Collection, IntoId};
 
 /// The most bytes of ids in one `$in`: a quarter of what a command may hold.
@@ -22,12 +23,21 @@ pub(crate) struct Query {
     pub(crate) skip: u64,
     pub(crate) limit: Option<u64>,
     pub(crate) mask: Mask,
+    pub(crate) options: Options,
     pub(crate) patches: Patches,
     pub(crate) handlers: FindHandlers,
     /// A document that the guard refuses is left out, instead of failing the read.
     pub(crate) lenient: bool,
     /// Set once joins are resolved and the guard, if there is one, is part of the condition.
     pub(crate) admitted: Option<Option<Arc<Guard>>>,
+}
+
+/// How the server is to run a query.
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    pub(crate) batch: Option<u32>,
+    pub(crate) hint: Option<Arc<Hint>>,
+    pub(crate) collation: Option<Collation>,
 }
 
 /// How much of a document's `_history` is read.
@@ -48,6 +58,7 @@ impl Query {
             skip: 0,
             limit: None,
             mask: Mask::All,
+            options: Options::default(),
             patches: Patches::None,
             handlers: FindHandlers::Skip,
             lenient: false,
@@ -85,20 +96,49 @@ impl Query {
         self.limit.map(signed)
     }
 
+    pub(super) fn fetch(&self, projection: Option<Document>) -> Result<Fetch> {
+        Ok(Fetch {
+            sort: self.order.render()?,
+            skip: self.skip,
+            limit: self.signed_limit(),
+            projection,
+        })
+    }
+
+    pub(super) fn tuning(&self) -> Tuning {
+        let Options { batch, hint, collation } = &self.options;
+        Tuning {
+            batch: *batch,
+            hint: hint.as_ref().map(|hint| hint.0.clone()),
+            collation: collation.map(Collation::to_document),
+        }
+    }
+
+    /// Refuses what only the server can do, if the collection is not on it.
+    pub(super) fn require_stored(&self, what: &str) -> Result<()> {
+        let name = self.collection.name();
+        match self.collection.is_static() {
+            true => {
+                Err(Error::query(format!("`{name}` is static, so the server cannot {what} it")))
+            }
+            false => Ok(()),
+        }
+    }
+
     pub(super) fn stages(&self) -> Result<Vec<Document>> {
         let filter = Some(doc! { "$match": self.condition.render()? });
         let sort = self.order.render()?.map(|sort| doc! { "$sort": sort });
-        let skip = (self.skip > 0).then(|| doc! { "$skip": signed(self.skip) });
-        let limit = self.signed_limit().map(|limit| match limit {
-            0 => doc! { "$match": { "$expr": false } },
-            limit => doc! { "$limit": limit },
-        });
-        Ok([filter, sort, skip, limit].into_iter().flatten().collect())
+        Ok([filter, sort].into_iter().flatten().chain(window(self.skip, self.limit)).collect())
     }
 
     /// Runs against the rows of a static collection.
     pub(super) fn run_in_memory(&self) -> Result<Vec<(Bson, &RawDocumentBuf)>> {
         let collection = &self.collection;
+        if self.options.collation.is_some()
+            && (self.condition.compares_text() || self.order.compares_text())
+        {
+            self.require_stored("collate")?;
+        }
         let mut found = Vec::new();
         for row in collection.rows().map_err(|cause| Error::encode(collection, cause))? {
             let raw = Raw::of(row);
@@ -116,6 +156,15 @@ impl Query {
             .take(self.limit.map_or(usize::MAX, size))
             .collect())
     }
+}
+
+/// The stages that skip and limit.
+pub(super) fn window(skip: u64, limit: Option<u64>) -> impl Iterator<Item = Document> {
+    let skip = (skip > 0).then(|| doc! { "$skip": signed(skip) });
+    skip.into_iter().chain(limit.map(|limit| match limit {
+        0 => doc! { "$match": { "$expr": false } },
+        limit => doc! { "$limit": signed(limit) },
+    }))
 }
 
 pub(super) fn signed(count: u64) -> i64 {

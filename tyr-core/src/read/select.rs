@@ -7,13 +7,14 @@ use foldhash::{HashMap, HashSet};
 
 use super::FindHandlers;
 use super::guard::{Guard, probed};
+use super::join::Joining;
 use super::lens::Lens;
 use super::query::{Patches, Query, key_chunks};
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
 use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Mask, Path, Raw, identity, through_copy};
 use crate::query::{Condition, Test};
-use crate::server::{Cursor, Fetch};
+use crate::server::{Cursor, Explanation, Fetch};
 
 /// The steps that reads are made of, on one handle.
 #[derive(Clone, Copy)]
@@ -40,14 +41,11 @@ impl Reader<'_> {
         query.order.paths().try_for_each(|path| path.check_starts_in(&query.collection))?;
         let guard = Guard::of(self, &query.collection, Action::Read).await?;
         let allowed = match &guard {
-            Some(guard) => Some(guard.condition(&probed(
-                &query.collection,
-                &query.condition,
-                query.order.paths().chain(also),
-            )?)?),
+            Some(guard) => Some(self.allowed(guard, query, also).await?),
             None => None,
         };
-        self.resolve_joins(&mut query.condition).await?;
+        let joining = Joining { collation: query.options.collation, ..Joining::default() };
+        self.resolve_joins_with(&mut query.condition, joining).await?;
         match allowed {
             Some(allowed) => {
                 query.condition =
@@ -62,8 +60,30 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// The documents that the caller may read, in which it has all that the query looks at.
+    async fn allowed(
+        &self,
+        guard: &Guard,
+        query: &Query,
+        also: Option<&Path>,
+    ) -> Result<Condition> {
+        let Query { collection, condition, order, options, .. } = query;
+        let mut used = probed(collection, condition, order.paths().chain(also))?;
+        if let Some(hint) = &options.hint {
+            let refusal = || {
+                Error::forbidden("a caller's hint must be a declared index with no copies in it")
+            };
+            used = used.union(&hint.reveals(collection).ok_or_else(refusal)?);
+        }
+        let allowed = guard.condition(&used)?;
+        match options.collation.is_some() && allowed.compares_text() {
+            true => guard.despite_collation(allowed, self.server().is_collated(collection).await?),
+            false => Ok(allowed),
+        }
+    }
+
     /// The projection to send for an admitted query, and what is left to do to the rows.
-    fn shaping(&self, query: &Query) -> (Option<Document>, Option<Lens>) {
+    pub(super) fn shaping(&self, query: &Query) -> (Option<Document>, Option<Lens>) {
         let (collection, guard) = (&query.collection, query.guard());
         let has_history = collection.history_format().is_some();
         let rolls_back = has_history && self.moment().is_some();
@@ -104,13 +124,12 @@ impl Reader<'_> {
             let rows = query.run_in_memory()?.into_iter().map(|(_, row)| row.clone());
             return Ok(Cursor::of_rows(rows.collect()).through(lens));
         }
-        let (filter, sort) = (query.condition.render()?, query.order.render()?);
+        let (filter, fetch) = (query.condition.render()?, query.fetch(projection)?);
         // To the server, a limit of zero is no limit.
         if query.limit == Some(0) {
             return Ok(Cursor::of_rows(Vec::new()));
         }
-        let options = Fetch { sort, skip: query.skip, limit: query.signed_limit(), projection };
-        Ok(self.wire(&query.collection).find(filter, options).await?.through(lens))
+        Ok(self.wire(&query.collection).find(filter, fetch, query.tuning()).await?.through(lens))
     }
 
     pub(crate) async fn select_all(&self, query: Query) -> Result<Vec<RawDocumentBuf>> {
@@ -216,6 +235,7 @@ impl Reader<'_> {
         let compares_text = query.condition.compares_text() || query.order.compares_text();
         let may_be_collated = compares_text && !query.collection.is_static();
         Ok(query.condition.is_portable()
+            && !(compares_text && query.options.collation.is_some())
             && !(may_be_collated && self.server().is_collated(&query.collection).await?))
     }
 
@@ -235,8 +255,24 @@ impl Reader<'_> {
         if query.limit == Some(0) {
             return Ok(0);
         }
+        let window = Fetch { skip: query.skip, limit: query.signed_limit(), ..Fetch::default() };
+        self.wire(&query.collection).count(filter, window, query.tuning()).await
+    }
 
-        self.wire(&query.collection).count(filter, query.skip, query.signed_limit()).await
+    pub(crate) async fn explain(&self, mut query: Query) -> Result<Explanation> {
+        self.may_explain(&query)?;
+        self.admit(&mut query, None).await?;
+        let (filter, fetch) = (query.condition.render()?, query.fetch(None)?);
+        self.wire(&query.collection).explain_find(filter, fetch, query.tuning()).await
+    }
+
+    pub(super) fn may_explain(&self, query: &Query) -> Result<()> {
+        match self.is_guarded() {
+            true => {
+                Err(Error::forbidden("an explanation counts documents that a caller may not read"))
+            }
+            false => query.require_stored("explain"),
+        }
     }
 
     /// Runs `stages` on what the query selects. The guard does not see what they give.
@@ -246,13 +282,10 @@ impl Reader<'_> {
         stages: Vec<Document>,
     ) -> Result<Cursor> {
         self.admit(&mut query, None).await?;
-        if query.collection.is_static() {
-            let name = query.collection.name();
-            return Err(Error::query(format!(
-                "`{name}` is static, so the server cannot aggregate it"
-            )));
-        }
-        self.wire(&query.collection).aggregate([query.stages()?, stages].concat()).await
+        query.require_stored("aggregate")?;
+        self.wire(&query.collection)
+            .aggregate([query.stages()?, stages].concat(), query.tuning())
+            .await
     }
 
     /// Runs `stages` that give some of the selected documents, unchanged.

@@ -124,6 +124,13 @@ impl Cursor {
         Ok(all)
     }
 
+    /// Reads the result of a `$count` stage, which is no row at all for zero.
+    pub(crate) async fn count_in(self, key: &str) -> Result<u64> {
+        let counts =
+            self.collect(|row| Ok(row.get(key).and_then(|n| n.integer("u64").ok()))).await?;
+        Ok(counts.into_iter().flatten().next().unwrap_or(0).unsigned_abs())
+    }
+
     pub(crate) async fn collect<T>(
         self,
         mut read: impl FnMut(Raw<'_>) -> Result<T>,

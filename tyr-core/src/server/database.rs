@@ -30,8 +30,8 @@ pub(crate) struct Server {
     is_replicated: OnceCell<bool>,
     pub(super) changes: Changes,
     pub(super) budget: Arc<Budget>,
-    /// Whether each collection that was asked about has a default collation.
-    collated: Mutex<HashMap<&'static str, bool>>,
+    /// The default collation of each collection that was asked about.
+    collations: Mutex<HashMap<&'static str, Option<Arc<Document>>>>,
     /// The local server, which stops when this is dropped.
     _process: Option<Box<dyn Send + Sync>>,
 }
@@ -49,7 +49,7 @@ impl Server {
     pub(crate) fn new(database: Database) -> Self {
         Self {
             budget: Budget::of(database.client()),
-            collated: Mutex::default(),
+            collations: Mutex::default(),
             database,
             is_replicated: OnceCell::new(),
             changes: Changes::default(),
@@ -111,35 +111,35 @@ impl Server {
             Err(error) if is_on_a_view(&error) => return Ok(None),
             all => all?.into_iter().partition(is_on_id),
         };
-        let collation = on_id.first().and_then(|index| index.get_document("collation").ok());
-        let collation = collation
-            .filter(|collation| collation.get_str("locale").ok() != Some("simple"))
-            .cloned();
+        let collation = on_id.first().and_then(collation_of);
         Ok(Some(Indexes { others, collation }))
     }
 
     /// Whether a collection compares text by a collation, in which "ant" may equal "Ant". That is
     /// fixed when it is created, and its index on `_id` shows it to anyone who may read.
     pub(crate) async fn is_collated(&self, collection: &CollectionInfo) -> Result<bool> {
+        Ok(self.collation(collection).await?.is_some())
+    }
+
+    pub(crate) async fn collation(
+        &self,
+        collection: &CollectionInfo,
+    ) -> Result<Option<Arc<Document>>> {
         let name = collection.db_name();
-        if let Some(known) = locked(&self.collated).get(name) {
-            return Ok(*known);
+        if let Some(known) = locked(&self.collations).get(name) {
+            return Ok(known.clone());
         }
         let indexes = match self.all_indexes(name).await {
             // A view has no indexes, and a custom role may not list them.
             Err(error) if is_unauthorized(&error) || is_on_a_view(&error) => vec![Document::new()],
             indexes => indexes?,
         };
-        let is_collated = indexes.iter().any(|index| {
-            is_on_id(index)
-                && index
-                    .get_document("collation")
-                    .is_ok_and(|one| one.get_str("locale").ok() != Some("simple"))
-        });
+        let collation =
+            indexes.iter().find(|index| is_on_id(index)).and_then(collation_of).map(Arc::new);
         if !indexes.is_empty() {
-            locked(&self.collated).insert(name, is_collated);
+            locked(&self.collations).insert(name, collation.clone());
         }
-        Ok(is_collated)
+        Ok(collation)
     }
 
     async fn all_indexes(&self, collection: &str) -> Result<Vec<Document>> {
@@ -168,6 +168,11 @@ impl Server {
     pub(crate) fn table(&self, name: &str) -> Table {
         Table(self.database.collection(name))
     }
+}
+
+fn collation_of(index: &Document) -> Option<Document> {
+    let collation = index.get_document("collation").ok()?;
+    (collation.get_str("locale").ok() != Some("simple")).then(|| collation.clone())
 }
 
 fn is_on_id(index: &Document) -> bool {

@@ -8,24 +8,30 @@ mod changes;
 mod cursor;
 mod database;
 mod deadline;
+mod explain;
 mod outage;
 mod refusal;
+mod slow;
 mod statement;
 mod table;
 mod transaction;
 mod wire;
 
+pub use explain::Explanation;
+
 pub(crate) use changes::{Sink, Watched, Watching};
 pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
 pub(crate) use deadline::Clock;
-pub(crate) use outage::{back_off, wait_out};
-pub(crate) use refusal::{is_refusal, is_too_large, is_tripped, is_unsuited};
+pub(crate) use outage::{back_off, is_unauthorized, wait_out};
+pub(crate) use refusal::{is_refusal, is_too_large, is_tripped, is_unsuited, lacks_index};
 pub(crate) use statement::{Counts, Effect, Statement};
 pub(crate) use transaction::{
     AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, is_transient,
 };
-pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Wire};
+pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Tuning, Wire};
+
+pub(crate) use mongodb::options::ReadPreference;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -54,7 +54,7 @@ pub(crate) async fn back_off(lost: u32) {
     }
 }
 
-pub(super) fn is_unauthorized(error: &Error) -> bool {
+pub(crate) fn is_unauthorized(error: &Error) -> bool {
     const UNAUTHORIZED: i32 = 13;
     let Error::Driver(error) = error else { return false };
     matches!(&*error.kind, ErrorKind::Command(error) if error.code == UNAUTHORIZED)

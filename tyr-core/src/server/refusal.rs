@@ -135,3 +135,9 @@ pub(crate) fn is_unknown_language(error: &crate::error::Error) -> bool {
     };
     matches!(code, Some(17261 | 17262))
 }
+
+/// Whether a query cannot be run at all without an index that the collection lacks.
+pub(crate) fn lacks_index(error: &crate::error::Error) -> bool {
+    // IndexNotFound and NoQueryExecutionPlans.
+    matches!(code_of(error), Some(27 | 291))
+}

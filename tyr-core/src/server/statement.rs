@@ -24,6 +24,8 @@ pub(crate) struct Statement {
 #[derive(Clone, PartialEq)]
 pub(crate) enum Effect {
     Operators(Document),
+    /// Operators, and their `arrayFilters`.
+    Filtered(Document, Vec<Document>),
     Pipeline(Vec<Document>),
     /// Inserts this document if none matches.
     InsertIfAbsent(Document),
@@ -92,6 +94,10 @@ impl Statement {
         Self::many(filter, Effect::Operators(doc! { "$unset": { ID: "" } }))
     }
 
+    pub(super) fn command(&self) -> &'static str {
+        if self.effect == Effect::Remove { "delete" } else { "update" }
+    }
+
     pub(super) fn collation(&self) -> Option<Collation> {
         self.exact.then(|| Collation::builder().locale("simple").build())
     }
@@ -118,6 +124,9 @@ impl Statement {
                 Effect::Replace(row) => out.copy(b"u", Raw::of(&row))?,
                 effect => {
                     let upsert = matches!(effect, Effect::InsertIfAbsent(_));
+                    if let Some(filters) = effect.array_filters() {
+                        out.entry(b"arrayFilters", |out| out.bson(&filters.into()))?;
+                    }
                     let update = match effect.into_modifications() {
                         UpdateModifications::Pipeline(stages) => Bson::from(stages),
                         UpdateModifications::Document(operators) => operators.into(),
@@ -139,10 +148,22 @@ impl Statement {
 }
 
 impl Effect {
+    pub(crate) fn of_operators((operators, filters): (Document, Vec<Document>)) -> Self {
+        if filters.is_empty() {
+            Self::Operators(operators)
+        } else {
+            Self::Filtered(operators, filters)
+        }
+    }
+
+    pub(super) fn array_filters(&self) -> Option<Vec<Document>> {
+        if let Self::Filtered(_, filters) = self { Some(filters.clone()) } else { None }
+    }
+
     /// The driver refuses the empty document that a removal or a replacement gives.
     pub(super) fn into_modifications(self) -> UpdateModifications {
         match self {
-            Self::Operators(operators) => operators.into(),
+            Self::Operators(operators) | Self::Filtered(operators, _) => operators.into(),
             Self::Pipeline(stages) => stages.into(),
             Self::InsertIfAbsent(row) => doc! { "$setOnInsert": row }.into(),
             Self::Replace(_) | Self::Remove => Document::new().into(),

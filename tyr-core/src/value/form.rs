@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 
+pub use super::mode::{Always, Direct, Indirect, IsDirect, Maybe, Mode};
 use super::{Adapted, Collection, Value};
 use crate::meta::{CollectionInfo, Path};
 
@@ -15,6 +16,8 @@ pub trait Form {
     type Compared<V>;
     /// What the operand of `inc` stands for.
     type Added<V>;
+    /// The type that a pipeline computes with.
+    type Computed<V>;
 
     /// Adds the accessors.
     fn wrap<B>(base: B) -> Self::Path<B>;
@@ -39,6 +42,7 @@ macro_rules! forms {
             type Inside<M: Mode> = M;
             type Compared<T> = T;
             type Added<T> = T;
+            type Computed<T> = T;
 
             fn wrap<B>(base: B) -> B {
                 base
@@ -54,6 +58,8 @@ forms! {
     Text;
     /// A number.
     Number;
+    /// A point, a line or an area.
+    Geo;
     /// BSON of no declared type.
     FreeForm;
     /// An array or a set.
@@ -74,6 +80,7 @@ macro_rules! forms_with_fields {
             type Inside<M: Mode> = $inside;
             type Compared<V> = V;
             type Added<V> = V;
+            type Computed<V> = V;
 
             fn wrap<B>(base: B) -> T::Fields<B> {
                 T::fields(base)
@@ -86,9 +93,9 @@ forms_with_fields! {
     /// An embedded struct or enum.
     Object: HasFields, M;
     /// A link.
-    LinkTo: Collection, Indirect;
+    LinkTo: Collection, M::Linked;
     /// A variant of an enum collection.
-    Constant: Collection, Indirect;
+    Constant: Collection, M::Constant;
 }
 
 /// What generated accessors continue from.
@@ -164,12 +171,12 @@ pub trait HasElements {
 
 impl<V: Value> HasElements for List<V> {
     type Element = V;
-    type All<M: Mode> = M;
+    type All<M: Mode> = M::Each;
 }
 
 impl<K, V: Value> HasElements for Map<K, V> {
     type Element = V;
-    type All<M: Mode> = Indirect;
+    type All<M: Mode> = M::Values;
 }
 
 /// A map or free-form BSON.
@@ -250,25 +257,3 @@ pub trait IsOptional {}
 impl<V> IsOptional for Option<V> {}
 impl IsOptional for bson::Bson {}
 impl<V, A, const N: usize> IsOptional for Adapted<Option<V>, A, N> {}
-
-/// A path that stays inside its own document. It can be filtered on, sorted by and updated.
-pub struct Direct;
-
-/// A path through a link, or through every value of a map. It can be filtered on and populated.
-pub struct Indirect;
-
-/// [`Direct`] or [`Indirect`].
-pub trait Mode {}
-
-impl Mode for Direct {}
-
-impl Mode for Indirect {}
-
-/// The mode of a path that can be sorted by and updated.
-#[diagnostic::on_unimplemented(
-    message = "this path goes through a link or through every value of a map",
-    label = "only filters and `populate` can follow such a path"
-)]
-pub trait IsDirect: Mode {}
-
-impl IsDirect for Direct {}

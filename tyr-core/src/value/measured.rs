@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use tyr_units::{Quantity, Unit};
 
-use super::{Form, IsNumber, IsOptional, Mode, Value};
+use super::{Always, Form, IsNumber, IsOptional, Mode, Value};
 use crate::meta::{DecodeError, EncodeError, Raw, Tag, Type, Writer};
 
 /// What a path to a number `N` marked `#[tyr(in = "..")]` ends at. `Q` is the quantity type.
@@ -21,6 +21,7 @@ impl<Q> Form for Measured<Q> {
     type Inside<M: Mode> = M;
     type Compared<V> = InUnits<V, Q>;
     type Added<V> = Increment<V, Q>;
+    type Computed<V> = Q;
 
     fn wrap<B>(base: B) -> B {
         base
@@ -32,6 +33,7 @@ impl<N, Q> IsOptional for InUnits<Option<N>, Q> {}
 
 impl<N: Value<Form: IsNumber>, U: Unit> Value for InUnits<N, Quantity<U>> {
     type Bare = N::Bare;
+    type Presence = N::Presence;
     type Form = Measured<Quantity<U>>;
 
     fn describe() -> Type {
@@ -49,6 +51,7 @@ impl<N: Value<Form: IsNumber>, U: Unit> Value for InUnits<N, Quantity<U>> {
 
 impl<U: Unit> Value for Quantity<U> {
     type Bare = Self;
+    type Presence = Always;
     type Form = Measured<Self>;
 
     fn describe() -> Type {

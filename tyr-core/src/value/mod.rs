@@ -11,12 +11,15 @@ mod equality;
 pub mod form;
 mod history;
 mod measured;
+mod mode;
 mod model;
+mod numeric;
 mod validate;
 
 pub use codec::{
-    Adapted, Adapter, BySerde, MapKey, Value, beside_tag, content, content_type, deserialize_with,
-    external, from_bson, from_raw, serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
+    Adapted, Adapter, BySerde, Geometry, LineString, MapKey, Point, Polygon, Value, beside_tag,
+    content, content_type, deserialize_with, external, from_bson, from_raw, serialize_with, tag,
+    to_bson, to_raw, tuple, unknown, within,
 };
 pub use convert::{UNALIGNED, edit_values, from_json, shown_as, trace_sent};
 pub use form::{
@@ -25,12 +28,14 @@ pub use form::{
 };
 pub use history::diff;
 pub use measured::{InUnits, Increment};
+pub use mode::{Always, IfAny, Many, Maybe, Presence};
 pub use model::{
     AnyCollection, AnyDoc, Collection, CollectionSet, Constant, CustomType, Doc, Email, Id,
     Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, Origin, Password, Record, Row,
     Static, Stored, Tracked, Uid, Url, custom_type, decode_constant, encode_rows, find_row,
     with_rows,
 };
+pub use numeric::{Additive, Numeric};
 
 pub(crate) use convert::{
     completed, compute, conform, conform_at, each_link_field, map_links, route_of, variant_in,

@@ -20,7 +20,7 @@ use crate::server::{BoxFuture, Counts, Effect, Statement};
 pub(super) struct Part<'a> {
     pub(super) job: &'a Job,
     pub(super) change: &'a Change,
-    /// An insert has none.
+    /// An insert has none, and nor has an item of a write of many.
     pub(super) task: Option<&'a Task>,
 }
 

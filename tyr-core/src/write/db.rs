@@ -1,10 +1,10 @@
 //! The writes that `Db` offers.
 
 use super::builders::{
-    Modify, Updated, Upserted, Write, encode_document, matching, only_tracked, record, returned,
-    tracked, updated, updating,
+    ByKey, Modify, Updated, UpsertKey, Upserted, Write, Written, encode_document, matching,
+    only_tracked, record, returned, save_many, save_request, tracked, updated, updating,
 };
-use super::request::{Extent, Outcome, Selection, Version, WriteRequest};
+use super::request::{Extent, Outcome, Selection, Upserts, Version, WriteRequest};
 use super::timeline::Timeline;
 use crate::error::{Error, Result};
 use crate::handle::Db;
@@ -78,30 +78,73 @@ impl Db {
         self.save_tracked(document, fields.mask_for(T::info()))
     }
 
+    /// As [`save`](Self::save) for each of `documents`, with a few commands for each thousand. One that
+    /// fails keeps its edits, and does not stop the others.
+    ///
+    /// # Errors
+    ///
+    /// What fails a document alone is in the result. The call itself fails if the server cannot be
+    /// reached, with [`Error::Incomplete`] if some were written by then. In a transaction it also fails
+    /// if the server refuses any document, since that ends the transaction.
+    pub fn save_many<'a, T: Stored>(
+        &self,
+        documents: impl IntoIterator<Item = &'a mut Doc<T>>,
+    ) -> Write<'a, Written> {
+        save_many(self, T::info(), documents.into_iter().map(Doc::tracked_mut).collect())
+    }
+
+    /// For each of `values`, updates the document that has the same `key`, or else inserts it. The key
+    /// is a path, or a tuple of two or three.
+    ///
+    /// A stored document takes every field of the value but its id, version and timestamps, as if it
+    /// were edited and saved: undeclared fields survive, and one that is the same already is not
+    /// written. Of two values with one key, the later wins. Give the key a unique index, which keeps
+    /// two calls at once from both inserting it.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Product { id: Id<Product>, #[tyr(unique)] sku: String, cents: i64 }
+    /// # async fn run(db: Db, feed: Vec<Product>) -> tyr::Result<()> {
+    /// let written = db.upsert_many(Product::path().sku(), feed).await?;
+    /// for failure in &written.failed {
+    ///     eprintln!("row {}: {}", failure.index, failure.error);
+    /// }
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`save_many`](Self::save_many), and [`Error::Query`] if the key has many values.
+    pub fn upsert_many<T: Stored>(
+        &self,
+        key: impl UpsertKey<T>,
+        values: impl IntoIterator<Item = T>,
+    ) -> Write<'static, Written, ByKey> {
+        let rows = values.into_iter().map(|value| encode_document(&value)).collect();
+        let request =
+            WriteRequest::UpsertMany(Upserts { keys: key.paths(), fields: Mask::All, rows });
+        Write::new(self, T::info(), Ok(request), |outcome| Ok(*outcome?.items.unwrap_or_default()))
+    }
+
     pub(super) fn save_tracked<'a>(
         &self,
         document: &'a mut dyn Tracked,
         only: Result<Mask, QueryError>,
     ) -> Write<'a, ()> {
-        let (collection, in_doubt) =
-            (document.collection().clone(), document.origin_mut().set_in_doubt(true));
-        let (mut unsaved, filled) = (None, document.with_defaults());
-        let request =
-            document.pending().and_then(|after| match (document.origin().stored(), after, only?) {
-                (_, None, _) => Ok(WriteRequest::Nothing),
-                (None, Some(new), Mask::All) => Ok(WriteRequest::insert([new])),
-                (None, ..) => Err(Error::query("a new document can only be saved whole")),
-                (Some(before), Some(after), Mask::All) => {
-                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt, filled })
-                }
-                (Some(before), Some(all), only) => {
-                    let after = only
-                        .overlay(Raw::of(before), Raw::of(&all))
-                        .map_err(|cause| Error::encode(&collection, cause))?;
-                    unsaved = Some((after.clone(), all));
-                    Ok(WriteRequest::Save { before: before.to_owned(), after, in_doubt, filled })
-                }
-            });
+        let (collection, (request, in_doubt)) =
+            (document.collection().clone(), save_request(document));
+        let mut unsaved = None;
+        let request = request.and_then(|request| match (request, only?) {
+            (request @ WriteRequest::Nothing, _) | (request, Mask::All) => Ok(request),
+            (WriteRequest::Save(mut save), only) => {
+                let part = only.overlay(Raw::of(&save.original), Raw::of(&save.edited));
+                let part = part.map_err(|cause| Error::encode(&collection, cause))?;
+                unsaved = Some((part.clone(), std::mem::replace(&mut save.edited, part)));
+                Ok(WriteRequest::Save(save))
+            }
+            _ => Err(Error::query("a new document can only be saved whole")),
+        });
         Write::new(self, &collection, request, move |outcome: Result<Outcome>| {
             document
                 .origin_mut()

@@ -135,7 +135,7 @@ impl Task {
     /// says none, whatever happened.
     async fn most_written(&self, operations: &Operations) -> Result<u64> {
         let marks =
-            operations.on_existing().filter_map(|Operation { path, action }| match action {
+            operations.on_existing().filter_map(|Operation { path, action, .. }| match action {
                 Operator::Set(value) if !path.segments.iter().any(Segment::fans_out) => {
                     Some(Condition::equals(path, value.clone()))
                 }

@@ -95,7 +95,10 @@ impl Job {
     async fn dispatch(&self, request: WriteRequest) -> Result<Outcome> {
         let is_whole = matches!(
             request,
-            WriteRequest::Insert(_) | WriteRequest::Save { .. } | WriteRequest::Replace { .. }
+            WriteRequest::Insert(_)
+                | WriteRequest::Save(_)
+                | WriteRequest::SaveMany(_)
+                | WriteRequest::Replace { .. }
         );
         let is_returning = matches!(
             &request,
@@ -105,9 +108,9 @@ impl Job {
         let running: BoxFuture<'_, Outcome> = match request {
             WriteRequest::Nothing => return Ok(Outcome::default()),
             WriteRequest::Insert(changes) => Box::pin(self.insert(changes)),
-            WriteRequest::Save { before, after, in_doubt, filled } => {
-                Box::pin(self.save(before, after, in_doubt, filled))
-            }
+            WriteRequest::Save(document) => Box::pin(self.save(document)),
+            WriteRequest::SaveMany(requests) => Box::pin(self.save_many(requests)),
+            WriteRequest::UpsertMany(upserts) => Box::pin(self.upsert_many(upserts)),
             WriteRequest::Replace { target, document, upsert } => {
                 Box::pin(self.replace(target, document, upsert))
             }

@@ -15,6 +15,7 @@ mod direct;
 mod group;
 mod insert;
 mod job;
+mod many;
 mod one;
 mod pages;
 mod plan;
@@ -32,7 +33,7 @@ mod task;
 mod timeline;
 mod update;
 
-pub use builders::{Modify, Updated, Upserted, Write};
+pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};
 pub use timeline::Timeline;
 
 pub(crate) use insert::keyed;

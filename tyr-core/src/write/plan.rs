@@ -77,7 +77,7 @@ impl Task {
             _ if derives => {
                 operations.render_as_stage(needs.derived).map(|stage| Effect::Pipeline(vec![stage]))
             }
-            _ => operations.render()?.map(Effect::Operators),
+            _ => operations.render_with_filters()?.map(Effect::of_operators),
         };
         let overflow = if many || derives || job.db.is_in_transaction() {
             Overflow::Tested

@@ -6,7 +6,7 @@ use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
 use crate::meta::{CollectionInfo, Field, HISTORY, ID, Path, Raw, Step, Tag};
-use crate::query::{Condition, Operations, Test};
+use crate::query::{Condition, Operation, Operations, Operator, Test};
 
 /// Some top-level keys of a document, or all of it.
 #[derive(Clone)]
@@ -41,7 +41,10 @@ impl Reads {
     }
 
     pub(super) fn touched_by(operations: &Operations) -> Self {
-        Self::paths(operations.on_existing().map(|operation| &operation.path))
+        let is_computed = |one: &&Operation| matches!(one.action, Operator::SetFrom(_));
+        let inputs =
+            Vec::from_iter(operations.0.iter().filter(is_computed).flat_map(Operation::inputs));
+        Self::paths(operations.on_existing().map(|operation| &operation.path).chain(&inputs))
     }
 
     pub(super) fn and(self, other: Self) -> Self {

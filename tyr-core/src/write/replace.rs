@@ -51,17 +51,26 @@ impl Job {
         document: RawDocumentBuf,
         upsert: bool,
     ) -> Result<Outcome> {
-        let (job, given, condition) =
-            (self.guarded(Action::Update).await?, Raw::of(&document), target.condition.clone());
-        let selection = job
-            .admit(Selection { query: target, extent: Extent::One }, &Operations::default(), "")
-            .await?;
-        let task =
-            Task { job, selection, filter: None, edit: Arc::new(Replacement(document.clone())) };
+        let (job, edit) = (self.guarded(Action::Update).await?, Replacement(document.clone()));
+        job.put(target, Arc::new(edit), &document, upsert).await.map(Outcome::of)
+    }
+
+    /// Edits the document that `target` selects. If there is none, an upsert inserts `document`.
+    pub(super) async fn put(
+        &self,
+        target: Query,
+        edit: Arc<dyn Edit>,
+        document: &RawDocumentBuf,
+        upsert: bool,
+    ) -> Result<Change> {
+        let (given, condition) = (Raw::of(document), target.condition.clone());
+        let selection = Selection { query: target, extent: Extent::One };
+        let selection = self.admit(selection, &Operations::default(), "").await?;
+        let task = Task { job: self.clone(), selection, filter: None, edit };
         let mut attempts = self.attempts();
         loop {
             if let Some(change) = task.run_one().await? {
-                return Ok(Outcome::of(change));
+                return Ok(change);
             }
             if !upsert {
                 return Err(task.job.why_absent(given).await?);
@@ -69,7 +78,7 @@ impl Job {
             if let Some(change) = attempts.forgive_first_duplicate(
                 self.insert_if_absent(&condition, document.clone()).await,
             )? {
-                return Ok(Outcome::of(change));
+                return Ok(change);
             }
             match &task.job.guard {
                 // Twice there was nothing to update and no room to insert.

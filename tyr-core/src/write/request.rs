@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use bson::RawDocumentBuf;
 
+use super::builders::Written;
 use super::task::Edit;
-use crate::error::Error;
+use crate::error::{Error, Result};
+use crate::meta::{Mask, Path};
 use crate::query::{Change, Operations};
 use crate::read::Query;
 use crate::server::Counts;
@@ -13,14 +15,10 @@ use crate::value::Fate;
 
 pub(crate) enum WriteRequest {
     Insert(Vec<Change>),
-    Save {
-        before: RawDocumentBuf,
-        after: RawDocumentBuf,
-        /// An earlier attempt may have been applied.
-        in_doubt: bool,
-        /// `before` with the defaults that were made up when it was read, if `after` stores any.
-        filled: Option<RawDocumentBuf>,
-    },
+    Save(Edited),
+    /// Inserts, saves and nothings, each of which can fail alone.
+    SaveMany(Vec<Result<WriteRequest>>),
+    UpsertMany(Upserts),
     Replace {
         target: Query,
         document: RawDocumentBuf,
@@ -38,6 +36,24 @@ pub(crate) enum WriteRequest {
     Nothing,
 }
 
+/// A document that was read, and has been edited since.
+pub(crate) struct Edited {
+    pub(crate) original: RawDocumentBuf,
+    pub(crate) edited: RawDocumentBuf,
+    /// An earlier attempt may have been applied.
+    pub(crate) in_doubt: bool,
+    /// `original` with the defaults that were made up when it was read, if `edited` stores any.
+    pub(crate) filled: Option<RawDocumentBuf>,
+}
+
+pub(crate) struct Upserts {
+    /// The paths whose values tell which stored document a row is.
+    pub(crate) keys: Vec<Path>,
+    /// What a stored document takes from its row.
+    pub(crate) fields: Mask,
+    pub(crate) rows: Vec<Result<RawDocumentBuf>>,
+}
+
 impl WriteRequest {
     pub(crate) fn insert(documents: impl IntoIterator<Item = RawDocumentBuf>) -> Self {
         Self::Insert(documents.into_iter().map(|new| Change::new(None, Some(new))).collect())
@@ -46,7 +62,8 @@ impl WriteRequest {
     pub(super) fn name(&self) -> &'static str {
         match self {
             Self::Insert(_) => "insert",
-            Self::Save { .. } | Self::Rewrite(..) | Self::Nothing => "save",
+            Self::Save(_) | Self::SaveMany(_) | Self::Rewrite(..) | Self::Nothing => "save",
+            Self::UpsertMany(_) => "upsert",
             Self::Replace { .. } => "replace",
             Self::Update { .. } => "update",
             Self::Remove(_) => "remove",
@@ -58,7 +75,7 @@ impl WriteRequest {
         match self {
             Self::Insert(documents) => documents.len() > 1,
             Self::Update { selection, .. } | Self::Remove(selection) => selection.is_many(),
-            Self::Rewrite(..) => true,
+            Self::Rewrite(..) | Self::SaveMany(_) | Self::UpsertMany(_) => true,
             _ => false,
         }
     }
@@ -99,6 +116,8 @@ pub(crate) struct Outcome {
     pub(crate) inserted: bool,
     /// The documents of an insert, a save or a replace, or the one that was asked back.
     pub(crate) changes: Vec<Change>,
+    /// Of a write whose items can fail alone. `changes` then has an entry for each item of a save.
+    pub(crate) items: Option<Box<Written>>,
     /// Set if the write is in a transaction that is still open.
     pub(crate) fate: Option<Fate>,
     /// What went wrong after the write was committed.

@@ -7,7 +7,7 @@ use bson::{Bson, RawDocumentBuf};
 use super::commit::commit_one;
 use super::job::Job;
 use super::reads::{Reads, this_document};
-use super::request::{Extent, Outcome, Selection};
+use super::request::{Edited, Extent, Outcome, Selection};
 use super::task::{Edit, Intent, Task};
 use crate::error::{Result, document};
 use crate::handle::Action;
@@ -18,8 +18,8 @@ use crate::server::BoxFuture;
 use crate::value::{codec, diff};
 
 /// The edits that turn `original` into `edited`, to be made to the document as it now is.
-struct Save {
-    original: RawDocumentBuf,
+pub(super) struct Save {
+    pub(super) original: RawDocumentBuf,
     edited: RawDocumentBuf,
     edits: Difference,
     /// Where `edited` holds a default that was made up, and was not asked for.
@@ -119,43 +119,49 @@ impl Job {
         codec::to_raw(&fields).map_err(self.unstorable())
     }
 
-    /// Where no stage needs more, it takes `original` to be what is stored. Otherwise, and if that
-    /// proves wrong, it reads the document.
-    pub(super) async fn save(
+    /// The edit of a save, and the documents in which the caller may make it.
+    pub(super) fn saving(
         &self,
-        original: RawDocumentBuf,
-        mut edited: RawDocumentBuf,
-        in_doubt: bool,
-        filled: Option<RawDocumentBuf>,
-    ) -> Result<Outcome> {
-        if original == edited {
-            return Ok(Outcome::of(Change::new(Some(original), Some(edited))));
-        }
-        let job = self.guarded(Action::Update).await?;
+        Edited { original, mut edited, in_doubt, filled }: Edited,
+    ) -> Result<(Save, Condition)> {
         let made_up = match filled {
-            Some(filled) => job.made_up(&original, &filled, &mut edited)?,
+            Some(filled) => self.made_up(&original, &filled, &mut edited)?,
             None => Vec::new(),
         };
         let edits = self.edits(Raw::of(&original), Raw::of(&edited), in_doubt)?;
-        let condition = this_document(&self.collection, Raw::of(&original))?
-            .and(job.writable(&edits.operations)?);
+        let allowed = self.writable(&edits.operations)?;
+        Ok((Save { original, edited, edits, made_up, in_doubt }, allowed))
+    }
+
+    pub(super) async fn save(&self, document: Edited) -> Result<Outcome> {
+        if document.original == document.edited {
+            return Ok(Outcome::of(Change::new(Some(document.original), Some(document.edited))));
+        }
+        let job = self.guarded(Action::Update).await?;
+        let (save, allowed) = job.saving(document)?;
+        job.store(Arc::new(save), allowed).await.map(Outcome::of)
+    }
+
+    /// Where no stage needs more, it takes the original to be what is stored. Otherwise, and if that
+    /// proves wrong, it reads the document.
+    pub(super) async fn store(self, save: Arc<Save>, allowed: Condition) -> Result<Change> {
+        let condition = this_document(&self.collection, Raw::of(&save.original))?.and(allowed);
         let selection =
             Selection { query: Query::new(&self.collection, condition), extent: Extent::One };
-        let save = Arc::new(Save { original, edited, edits, made_up, in_doubt });
-        let task = Task { job, selection, filter: None, edit: Arc::<Save>::clone(&save) };
+        let task = Task { job: self, selection, filter: None, edit: Arc::<Save>::clone(&save) };
         if task.stages_read().is_nothing() {
             let mut assumed =
                 vec![Change::new(Some(save.original.clone()), Some(save.edited.clone()))];
-            assumed[0].details_mut().in_doubt = in_doubt;
+            assumed[0].details_mut().in_doubt = save.in_doubt;
             task.job.prepare(&mut assumed, None).await?;
             if let Some(change) = assumed.pop()
                 && commit_one(&task, &change).await?
             {
-                return Ok(Outcome::of(change));
+                return Ok(change);
             }
         }
         match Box::pin(task.run_one()).await? {
-            Some(change) => Ok(Outcome::of(change)),
+            Some(change) => Ok(change),
             None => Err(task.job.why_absent(Raw::of(&save.original)).await?),
         }
     }

@@ -101,7 +101,7 @@ impl Part<'_> {
         for (key, amount) in amounts.chain(version) {
             let old = self.change.before().and_then(|before| before.get(key)?.to_bson().ok());
             let sum = old.and_then(|old| add(&old, amount));
-            for Operation { path, action } in &mut operations.0 {
+            for Operation { path, action, .. } in &mut operations.0 {
                 if matches!(action, Operator::Set(new @ (Bson::Int32(_) | Bson::Int64(_) | Bson::Double(_))) if Some(&*new) == sum.as_ref())
                     && path.segments.len() == 1
                     && path.first_key() == Some(key)

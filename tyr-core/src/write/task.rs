@@ -34,6 +34,15 @@ pub(crate) trait Edit: Send + Sync {
 
     /// Completes a change that has only its `before`.
     fn apply<'a>(&'a self, job: &'a Job, change: &'a mut Change) -> BoxFuture<'a, ()>;
+
+    fn apply_all<'a>(&'a self, job: &'a Job, changes: &'a mut [Change]) -> BoxFuture<'a, ()> {
+        Box::pin(async move {
+            for change in changes {
+                self.apply(job, change).await?;
+            }
+            Ok(())
+        })
+    }
 }
 
 #[derive(Clone)]
@@ -127,10 +136,7 @@ impl Task {
 
     /// Gives each loaded document its next state.
     pub(super) async fn apply(&self, changes: &mut [Change]) -> Result<()> {
-        for change in changes {
-            self.edit.apply(&self.job, change).await?;
-        }
-        Ok(())
+        self.edit.apply_all(&self.job, changes).await
     }
 
     /// Makes loaded documents ready to commit.

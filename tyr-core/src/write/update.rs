@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bson::{Bson, DateTime};
+use bson::{Bson, DateTime, Document};
 
 use super::insert::readable;
 use super::job::Job;
@@ -11,10 +11,13 @@ use super::request::{Outcome, Selection};
 use super::task::{Edit, Intent, Task};
 use crate::error::{Error, Result, document};
 use crate::handle::Action;
-use crate::meta::{Field, Raw};
-use crate::query::{Change, Operations, Operator, apply, seed};
+use crate::meta::{Field, Mask, Raw};
+use crate::query::{Change, Condition, Operation, Operations, Operator, apply, seed};
 use crate::server::BoxFuture;
-use crate::value::completed;
+use crate::value::{Value, codec, completed};
+
+/// The most that is sent at once for the server to compute values from.
+const INPUT_BYTES: usize = 8 << 20;
 
 impl Edit for Operations {
     fn intent(&self) -> Intent<'_> {
@@ -26,13 +29,23 @@ impl Edit for Operations {
     }
 
     fn apply<'a>(&'a self, job: &'a Job, change: &'a mut Change) -> BoxFuture<'a, ()> {
+        self.apply_all(job, std::slice::from_mut(change))
+    }
+
+    fn apply_all<'a>(&'a self, job: &'a Job, changes: &'a mut [Change]) -> BoxFuture<'a, ()> {
         Box::pin(async move {
-            let (collection, before) = (&job.collection, change.row());
-            let after = readable(collection, &apply(self, document(collection, before)?)?)?;
-            let is_same = Raw::of(&after) == before;
-            change.after = Some(after);
-            if is_same && self.on_existing().next().is_some() {
-                change.details_mut().always_counts = true;
+            let (collection, rows) =
+                (&job.collection, Vec::from_iter(changes.iter().map(Change::row)));
+            let mut each_own = job.with_computed_values(self, &rows).await?.into_iter();
+            for change in changes {
+                let (own, before) = (each_own.next(), change.row());
+                let after = apply(own.as_ref().unwrap_or(self), document(collection, before)?)?;
+                let after = readable(collection, &after)?;
+                let is_same = Raw::of(&after) == before;
+                change.after = Some(after);
+                if is_same && self.on_existing().next().is_some() {
+                    change.details_mut().always_counts = true;
+                }
             }
             Ok(())
         })
@@ -62,7 +75,7 @@ impl Job {
             else {
                 return Ok(outcome);
             };
-            let mut new = completed(&self.collection, seed(&self.collection, filter, operations)?);
+            let mut new = Box::pin(self.seeded(filter, operations)).await?;
             // The stage gives them their values, but the document must be readable before that.
             new.extend(
                 self.stamped_keys().map(|key| (key.to_owned(), Bson::from(DateTime::now()))),
@@ -88,12 +101,55 @@ impl Job {
             .try_for_each(|operation| operation.path.check_starts_in(&self.collection))?;
         self.stages.iter().try_for_each(|stage| stage.admit(self, operations))?;
         operations.check()?;
-        for operation in &mut operations.0 {
-            if let Operator::PullWhere(condition) = &mut operation.action {
-                self.asked.reader().resolve_joins(condition).await?;
-            }
+        operations.computed()?;
+        for condition in Vec::from_iter(operations.0.iter_mut().flat_map(Operation::conditions_mut))
+        {
+            self.asked.reader().resolve_joins(condition).await?;
         }
         Ok(())
+    }
+
+    /// The document that an upsert inserts.
+    async fn seeded(&self, filter: &Condition, operations: &Operations) -> Result<Document> {
+        let seeded = |operations| {
+            Ok::<_, Error>(completed(&self.collection, seed(&self.collection, filter, operations)?))
+        };
+        if operations.computed()?.is_none() {
+            return seeded(operations);
+        }
+        let mut on_insert = operations.clone();
+        on_insert.0.retain(|one| matches!(one.action, Operator::SetOnInsert(_)));
+        let start = codec::to_raw(&seeded(&on_insert)?).map_err(self.unstorable())?;
+        let own = self.with_computed_values(operations, &[Raw::of(&start)]).await?;
+        seeded(own.first().unwrap_or(operations))
+    }
+
+    /// The operations for each of `rows`, with the values that they set from its fields. Only the server
+    /// has its own calendar and decimals, so it is asked. There are none if nothing is computed.
+    async fn with_computed_values(
+        &self,
+        operations: &Operations,
+        rows: &[Raw<'_>],
+    ) -> Result<Vec<Operations>> {
+        let Some(values) = operations.computed()? else { return Ok(Vec::new()) };
+        let inputs = operations.0.iter().flat_map(Operation::inputs);
+        let needed = inputs.fold(Mask::Nothing, |all, path| all.union(&Mask::to_read(&path)));
+        let (mut all, mut waiting, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for (at, row) in rows.iter().enumerate() {
+            let input = needed.apply(*row).map_err(self.unstorable())?;
+            waiting.push(document(&self.collection, Raw::of(&input))?);
+            bytes += input.as_bytes().len();
+            if rows.get(at + 1).is_none_or(|next| bytes + next.bytes.len() > INPUT_BYTES) {
+                let results = self.wire().evaluate(std::mem::take(&mut waiting), &values).await?;
+                let own = |result: Raw<'_>| {
+                    let values = Vec::decode(result.get("values").unwrap_or(Raw::EMPTY_ARRAY));
+                    Ok(operations.with_values(values.map_err(self.unreadable(result))?)?)
+                };
+                all.extend(results.collect(own).await?);
+                bytes = 0;
+            }
+        }
+        Ok(all)
     }
 }
 

@@ -33,19 +33,20 @@ impl Context<'_> {
         quote!(#ident<#(#arguments,)* #base>)
     }
 
-    /// An accessor that returns the path `step` leads to, at a value of the type `stored`.
+    /// An accessor that returns the path `step` leads to, at a value of the type `stored`. `bare` is
+    /// the alias for that path without its accessors.
     pub(super) fn accessor(
         &self,
         ident: &Ident,
         vis: &Visibility,
         doc: String,
         stored: &TokenStream,
-        step: TokenStream,
+        (bare, step): (TokenStream, TokenStream),
     ) -> Accessor {
         let p = &self.p;
         let form = spanning(quote!(<#stored as #p::Value>::Form), stored);
         let form = spanning(quote!(<#form as #p::form::Form>), stored);
-        let returns = spanning(quote!(#form::Path<#p::form::Child<__B, #stored>>), stored);
+        let returns = spanning(quote!(#form::Path<#p::form::#bare<__B, #stored>>), stored);
         let wrap = spanning(quote!(#form::wrap), stored);
         Accessor {
             ident: ident.clone(),
@@ -68,7 +69,7 @@ impl Context<'_> {
             (Some(_), rust_name) => quote!(#p::form::flattened(&self.0, #rust_name)),
             (None, _) => quote!(#p::form::field(&self.0, #name)),
         };
-        Some(self.accessor(ident, &field.vis, doc, &stored, step))
+        Some(self.accessor(ident, &field.vis, doc, &stored, (quote!(Child), step)))
     }
 
     pub(super) fn accessors_struct(&self, ident: &Ident, accessors: Vec<Accessor>) -> TokenStream {

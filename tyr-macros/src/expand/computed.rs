@@ -57,7 +57,7 @@ impl Context<'_> {
                 &self.model.input.vis,
                 format!("The path to `{name}`."),
                 &quote!(#ty),
-                step,
+                (quote!(Child), step),
             )
         };
         self.computed_fields(fields).map(accessor).collect()

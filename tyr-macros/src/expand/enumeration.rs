@@ -165,12 +165,16 @@ fn paths(cx: &Context<'_>, variants: &[Variant]) -> TokenStream {
             quote!(#p::form::variant(&self.0, #stored_name)),
         );
         match (fields.style, fields.stored().next()) {
-            (Style::Newtype, Some(inner)) => {
-                accessors.push(cx.accessor(&method, vis, doc, &cx.stored_type(inner), step))
-            }
+            (Style::Newtype, Some(inner)) => accessors.push(cx.accessor(
+                &method,
+                vis,
+                doc,
+                &cx.stored_type(inner),
+                (quote!(Content), step),
+            )),
             (Style::Named, _) => {
                 let name = cx.accessors_ident(Some(ident));
-                let base = quote!(#p::form::Child<__B, #p::form::Fields<#owner #arguments>>);
+                let base = quote!(#p::form::Content<__B, #p::form::Fields<#owner #arguments>>);
                 let (returns, body) =
                     (cx.accessors_type(&name, &base), quote!(#name(#step, #p::PhantomData)));
                 accessors.push(Accessor { ident: method, vis: vis.clone(), doc, returns, body });

@@ -112,6 +112,7 @@ impl Context<'_> {
         let describe = self.with_own_rules(describe);
         let items = quote! {
             type Bare = Self;
+            type Presence = #p::form::Always;
             type Form = #form;
 
             fn describe() -> #p::Type { #describe }

@@ -70,7 +70,7 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
             vis,
             format!("The path to `{name}`."),
             stored,
-            quote!(#p::form::field(&self.0, #name)),
+            (quote!(Child), quote!(#p::form::field(&self.0, #name))),
         )
     });
     let (paths, collection) = (cx.has_fields(accessors.collect()), collection(cx, rows, &cells));

@@ -56,7 +56,7 @@ fn mixin(cx: &Context<'_>) -> Option<TokenStream> {
     })
 }
 
-/// A newtype has the operators of what it wraps, and is a map key if that is one.
+/// A newtype has the operators of what it wraps, and is a map key or a number if that is one.
 fn newtype(cx: &Context<'_>, fields: &Fields, inner: &Field, value: &mut ValueImpl) -> TokenStream {
     let (p, as_value, ty) = (&cx.p, cx.as_value(inner), &inner.ty);
     let wrapped =
@@ -74,7 +74,18 @@ fn newtype(cx: &Context<'_>, fields: &Fields, inner: &Field, value: &mut ValueIm
         quote!(<#ty as #p::MapKey>::from_key(__text).map(|__inner| #wrapped)),
     );
     // The `for` turns a bound that does not hold from an error into an impl that does not apply.
-    let mut generics = cx.generics.clone();
-    generics.make_where_clause().predicates.push(syn::parse_quote!(for<'__any> #ty: #p::MapKey));
-    Context { generics, ..cx.clone() }.implement(quote!(#p::MapKey), items)
+    let like_inner = |name: TokenStream, items| {
+        let mut generics = cx.generics.clone();
+        generics.make_where_clause().predicates.push(syn::parse_quote!(for<'__any> #ty: #name));
+        Context { generics, ..cx.clone() }.implement(name, items)
+    };
+    let numbers = quote! {
+        type Wide = <#ty as #p::Numeric>::Wide;
+        type Sum = Self;
+        type Mean = <#ty as #p::Numeric>::Mean;
+        type Factor = <#ty as #p::Numeric>::Factor;
+    };
+    let (key, numeric) =
+        (like_inner(quote!(#p::MapKey), items), like_inner(quote!(#p::Numeric), numbers));
+    quote!(#key #numeric)
 }

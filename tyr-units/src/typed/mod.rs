@@ -16,5 +16,5 @@ mod rules;
 mod unit;
 
 pub use quantity::{Quantity, TemperatureScale};
-pub use rules::IntoQuantity;
+pub use rules::{IntoQuantity, NamesUnit};
 pub use unit::Unit;

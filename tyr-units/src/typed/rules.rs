@@ -46,6 +46,7 @@ where
     label = "expected a unit such as `U!(\"m\")`, or a quantity such as `5.0 * U!(\"m\")`"
 )]
 pub trait NamesUnit: Copy {
+    /// The unit that it names.
     type Unit: Unit;
 }
 

@@ -4,7 +4,7 @@ mod filter;
 mod reader;
 
 use serde_json::{Map, Value as Json};
-use tyr_core::{Filter, Projection, Record, Sort};
+use tyr_core::{Filter, PageCursor, Projection, Record, Sort};
 
 use crate::endpoint::{Body, Endpoint, LIST};
 use crate::{Dialect, Input, Limits, Operation, Problem, Result};
@@ -31,10 +31,19 @@ pub(crate) struct Ask {
     pub(crate) limit: Option<u64>,
     pub(crate) page: Option<u64>,
     pub(crate) page_size: Option<u64>,
+    pub(crate) turn: Option<Turn>,
     pub(crate) options: Options,
     pub(crate) typed: Typed,
     /// The header `If-Match`.
     pub(crate) if_match: Option<String>,
+}
+
+/// A page that is asked for by a cursor.
+#[derive(Clone)]
+pub(crate) struct Turn {
+    /// `None` is the start of the list, or going backwards its end.
+    pub(crate) from: Option<PageCursor>,
+    pub(crate) is_backwards: bool,
 }
 
 /// What the application's own call gives in place of text.
@@ -118,6 +127,9 @@ impl Ask {
         if matches!(endpoint.operation, Operation::Create | Operation::Update | Operation::Upsert) {
             let is_bulk = endpoint.input == Some(Input::SubBulkUpdate);
             reader.data(&ask, !is_bulk, is_bulk || endpoint.operation == Operation::Create);
+        }
+        if ask.turn.is_some() && ask.skip.or(ask.page).is_some() {
+            reader.fault("#", "may have a cursor, or else `skip` or `page`");
         }
         reader.finish().map(|()| ask)
     }

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::{Ask, Include, Populate, filter, flattened};
+use super::{Ask, Include, Populate, Turn, filter, flattened};
 use crate::endpoint::LIST;
 use crate::{Limits, Operation, Problem, Result};
 
@@ -47,6 +47,23 @@ fn switch<'a>(ask: &'a mut Ask, name: &str) -> Option<&'a mut Option<bool>> {
         "try_list" | "tryList" => &mut options.try_list,
         "returning_all" | "returningAll" => &mut options.returning_all,
         _ => return None,
+    })
+}
+
+/// Reads a cursor argument, if `name` is one. An error says what it must be.
+fn turn(ask: &mut Ask, name: &str, text: &str) -> Option<Result<(), String>> {
+    let (is_backwards, edge) = match name {
+        "page_after" | "pageAfter" => (false, "start"),
+        "page_before" | "pageBefore" => (true, "end"),
+        _ => return None,
+    };
+    Some(match ((text != edge).then(|| text.parse()).transpose(), &ask.turn) {
+        (Err(_), _) => Err(format!("`{edge}`, or a cursor from the `meta` of a list")),
+        (_, Some(_)) => Err("the only cursor".to_owned()),
+        (Ok(from), None) => {
+            ask.turn = Some(Turn { from, is_backwards });
+            Ok(())
+        }
     })
 }
 
@@ -98,6 +115,8 @@ impl<'a> Reader<'a> {
         let expected = if let Some((slot, least)) = paging(ask, name) {
             *slot = text.parse().ok().filter(|number| *number >= least);
             slot.is_none().then(|| format!("a whole number of at least {least}"))
+        } else if let Some(read) = turn(ask, name, text) {
+            read.err()
         } else {
             switch(ask, name).and_then(|slot| {
                 *slot = text.parse().ok();
@@ -138,6 +157,10 @@ impl<'a> Reader<'a> {
                 "tasks" => ask.copies = self.tasks(value, at).unwrap_or_default(),
                 "options" => self.options(ask, value, at),
                 name => {
+                    if let Some(Err(expected)) = turn(ask, name, value.as_str().unwrap_or_default())
+                    {
+                        self.fault(at, format!("must be {expected}"));
+                    }
                     let Some((slot, least)) = paging(ask, name) else { continue };
                     let number = value
                         .as_u64()
@@ -152,6 +175,9 @@ impl<'a> Reader<'a> {
     pub(super) fn nested(&mut self, holder: &Map<String, Json>, at: &str) -> Ask {
         let mut ask = Ask::default();
         self.arguments(&mut ask, LIST, &flattened(holder), at);
+        if ask.turn.is_some() {
+            self.fault(at, "cannot be paged by a cursor; only a list of its own can");
+        }
         ask.options.bare = true;
         ask
     }

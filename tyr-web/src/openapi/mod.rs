@@ -100,11 +100,14 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         {
             array(schema(""))
         }
-        (Operation::List, Dialect::AccessRouter) => {
-            object(2, &[("data", array(schema(""))), ("meta", reference("ListMeta"))])
-        }
-        (Operation::List, Dialect::Egose) => {
-            json!({ "anyOf": [array(schema("")), object(2, &[("count", of_type("integer")), ("rows", array(schema("")))])] })
+        (Operation::List, dialect) => {
+            let envelope =
+                object(2, &[("data", array(schema(""))), ("meta", reference("ListMeta"))]);
+            let counted = object(2, &[("count", of_type("integer")), ("rows", array(schema("")))]);
+            match dialect {
+                Dialect::AccessRouter => envelope,
+                Dialect::Egose => json!({ "anyOf": [array(schema("")), counted, envelope] }),
+            }
         }
         (Operation::Create, _) => one_or_many(schema("")),
         (Operation::Count, _) => of_type("integer"),

@@ -147,6 +147,12 @@ pub(super) fn argument(name: &str) -> Json {
     match name {
         "skip" | "page" => json!({ "type": "integer", "minimum": 0 }),
         "limit" | "page_size" | "pageSize" => json!({ "type": "integer", "minimum": 1 }),
+        "page_after" | "pageAfter" => {
+            json!({ "type": "string", "description": "`start`, or the `nextCursor` of the page before." })
+        }
+        "page_before" | "pageBefore" => {
+            json!({ "type": "string", "description": "`end`, or the `previousCursor` of the page after." })
+        }
         "filter" => {
             json!({ "type": "object", "additionalProperties": true, "description": "A MongoDB filter on fields that the caller can see." })
         }
@@ -208,6 +214,7 @@ pub(super) fn shared() -> Map<String, Json> {
     let fault = object(1, &["detail", "parameter", "pointer", "code"].map(text));
     let problem =
         object(4, &[text("title"), text("detail"), count("status"), ("errors", array(fault))]);
+    let optional_text = |key| (key, json!({ "type": ["string", "null"] }));
     let meta = [
         count("returnedCount"),
         count("skip"),
@@ -218,8 +225,9 @@ pub(super) fn shared() -> Map<String, Json> {
         count("totalCount"),
         count("totalPages"),
         flag("hasNextPage"),
+        optional_text("nextCursor"),
+        optional_text("previousCursor"),
     ];
-    let optional_text = |key| (key, json!({ "type": ["string", "null"] }));
     let change =
         object(2, &[text("path"), text("label"), ("before", json!({})), ("after", json!({}))]);
     let revision = object(

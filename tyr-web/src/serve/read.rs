@@ -1,7 +1,5 @@
 //! Lists, reads and counts.
 
-use std::future::IntoFuture;
-
 use axum::http::StatusCode;
 use futures_util::future::{OptionFuture, join};
 use tyr_core::action::Records;
@@ -10,10 +8,23 @@ use tyr_core::{Filter, Record};
 
 use super::Serving;
 use super::show::{Showing, Shown};
-use crate::ask::Ask;
+use crate::ask::{Ask, Turn};
 use crate::policy::Purpose;
-use crate::reply::{Data, Item, Meta, Reply};
+use crate::reply::{Cursors, Data, Item, Meta, Reply};
 use crate::{Operation, Problem, Result};
+
+async fn page(
+    query: Records,
+    turn: Option<&Turn>,
+    size: u64,
+) -> Result<(Vec<Record>, Option<Cursors>)> {
+    let page = match turn {
+        None => return Ok((query.await?, None)),
+        Some(Turn { from, is_backwards: false }) => query.page_after(from.as_ref(), size).await?,
+        Some(Turn { from, is_backwards: true }) => query.page_before(from.as_ref(), size).await?,
+    };
+    Ok((page.items, Some(Cursors { next_cursor: page.next, previous_cursor: page.previous })))
+}
 
 impl<'a> Serving<'a> {
     /// The query of a list or a live query, and how to show what it finds.
@@ -35,8 +46,10 @@ impl<'a> Serving<'a> {
             self.skimming(Operation::List, Operation::List).filter(filter.clone()).count()
         });
         let (query, showing) = self.listing(&ask, filter)?;
-        let (records, total) = join(query.into_future(), OptionFuture::from(counted)).await;
-        let mut items = showing.items(records?).await?;
+        let (page, total) =
+            join(page(query, ask.turn.as_ref(), limit), OptionFuture::from(counted)).await;
+        let (records, cursors) = page?;
+        let mut items = showing.items(records).await?;
         if self.model.is_data() && ask.limit.or(ask.page_size).is_none() && skip == 0 {
             limit = items.len() as u64;
         }
@@ -51,7 +64,7 @@ impl<'a> Serving<'a> {
                 .map(Item::Edited)
                 .collect();
         }
-        let meta = Meta::new(items.len(), skip, limit, total.transpose()?);
+        let meta = Meta::new(items.len(), skip, limit, total.transpose()?).with_cursors(cursors);
         Ok(Reply {
             meta: Some((meta, ask.options.headers == Some(true))),
             ..Reply::of(Data::Many(items))

@@ -93,7 +93,7 @@ pub(crate) fn declared_indexes(
                     unique
                 }
                 FieldIndex::Text => {
-                    if text.keys.iter().all(|(known, _)| known.to_string() != path.to_string()) {
+                    if text.0.keys.iter().all(|(known, _)| known.to_string() != path.to_string()) {
                         text = text.key(&path, "text");
                     }
                     continue;
@@ -165,7 +165,7 @@ pub fn text_indexed(collection: &CollectionInfo) -> Option<Vec<Path>> {
         })
     };
     let paths: Vec<_> = declared
-        .flat_map(|index| index.keys)
+        .flat_map(|index| index.0.keys)
         .map(|(path, _)| path)
         .chain(collection.paths().into_iter().filter(is_marked))
         .collect();

@@ -1,11 +1,13 @@
 //! The indexes that a collection asks for.
 
 mod declared;
+mod hint;
 mod partial;
 
 pub use declared::{DeclaredIndex, FieldIndex, declared_index, text_indexed, unique_keys};
 
 pub(crate) use declared::declared_indexes;
+pub(crate) use hint::Hint;
 
 use std::marker::PhantomData;
 use std::time::Duration;
@@ -13,7 +15,7 @@ use std::time::Duration;
 use bson::{Bson, Document, doc};
 
 use crate::meta::{Kind, Path, QueryError, Step, through_copy};
-use crate::query::{AsPath, Condition, Filter};
+use crate::query::{AsPath, Collation, Condition, Filter};
 use crate::value::{IsText, Record, Value};
 
 /// An index of the collection `T`, for `#[tyr(index = |path| ..)]`.
@@ -33,7 +35,10 @@ use crate::value::{IsText, Record, Value};
 /// }
 /// ```
 #[must_use]
-pub struct Index<T> {
+pub struct Index<T>(Definition, PhantomData<fn() -> T>);
+
+#[derive(Clone, Default)]
+struct Definition {
     keys: Vec<(Path, Bson)>,
     name: Option<String>,
     unique: bool,
@@ -42,22 +47,12 @@ pub struct Index<T> {
     weights: Document,
     language: Option<String>,
     language_field: Option<Path>,
-    collection: PhantomData<fn() -> T>,
+    collation: Option<Collation>,
 }
 
 impl<T> Default for Index<T> {
     fn default() -> Self {
-        Self {
-            keys: Vec::new(),
-            name: None,
-            unique: false,
-            partial: None,
-            lifetime: None,
-            weights: Document::new(),
-            language: None,
-            language_field: None,
-            collection: PhantomData,
-        }
+        Self(Definition::default(), PhantomData)
     }
 }
 
@@ -68,7 +63,7 @@ impl<T> Index<T> {
     }
 
     fn key(mut self, path: &Path, kind: impl Into<Bson>) -> Self {
-        self.keys.push((path.clone(), kind.into()));
+        self.0.keys.push((path.clone(), kind.into()));
         self
     }
 
@@ -98,26 +93,28 @@ impl<T> Index<T> {
         path: impl AsPath<Root = T, Value: Value<Form: IsText>>,
         weight: u32,
     ) -> Self {
-        self.weights.insert(stored(path.as_path()).dotted(None), i64::from(weight));
+        self.0.weights.insert(stored(path.as_path()).dotted(None), i64::from(weight));
         self.text(path)
     }
 
     /// The language in which the text index finds stems and stop words: `"french"`, or `"none"`.
     /// It is English by default.
-    pub fn language(self, language: impl Into<String>) -> Self {
-        Self { language: Some(language.into()), ..self }
+    pub fn language(mut self, language: impl Into<String>) -> Self {
+        self.0.language = Some(language.into());
+        self
     }
 
     /// Names the field that holds each document's own language. The server refuses a document that
     /// names one it does not know.
-    pub fn language_field(self, path: impl AsPath<Root = T>) -> Self {
-        Self { language_field: Some(path.as_path().clone()), ..self }
+    pub fn language_field(mut self, path: impl AsPath<Root = T>) -> Self {
+        self.0.language_field = Some(path.as_path().clone());
+        self
     }
 
     fn is_for_text(&self) -> bool {
-        self.language.is_some()
-            || self.language_field.is_some()
-            || self.keys.iter().any(|(_, kind)| kind.as_str() == Some("text"))
+        self.0.language.is_some()
+            || self.0.language_field.is_some()
+            || self.0.keys.iter().any(|(_, kind)| kind.as_str() == Some("text"))
     }
 
     /// Adds GeoJSON, or a pair of longitude and latitude, as a `2dsphere` key.
@@ -126,57 +123,58 @@ impl<T> Index<T> {
     }
 
     /// Refuses two documents with the same keys.
-    pub fn unique(self) -> Self {
-        Self { unique: true, ..self }
+    pub fn unique(mut self) -> Self {
+        self.0.unique = true;
+        self
     }
 
     /// Covers only the documents that match.
-    pub fn partial(self, filter: Filter<T>) -> Self {
-        Self { partial: Some(filter.0), ..self }
+    pub fn partial(mut self, filter: Filter<T>) -> Self {
+        self.0.partial = Some(filter.0);
+        self
     }
 
     /// Has the server remove a document this long after the date in the index's one key. Such a
     /// removal runs no handler and follows no `on_delete`.
-    pub fn expire_after(self, lifetime: Duration) -> Self {
-        Self { lifetime: Some(lifetime), ..self }
+    pub fn expire_after(mut self, lifetime: Duration) -> Self {
+        self.0.lifetime = Some(lifetime);
+        self
     }
 
     /// Names it, in place of the name that MongoDB makes from its keys.
-    pub fn name(self, name: impl Into<String>) -> Self {
-        Self { name: Some(name.into()), ..self }
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.0.name = Some(name.into());
+        self
     }
 
-    fn erased(self) -> Index<Record> {
-        let Self {
-            keys, name, unique, partial, lifetime, weights, language, language_field, ..
-        } = self;
-        Index {
-            keys,
-            name,
-            unique,
-            partial,
-            lifetime,
-            weights,
-            language,
-            language_field,
-            collection: PhantomData,
-        }
+    /// Compares and orders text by this collation. Only a query with the same one can use it for text.
+    pub fn collation(mut self, collation: Collation) -> Self {
+        self.0.collation = Some(collation);
+        self
+    }
+
+    pub(crate) fn erased(self) -> Index<Record> {
+        Index(self.0, PhantomData)
     }
 
     fn text_options(&self) -> Result<Document, QueryError> {
-        if !self.keys.iter().any(|(_, kind)| kind.as_str() == Some("text")) {
+        if !self.0.keys.iter().any(|(_, kind)| kind.as_str() == Some("text")) {
             return Err(QueryError::new("it has a language, but no text"));
         }
-        if !self.weights.values().all(|weight| matches!(weight, Bson::Int64(1..=99_999))) {
+        if !self.0.weights.values().all(|weight| matches!(weight, Bson::Int64(1..=99_999))) {
             return Err(QueryError::new("a weight must be from 1 to 99,999"));
         }
-        let field = self.language_field.as_ref().and_then(|path| path.segments.last()?.key());
+        let field = self.0.language_field.as_ref().and_then(|path| path.segments.last()?.key());
         let mut options = doc! { "language_override": field.unwrap_or(NO_LANGUAGE_FIELD) };
         options.extend(
-            self.language.as_ref().map(|language| ("default_language".to_owned(), language.into())),
+            self.0
+                .language
+                .as_ref()
+                .map(|language| ("default_language".to_owned(), language.into())),
         );
         options.extend(
-            (!self.weights.is_empty()).then(|| ("weights".to_owned(), self.weights.clone().into())),
+            (!self.0.weights.is_empty())
+                .then(|| ("weights".to_owned(), self.0.weights.clone().into())),
         );
         Ok(options)
     }
@@ -184,7 +182,7 @@ impl<T> Index<T> {
     /// As `createIndexes` takes it.
     fn specification(&self) -> Result<Document, QueryError> {
         let mut keys = Document::new();
-        for (path, kind) in &self.keys {
+        for (path, kind) in &self.0.keys {
             let stored = stored(path);
             stored.check_keys()?;
             if stored
@@ -199,19 +197,23 @@ impl<T> Index<T> {
             keys.insert(stored.dotted(None), kind);
         }
         let is_one_date =
-            matches!(&self.keys[..], [(path, _)] if matches!(path.detail().kind(), Kind::Date));
-        if keys.is_empty() || self.lifetime.is_some() && !is_one_date {
+            matches!(&self.0.keys[..], [(path, _)] if matches!(path.detail().kind(), Kind::Date));
+        if keys.is_empty() || self.0.lifetime.is_some() && !is_one_date {
             return Err(QueryError::new("it needs a key, and exactly one date if it expires"));
         }
-        let mut specification = specification(keys, self.unique);
-        specification.extend(self.name.as_ref().map(|name| ("name".to_owned(), Bson::from(name))));
-        if let Some(partial) = &self.partial {
+        let mut specification = specification(keys, self.0.unique);
+        specification
+            .extend(self.0.name.as_ref().map(|name| ("name".to_owned(), Bson::from(name))));
+        if let Some(partial) = &self.0.partial {
             specification.insert("partialFilterExpression", partial::render(partial.clone())?);
         }
-        if self.is_for_text() {
-            specification.extend(self.text_options()?);
+        match (self.is_for_text(), self.0.collation) {
+            (true, Some(_)) => return Err(QueryError::new("a text index cannot have a collation")),
+            (true, None) => specification.extend(self.text_options()?),
+            (false, Some(own)) => _ = specification.insert("collation", own.to_document()),
+            (false, None) => {}
         }
-        if let Some(lifetime) = self.lifetime {
+        if let Some(lifetime) = self.0.lifetime {
             specification.insert(
                 "expireAfterSeconds",
                 i32::try_from(lifetime.as_secs()).unwrap_or(i32::MAX),

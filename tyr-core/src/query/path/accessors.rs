@@ -4,11 +4,11 @@ use std::marker::PhantomData;
 
 use super::TypedPath;
 use crate::meta::Path;
-use crate::value::{Base, Form, Mode, Value};
+use crate::value::{Base, Form, Maybe, Mode, Value};
 
 impl<R, V: Value, M: Mode> Base for TypedPath<R, V, M> {
     type Root = R;
-    type Inside = <V::Form as Form>::Inside<M>;
+    type Inside = <V::Form as Form>::Inside<M::Within<V::Presence>>;
 
     fn so_far(&self) -> &Path {
         &self.path
@@ -23,8 +23,12 @@ pub fn field<B: Base, V>(base: &B, name: &str) -> Child<B, V> {
     TypedPath::new(base.so_far().named(name))
 }
 
+/// As [`Child`], for the content of a variant, which the enum need not hold.
+pub type Content<B, V> =
+    TypedPath<<B as Base>::Root, V, <<B as Base>::Inside as Mode>::Within<Maybe>>;
+
 /// The path to the content of a variant.
-pub fn variant<B: Base, V>(base: &B, name: &str) -> Child<B, V> {
+pub fn variant<B: Base, V>(base: &B, name: &str) -> Content<B, V> {
     TypedPath::new(base.so_far().variant(name))
 }
 

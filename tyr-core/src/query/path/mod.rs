@@ -6,7 +6,7 @@ mod operand;
 mod quantity;
 mod typed;
 
-pub use accessors::{Child, Fields, field, flattened, variant};
+pub use accessors::{Child, Content, Fields, field, flattened, variant};
 pub use operand::Operand;
 pub use typed::{AsPath, PathTo, TypedPath};
 

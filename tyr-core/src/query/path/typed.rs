@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use super::Operand;
 use crate::meta::{CollectionInfo, IntoPath, KeyValue, Path, QueryError, Writer};
-use crate::value::{Direct, Form, HasElements, HasKeys, IsList, Mode, Value};
+use crate::value::{Direct, Form, HasElements, HasKeys, IsList, Maybe, Mode, Value};
 
 /// A path from the collection `R` to values of type `V`. Start one with
 /// [`Collection::path`](crate::Collection::path).
@@ -70,11 +70,11 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     }
 
     /// The element at `index`.
-    pub fn at(&self, index: usize) -> PathTo<R, ElementOf<V>, M>
+    pub fn at(&self, index: usize) -> PathTo<R, ElementOf<V>, M::Within<Maybe>>
     where
         V::Form: IsList,
     {
-        TypedPath::<R, ElementOf<V>, M>::wrapped(self.path.at(index))
+        TypedPath::<R, ElementOf<V>, _>::wrapped(self.path.at(index))
     }
 
     /// The value under one key of a map or of free-form BSON.
@@ -83,11 +83,11 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     pub fn key(
         &self,
         key: impl Operand<<V::Form as HasKeys>::Key>,
-    ) -> PathTo<R, <V::Form as HasKeys>::Value, M>
+    ) -> PathTo<R, <V::Form as HasKeys>::Value, M::Within<Maybe>>
     where
         V::Form: HasKeys,
     {
-        TypedPath::<R, <V::Form as HasKeys>::Value, M>::wrapped(self.keyed(key))
+        TypedPath::<R, <V::Form as HasKeys>::Value, _>::wrapped(self.keyed(key))
     }
 
     pub(crate) fn keyed<K>(&self, key: impl Operand<K>) -> Path {

@@ -7,7 +7,7 @@ use bson::Document;
 use super::{FindOne, Stream};
 use crate::error::{Error, Result};
 use crate::handle::Db;
-use crate::meta::ID;
+use crate::meta::{ID, Raw};
 use crate::query::{AsPath, Condition, Filter, Order, Sort};
 use crate::read::populate::{LinkPath, Plan};
 use crate::read::query::Query;
@@ -142,6 +142,15 @@ impl<T: Collection> Find<T> {
                 .collect(|row| V::decode(row).map_err(|cause| Error::decode(T::info(), row, cause)))
                 .await
         })
+    }
+
+    /// Makes documents of rows that the query has selected.
+    pub(super) fn finish<'a, 'r>(
+        &'a self,
+        rows: impl Iterator<Item = Raw<'r>>,
+    ) -> BoxFuture<'a, Vec<Doc<T>>> {
+        let documents = self.read_each(rows);
+        Box::pin(async move { documents.await?.into_iter().collect() })
     }
 
     pub(super) async fn all(self) -> Result<Vec<Doc<T>>> {

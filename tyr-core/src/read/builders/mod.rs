@@ -2,6 +2,8 @@
 
 mod by_id;
 mod find;
+mod options;
+mod ranked;
 mod records;
 mod referrers;
 mod slice;
@@ -9,6 +11,7 @@ mod stream;
 
 pub use by_id::{ByIds, FindOne};
 pub use find::{Find, Page};
+pub use ranked::Ranked;
 pub use records::Records;
 pub use referrers::Referrers;
 pub use slice::Slice;

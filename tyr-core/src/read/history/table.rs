@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, KeyValue, Raw};
 use crate::read::query::key_chunks;
-use crate::server::Fetch;
+use crate::server::{Fetch, Tuning};
 use crate::value::{OF, ON, PARTIAL, State, advance, history_index, history_table};
 
 async fn scan(
@@ -17,7 +17,10 @@ async fn scan(
     mut visit: impl FnMut(KeyValue, Raw<'_>) -> Result<()>,
 ) -> Result<()> {
     let options = Fetch { sort: Some(history_index()), ..Fetch::default() };
-    let rows = db.wire_to(collection, &history_table(collection)).find(filter, options).await?;
+    let rows = db
+        .wire_to(collection, &history_table(collection))
+        .find(filter, options, Tuning::default())
+        .await?;
     rows.for_each(|row| row.get(OF).and_then(KeyValue::read).map_or(Ok(()), |id| visit(id, row)))
         .await
 }

@@ -7,7 +7,8 @@ use std::hash::{BuildHasher, Hash};
 use super::{Miss, Planner, Reading, Sources, View};
 use crate::meta::{DecodeError, Path, Raw};
 use crate::value::{
-    Adapted, Adapter, Collection, CollectionSet, Id, InUnits, Link, MapKey, Uid, Value,
+    Adapted, Adapter, Collection, CollectionSet, Id, InUnits, LineString, Link, MapKey, Point,
+    Polygon, Uid, Value,
 };
 
 #[diagnostic::on_unimplemented(
@@ -44,6 +45,7 @@ leaves!(
 );
 leaves!([T: Collection] Id<T>, [T: Collection] Link<T>, [S: CollectionSet] Uid<S>, [U] tyr_units::Quantity<U>);
 leaves!([V] Box<V>, [V] BTreeSet<V>, [V, S] HashSet<V, S>, [V, const N: usize] [V; N], [A, B] (A, B), [A, B, C] (A, B, C), [A, B, C, D] (A, B, C, D));
+leaves!(Point, LineString, Polygon);
 #[cfg(feature = "chrono")]
 leaves!(chrono::DateTime<chrono::Utc>);
 #[cfg(feature = "jiff")]

@@ -28,7 +28,7 @@ pub(super) fn same_keys(declared: &Document, stored: &Document) -> bool {
     declared.0 == stored.0 && order::equal(&declared.1, &stored.1)
 }
 
-/// `collation` is the collection's default, which a declared index takes.
+/// `collation` is the collection's default, which a declared index takes unless it has its own.
 pub(super) fn is_same(
     declared: &Document,
     stored: &Document,
@@ -64,7 +64,14 @@ pub(super) fn is_same(
             .into_iter()
             .all(|option| agree(option, false.into()))
         && (agree(PARTIAL, false.into()) || covers_by_type(declared, stored))
-        && if is_text(declared) { same_text() } else { collation_of(stored) == collation }
+        && match collation_of(declared) {
+            _ if is_text(declared) => same_text(),
+            // The server stores a collation with all its other options spelled out.
+            Some(own) => collation_of(stored).is_some_and(|stored| {
+                own.iter().all(|(option, value)| stored.get(option) == Some(value))
+            }),
+            None => collation_of(stored) == collation,
+        }
 }
 
 fn collation_of(index: &Document) -> Option<&Document> {

@@ -102,6 +102,7 @@ pub struct Adapted<V, A, const N: usize>(pub V, PhantomData<fn() -> A>);
 
 impl<V: Send + Sync + 'static, A: Adapter<V, N>, const N: usize> Value for Adapted<V, A, N> {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::FreeForm;
 
     fn describe() -> Type {

@@ -9,6 +9,7 @@ use crate::value::{LinkVisitor, form};
 
 impl<V: Value> Value for Option<V> {
     type Bare = V::Bare;
+    type Presence = form::Maybe;
     type Form = V::Form;
 
     fn describe() -> Type {
@@ -42,6 +43,7 @@ impl<V: Value> Value for Option<V> {
 
 impl<V: Value> Value for Box<V> {
     type Bare = V::Bare;
+    type Presence = V::Presence;
     type Form = V::Form;
 
     fn describe() -> Type {
@@ -96,6 +98,7 @@ macro_rules! sequence {
      |$this:ident, $route:ident, $visit:ident| $visit_links:expr) => {
         impl<$($generics)*> Value for $type {
             type Bare = Self;
+            type Presence = form::Always;
             type Form = form::$form<V>;
 
             fn describe() -> Type {
@@ -148,6 +151,7 @@ sequence!([V: Value + Eq + Hash, S: BuildHasher + Default + Send + Sync + 'stati
 
 impl<V: Value, const N: usize> Value for [V; N] {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::List<V>;
 
     fn describe() -> Type {
@@ -171,6 +175,7 @@ macro_rules! tuple {
     ($length:literal: $($name:ident $index:tt),*) => {
         impl<$($name: Value),*> Value for ($($name,)*) {
             type Bare = Self;
+            type Presence = form::Always;
             type Form = form::Plain;
 
             fn describe() -> Type {

@@ -59,6 +59,7 @@ macro_rules! map {
     ([$($generics:tt)*] $type:ty $(, $trait_of_type:ident)?) => {
         impl<$($generics)*> Value for $type {
             type Bare = Self;
+            type Presence = form::Always;
             type Form = form::Map<K, V>;
 
             fn describe() -> Type {

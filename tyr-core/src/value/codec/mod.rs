@@ -5,6 +5,7 @@ mod container;
 #[cfg(feature = "rust_decimal")]
 mod decimal;
 mod free_form;
+mod geo;
 mod map;
 mod number;
 mod object;
@@ -14,13 +15,14 @@ mod time;
 mod variant;
 
 pub use adapter::{Adapted, Adapter, BySerde, deserialize_with, serialize_with};
+pub use geo::{Geometry, LineString, Point, Polygon};
 pub use map::MapKey;
 pub use variant::{beside_tag, content, content_type, external, tag, tuple, unknown, within};
 
 use bson::{Bson, RawDocumentBuf};
 
 use crate::meta::{DecodeError, EncodeError, Raw, Segment, Tag, Type, Writer, write_document};
-use crate::value::{Form, LinkVisitor};
+use crate::value::{Form, LinkVisitor, Mode, Presence};
 
 /// A type that can be a field of a collection.
 ///
@@ -36,6 +38,10 @@ pub trait Value: Sized + Send + Sync + 'static {
     /// The type without `Option` and `Box`: what filters compare against.
     #[doc(hidden)]
     type Bare: Value;
+
+    /// `Maybe` for an `Option`, and otherwise `Always`.
+    #[doc(hidden)]
+    type Presence: Presence + Mode;
 
     /// Decides which operators a typed path to this value offers.
     #[doc(hidden)]

@@ -10,6 +10,7 @@ macro_rules! integers {
     ($($rust:ident as $stored:ident, $tag:ident;)*) => {$(
         impl Value for $rust {
             type Bare = Self;
+            type Presence = form::Always;
             type Form = form::Number;
 
             fn describe() -> Type {
@@ -49,6 +50,7 @@ integers! {
 
 impl Value for f64 {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::Number;
 
     fn describe() -> Type {
@@ -68,6 +70,7 @@ impl Value for f64 {
 
 impl Value for f32 {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::Number;
 
     fn describe() -> Type {

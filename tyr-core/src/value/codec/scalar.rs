@@ -12,6 +12,7 @@ macro_rules! scalar {
      |$value:ident, $out:ident| $encode:expr, |$raw:ident| $decode:expr $(,)?) => {
         impl Value for $type {
             type Bare = Self;
+            type Presence = $crate::value::form::Always;
             type Form = $crate::value::form::$form;
 
             fn describe() -> $crate::meta::Type {

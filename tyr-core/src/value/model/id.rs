@@ -142,6 +142,7 @@ impl<T: Collection> FromStr for Id<T> {
 
 impl<T: Collection> Value for Id<T> {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::Plain;
 
     fn describe() -> Type {

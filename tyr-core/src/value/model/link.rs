@@ -189,6 +189,7 @@ impl<'de, T: Collection> Deserialize<'de> for Link<T> {
 
 impl<T: Collection> Value for Link<T> {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::LinkTo<T>;
 
     fn describe() -> Type {

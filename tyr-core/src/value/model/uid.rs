@@ -202,6 +202,7 @@ impl<S: CollectionSet> FromStr for Uid<S> {
 
 impl<S: CollectionSet> Value for Uid<S> {
     type Bare = Self;
+    type Presence = form::Always;
     type Form = form::AnyLink;
 
     fn describe() -> Type {

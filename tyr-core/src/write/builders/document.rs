@@ -5,10 +5,24 @@ use bson::RawDocumentBuf;
 use crate::error::{Error, Result};
 use crate::query::Change;
 use crate::value::{Collection, Doc, Fate, Tracked, codec};
-use crate::write::request::Outcome;
+use crate::write::request::{Edited, Outcome, WriteRequest};
 
 pub(crate) fn encode_document<T: Collection>(value: &T) -> Result<RawDocumentBuf> {
     codec::to_raw(value).map_err(|cause| Error::encode(T::info(), cause))
+}
+
+/// What a save of the document has to do, and whether an earlier one may have been applied. Until it
+/// is told otherwise, the document takes this one to be in doubt too.
+pub(crate) fn save_request(document: &mut dyn Tracked) -> (Result<WriteRequest>, bool) {
+    let (in_doubt, filled) = (document.origin_mut().set_in_doubt(true), document.with_defaults());
+    let request = document.pending().map(|edited| match (document.origin().stored(), edited) {
+        (_, None) => WriteRequest::Nothing,
+        (None, Some(new)) => WriteRequest::insert([new]),
+        (Some(original), Some(edited)) => {
+            WriteRequest::Save(Edited { original: original.to_owned(), edited, in_doubt, filled })
+        }
+    });
+    (request, in_doubt)
 }
 
 /// Tells a document what was stored of it.

@@ -1,11 +1,14 @@
 //! The typed writes.
 
 mod document;
+mod many;
 mod operator;
 
+pub use many::{ByKey, Failure, UpsertKey, Written};
 pub use operator::{Modify, Updated, Upserted};
 
-pub(crate) use document::{encode_document, only_tracked, record, tracked};
+pub(crate) use document::{encode_document, only_tracked, record, save_request, tracked};
+pub(crate) use many::save_many;
 pub(crate) use operator::{matching, returned, updated, updating};
 
 use std::marker::PhantomData;

@@ -66,7 +66,7 @@ impl Stage for Access {
 }
 
 /// A struct with hidden parts is no leaf: it may be written around them, which `authorize` checks.
-fn is_leaf(Operation { path, action }: &Operation) -> bool {
+fn is_leaf(Operation { path, action, .. }: &Operation) -> bool {
     path.ty().innermost().children().is_empty()
         || !matches!(action, Operator::Set(_) | Operator::Push(_))
 }
@@ -110,13 +110,9 @@ impl Job {
         query.condition.check_is_of(&self.collection)?;
         let mut allowed = self.writable(operations)?;
         if self.guard.is_some() {
-            let tested: Vec<&Path> = operations
-                .on_existing()
-                .filter(|one| one.action.reads())
-                .map(|one| &one.path)
-                .collect();
+            let tested = Vec::from_iter(operations.on_existing().flat_map(Operation::inputs));
             let used =
-                probed(&self.collection, &query.condition, query.order.paths().chain(tested))?;
+                probed(&self.collection, &query.condition, query.order.paths().chain(&tested))?;
             let is_blind = identity(&self.collection).contains(&used)
                 && !matches!(selection.extent, Extent::Returning(_));
             if !is_blind && let Some(reader) = self.reader().await? {
@@ -128,7 +124,7 @@ impl Job {
         Ok(selection)
     }
 
-    async fn reader(&self) -> Result<Option<std::sync::Arc<Guard>>> {
+    pub(crate) async fn reader(&self) -> Result<Option<std::sync::Arc<Guard>>> {
         Guard::of(&self.asked, &self.collection, Action::Read).await
     }
 

@@ -1,6 +1,6 @@
 // One collection: its metadata, its routes and its cache.
 
-/** @import { CacheEvent, Choice, Collection as Interface, CollectionMetadata, Fields, Filter, Key, Query, Revision, Shaping, Subscription, Type } from "./types.js" */
+/** @import { CacheEvent, Choice, Collection as Interface, CollectionMetadata, Fields, Filter, Key, PageQuery, Query, Revision, Shaping, Subscription, Type } from "./types.js" */
 /** @import { News, Socket } from "./socket.js" */
 /**
  * @typedef {object} Host
@@ -109,6 +109,15 @@ export class Collection {
   async find(query = {}) {
     const found = /** @type {unknown[] | { data: unknown[] }} */ (await this.#request("POST", [this.#host.query], query));
     return (Array.isArray(found) ? found : found.data).map((document) => this.#take(document, query));
+  }
+
+  /** @param {PageQuery<Fields>} [asked] */
+  async page({ after, before, ...query } = {}) {
+    const body = { ...query, pageAfter: after ?? (before ? undefined : "start"), pageBefore: before };
+    const { data, meta } = /** @type {{ data: unknown[], meta: { nextCursor: string | null, previousCursor: string | null } }} */ (
+      await this.#request("POST", [this.#host.query], body)
+    );
+    return { items: data.map((document) => this.#take(document, query)), next: meta.nextCursor, previous: meta.previousCursor };
   }
 
   /**

@@ -147,6 +147,21 @@ export interface Query<T> extends Shaping<T> {
   limit?: number;
 }
 
+export interface PageQuery<T> extends Omit<Query<T>, "skip"> {
+  /** The `next` of a page, or "start". With neither cursor, it is the first page. */
+  after?: string;
+  /** The `previous` of a page, or "end". */
+  before?: string;
+}
+
+export interface Page<T> {
+  items: T[];
+  /** Null on the last page. */
+  next: string | null;
+  /** Null on the first page. */
+  previous: string | null;
+}
+
 export interface Path {
   name: string;
   label: string;
@@ -189,6 +204,8 @@ export interface Collection<T = Fields, M extends Signatures = Signatures>
   validate(document: Partial<T>): Violation[];
 
   find(query?: Query<T>): Promise<T[]>;
+  /** Up to `limit` documents from a cursor. Keep the sort the same from page to page. */
+  page(query?: PageQuery<T>): Promise<Page<T>>;
   byId(id: Key, shaping?: Shaping<T>): Promise<T | null>;
   count(filter?: Filter<T>): Promise<number>;
   /** Loads the targets of a link into documents that are already here. */

@@ -9,7 +9,7 @@ use crate::handle::Db;
 use crate::meta::{CREATED_AT, CollectionInfo, HISTORY, ID, KeyValue, Raw, with_fields};
 use crate::query::Condition;
 use crate::read::{Patches, Query, key_chunks};
-use crate::server::{Effect, Fetch, Statement};
+use crate::server::{Effect, Fetch, Statement, Tuning};
 use crate::value::{
     Note, OF, ON, Rows, SEQUENCE, State, Tail, date_in, historical_part, history_index,
     history_table, row_key, states_from_patches,
@@ -35,16 +35,20 @@ pub(crate) async fn tails(
                     limit: Some(1),
                     ..Fetch::default()
                 },
+                Tuning::default(),
             )
             .await?
         } else {
             let first = |key| doc! { "$first": format!("${key}") };
             let group = doc! { ID: format!("${OF}"), OF: first(OF), ON: first(ON), SEQUENCE: first(SEQUENCE) };
-            wire.aggregate(vec![
-                doc! { "$match": { OF: { "$in": chunk } } },
-                doc! { "$sort": newest_first },
-                doc! { "$group": group },
-            ])
+            wire.aggregate(
+                vec![
+                    doc! { "$match": { OF: { "$in": chunk } } },
+                    doc! { "$sort": newest_first },
+                    doc! { "$group": group },
+                ],
+                Tuning::default(),
+            )
             .await?
         };
         let add = |row: Raw<'_>| {

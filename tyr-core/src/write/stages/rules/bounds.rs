@@ -15,7 +15,7 @@ pub(super) struct Bounded {
 }
 
 /// The documents in which an operation with valid operands keeps the rules of its own field.
-pub(super) fn within_bounds(Operation { path, action }: &Operation) -> Option<Bounded> {
+pub(super) fn within_bounds(Operation { path, action, .. }: &Operation) -> Option<Bounded> {
     let (mut conditions, mut nears_a_bound) = (Vec::new(), false);
     if matches!(action, Operator::Min(_) | Operator::Max(_)) {
         return Some(Bounded { condition: Condition::ALWAYS, nears_a_bound });

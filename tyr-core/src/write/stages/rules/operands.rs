@@ -17,7 +17,7 @@ pub(super) enum Dependence {
     Document,
 }
 
-pub(super) fn dependence(Operation { path, action }: &Operation) -> Dependence {
+pub(super) fn dependence(Operation { path, action, .. }: &Operation) -> Dependence {
     let is_deferred = |field: &Field| field.is_conditional() || field.is_constrained();
     let spans_fields = |ty: &Type| {
         let spanning =
@@ -54,7 +54,7 @@ pub(super) fn dependence(Operation { path, action }: &Operation) -> Dependence {
 }
 
 /// Validates the values that an operation may store.
-pub(super) fn check_operands(Operation { path, action }: &Operation, findings: &mut Findings) {
+pub(super) fn check_operands(Operation { path, action, .. }: &Operation, findings: &mut Findings) {
     if path.field().is_some_and(|field| !field.is_checked()) {
         return;
     }
@@ -73,7 +73,7 @@ pub(super) fn check_operands(Operation { path, action }: &Operation, findings: &
             check(Some(value), path.ty(), field)
         }
         Operator::Unset => check(None, path.ty(), field),
-        Operator::Push(values) | Operator::AddToSet(values) => {
+        Operator::Push(values) | Operator::PushWith(values, _) | Operator::AddToSet(values) => {
             values.iter().for_each(|value| check(Some(value), path.each().ty(), None));
         }
         _ => {}

@@ -3,26 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bson::{Bson, Document, RawArrayBuf, RawDocumentBuf, doc};
+use bson::{Bson, Document, RawArrayBuf, RawDocumentBuf, bson, doc};
 use mongodb::options::{
-    AggregateOptions, CountOptions, DeleteOptions, FindOneAndDeleteOptions,
-    FindOneAndUpdateOptions, FindOptions, ReadConcern, ReplaceOptions, ReturnDocument,
-    SelectionCriteria, UpdateOptions,
+    DeleteOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, ReadPreference,
+    ReplaceOptions, ReturnDocument, UpdateOptions,
 };
 
 use super::budget::Permit;
-use super::cursor::Cursor;
 use super::database::{PRIMARY, Server};
 use super::deadline::Clock;
 use super::refusal::Refusal;
+use super::slow::Stopwatch;
 use super::statement::{COMMAND_BYTES, Counts, Effect, Statement};
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue};
-
-/// Documents in each reply: enough to make round trips rare, and few enough that decoding one
-/// batch overlaps fetching the next.
-const BATCH: u32 = 8000;
 
 /// What a handle adds to each of its commands.
 #[derive(Clone, Default)]
@@ -33,10 +28,23 @@ pub(crate) struct Settings {
     pub(crate) deadline: Option<Duration>,
     /// That of the call under way.
     pub(crate) clock: Option<Arc<Clock>>,
+    /// A command that takes this long is logged.
+    pub(crate) slow: Option<Duration>,
+    /// Where reads go that need not be the latest.
+    pub(crate) preference: Option<Arc<ReadPreference>>,
+    /// What the server's own logs show with each read.
+    pub(crate) comment: Option<Arc<str>>,
 }
 
-pub(crate) static NO_SETTINGS: Settings =
-    Settings { transaction: None, time_limit: None, deadline: None, clock: None };
+pub(crate) static NO_SETTINGS: Settings = Settings {
+    transaction: None,
+    time_limit: None,
+    deadline: None,
+    clock: None,
+    slow: None,
+    preference: None,
+    comment: None,
+};
 
 /// Where a read outside a transaction goes, from the least strict to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,15 +55,6 @@ pub(crate) enum ReadFrom {
     Primary,
     /// Only what no failover can undo, as change streams see it.
     Committed,
-}
-
-/// Which of the matches a find gives, and what of them.
-#[derive(Default)]
-pub(crate) struct Fetch {
-    pub(crate) sort: Option<Document>,
-    pub(crate) skip: u64,
-    pub(crate) limit: Option<i64>,
-    pub(crate) projection: Option<Document>,
 }
 
 /// One collection on the server.
@@ -97,6 +96,10 @@ macro_rules! send {
     };
 }
 
+mod reads;
+
+pub(crate) use reads::{Fetch, Tuning};
+
 impl<'a> Wire<'a> {
     pub(crate) fn new(
         server: &'a Server,
@@ -115,51 +118,13 @@ impl<'a> Wire<'a> {
         }
     }
 
-    /// What a read has in place of the client's own options.
-    fn routing(&self) -> (Option<SelectionCriteria>, Option<ReadConcern>) {
-        match self.reads {
-            _ if self.settings.transaction.is_some() => (None, None),
-            ReadFrom::Preferred => (None, None),
-            ReadFrom::Primary => (Some(PRIMARY), Some(ReadConcern::local())),
-            ReadFrom::Committed => (Some(PRIMARY), Some(ReadConcern::majority())),
-        }
-    }
-
-    pub(crate) async fn find(&self, filter: Document, fetch: Fetch) -> Result<Cursor> {
-        let Fetch { sort, skip, limit, projection } = fetch;
-        let mut options = FindOptions::builder()
-            .sort(sort)
-            .skip(unless_zero(skip))
-            .limit(limit)
-            .projection(projection)
-            .build();
-        (options.batch_size, options.max_time) = (Some(BATCH), self.settings.time_limit);
-        (options.selection_criteria, options.read_concern) = self.routing();
-        send!(cursor self, self.collection.find(direct(filter)).with_options(options))
-    }
-
-    pub(crate) async fn aggregate(&self, stages: Vec<Document>) -> Result<Cursor> {
-        let mut options = AggregateOptions::builder()
-            .batch_size(BATCH)
-            .max_time(self.settings.time_limit)
-            .build();
-        (options.selection_criteria, options.read_concern) = self.routing();
-        send!(cursor self, self.collection.aggregate(stages).with_options(options))
-    }
-
-    pub(crate) async fn count(
+    /// `asked` is called only if there is a log of slow commands.
+    fn stopwatch(
         &self,
-        filter: Document,
-        skip: u64,
-        limit: Option<i64>,
-    ) -> Result<u64> {
-        let mut options = CountOptions::builder()
-            .skip(unless_zero(skip))
-            .limit(limit.map(i64::unsigned_abs))
-            .max_time(self.settings.time_limit)
-            .build();
-        (options.selection_criteria, options.read_concern) = self.routing();
-        send!(self, self.collection.count_documents(filter).with_options(options))
+        command: &'static str,
+        asked: impl FnOnce() -> Bson,
+    ) -> Option<Stopwatch<'a>> {
+        Some(Stopwatch::start(self.settings.slow?, command, self.info, asked()))
     }
 
     /// Keeps the transaction's other calls from writing until this is dropped, so that what it reads
@@ -206,6 +171,7 @@ impl<'a> Wire<'a> {
     /// Outside a transaction, the driver sends a statement for one document again after a failover.
     pub(crate) async fn send(&self, statement: Statement) -> Result<Counts> {
         let _leave = self.before_write(statement.id()).await?;
+        let _timed = self.stopwatch(statement.command(), || bson!({ "filter": &statement.filter }));
         let (collation, Statement { filter, effect, many, .. }) =
             (statement.collation(), statement);
         let (collection, filter) = (&self.collection, direct(filter));
@@ -226,7 +192,8 @@ impl<'a> Wire<'a> {
             }
             effect => {
                 let upsert = matches!(effect, Effect::InsertIfAbsent(_)).then_some(true);
-                let options = UpdateOptions::builder().collation(collation).upsert(upsert).build();
+                let options = UpdateOptions::builder().collation(collation).upsert(upsert);
+                let options = options.array_filters(effect.array_filters()).build();
                 let update = effect.into_modifications();
                 let action = if many {
                     collection.update_many(filter, update)
@@ -245,6 +212,9 @@ impl<'a> Wire<'a> {
             Ok([only]) => return self.send(only).await,
             Err(several) => several,
         };
+        let _timed = statements
+            .last()
+            .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         let removes = statements.first().is_some_and(|first| first.effect == Effect::Remove);
         let (mut counts, mut entries, mut bytes) = (Counts::default(), RawArrayBuf::new(), 0);
         for statement in statements {
@@ -298,6 +268,7 @@ impl<'a> Wire<'a> {
         old: bool,
     ) -> Result<Option<RawDocumentBuf>> {
         let _leave = self.before_write(statement.id()).await?;
+        let _timed = self.stopwatch("findAndModify", || bson!({ "filter": &statement.filter }));
         let (collation, projection) = (statement.collation(), without_patches(self.info));
         let filter = direct(statement.filter);
         if statement.effect == Effect::Remove {
@@ -310,7 +281,8 @@ impl<'a> Wire<'a> {
         }
         let returning = if old { ReturnDocument::Before } else { ReturnDocument::After };
         let options = FindOneAndUpdateOptions::builder().sort(sort).collation(collation);
-        let options = options.return_document(returning).projection(projection).build();
+        let options = options.return_document(returning).projection(projection);
+        let options = options.array_filters(statement.effect.array_filters()).build();
         let update = statement.effect.into_modifications();
         send!(self, self.collection.find_one_and_update(filter, update).with_options(options))
     }
@@ -328,11 +300,6 @@ impl<'a> Wire<'a> {
         };
         Err(typed.after(refusal.written))
     }
-}
-
-/// The server takes no more than an `i64`.
-fn unless_zero(skip: u64) -> Option<u64> {
-    (skip > 0).then(|| skip.min(i64::MAX.unsigned_abs()))
 }
 
 /// The server skips its planner for `{_id: value}`, and for no other spelling of that. Only these

@@ -1,14 +1,17 @@
 //! Filters, sorts and updates that arrive at run time.
 
+mod formula;
+mod update;
+
 use bson::{Bson, Document};
 use serde_json::Value as Json;
 
 use super::condition::Comparison;
 use super::sort::Direction;
-use super::{Condition, Filter, Operations, Operator, Order, Sort, Test, Update};
+use super::{Condition, Filter, Order, Sort, Test, Update};
 use crate::meta::{
     CREATED_AT, CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError,
-    Step, Type, UPDATED_AT,
+    Type, UPDATED_AT,
 };
 use crate::value::{Collection, Findings, Record, Trail, conform, from_bson, from_json};
 
@@ -62,17 +65,30 @@ struct Parser {
 
 impl Parser {
     fn filter(&mut self, base: &Path, filter: Bson) -> Parsed<Condition> {
+        let path = |key: &str| match base.is_root() {
+            true => query_path(base.collection(), key),
+            false => base.walk_implying(key, Implied::All),
+        };
+        self.clauses(filter, |parser, inner| parser.filter(base, inner), path)
+    }
+
+    /// `inner` parses a filter under a logical operator, and `path` any other key.
+    fn clauses(
+        &mut self,
+        filter: Bson,
+        inner: impl Fn(&mut Self, Bson) -> Parsed<Condition>,
+        path: impl Fn(&str) -> Parsed<Path>,
+    ) -> Parsed<Condition> {
         let clauses = object(filter, "a filter")?.into_iter().map(|(key, value)| {
             let mut each = |value| -> Parsed<Vec<_>> {
-                array(value, &key)?.into_iter().map(|one| self.filter(base, one)).collect()
+                array(value, &key)?.into_iter().map(|one| inner(self, one)).collect()
             };
             Ok(match key.as_str() {
                 "$and" => Condition::all(each(value)?),
                 "$or" => Condition::any(each(value)?),
                 "$nor" => Condition::any(each(value)?).negated(),
                 _ if key.starts_with('$') => return Err(unknown_operator(&key)),
-                _ if base.is_root() => self.tests(&query_path(base.collection(), &key)?, value)?,
-                _ => self.tests(&base.walk_implying(&key, Implied::All)?, value)?,
+                _ => self.tests(&path(&key)?, value)?,
             })
         });
         clauses.collect::<Parsed<Vec<_>>>().map(Condition::all)
@@ -244,69 +260,6 @@ impl Sort<Record> {
         }
         Ok(Self::new(order))
     }
-}
-
-impl Update<Record> {
-    /// Parses an update in MongoDB's notation, as [`Filter::parse`] does a filter.
-    ///
-    /// The operators are `$set`, `$setOnInsert`, `$unset`, `$inc`, `$min`, `$max`, `$push` and
-    /// `$addToSet` (with `$each`), `$pull` and `$pullAll`.
-    ///
-    /// # Errors
-    ///
-    /// For an unknown field or operator, or a value that does not convert.
-    pub fn parse(collection: &CollectionInfo, update: &Json) -> Parsed<Self> {
-        let mut operations = Operations::default();
-        for (operator, fields) in object(from_json(update)?, "an update")? {
-            for (key, value) in object(fields, &format!("`{operator:.40}`"))? {
-                let path = query_path(collection, &key)?;
-                operations.add(&path, action(&path, &operator, value)?)?;
-            }
-        }
-        Ok(Self::new(Ok(operations)))
-    }
-}
-
-fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Operator> {
-    let ty = path.ty();
-    let refuse = |why: &str| Err(QueryError::new(format!("`{operator}` on `{path}` {why}")));
-    let elements = |values: Vec<Bson>| -> Parsed<Vec<_>> {
-        values.into_iter().map(|value| operand(path, path.each().ty(), value)).collect()
-    };
-    let each = |value| match value {
-        Bson::Document(mut document) if document.len() == 1 && document.contains_key("$each") => {
-            elements(array(document.remove("$each").unwrap_or_default(), "$each")?)
-        }
-        one => elements(vec![one]),
-    };
-    let is_entry = path.segments.last().is_some_and(|last| matches!(last.step, Step::Key(_)));
-    Ok(match (operator, ty.kind()) {
-        ("$set", _) => Operator::Set(operand(path, ty, value)?),
-        ("$setOnInsert", _) => Operator::SetOnInsert(operand(path, ty, value)?),
-        ("$unset", _) if ty.is_optional() || is_entry => Operator::Unset,
-        ("$unset", _) => return refuse("needs an optional field"),
-        ("$inc" | "$min" | "$max", _) if value == Bson::Null => return refuse("cannot take null"),
-        ("$inc", Kind::Integer { max, .. }) => Operator::Inc(operand(
-            path,
-            &ty.clone().with_kind(Kind::Integer { min: -max, max: *max }),
-            value,
-        )?),
-        ("$inc", Kind::Double | Kind::Decimal) => Operator::Inc(operand(path, ty, value)?),
-        ("$inc", _) => return refuse("needs a number"),
-        ("$min", _) => Operator::Min(operand(path, ty, value)?),
-        ("$max", _) => Operator::Max(operand(path, ty, value)?),
-        ("$push" | "$addToSet" | "$pull" | "$pullAll", _) if !ty.is_list() => {
-            return refuse("needs an array");
-        }
-        ("$push", Kind::Array(_)) => Operator::Push(each(value)?),
-        ("$push" | "$addToSet", _) => Operator::AddToSet(each(value)?),
-        ("$pull", _) if value.as_document().is_some() => {
-            Operator::PullWhere(Parser { room: MAX_CONDITIONS }.element(path, value)?)
-        }
-        ("$pull", _) => Operator::Pull(elements(vec![value])?),
-        ("$pullAll", _) => Operator::Pull(elements(array(value, operator)?)?),
-        _ => return Err(unknown_operator(operator)),
-    })
 }
 
 macro_rules! conversions {

@@ -1,0 +1,19 @@
+//! Typed aggregation. Import it all, and start from [`Find::pipeline`](crate::action::Find::pipeline).
+//!
+//! A [`Pipeline`] has the steps, [`row!`] says what a step makes, and [`Compute`] has the methods of a
+//! value. The functions here are summaries, such as [`sum`], and a few ways to make an [`Expr`].
+
+pub use crate::query::compute::{
+    Compute, Expr, IntoExpr, Paths, average, count, count_distinct, count_where, expr, first,
+    if_else, last, max, min, push, row, sum, value,
+};
+pub use crate::read::{Pipeline, Total};
+
+/// The types that the compiler checks a pipeline with, for the signatures of your own functions.
+pub mod types {
+    pub use crate::query::compute::{
+        Columns, Current, Facet, Faceting, Fixed, Grouping, Mapping, PerRow, Summary, Totalling,
+    };
+    pub use crate::read::Rows;
+    pub use crate::value::{Always, IfAny, Many, Maybe};
+}

@@ -1,0 +1,195 @@
+//! Running a pipeline.
+
+use std::marker::PhantomData;
+
+use bson::{Document, doc};
+
+use super::Pipeline;
+use super::pipeline::Draft;
+use super::plan::{Ending, plan};
+use super::sources::Sources;
+use crate::error::{Error, Result};
+use crate::handle::Db;
+use crate::meta::{CollectionInfo, Raw};
+use crate::query::compute::{Expr, Facet, IntoExpr, Node, PipelineStep};
+use crate::read::query::Query;
+use crate::read::span::traced;
+use crate::read::{Stream, StreamStep};
+use crate::server::{BoxFuture, Cursor, Explanation};
+use crate::value::{Always, HasFields, Value};
+
+/// A pipeline with exactly one result. Await it.
+#[must_use = "a pipeline does nothing until it is awaited"]
+pub struct Total<S>(Draft, PhantomData<fn() -> S>);
+
+/// The stages of a pipeline, ready to send.
+struct Planned {
+    db: Db,
+    query: Query,
+    stages: Vec<Document>,
+}
+
+impl Planned {
+    async fn open(&self) -> Result<Cursor> {
+        self.db
+            .wire(&self.query.collection)
+            .aggregate(self.stages.clone(), self.query.tuning())
+            .await
+    }
+}
+
+impl Draft {
+    /// Plans the pipeline and hands it to `work`, all within the handle's deadline.
+    fn run<O: Send + 'static, F: Future<Output = Result<O>> + Send>(
+        self,
+        ending: Ending,
+        work: impl FnOnce(Planned) -> F + Send + 'static,
+    ) -> BoxFuture<'static, O> {
+        let Self { start: Some((db, query)), steps, .. } = self else {
+            let why = "the rows of `facets` can only be the start of one of its fields";
+            return Box::pin(std::future::ready(Err(Error::query(why))));
+        };
+        let (collection, deadline) = (query.collection.clone(), db.deadline());
+        let planned: BoxFuture<'static, _> = Box::pin(planned(db, query, steps, ending));
+        traced("pipeline", &collection, deadline, async move { work(planned.await?).await })
+    }
+
+    fn all<S: Value>(self) -> BoxFuture<'static, Vec<S>> {
+        self.run(Ending::Rows, |planned| async move {
+            planned.open().await?.collect(|row| read(&planned.query.collection, row)).await
+        })
+    }
+
+    fn explain(self) -> BoxFuture<'static, Explanation> {
+        self.run(Ending::Rows, |Planned { db, query, stages }| async move {
+            db.reader().may_explain(&query)?;
+            db.wire(&query.collection).explain_stages(stages, query.tuning()).await
+        })
+    }
+
+    fn as_facet(&self) -> Node {
+        match self.start {
+            None => Node::Facet(self.steps.clone()),
+            Some(_) => Node::invalid(
+                "a field of `facets` has to start from the rows that its closure is given",
+            ),
+        }
+    }
+}
+
+async fn planned(
+    db: Db,
+    mut query: Query,
+    mut steps: Vec<PipelineStep>,
+    ending: Ending,
+) -> Result<Planned> {
+    let sources = Sources::of(&db, &mut query, &mut steps).await?;
+    let stages = plan(&sources, &query, &steps, ending)?;
+    Ok(Planned { db, query, stages })
+}
+
+fn read<S: Value>(collection: &CollectionInfo, row: Raw<'_>) -> Result<S> {
+    S::decode(row).map_err(|cause| Error::Decode { collection: collection.name(), id: None, cause })
+}
+
+async fn next_batch<S: Value>(
+    planned: Planned,
+    mut cursor: Cursor,
+) -> Result<Option<StreamStep<S>>> {
+    let Some(batch) = cursor.next().await? else { return Ok(None) };
+    let rows = batch.documents()?.map(|row| read(&planned.query.collection, row)).collect();
+    Ok(Some(StreamStep(rows, later_batch(planned, cursor))))
+}
+
+fn later_batch<S: Value>(
+    planned: Planned,
+    cursor: Cursor,
+) -> BoxFuture<'static, Option<StreamStep<S>>> {
+    let (collection, deadline) = (planned.query.collection.clone(), planned.db.deadline());
+    traced("stream", &collection, deadline, next_batch(planned, cursor))
+}
+
+impl<R> Pipeline<R> {
+    /// How many rows there are.
+    pub fn count(self) -> BoxFuture<'static, u64> {
+        self.0.run(Ending::Nothing, |mut planned| async move {
+            planned.stages.push(doc! { "$count": "rows" });
+            planned.open().await?.count_in("rows").await
+        })
+    }
+}
+
+impl<S: Value + HasFields> Pipeline<S> {
+    /// The first row.
+    pub fn one(self) -> BoxFuture<'static, Option<S>> {
+        let rows = self.limit(1).into_future();
+        Box::pin(async move { Ok(rows.await?.pop()) })
+    }
+
+    /// The rows one by one, holding only a batch or two in memory.
+    pub fn stream(self) -> Stream<S> {
+        Stream::new(self.0.run(Ending::Rows, |planned| async move {
+            let cursor = planned.open().await?;
+            next_batch(planned, cursor).await
+        }))
+    }
+
+    /// As [`Find::explain`](crate::action::Find::explain). Its `details` have the stages.
+    pub fn explain(self) -> BoxFuture<'static, Explanation> {
+        self.0.explain()
+    }
+}
+
+impl<S: Value + HasFields> IntoFuture for Pipeline<S> {
+    type Output = Result<Vec<S>>;
+    type IntoFuture = BoxFuture<'static, Vec<S>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        self.0.all()
+    }
+}
+
+impl<S> Total<S> {
+    pub(super) fn of(draft: Draft) -> Self {
+        Self(draft, PhantomData)
+    }
+
+    /// As [`Pipeline::explain`].
+    pub fn explain(self) -> BoxFuture<'static, Explanation> {
+        self.0.explain()
+    }
+}
+
+impl<S: Value> IntoFuture for Total<S> {
+    type Output = Result<S>;
+    type IntoFuture = BoxFuture<'static, S>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let rows = self.0.all();
+        Box::pin(async move {
+            rows.await?.pop().ok_or_else(|| Error::query("the server gave no total"))
+        })
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<S: Value + HasFields> IntoExpr for Pipeline<S> {
+    type Value = Vec<S>;
+    type Presence = Always;
+    type Level = Facet;
+
+    fn to_expr(&self) -> Expr<Vec<S>, Always, Facet> {
+        Expr::new(self.0.as_facet())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<S> IntoExpr for Total<S> {
+    type Value = S;
+    type Presence = Always;
+    type Level = Facet;
+
+    fn to_expr(&self) -> Expr<S, Always, Facet> {
+        Expr::new(self.0.as_facet())
+    }
+}

@@ -1,0 +1,192 @@
+//! The stages that sum up rows: groups, totals and running totals.
+
+use bson::{Bson, Document, bson, doc};
+
+use super::plan::{Place, Planner, Row};
+use crate::error::Result;
+use crate::meta::{ID, Path, Type};
+use crate::query::Order;
+use crate::query::compute::{Accumulator, Node, quotient};
+use crate::query::expression::literal;
+
+/// Each accumulator of a step, with the expression of its input.
+type Summaries = Vec<(Accumulator, Bson)>;
+
+fn is_summary(node: &Node) -> bool {
+    node.any(&|node| matches!(node, Node::Summary(..)))
+}
+
+fn is_of_the_row(node: &Node) -> bool {
+    node.any(&|node| matches!(node, Node::Read(_) | Node::Test(_)))
+}
+
+/// The fields of a `row!`.
+fn columns(row: &mut Node) -> &mut [Node] {
+    match row {
+        Node::Apply(_, columns) => columns,
+        _ => &mut [],
+    }
+}
+
+fn group_stage(keys: impl Into<Bson>, summaries: &Summaries) -> Document {
+    let mut group = doc! { ID: keys.into() };
+    for (at, (accumulator, input)) in summaries.iter().enumerate() {
+        group.insert(format!("s{at}"), accumulator.of(input));
+    }
+    doc! { "$group": group }
+}
+
+/// The place of `value` in `list`, which it is added to if need be.
+fn place_in<T: PartialEq>(list: &mut Vec<T>, value: T) -> usize {
+    list.iter().position(|known| *known == value).unwrap_or_else(|| {
+        list.push(value);
+        list.len() - 1
+    })
+}
+
+impl Planner<'_> {
+    /// Renders `node` with `{holder}s0`, `{holder}s1` and so on in place of its summaries.
+    fn summed_up(&mut self, node: &Node, holder: &str, summaries: &mut Summaries) -> Result<Bson> {
+        node.render(&mut |node| match node {
+            Node::Summary(accumulator, input) => Some(self.value(input).map(|input| {
+                format!("{holder}s{}", place_in(summaries, (*accumulator, input))).into()
+            })),
+            Node::Read(_) | Node::Test(_) => Some(self.value(node)),
+            _ => None,
+        })
+    }
+
+    /// Adds the stages of a group, and gives the expression of its row.
+    pub(super) fn group(&mut self, row: &Node) -> Result<Bson> {
+        let mut row = row.clone();
+        self.group_before_joining(columns(&mut row))?;
+        let (mut keys, mut summaries) = (Vec::new(), Summaries::new());
+        let is_key = |column: &Node| is_of_the_row(column) && !is_summary(column);
+        let has_one_key = columns(&mut row).iter().filter(|column| is_key(column)).count() == 1;
+        for column in columns(&mut row).iter_mut().filter(|column| is_key(column)) {
+            let at = place_in(&mut keys, self.value(column)?);
+            *column = Node::rendered(if has_one_key {
+                "$_id".into()
+            } else {
+                format!("$_id.k{at}").into()
+            });
+        }
+        let made = self.summed_up(&row, "$", &mut summaries)?;
+        // Inside a document, the server would tell a missing key from a null one.
+        let named = |(at, key)| (format!("k{at}"), bson!({ "$ifNull": [key, null] }));
+        let keys = match has_one_key {
+            true => keys.pop().unwrap_or_default(),
+            false => Document::from_iter(keys.into_iter().enumerate().map(named)).into(),
+        };
+        self.stages.push(group_stage(keys, &summaries));
+        Ok(made)
+    }
+
+    /// Where only the keys go through links, the rows are first grouped by the links themselves. Each
+    /// target is then looked up once for each group, and not once for each row. It rewrites `columns`
+    /// to sum up those first groups.
+    fn group_before_joining(&mut self, columns: &mut [Node]) -> Result<()> {
+        use Accumulator::{Average, Max, Min, Sum};
+        let hinders = |node: &Node| match node {
+            Node::Summary(Sum | Average | Min | Max, input) => input.has_join(),
+            Node::Summary(..) => true,
+            Node::Test(condition) => condition.has_join(),
+            _ => false,
+        };
+        if !columns.iter().any(Node::has_join) || columns.iter().any(|column| column.any(&hinders))
+        {
+            return Ok(());
+        }
+        let mut early = EarlyGroup::default();
+        columns.iter_mut().try_for_each(|column| early.take_from(self, column))?;
+        let keys = early.keys.into_iter().enumerate().map(|(at, key)| (format!("k{at}"), key));
+        self.stages.push(group_stage(Document::from_iter(keys), &early.summaries));
+        self.row = Row::default();
+        for slot in early.slots {
+            self.add_slot(&slot, Place::made(&format!("$_id.{slot}")));
+        }
+        Ok(())
+    }
+
+    /// Adds the group of all rows, and gives the expression that reads the row from `results`.
+    pub(super) fn total(&mut self, row: &Node, results: &str) -> Result<Bson> {
+        let mut summaries = Summaries::new();
+        let made = self.summed_up(row, "$$total.", &mut summaries)?;
+        self.stages.push(group_stage(Bson::Null, &summaries));
+        let of_nothing =
+            summaries.iter().enumerate().map(|(at, (one, _))| (format!("s{at}"), one.of_nothing()));
+        let total =
+            bson!({ "$ifNull": [{ "$first": results }, literal(Document::from_iter(of_nothing))] });
+        Ok(bson!({ "$let": { "vars": { "total": total }, "in": made } }))
+    }
+
+    /// Adds the stages of running totals, and gives the expression of their row.
+    pub(super) fn running(&mut self, within: &Node, order: &Order, row: &Node) -> Result<Bson> {
+        let (within, order) = (self.value(within)?, self.sort_keys(order)?);
+        let (key, mut summaries) = (self.scratch_key(), Summaries::new());
+        let made = self.summed_up(row, &format!("${key}."), &mut summaries)?;
+        let output = summaries.into_iter().enumerate().map(|(at, (accumulator, input))| {
+            let mut field = accumulator.of(input);
+            field.insert("window", doc! { "documents": ["unbounded", "current"] });
+            (format!("{key}.s{at}"), field.into())
+        });
+        self.stages.push(doc! { "$setWindowFields": {
+            "partitionBy": { "$ifNull": [within, null] },
+            "sortBy": order,
+            "output": Document::from_iter(output),
+        } });
+        Ok(made)
+    }
+}
+
+/// The first of two groups.
+#[derive(Default)]
+struct EarlyGroup {
+    keys: Vec<Bson>,
+    summaries: Summaries,
+    /// Where paths start that go on through a key.
+    slots: Vec<Path>,
+}
+
+impl EarlyGroup {
+    /// Takes over what `node` needs of the rows, and makes it read that from this group's result.
+    fn take_from(&mut self, planner: &mut Planner<'_>, node: &mut Node) -> Result<()> {
+        *node = match node {
+            Node::Summary(Accumulator::Average, input) => {
+                let input = planner.value(input)?;
+                let counted = bson!({ "$cond": [{ "$isNumber": &input }, 1, 0] });
+                let parts = [input, counted].map(|part| self.again(Accumulator::Sum, part));
+                quotient("$divide", parts)
+            }
+            Node::Summary(accumulator, input) => self.again(*accumulator, planner.value(input)?),
+            Node::Read(path) if let Some((link, _)) = path.split_at_link() => {
+                let beyond = &path.segments[link.segments.len()..];
+                path.check_keys()?;
+                Node::Read(self.key(planner, &Node::Read(link))?.followed_by(beyond))
+            }
+            _ if !node.has_join() && !is_summary(node) && is_of_the_row(node) => {
+                Node::Read(self.key(planner, node)?)
+            }
+            Node::Apply(_, arguments) => {
+                return arguments
+                    .iter_mut()
+                    .try_for_each(|argument| self.take_from(planner, argument));
+            }
+            _ => return Ok(()),
+        };
+        Ok(())
+    }
+
+    /// A summary of this group's summaries.
+    fn again(&mut self, accumulator: Accumulator, input: Bson) -> Node {
+        let at = place_in(&mut self.summaries, (accumulator, input));
+        Node::Summary(accumulator, Box::new(Node::rendered(format!("$s{at}").into())))
+    }
+
+    fn key(&mut self, planner: &mut Planner<'_>, node: &Node) -> Result<Path> {
+        let at = place_in(&mut self.keys, planner.value(node)?);
+        let slot = Path::root(planner.sources.first()).undeclared(&format!("k{at}"), Type::any());
+        self.slots.push(slot.clone());
+        Ok(slot)
+    }
+}

@@ -1,0 +1,186 @@
+//! The collections that a pipeline touches, and what the caller may read of each.
+
+use std::sync::Arc;
+
+use bson::Document;
+
+use crate::error::{Error, Result, document};
+use crate::handle::{Action as Access, Db};
+use crate::meta::{CollectionInfo, Mask, Path, Raw, Segment};
+use crate::query::compute::{Action, Node, PipelineStep};
+use crate::query::{Condition, Test};
+use crate::read::guard::Guard;
+use crate::read::join::Joining;
+use crate::read::query::Query;
+
+pub(super) struct Source {
+    pub(super) collection: CollectionInfo,
+    guard: Option<Arc<Guard>>,
+    /// Of a static collection, which the server does not have: what the caller can read.
+    pub(super) rows: Vec<Document>,
+    is_collated: bool,
+    /// The pipeline runs under another collation than this collection's own.
+    pub(super) is_misread: bool,
+}
+
+/// The first is that of the query.
+pub(super) struct Sources(Vec<Source>);
+
+impl Sources {
+    /// It also admits the query, and resolves the joins that no lookup can make.
+    pub(super) async fn of(db: &Db, query: &mut Query, steps: &mut [PipelineStep]) -> Result<Self> {
+        query.require_stored("aggregate")?;
+        db.reader().admit(query, None).await?;
+        let mut found =
+            Findings { collections: vec![query.collection.clone()], ..Findings::default() };
+        found.gather(steps);
+        if found.has_raw_stages {
+            // A stage can read any field, and any other collection.
+            db.driver_database()?;
+        }
+        let joining = Joining { collation: query.options.collation, lacks_copies: true };
+        for condition in found.semi_joins {
+            db.reader().resolve_joins_with(condition, joining).await?;
+        }
+        let has_others = found.collections.len() > 1 || joining.collation.is_some();
+        let (mut sources, mut first) = (Vec::new(), None);
+        for collection in found.collections {
+            let own = match has_others && !collection.is_static() {
+                true => db.server().collation(db.member(&collection)?).await?,
+                false => None,
+            };
+            let is_misread =
+                joining.collation.is_some() || *first.get_or_insert(own.clone()) != own;
+            let mut source = Source {
+                collection,
+                guard: None,
+                rows: Vec::new(),
+                is_collated: own.is_some(),
+                is_misread,
+            };
+            source.open(db, sources.is_empty().then_some(query)).await?;
+            sources.push(source);
+        }
+        Ok(Self(sources))
+    }
+
+    pub(super) fn first(&self) -> &CollectionInfo {
+        &self.0[0].collection
+    }
+
+    pub(super) fn get(&self, collection: &CollectionInfo) -> Result<&Source> {
+        let found = self.0.iter().find(|source| source.collection == *collection);
+        found.ok_or_else(|| {
+            Error::query(format!("the pipeline cannot reach `{}`", collection.name()))
+        })
+    }
+}
+
+impl Source {
+    async fn open(&mut self, db: &Db, admitted: Option<&Query>) -> Result<()> {
+        let (collection, name) = (&self.collection, self.collection.name());
+        if db.is_guarded() && db.reader().has_find_handlers(collection) {
+            let why = "has find handlers, which could hide values and cannot run in a pipeline";
+            return Err(Error::forbidden(format!("{name} {why}")));
+        }
+        if collection.is_static() {
+            let rows = db.reader().select_all(Query::new(collection, Condition::ALWAYS)).await?;
+            self.rows =
+                rows.iter().map(|row| document(collection, Raw::of(row))).collect::<Result<_>>()?;
+            return Ok(());
+        }
+        self.guard = match admitted {
+            Some(query) => query.guard().cloned(),
+            None => Guard::of(db, collection, Access::Read).await?,
+        };
+        match self.guard.as_ref().is_some_and(|guard| guard.inspects()) {
+            true => Err(self.unqueryable("looks at each document")),
+            false => Ok(()),
+        }
+    }
+
+    pub(super) fn unqueryable(&self, why: &str) -> Error {
+        let name = self.collection.name();
+        Error::forbidden(format!("a policy on {name} {why}, so it cannot be part of a pipeline"))
+    }
+
+    pub(super) fn is_guarded(&self) -> bool {
+        self.guard.is_some()
+    }
+
+    /// Whether the caller has the same fields of every document that it can read.
+    pub(super) fn is_uniform(&self) -> bool {
+        self.guard.as_ref().is_none_or(|guard| guard.visible_of_all().is_some())
+    }
+
+    /// The documents that the caller can read, and of which it has this much.
+    pub(super) fn having(&self, need: &Need) -> Result<Condition> {
+        let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
+        let condition = match need {
+            Need::AllOf(mask) => guard.condition(mask)?,
+            Need::SomeOf(mask) => guard.having_some_of(mask)?,
+        };
+        if self.is_misread {
+            guard.despite_collation(condition, self.is_collated)
+        } else {
+            Ok(condition)
+        }
+    }
+}
+
+pub(super) enum Need {
+    AllOf(Mask),
+    SomeOf(Mask),
+}
+
+#[derive(Default)]
+struct Findings<'a> {
+    collections: Vec<CollectionInfo>,
+    /// The tests through a link in an array, which has many targets in one row.
+    semi_joins: Vec<&'a mut Condition>,
+    has_raw_stages: bool,
+}
+
+impl<'a> Findings<'a> {
+    fn add(&mut self, collection: &CollectionInfo) {
+        if !self.collections.contains(collection) {
+            self.collections.push(collection.clone());
+        }
+    }
+
+    fn add_targets(&mut self, path: &Path) {
+        path.segments
+            .iter()
+            .filter_map(|segment| segment.link.as_ref())
+            .for_each(|one| self.add(one));
+    }
+
+    fn gather(&mut self, steps: &'a mut [PipelineStep]) {
+        for PipelineStep { action, .. } in steps {
+            action.paths().into_iter().for_each(|path| self.add_targets(path));
+            self.has_raw_stages |= matches!(action, Action::Raw(_));
+            if let Action::Join { link, .. } = action {
+                self.add(link.collection());
+            }
+            for node in action.nodes_mut().into_iter().flat_map(Node::leaves_mut) {
+                match node {
+                    Node::Read(path) => self.add_targets(path),
+                    Node::Test(all) => {
+                        all.leaves_mut().into_iter().for_each(|one| self.add_test(one))
+                    }
+                    Node::Facet(steps) => self.gather(steps),
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn add_test(&mut self, condition: &'a mut Condition) {
+        let Condition::Test(path, test) = &*condition else { return };
+        let mut in_elements =
+            path.segments.iter().skip_while(|segment| !Segment::fans_out(segment));
+        let has_many = in_elements.any(|segment| segment.link.is_some())
+            || matches!(test, Test::Element(inner) if inner.has_join());
+        if has_many { self.semi_joins.push(condition) } else { self.add_targets(path) }
+    }
+}

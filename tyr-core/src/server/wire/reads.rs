@@ -1,0 +1,177 @@
+//! The commands that read.
+
+use bson::{Bson, Document, bson, doc};
+use mongodb::options::{
+    AggregateOptions, Collation, CountOptions, FindOptions, Hint, ReadConcern, SelectionCriteria,
+};
+
+use super::{ReadFrom, Wire, direct};
+use crate::error::{Error, Result};
+use crate::server::cursor::Cursor;
+use crate::server::database::PRIMARY;
+use crate::server::explain::Explanation;
+
+/// Documents in each reply: enough to make round trips rare, and few enough that decoding one
+/// batch overlaps fetching the next.
+const BATCH: u32 = 8000;
+
+/// Which of the matches a find gives, and what of them.
+#[derive(Default)]
+pub(crate) struct Fetch {
+    pub(crate) sort: Option<Document>,
+    pub(crate) skip: u64,
+    pub(crate) limit: Option<i64>,
+    pub(crate) projection: Option<Document>,
+}
+
+/// How the server is to run one read.
+#[derive(Default)]
+pub(crate) struct Tuning {
+    pub(crate) batch: Option<u32>,
+    /// The name of an index, or its keys.
+    pub(crate) hint: Option<Bson>,
+    pub(crate) collation: Option<Document>,
+}
+
+/// Sets what the options of every read have, though their types differ.
+macro_rules! tuned {
+    ($wire:ident, $options:expr, $tuning:ident) => {{
+        let mut options = $options;
+        (options.selection_criteria, options.read_concern) = $wire.routing();
+        (options.max_time, options.comment) = ($wire.settings.time_limit, $wire.comment());
+        (options.hint, options.collation) = ($tuning.hint(), $tuning.collation()?);
+        options
+    }};
+}
+
+impl Tuning {
+    fn batch(&self) -> u32 {
+        self.batch.map_or(BATCH, |size| size.clamp(1, i32::MAX.unsigned_abs()))
+    }
+
+    fn hint(&self) -> Option<Hint> {
+        match self.hint.as_ref()? {
+            Bson::Document(keys) => Some(Hint::Keys(keys.clone())),
+            name => Some(Hint::Name(name.as_str()?.to_owned())),
+        }
+    }
+
+    fn collation(&self) -> mongodb::error::Result<Option<Collation>> {
+        Ok(self.collation.clone().map(bson::deserialize_from_document).transpose()?)
+    }
+}
+
+impl Wire<'_> {
+    /// What a read has in place of the client's own options.
+    fn routing(&self) -> (Option<SelectionCriteria>, Option<ReadConcern>) {
+        let preferred = || self.settings.preference.as_deref().cloned().map(Into::into);
+        match self.reads {
+            _ if self.settings.transaction.is_some() => (None, None),
+            ReadFrom::Preferred => (preferred(), None),
+            ReadFrom::Primary => (Some(PRIMARY), Some(ReadConcern::local())),
+            ReadFrom::Committed => (Some(PRIMARY), Some(ReadConcern::majority())),
+        }
+    }
+
+    fn comment(&self) -> Option<Bson> {
+        self.settings.comment.as_deref().map(Bson::from)
+    }
+
+    pub(crate) async fn find(
+        &self,
+        filter: Document,
+        fetch: Fetch,
+        tuning: Tuning,
+    ) -> Result<Cursor> {
+        let Fetch { sort, skip, limit, projection } = fetch;
+        let _timed = self.stopwatch(
+            "find",
+            || bson!({ "filter": &filter, "sort": sort.clone().unwrap_or_default() }),
+        );
+        let options = FindOptions::builder().sort(sort).skip(unless_zero(skip)).limit(limit);
+        let options = options.projection(projection).batch_size(tuning.batch()).build();
+        let options = tuned!(self, options, tuning);
+        send!(cursor self, self.collection.find(direct(filter)).with_options(options))
+    }
+
+    pub(crate) async fn aggregate(&self, stages: Vec<Document>, tuning: Tuning) -> Result<Cursor> {
+        let _timed = self.stopwatch("aggregate", || stages.clone().into());
+        let options = AggregateOptions::builder().batch_size(tuning.batch()).build();
+        let options = tuned!(self, options, tuning);
+        send!(cursor self, self.collection.aggregate(stages).with_options(options))
+    }
+
+    pub(crate) async fn count(
+        &self,
+        filter: Document,
+        fetch: Fetch,
+        tuning: Tuning,
+    ) -> Result<u64> {
+        let _timed = self.stopwatch("count", || bson!({ "filter": &filter }));
+        let options = CountOptions::builder().skip(unless_zero(fetch.skip));
+        let options =
+            tuned!(self, options.limit(fetch.limit.map(i64::unsigned_abs)).build(), tuning);
+        send!(self, self.collection.count_documents(filter).with_options(options))
+    }
+
+    /// Has the server work out `values`, an array, for each of `inputs`. It reads nothing that is
+    /// stored, and so joins no transaction.
+    pub(crate) async fn evaluate(&self, inputs: Vec<Document>, values: &Bson) -> Result<Cursor> {
+        let stages = [
+            doc! { "$documents": { "$literal": inputs } },
+            doc! { "$replaceWith": { "values": values } },
+        ];
+        let action = self.server.database().aggregate(stages).selection_criteria(PRIMARY);
+        Ok(Cursor::new(action.batch_size(BATCH).batch().await?))
+    }
+
+    pub(crate) async fn explain_find(
+        &self,
+        filter: Document,
+        Fetch { sort, skip, limit, .. }: Fetch,
+        tuning: Tuning,
+    ) -> Result<Explanation> {
+        let mut command = doc! { "find": self.collection.name(), "filter": direct(filter) };
+        let skip = unless_zero(skip).map(|skip| skip.cast_signed().into());
+        let options =
+            [("sort", sort.map(Bson::from)), ("skip", skip), ("limit", limit.map(Bson::from))];
+        command.extend(given(options));
+        self.explain(command, tuning).await
+    }
+
+    pub(crate) async fn explain_stages(
+        &self,
+        stages: Vec<Document>,
+        tuning: Tuning,
+    ) -> Result<Explanation> {
+        let command =
+            doc! { "aggregate": self.collection.name(), "pipeline": stages, "cursor": {} };
+        self.explain(command, tuning).await
+    }
+
+    /// The server explains nothing inside a transaction, so this is never part of one.
+    async fn explain(&self, mut command: Document, tuning: Tuning) -> Result<Explanation> {
+        command.extend(given([
+            ("hint", tuning.hint),
+            ("collation", tuning.collation.map(Bson::from)),
+        ]));
+        let mut command = doc! { "explain": command, "verbosity": "executionStats" };
+        let millis =
+            |limit: std::time::Duration| i32::try_from(limit.as_millis()).unwrap_or(i32::MAX);
+        command
+            .extend(given([("maxTimeMS", self.settings.time_limit.map(millis).map(Bson::from))]));
+        let action = self.server.database().run_command(command);
+        Ok(Explanation::of(action.selection_criteria(self.routing().0.unwrap_or(PRIMARY)).await?))
+    }
+}
+
+fn given<const N: usize>(
+    options: [(&str, Option<Bson>); N],
+) -> impl Iterator<Item = (String, Bson)> {
+    options.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?)))
+}
+
+/// The server takes no more than an `i64`.
+fn unless_zero(skip: u64) -> Option<u64> {
+    (skip > 0).then(|| skip.min(i64::MAX.unsigned_abs()))
+}
