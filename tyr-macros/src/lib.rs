@@ -55,6 +55,18 @@ pub fn methods(options: TokenStream, input: TokenStream) -> TokenStream {
     reporting(|errors| expand::methods(input, errors))
 }
 
+/// Says what a step of a pipeline puts in each field of a struct that derives `Embedded`. It is written
+/// as a struct expression, with a path, an expression or a constant for each field.
+///
+/// A field that is missing, unknown or of another type does not compile, and one that can be `None`
+/// has to be an `Option`. An `i64` fits any integer field, and fails the read if it is out of range.
+#[proc_macro]
+pub fn row(input: TokenStream) -> TokenStream {
+    let (input, errors) = (parse_macro_input!(input), Errors::default());
+    let (row, errors) = (expand::row(&input, &errors), errors.into_tokens());
+    if errors.is_empty() { row } else { quote::quote!({ #errors }) }.into()
+}
+
 fn reporting(expand: impl FnOnce(&Errors) -> proc_macro2::TokenStream) -> TokenStream {
     let errors = Errors::default();
     let mut output = expand(&errors);

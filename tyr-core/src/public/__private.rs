@@ -20,9 +20,10 @@ pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View
 pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8};
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
-    Numeric, Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type, custom_type,
-    decode_constant, deserialize_with, edit_values, encode_rows, external, find_row, from_json,
-    of_link, serialize_with, shown_as, tag, trace_sent, tuple, unknown, with_rows, within,
+    NumberType, Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type,
+    custom_type, decode_constant, deserialize_with, edit_values, encode_rows, external, find_row,
+    from_json, of_link, serialize_with, shown_as, tag, trace_sent, tuple, unknown, with_rows,
+    within,
 };
 pub use bson;
 pub use inventory;

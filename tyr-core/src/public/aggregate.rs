@@ -5,9 +5,33 @@
 
 pub use crate::query::compute::{
     Compute, Expr, IntoExpr, Paths, average, count, count_distinct, count_where, expr, first,
-    if_else, last, max, min, push, row, sum, value,
+    if_else, last, max, min, push, sum, value,
 };
 pub use crate::read::{Pipeline, Total};
+/// # Example
+///
+/// ```
+/// use tyr::aggregate::*;
+/// use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct User { id: Id<User>, city: String, age: i32 }
+///
+/// #[derive(Embedded)]
+/// struct City {
+///     name: String,
+///     users: u32,
+///     age: Option<f64>,
+/// }
+///
+/// # async fn run(db: Db) -> tyr::Result<()> {
+/// let cities = db
+///     .find::<User>()
+///     .pipeline()
+///     .group(|user| row!(City { name: user.city(), users: count(), age: average(user.age()) }))
+///     .await?;
+/// # Ok(()) }
+/// ```
+pub use tyr_macros::row;
 
 /// The types that the compiler checks a pipeline with, for the signatures of your own functions.
 pub mod types {

@@ -35,7 +35,7 @@ pub use model::{
     Static, Stored, Tracked, Uid, Url, custom_type, decode_constant, encode_rows, find_row,
     with_rows,
 };
-pub use numeric::{Additive, Numeric};
+pub use numeric::{Additive, NumberType, Numeric};
 
 pub(crate) use convert::{
     completed, compute, conform, conform_at, each_link_field, map_links, route_of, variant_in,

@@ -22,10 +22,27 @@ pub trait Numeric {
     type Factor;
 }
 
+/// What makes a type [`Numeric`]. Every newtype has an impl that depends on what it wraps, and an error
+/// that named this trait would list them all.
+#[allow(missing_docs)]
+pub trait NumberType {
+    type Wide;
+    type Sum;
+    type Mean;
+    type Factor;
+}
+
+#[diagnostic::do_not_recommend]
+impl<N: NumberType> Numeric for N {
+    type Wide = N::Wide;
+    type Sum = N::Sum;
+    type Mean = N::Mean;
+    type Factor = N::Factor;
+}
+
 macro_rules! numeric {
     ($wide:ty, $mean:ty: $($number:ty => $factor:ty),*) => {$(
-        #[diagnostic::do_not_recommend]
-        impl Numeric for $number {
+        impl NumberType for $number {
             type Wide = $wide;
             type Sum = $wide;
             type Mean = $mean;
@@ -44,8 +61,7 @@ numeric!(Self, Self: Decimal128 => Self);
 #[cfg(feature = "rust_decimal")]
 numeric!(Self, Self: rust_decimal::Decimal => Self);
 
-#[diagnostic::do_not_recommend]
-impl<U: Unit> Numeric for Quantity<U> {
+impl<U: Unit> NumberType for Quantity<U> {
     type Wide = Self;
     type Sum = Self;
     type Mean = Self;

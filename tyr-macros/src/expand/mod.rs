@@ -8,6 +8,7 @@ mod content;
 mod enumeration;
 mod metadata;
 mod methods;
+mod row;
 mod rows;
 mod rules;
 mod structure;
@@ -15,6 +16,7 @@ mod table;
 mod view;
 
 pub use methods::methods;
+pub use row::row;
 pub use view::view;
 
 use proc_macro2::{Span, TokenStream, TokenTree};

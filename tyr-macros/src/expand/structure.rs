@@ -80,12 +80,12 @@ fn newtype(cx: &Context<'_>, fields: &Fields, inner: &Field, value: &mut ValueIm
         Context { generics, ..cx.clone() }.implement(name, items)
     };
     let numbers = quote! {
-        type Wide = <#ty as #p::Numeric>::Wide;
+        type Wide = <#ty as #p::NumberType>::Wide;
         type Sum = Self;
-        type Mean = <#ty as #p::Numeric>::Mean;
-        type Factor = <#ty as #p::Numeric>::Factor;
+        type Mean = <#ty as #p::NumberType>::Mean;
+        type Factor = <#ty as #p::NumberType>::Factor;
     };
     let (key, numeric) =
-        (like_inner(quote!(#p::MapKey), items), like_inner(quote!(#p::Numeric), numbers));
+        (like_inner(quote!(#p::MapKey), items), like_inner(quote!(#p::NumberType), numbers));
     quote!(#key #numeric)
 }

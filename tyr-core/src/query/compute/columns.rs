@@ -11,52 +11,7 @@ use super::{Expr, Facet, Fixed, IntoExpr, Node, PerRow, Summary};
 use crate::meta::{Field, Kind, Shape, Type};
 use crate::value::{Always, Collection, Email, Id, IfAny, Link, Maybe, Url, Value};
 
-/// Says what a step puts in each field of a struct that derives `Embedded`. It is written as a struct
-/// expression, with a path, an [`Expr`] or a constant for each field.
-///
-/// A field that is missing, unknown or of another type does not compile, and one that can be `None`
-/// has to be an `Option`. An `i64` fits any integer field, and fails the read if it is out of range.
-///
-/// ```
-/// use tyr::aggregate::*;
-/// use tyr::prelude::*;
-/// # #[derive(Collection)]
-/// # struct User { id: Id<User>, city: String, age: i32 }
-///
-/// #[derive(Embedded)]
-/// struct City {
-///     name: String,
-///     users: u32,
-///     age: Option<f64>,
-/// }
-///
-/// # async fn run(db: Db) -> tyr::Result<()> {
-/// let cities = db
-///     .find::<User>()
-///     .pipeline()
-///     .group(|user| row!(City { name: user.city(), users: count(), age: average(user.age()) }))
-///     .await?;
-/// # Ok(()) }
-/// ```
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __row {
-    (@value $field:ident) => { $field };
-    (@value $field:ident $value:expr) => { $value };
-    ($($name:ident)::+ $(::<$($argument:ty),+>)? { $($field:ident $(: $value:expr)?),+ $(,)? }) => {
-        match ($($crate::__private::expr($crate::__row!(@value $field $($value)?)),)+) {
-            ($($field,)+) => $crate::__private::columns(
-                [$((::core::stringify!($field), $field.erased())),+],
-                |step| $($name)::+ $(::<$($argument),+>)? { $($field: $crate::__private::column($field, step)),+ },
-            ),
-        }
-    };
-}
-
-#[doc(inline)]
-pub use __row as row;
-
-/// What [`row!`] gives: the fields of an `S`, for a step of the kind `K`.
+/// What [`row!`](crate::aggregate::row) gives: the fields of an `S`, for a step of the kind `K`.
 #[must_use]
 pub struct Columns<K, S>(pub(crate) Node, PhantomData<fn() -> (K, S)>);
 
@@ -94,6 +49,10 @@ pub trait FitsIn<Field, Step> {}
 )]
 pub trait Holds<V> {}
 
+/// Never the presence of a field. With only one impl to choose, the compiler would assume it, and
+/// report a bare mismatch in place of the message above.
+pub enum Decoy {}
+
 macro_rules! facts {
     ($([$($generics:tt)*] $subject:ty: $fact:path;)*) => {$(
         #[diagnostic::do_not_recommend]
@@ -111,6 +70,8 @@ facts! {
 
     [F, K] Always: FitsIn<F, K>;
     [K] Maybe: FitsIn<Maybe, K>;
+    [K] Maybe: FitsIn<Decoy, K>;
+    [K] IfAny: FitsIn<Decoy, K>;
     [K] IfAny: FitsIn<Maybe, K>;
     [] IfAny: FitsIn<Always, Grouping>;
 
@@ -144,7 +105,7 @@ impl<K> Clone for Witness<K> {
 
 impl<K> Copy for Witness<K> {}
 
-/// Checks one field of a [`row!`].
+/// Checks one field of a [`row!`](crate::aggregate::row).
 pub fn column<F, V, P, L, K>(_: Expr<V, P, L>, step: Witness<K>) -> F
 where
     F: Value<Bare: Holds<V>>,
@@ -161,7 +122,7 @@ impl<V, P, L> Expr<V, P, L> {
     }
 }
 
-/// Makes a [`row!`] from the Rust name and the value of each field.
+/// Makes a [`row!`](crate::aggregate::row) from the Rust name and the value of each field.
 pub fn columns<K, S: Value, const N: usize>(
     values: [(&str, Expr<()>); N],
     _check: impl FnOnce(Witness<K>) -> S,

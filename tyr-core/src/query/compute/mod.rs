@@ -16,7 +16,7 @@ mod summary;
 
 pub use choice::{Alike, if_else};
 pub use columns::{
-    Columns, Faceting, FitsIn, Grouping, Holds, Mapping, Totalling, column, columns, row,
+    Columns, Faceting, FitsIn, Grouping, Holds, Mapping, Totalling, column, columns,
 };
 pub use dates::Instant;
 pub use expr::{Current, Expr, Facet, Fixed, IntoExpr, Mixes, Paths, PerRow, Summary, expr, value};

@@ -17,17 +17,17 @@ fn summary<V, P>(accumulator: Accumulator, input: Node) -> Expr<V, P, Summary> {
 ///
 /// That of integers is an `i64`, and of floats an `f64`. That of decimals, quantities or newtypes has
 /// their type.
-pub fn sum<E>(value: E) -> Expr<<E::Value as Numeric>::Sum, Always, Summary>
+pub fn sum<E, V>(value: E) -> Expr<V, Always, Summary>
 where
-    E: IntoExpr<Value: Numeric<Wide: Additive>, Level: Mixes<PerRow>>,
+    E: IntoExpr<Value: Numeric<Sum = V, Wide: Additive>, Level: Mixes<PerRow>>,
 {
     summary(Accumulator::Sum, value.to_expr().0)
 }
 
 /// The mean of the values that are not `None`; of none, `None`. That of integers is an `f64`.
-pub fn average<E>(value: E) -> Expr<<E::Value as Numeric>::Mean, Maybe, Summary>
+pub fn average<E, V>(value: E) -> Expr<V, Maybe, Summary>
 where
-    E: IntoExpr<Value: Numeric, Level: Mixes<PerRow>>,
+    E: IntoExpr<Value: Numeric<Mean = V>, Level: Mixes<PerRow>>,
 {
     summary(Accumulator::Average, value.to_expr().0)
 }
@@ -52,7 +52,7 @@ pub fn last<E: IntoExpr<Level: Mixes<PerRow>>>(value: E) -> Chosen<E> {
     summary(Accumulator::Last, value.to_expr().0)
 }
 
-/// The value of every row, in their order. It can be a [`row!`](super::row) of its own.
+/// The value of every row, in their order. It can be a [`row!`](crate::aggregate::row) of its own.
 pub fn push<E>(value: E) -> Expr<Vec<<E::Presence as Presence>::Of<E::Value>>, Always, Summary>
 where
     E: IntoExpr<Value: Value, Level: Mixes<PerRow>>,
