@@ -41,8 +41,9 @@ async fn revenue_is_grouped_through_links_with_defaults_and_aliases() {
     let stages = Vec::from_iter(
         stages.map(|stage| stage.as_document().unwrap().keys().next().unwrap().as_str()),
     );
-    // Each product is looked up once, and not once for each line.
-    assert_eq!(stages[..4], ["$match", "$unwind", "$group", "$lookup"]);
+    // Each product and each maker is looked up once, and not once for each line.
+    let expected = ["$match", "$unwind", "$group", "$lookup", "$unwind", "$group", "$lookup"];
+    assert_eq!(stages[..7], expected);
 
     assert_eq!(pairs(&by_maker(&db).skip(1).limit(1).await.unwrap()), [("-", 200)]);
     assert_eq!(by_maker(&db).limit(0).await.unwrap(), []);

@@ -20,6 +20,16 @@ fn is_of_the_row(node: &Node) -> bool {
     node.any(&|node| matches!(node, Node::Read(_) | Node::Test(_)))
 }
 
+/// Whether a path in `node` goes through more links than `count`.
+fn has_more_links(node: &Node, count: usize) -> bool {
+    node.any(&|node| matches!(node, Node::Read(path) if links(path).count() > count))
+}
+
+/// The places of the segments that go on from a link to its target.
+fn links(path: &Path) -> impl Iterator<Item = usize> {
+    path.segments.iter().enumerate().filter(|(_, one)| one.link.is_some()).map(|(at, _)| at)
+}
+
 /// The fields of a `row!`.
 fn columns(row: &mut Node) -> &mut [Node] {
     match row {
@@ -82,9 +92,9 @@ impl Planner<'_> {
         Ok(made)
     }
 
-    /// Where only the keys go through links, the rows are first grouped by the links themselves. Each
-    /// target is then looked up once for each group, and not once for each row. It rewrites `columns`
-    /// to sum up those first groups.
+    /// Where only the keys go through links, the rows are first grouped by the links themselves, and
+    /// again after each lookup. A target is then looked up once for each group, and not once for each
+    /// row. It rewrites `columns` to sum up those early groups.
     fn group_before_joining(&mut self, columns: &mut [Node]) -> Result<()> {
         use Accumulator::{Average, Max, Min, Sum};
         let hinders = |node: &Node| match node {
@@ -93,17 +103,20 @@ impl Planner<'_> {
             Node::Test(condition) => condition.has_join(),
             _ => false,
         };
-        if !columns.iter().any(Node::has_join) || columns.iter().any(|column| column.any(&hinders))
-        {
+        if columns.iter().any(|column| column.any(&hinders)) {
             return Ok(());
         }
-        let mut early = EarlyGroup::default();
-        columns.iter_mut().try_for_each(|column| early.take_from(self, column))?;
-        let keys = early.keys.into_iter().enumerate().map(|(at, key)| (format!("k{at}"), key));
-        self.stages.push(group_stage(Document::from_iter(keys), &early.summaries));
-        self.row = Row::default();
-        for slot in early.slots {
-            self.add_slot(&slot, Place::made(&format!("$_id.{slot}")));
+        let mut follows = 0;
+        while columns.iter().any(|column| has_more_links(column, follows)) {
+            let mut early = EarlyGroup { follows, ..EarlyGroup::default() };
+            columns.iter_mut().try_for_each(|column| early.take_from(self, column))?;
+            let keys = early.keys.into_iter().enumerate().map(|(at, key)| (format!("k{at}"), key));
+            self.stages.push(group_stage(Document::from_iter(keys), &early.summaries));
+            self.row = Row::default();
+            for slot in early.slots {
+                self.add_slot(&slot, Place::made(&format!("$_id.{slot}")));
+            }
+            follows = 1;
         }
         Ok(())
     }
@@ -139,9 +152,11 @@ impl Planner<'_> {
     }
 }
 
-/// The first of two groups.
+/// A group whose results are grouped again.
 #[derive(Default)]
 struct EarlyGroup {
+    /// How many links of each path are followed before it.
+    follows: usize,
     keys: Vec<Bson>,
     summaries: Summaries,
     /// Where paths start that go on through a key.
@@ -159,12 +174,15 @@ impl EarlyGroup {
                 quotient("$divide", parts)
             }
             Node::Summary(accumulator, input) => self.again(*accumulator, planner.value(input)?),
-            Node::Read(path) if let Some((link, _)) = path.split_at_link() => {
-                let beyond = &path.segments[link.segments.len()..];
+            Node::Read(path) if let Some(at) = links(path).nth(self.follows) => {
+                let (link, beyond) = (path.prefix(at), &path.segments[at..]);
                 path.check_keys()?;
                 Node::Read(self.key(planner, &Node::Read(link))?.followed_by(beyond))
             }
-            _ if !node.has_join() && !is_summary(node) && is_of_the_row(node) => {
+            _ if !has_more_links(node, self.follows)
+                && !is_summary(node)
+                && is_of_the_row(node) =>
+            {
                 Node::Read(self.key(planner, node)?)
             }
             Node::Apply(_, arguments) => {
