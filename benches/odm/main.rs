@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench odm -- [--json] [GROUP..]`
 
+mod census;
 mod compile;
 mod contention;
 mod growth;
@@ -29,7 +30,7 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 19] = [
+const GROUPS: [&str; 20] = [
     "scan",
     "populate",
     "by_id",
@@ -45,6 +46,7 @@ const GROUPS: [&str; 19] = [
     "secured_page",
     "http_list",
     "live",
+    "census",
     "growth",
     "compile",
     "mongoose",
@@ -82,6 +84,7 @@ impl Bench {
             "secured_page" => secured::run(self).await,
             "http_list" => http::list(self).await,
             "live" => live::run(self).await,
+            "census" => census::run(self).await,
             "growth" => growth::run(self).await,
             "compile" => compile::run(self).await,
             "mongoose" => reads::against_mongoose(self).await,

@@ -11,6 +11,8 @@ mod support;
 mod access;
 mod analytics;
 mod chinook;
+#[path = "../support/cli.rs"]
+mod cli;
 mod data;
 mod diff;
 #[cfg(feature = "access")]
@@ -18,6 +20,7 @@ mod fleet;
 mod history;
 mod labels;
 mod paths;
+mod pull;
 mod theaters;
 mod tyranid;
 mod uids;

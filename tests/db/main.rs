@@ -18,7 +18,9 @@ mod dynamic;
 mod elements;
 mod events;
 mod everyday;
+mod existing;
 mod exports;
+mod files;
 mod filters;
 mod flattened;
 #[cfg(feature = "web")]

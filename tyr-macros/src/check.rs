@@ -39,6 +39,9 @@ fn names(model: &Model<'_>, errors: &Errors) {
     if let Some(id) = attrs.id.as_ref().filter(|id| !is_id(&id.value())) {
         errors.at(id, "a collection id is three letters, digits or underscores, such as \"u00\"");
     }
+    for key in attrs.behaviour.subtype.iter().map(|subtype| &subtype.discriminator) {
+        stored_name(&key.value(), key, errors);
+    }
     for name in attrs.name.iter().chain(&attrs.db_name) {
         let text = name.value();
         if text.is_empty() || text.contains(['$', '\0']) || text.starts_with("system.") {
@@ -51,7 +54,8 @@ fn names(model: &Model<'_>, errors: &Errors) {
 }
 
 fn stored_name(name: &str, at: &dyn ToTokens, errors: &Errors) {
-    if name.is_empty() || name.starts_with('$') || name.contains(['.', '\0']) {
+    let is_of_db_ref = ["$ref", "$id", "$db"].contains(&name);
+    if name.is_empty() || name.starts_with('$') && !is_of_db_ref || name.contains(['.', '\0']) {
         errors.at(at, "a stored name cannot be empty, start with `$` or contain `.`");
     }
 }
@@ -137,9 +141,8 @@ fn references(model: &Model<'_>, fields: &Fields, errors: &Errors) {
         attrs.rows.iter().filter_map(|(_, rows)| rows.first()).flat_map(|header| &header.elems);
     let named = inputs.map(|input| (parameter_name(input), input as &dyn ToTokens));
     let named = named.chain(header.map(|cell| (header_name(cell), cell as &dyn ToTokens)));
-    for (name, at) in named
-        .chain(attrs.behaviour.shard_key.iter().map(|name| (Some(name), name as &dyn ToTokens)))
-    {
+    let listed = attrs.behaviour.shard_key.iter().chain(attrs.behaviour.storage.fields());
+    for (name, at) in named.chain(listed.map(|name| (Some(name), name as &dyn ToTokens))) {
         if name
             .and_then(|name| fields.named(name))
             .is_none_or(|field| field.attrs.flatten.is_some())

@@ -10,7 +10,7 @@ pub use link::LinkError;
 pub use transfer::TransferError;
 pub use validation::{ValidationError, Violation};
 
-pub(crate) use transfer::TransferCause;
+pub(crate) use transfer::{Place, TransferCause};
 
 use std::fmt;
 
@@ -221,6 +221,17 @@ impl From<mongodb::error::Error> for Error {
 /// A stored document as a `Document`.
 pub(crate) fn document(collection: &CollectionInfo, row: Raw<'_>) -> Result<bson::Document> {
     row.to_document().map_err(|cause| Error::decode(collection, row, cause))
+}
+
+/// Fails if a declared field does not decode. An undeclared one may hold text that is not UTF-8.
+pub(crate) fn check_declared(collection: &CollectionInfo, row: Raw<'_>) -> Result<()> {
+    let checked = row.check().or_else(|cause| collection.check_readable(row).map_err(|_| cause));
+    checked.map_err(|cause| Error::decode(collection, row, cause))
+}
+
+/// As [`document`], for one that is not written back, and so may lack what does not decode.
+pub(crate) fn looked_at(collection: &CollectionInfo, row: Raw<'_>) -> Result<bson::Document> {
+    row.to_document().or_else(|_| check_declared(collection, row).map(|()| row.readable_part()))
 }
 
 impl Error {

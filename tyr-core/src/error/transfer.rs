@@ -8,9 +8,26 @@ use super::Error;
 #[derive(Debug)]
 pub struct TransferError {
     pub(crate) file: String,
-    pub(crate) line: Option<u64>,
+    pub(crate) place: Option<Place>,
     pub(crate) written: u64,
     pub(crate) cause: TransferCause,
+}
+
+/// Where in a file a document starts, counted from 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    Line(u64),
+    /// BSON has no lines.
+    Document(u64),
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(number) => write!(f, "line {number}"),
+            Self::Document(number) => write!(f, "document {number}"),
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -30,14 +47,24 @@ impl TransferCause {
 }
 
 impl TransferError {
+    /// With nothing written.
+    pub(crate) fn new(file: String, place: Option<Place>, cause: TransferCause) -> Self {
+        Self { file, place, written: 0, cause }
+    }
+
+    pub(crate) fn without_count(&self) -> String {
+        let place = self.place.map(|place| format!(", {place}")).unwrap_or_default();
+        format!("{}{place}: {}", self.file, self.cause)
+    }
+
     /// The file, or the name given to the reader or writer.
     pub fn file(&self) -> &str {
         &self.file
     }
 
-    /// The line on which the document at fault starts, counted from 1.
+    /// The line on which the document at fault starts, counted from 1. In BSON, which document it is.
     pub fn line(&self) -> Option<u64> {
-        self.line
+        self.place.map(|(Place::Line(number) | Place::Document(number))| number)
     }
 
     /// The path of the value at fault within that document.
@@ -72,10 +99,8 @@ impl TransferError {
 
 impl fmt::Display for TransferError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.file)?;
-        self.line.map_or(Ok(()), |line| write!(f, ", line {line}"))?;
         let plural = if self.written == 1 { "" } else { "s" };
-        write!(f, ": {} ({} document{plural} written)", self.cause, self.written)
+        write!(f, "{} ({} document{plural} written)", self.without_count(), self.written)
     }
 }
 

@@ -16,9 +16,9 @@ pub use raw::{DecodeError, EncodeError, Raw, Tag, Writer, to_json};
 pub use schema::{
     CollectionDef, CollectionInfo, Companion, Computed, EnumDef, EnumType, Exposure, Extras, Field,
     FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget, Location,
-    MixinRegistration, Numbering, OnDelete, Problem, Registration, Relation, Rule, Schema,
-    SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Tagging, Type, Variant, VariantDef,
-    enumeration, inline_object, key_of, object,
+    MixinRegistration, Numbering, OnDelete, OtherKey, Problem, Registration, Relation, Rule,
+    Schema, SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Storage, Subtype, Tagging,
+    Type, Variant, VariantDef, enumeration, inline_object, key_of, object,
 };
 
 pub(crate) use path::{

@@ -7,8 +7,8 @@ pub use crate::handle::{
 pub use crate::meta::{
     CollectionDef, CollectionInfo, Companion, Computed, DecodeError, EncodeError, EnumDef,
     Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, Numbering, OnDelete, Path, Raw,
-    Registration, Relation, Segment, ShapeDef, StartupCheck, Tag, Tagging, Type, VariantDef,
-    Writer, enumeration, inline_object, object,
+    Registration, Relation, Segment, ShapeDef, StartupCheck, Storage, Subtype, Tag, Tagging, Type,
+    VariantDef, Writer, enumeration, inline_object, object,
 };
 pub use crate::query::compute::{column, columns, expr};
 pub use crate::query::{
@@ -17,7 +17,9 @@ pub use crate::query::{
     unique_keys,
 };
 pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
-pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8};
+pub use crate::tools::{
+    FileSource, MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8,
+};
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
     NumberType, Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type,

@@ -11,6 +11,7 @@ pub mod currency;
 pub mod event;
 pub mod geo;
 pub mod history;
+pub mod legacy;
 pub mod schema;
 pub mod secure;
 
@@ -25,7 +26,10 @@ pub use crate::read::{
     CursorPage, Delta, DynamicSchema, Held, LinkPath, Live, Page, PageCursor, Stream, View,
 };
 pub use crate::server::Explanation;
-pub use crate::tools::{Fault, Finding, IndexChange, IndexPlan, Progress};
+pub use crate::tools::{
+    CheckSummary, DateOrder, DecimalMark, DryRun, Fault, FaultCause, FaultGroup, Finding,
+    IndexChange, IndexPlan, Progress,
+};
 pub use crate::value::{
     AnyCollection, Collection, CollectionSet, CustomType, Direct, Doc, Email, Id, InUnits,
     Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row, Static, Stored, Uid, Url,

@@ -4,7 +4,7 @@
 
 pub use crate::meta::{
     CollectionInfo, Direction, EnumType, Exposure, Field, HistoryFormat, Kind, LinkInfo,
-    LinkTarget, Location, Numbering, OnDelete, Problem, Relation, Rule, Schema, SchemaBuilder,
-    SchemaError, Shape, Tagging, Type, Variant,
+    LinkTarget, Location, Numbering, OnDelete, OtherKey, Problem, Relation, Rule, Schema,
+    SchemaBuilder, SchemaError, Shape, Tagging, Type, Variant,
 };
 pub use crate::tools::Method;

@@ -113,7 +113,7 @@ fn descend(
                     descend(slot, rest, operation, within)
                 })
             }
-            (Some(_), value @ (None | Some(Bson::Null))) => {
+            (Some(_), value @ (None | Some(Bson::Null | Bson::Undefined))) => {
                 let mut created = Some(Bson::Document(Document::new()));
                 descend(&mut created, route, operation, within)?;
                 if created.as_ref().and_then(Bson::as_document).is_some_and(|new| !new.is_empty()) {
@@ -165,7 +165,8 @@ fn into_key(
 }
 
 fn act(slot: &mut Option<Bson>, Operation { path, action, .. }: &Operation) -> Applied {
-    let (ty, stored) = (path.ty(), slot.as_ref().filter(|value| **value != Bson::Null));
+    let (ty, stored) =
+        (path.ty(), slot.as_ref().filter(|value| !matches!(value, Bson::Null | Bson::Undefined)));
     let normalized =
         stored.filter(|_| ty.is_lenient()).and_then(|value| ty.normalized(value.clone()));
     let current = normalized.as_ref().or(stored);

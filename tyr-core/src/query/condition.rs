@@ -1,12 +1,13 @@
 //! The untyped tree behind every filter.
 
 use super::whole::{compared_fields, in_one_element, reads_as, test_inlined};
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use bson::{Bson, Document};
 
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, ID, KeyValue, Kind, Path, Pattern, QueryError, Raw};
+use crate::meta::{CollectionInfo, ID, KeyValue, Kind, Path, Pattern, QueryError, Raw, key_of};
 
 #[derive(Clone)]
 pub(crate) enum Condition {
@@ -66,6 +67,22 @@ impl Comparison {
             Self::Greater => ordering.is_gt(),
             Self::AtLeast => ordering.is_ge(),
         }
+    }
+}
+
+impl Test {
+    /// The test for `path`, where a link in hex may also be stored as an ObjectId.
+    pub(super) fn in_each_form(&self, path: &Path) -> Cow<'_, Self> {
+        let values = match self {
+            Self::Equal(value) if path.ty().is_in_hex() => std::slice::from_ref(value),
+            Self::In(values) if path.ty().is_in_hex() => values,
+            _ => return Cow::Borrowed(self),
+        };
+        let forms = |value: &Bson| match key_of(path.ty(), value) {
+            Some(KeyValue::ObjectId(id)) => vec![id.to_hex().into(), id.into()],
+            _ => vec![value.clone()],
+        };
+        Cow::Owned(Self::In(values.iter().flat_map(forms).collect()))
     }
 }
 

@@ -83,7 +83,7 @@ fn some(input: Bson, test: Bson) -> Bson {
 
 fn leaf(value: &str, path: &Path, test: &Test) -> Built {
     let is_map = matches!(path.ty().kind(), Kind::Map { .. });
-    Ok(match test {
+    Ok(match &*test.in_each_form(path) {
         Test::Equal(other) => bson!({ "$eq": [value, literal(other)] }),
         Test::In(others) => bson!({ "$in": [value, literal(others)] }),
         Test::Compare(comparison, other) => {
@@ -110,9 +110,9 @@ fn leaf(value: &str, path: &Path, test: &Test) -> Built {
         }
         Test::Exists => bson!({ "$not": [has_type(value, &["missing"])] }),
         Test::Missing => has_type(value, &["missing"]),
-        Test::Null => has_type(value, &["null"]),
-        Test::NullOrMissing => has_type(value, &["missing", "null"]),
-        Test::Present => bson!({ "$not": [has_type(value, &["missing", "null"])] }),
+        Test::Null => has_type(value, &["null", "undefined"]),
+        Test::NullOrMissing => has_type(value, &["missing", "null", "undefined"]),
+        Test::Present => bson!({ "$not": [has_type(value, &["missing", "null", "undefined"])] }),
         Test::Size(size) => {
             let contents = if is_map { entries(value, path.beside()) } else { elements(value) };
             bson!({ "$eq": [{ "$size": contents }, i64::try_from(*size).unwrap_or(i64::MAX)] })

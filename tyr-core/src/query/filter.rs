@@ -136,8 +136,13 @@ impl<R> Not for Filter<R> {
 }
 
 pub(super) fn encode<V>(path: &Path, operand: impl Operand<V>) -> Result<Bson, QueryError> {
-    Writer::capture(|out| operand.encode(out)).map_err(|cause| {
+    let value = Writer::capture(|out| operand.encode(out)).map_err(|cause| {
         QueryError::new(format!("the value for `{path}` cannot be stored: {cause}"))
+    })?;
+    // The operand of a link in hex is that of any link.
+    Ok(match value {
+        Bson::ObjectId(id) if path.ty().innermost().is_in_hex() => id.to_hex().into(),
+        value => value,
     })
 }
 

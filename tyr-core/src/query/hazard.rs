@@ -85,7 +85,11 @@ fn safe(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
                 depends_on_absence(field, action).then_some(Test::Exists)
             }
             Step::Key(_) if is_last => None,
-            Step::Field(field) if is_always_a_document(field) => None,
+            Step::Field(field) if is_always_a_document(field) => {
+                let null = Condition::Test(here.clone(), Test::Null);
+                conditions.extend(field.ty().is_empty_for_null().then(|| null.negated()));
+                None
+            }
             _ => Some(Test::Present),
         };
         conditions.extend(needs.map(|test| Condition::Test(here, test)));
@@ -109,7 +113,7 @@ fn is_always_a_document(field: &Field) -> bool {
 
 fn safe_value(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     let ty = path.ty();
-    let not_null = || match ty.is_optional() {
+    let not_null = || match ty.may_be_absent() {
         true => Condition::Test(path.clone(), Test::Null).negated(),
         false => Condition::ALWAYS,
     };

@@ -54,7 +54,7 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
     let elements = value.and_then(Bson::as_array).filter(|_| free_form).into_iter().flatten();
     let mut candidates = value.into_iter().chain(elements);
     let is_nan = |value| Number::of(value).is_some_and(|number| number.to_f64().is_nan());
-    Ok(match test {
+    Ok(match &*test.in_each_form(path) {
         Test::Equal(other) => candidates.any(|value| order::equal(value, other)),
         Test::In(others) => {
             candidates.any(|value| others.iter().any(|other| order::equal(value, other)))
@@ -75,9 +75,9 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
         }
         Test::Exists => value.is_some(),
         Test::Missing => value.is_none(),
-        Test::Null => value == Some(&Bson::Null),
-        Test::NullOrMissing => matches!(value, None | Some(Bson::Null)),
-        Test::Present => !matches!(value, None | Some(Bson::Null)),
+        Test::Null => matches!(value, Some(Bson::Null | Bson::Undefined)),
+        Test::NullOrMissing => matches!(value, None | Some(Bson::Null | Bson::Undefined)),
+        Test::Present => !matches!(value, None | Some(Bson::Null | Bson::Undefined)),
         Test::Size(size) => contents().len() == *size,
         Test::Element(inner) => any_of(contents(), |element| inner.matches(element))?,
     })

@@ -182,14 +182,14 @@ fn operators(path: &Path, test: &Test) -> Rendered {
         path.ty().is_list() || matches!(path.ty().kind(), Kind::Any | Kind::Tuple(_));
     let indexed = path.segments.iter().any(|segment| matches!(segment.step, Step::Index(_)));
     let null = match may_be_array {
-        true => doc! { "$type": "null", "$not": { "$type": "array" } },
-        false => doc! { "$type": "null" },
+        true => doc! { "$type": ["null", "undefined"], "$not": { "$type": "array" } },
+        false => doc! { "$type": ["null", "undefined"] },
     };
     let none = match may_be_array || indexed {
         true => doc! { "$or": [{ &key: { "$exists": false } }, { &key: &null }] },
         false => doc! { &key: { "$eq": Bson::Null } },
     };
-    let operators = match test {
+    let operators = match &*test.in_each_form(path) {
         Test::Equal(value) => doc! { "$eq": value },
         Test::In(values) => doc! { "$in": values },
         Test::Compare(comparison, value) => doc! { comparison.operator(): value },

@@ -5,7 +5,7 @@ use bson::{Bson, Document, doc};
 use super::FindHandlers;
 use super::query::{Query, signed};
 use super::select::Reader;
-use crate::error::{Error, Result, document};
+use crate::error::{Error, Result, looked_at};
 use crate::meta::{Mask, Path, Raw, Step, any_value, order};
 
 impl Reader<'_> {
@@ -45,7 +45,7 @@ impl Reader<'_> {
         while let Some(batch) = rows.next().await? {
             for row in batch.documents()? {
                 any_value(
-                    Some(&document(&collection, row)?.into()),
+                    Some(&looked_at(&collection, row)?.into()),
                     &path.segments,
                     &mut |value| {
                         values.extend(value.filter(|value| **value != Bson::Null).cloned());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bson::{Bson, RawDocumentBuf};
 
-use crate::error::{Error, Result, document};
+use crate::error::{Error, Result, document, looked_at};
 use crate::handle::{Action, Db, Public, Request, Secure, Verdict};
 use crate::meta::{
     CollectionInfo, HISTORY, Mask, Path, Raw, Tag, copy_places, has_copies, id_of, identity,
@@ -336,7 +336,7 @@ impl Part {
         {
             return Ok(self.grants.first().map(|(_, mask)| mask.clone()));
         }
-        let (value, mut fields) = (Bson::Document(document(collection, row)?), None);
+        let (value, mut fields) = (Bson::Document(looked_at(collection, row)?), None);
         for (condition, mask) in &self.grants {
             if condition.matches(&value)? {
                 fields = Some(mask.union(fields.as_ref().unwrap_or(&Mask::Nothing)));

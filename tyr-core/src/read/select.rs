@@ -223,9 +223,9 @@ impl Reader<'_> {
         }
         for (collection, keys) in wanted {
             let rows = self.select_keys(collection, keys, mask).await?.into_iter();
-            found.extend(
-                rows.map(|(key, row)| (KeyValue::String(format!("{}{key}", collection.id())), row)),
-            );
+            found.extend(rows.map(|(key, row)| {
+                (KeyValue::String(format!("{}{}", collection.id(), key.text_in(collection))), row)
+            }));
         }
         Ok(found)
     }

@@ -8,7 +8,7 @@ use super::query::{Query, key_chunks};
 use super::select::Reader;
 use crate::error::{Error, Result, document};
 use crate::handle::{Applies, Constraint};
-use crate::meta::{CollectionInfo, Field, Invalid, KeyValue, Path, Raw, each_raw};
+use crate::meta::{CollectionInfo, Field, Invalid, KeyValue, Path, Raw, each_raw, key_of};
 use crate::query::{Condition, Test};
 use crate::value::{Deferred, Findings, Tracked, codec, lacks_value, map_links};
 
@@ -23,7 +23,7 @@ fn keys_in(field: &Field, holder: &RawDocumentBuf) -> Vec<KeyValue> {
     let (mut keys, value) =
         (Vec::new(), field.value_in(Raw::of(holder)).and_then(|raw| raw.to_bson().ok()));
     map_links(field.ty(), value.as_ref(), &mut |link| {
-        keys.extend(KeyValue::from_bson(link));
+        keys.extend(key_of(field.ty(), link));
         Bson::Null
     });
     keys

@@ -105,6 +105,12 @@ impl Server {
         if self.is_replicated().await? { Ok(()) } else { Err(Error::NeedsReplicaSet(what)) }
     }
 
+    pub(crate) async fn collection_names(&self) -> Result<Vec<String>> {
+        let mut names = self.database.list_collection_names().authorized_collections(true).await?;
+        names.sort();
+        Ok(names)
+    }
+
     /// `None` if the collection is a view.
     pub(crate) async fn indexes(&self, collection: &str) -> Result<Option<Indexes>> {
         let (on_id, others): (Vec<_>, _) = match self.all_indexes(collection).await {

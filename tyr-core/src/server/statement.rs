@@ -105,7 +105,7 @@ impl Statement {
     /// The `_id` of the one document that it can match.
     pub(super) fn id(&self) -> Option<KeyValue> {
         let test = self.filter.get(ID)?;
-        KeyValue::from_bson(test.as_document().and_then(|test| test.get("$eq")).unwrap_or(test))
+        KeyValue::from_bson(test.as_document().map_or(Some(test), |test| test.get("$eq"))?)
     }
 
     pub(crate) fn size(&self) -> usize {

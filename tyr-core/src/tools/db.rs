@@ -47,8 +47,8 @@ impl Db {
         Check { db: self.clone(), repair: false }
     }
 
-    /// Inserts the documents of a file of Extended JSON: one after another or in one array,
-    /// canonical or relaxed, in UTF-8, UTF-16 or UTF-32.
+    /// Inserts the documents of a file: `mongodump`'s BSON, Extended JSON of any age, the notation of
+    /// the shell, CSV or TSV. Any of them may be packed with gzip.
     ///
     /// Each document must be readable as a `T`. It is stored as the file has it, with its
     /// timestamps and any fields that `T` does not declare. One with no key gets a new one, if

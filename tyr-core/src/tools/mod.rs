@@ -12,12 +12,12 @@ mod method;
 mod migrate_history;
 mod transfer;
 
-pub use check::{Check, Fault, Finding};
+pub use check::{Check, CheckSummary, Fault, FaultCause, FaultGroup, Finding};
 pub use cluster::Instance;
 pub use currency::{DatedRates, RateProvider};
 pub use indexes::{IndexChange, IndexPlan, SyncIndexes};
 pub use method::{Method, MethodDef, MethodsRegistration, Returned, argument, receiver};
-pub use transfer::{Export, Import, Progress, to_utf8};
+pub use transfer::{DateOrder, DecimalMark, DryRun, Export, FileSource, Import, Progress, to_utf8};
 
 #[cfg(feature = "fixer")]
 pub use currency::Fixer;

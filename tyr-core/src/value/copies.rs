@@ -4,7 +4,9 @@ use bson::{Bson, Document, RawDocumentBuf};
 use foldhash::HashMap;
 
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, KeyValue, LinkInfo, Mask, Raw, Type, copy_places, has_copies};
+use crate::meta::{
+    CollectionInfo, KeyValue, LinkInfo, Mask, Raw, Type, copy_places, has_copies, key_of,
+};
 use crate::value::{each_link_field, map_links, route_of, same};
 
 /// What the copies of one link should be, by key. Null stands for a target that does not exist.
@@ -27,7 +29,7 @@ pub(crate) fn without_copies(
 impl Copies {
     /// The keys that a document holds at a link.
     pub(crate) fn keys_in(link: &LinkInfo, fields: &Document) -> Vec<KeyValue> {
-        link.path().uniq(fields).iter().filter_map(KeyValue::from_bson).collect()
+        link.path().uniq(fields).iter().filter_map(|held| key_of(link.path().ty(), held)).collect()
     }
 
     /// Writes the copies of the keys that it knows. Returns whether any was stale.
@@ -43,7 +45,7 @@ impl Copies {
             let mut old = old.into_iter();
             let new = map_links(depth, links, &mut |link| {
                 let old = old.next().flatten();
-                let known = KeyValue::from_bson(link).and_then(|key| self.0.get(&key));
+                let known = key_of(depth, link).and_then(|key| self.0.get(&key));
                 known.or(old).cloned().unwrap_or_default()
             });
             let is_same = holder.get(name).map(|old| same(old, &new));

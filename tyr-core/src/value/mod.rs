@@ -10,6 +10,7 @@ pub(crate) mod diff;
 mod equality;
 pub mod form;
 mod history;
+mod legacy;
 mod measured;
 mod mode;
 mod model;
@@ -27,6 +28,7 @@ pub use form::{
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
 };
 pub use history::diff;
+pub use legacy::{AnyKey, CSharpUuid, DbRef, HexLink, JavaUuid, PythonUuid};
 pub use measured::{InUnits, Increment};
 pub use mode::{Always, IfAny, Many, Maybe, Presence};
 pub use model::{

@@ -154,7 +154,7 @@ impl Task {
         outcome: &mut Outcome,
     ) -> Result<Vec<Change>> {
         let db = &self.job.db;
-        let most = if changes.len() > 1 && db.server().is_replicated().await? { PAGE } else { 1 };
+        let most = if changes.len() > 1 && self.job.has_transactions().await? { PAGE } else { 1 };
         let (mut landed, mut size) = (Vec::with_capacity(changes.len()), most);
         while landed.len() < changes.len() {
             let batch = &changes[landed.len()..changes.len().min(landed.len() + size)];

@@ -204,7 +204,7 @@ async fn needs_transaction(parts: &[Part<'_>]) -> Result<bool> {
     };
     match parts.iter().filter_map(of_part).max() {
         None | Some(Atomicity::Unneeded) => Ok(false),
-        Some(Atomicity::Preferred) => job.db.server().is_replicated().await,
+        Some(Atomicity::Preferred) => job.has_transactions().await,
         Some(Atomicity::Required(feature)) => {
             job.db.server().require_replica_set(feature).await.map(|()| true)
         }

@@ -206,7 +206,7 @@ impl Task {
                 Ok((wire.send(statement).await?, unsuited))
             })
         };
-        match job.db.server().is_replicated().await? {
+        match job.has_transactions().await? {
             true => job.db.atomically_once(&job.after_commit, send).await,
             false => send(job.db.clone()).await.map(Ok),
         }

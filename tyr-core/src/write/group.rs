@@ -76,7 +76,7 @@ impl Member {
         let tested = Query { condition: target.tested().clone(), ..task.selection.query.clone() };
         let may_join = task.kind() == EventKind::Update
             && !task.job.stages.iter().any(|stage| stage.commits_alone(task))
-            && db.server().is_replicated().await?
+            && task.job.has_transactions().await?
             && db.reader().is_portable(&tested).await?;
         Ok(may_join.then(|| Arc::new(Self { task: task.clone(), target })))
     }

@@ -67,9 +67,10 @@ impl Job {
 
     async fn run_whole(mut self, request: WriteRequest) -> Result<Outcome> {
         self.collection = self.db.member(&self.collection)?.clone();
-        if self.collection.is_static() {
+        if self.collection.is_read_only() {
+            let kind = if self.collection.is_static() { "static" } else { "read-only" };
             return Err(Error::query(format!(
-                "`{}` is static and cannot be written to",
+                "`{}` is {kind} and cannot be written to",
                 self.collection.name()
             )));
         }
@@ -177,6 +178,12 @@ impl Job {
     /// Lets the stages say more about a refusal by the server.
     pub(super) fn explain(&self, row: Option<Raw<'_>>, error: Error) -> Error {
         self.stages.iter().fold(error, |error, stage| stage.explain(self, row, error))
+    }
+
+    /// Whether it may start transactions of its own.
+    pub(super) async fn has_transactions(&self) -> Result<bool> {
+        Ok(self.collection.storage().joins_transactions()
+            && self.db.server().is_replicated().await?)
     }
 
     pub(super) fn wire(&self) -> Wire<'_> {

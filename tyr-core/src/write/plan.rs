@@ -96,7 +96,7 @@ impl Task {
         let Some(effect) = effect.filter(|_| !is_unsortable && !is_hopeless) else {
             return Ok(None);
         };
-        if strict && !job.db.server().is_replicated().await? {
+        if strict && !job.has_transactions().await? {
             return Ok(None);
         }
         // One statement has one collation. Its filter wants the collection's, and its operators none.

@@ -133,7 +133,7 @@ impl Part<'_> {
         // A statement that sets the collation aside cannot use the index to find a text id.
         let is_awkward = size > MAX_CONDITION_BYTES
             || exact && self.has_text_id() && server.is_collated(collection).await?;
-        if is_awkward && server.is_replicated().await? {
+        if is_awkward && task.job.has_transactions().await? {
             return Ok(Sending::Verified);
         }
         let statement = Statement { exact, ..Statement::one(filter, draft.effect) };

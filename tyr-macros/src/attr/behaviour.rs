@@ -5,6 +5,7 @@ use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, ExprClosure, Ident, LitStr, Token, Type};
 
 use super::options::{Entry, Options};
+use super::{Storage, Subtype};
 
 #[derive(Default)]
 pub struct Behaviour {
@@ -16,6 +17,8 @@ pub struct Behaviour {
     /// A variant of `HistoryFormat`.
     pub history: Option<Ident>,
     pub shard_key: Vec<Ident>,
+    pub storage: Storage,
+    pub subtype: Option<Subtype>,
     pub singleton: bool,
     pub dynamic: bool,
     /// Whether writes are public too.
@@ -82,6 +85,8 @@ impl Behaviour {
             required_handlers: options.exprs("requires_handler"),
             history: options.variant("historical", &[("patch", "Patch"), ("document", "Document")]),
             shard_key: options.list("shard_key").map(|(_, fields)| fields).unwrap_or_default(),
+            storage: Storage::new(options),
+            subtype: Subtype::new(options),
             singleton: options.flag("singleton").is_some(),
             dynamic: options.flag("dynamic").is_some(),
             public: (reads || writes).then_some(writes),

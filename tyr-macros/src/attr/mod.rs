@@ -6,12 +6,14 @@ mod field;
 mod habits;
 mod options;
 mod rules;
+mod storage;
 mod variant;
 
 pub use behaviour::{Computed, Steps};
 pub use container::{Column, ContainerAttrs, Group, Tagging};
 pub use field::{Adapter, FieldAttrs};
 pub use options::Options;
+pub use storage::{Storage, Subtype};
 pub use variant::{RowAttrs, VariantAttrs};
 
 use syn::{Attribute, Expr, ExprLit, Lit};

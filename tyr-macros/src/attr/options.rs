@@ -29,7 +29,11 @@ impl Parse for Entry {
         let key = input.call(Ident::parse_any)?;
         let value = if input.parse::<Option<Token![=]>>()?.is_some() {
             // A `macro_rules!` argument arrives in an invisible group.
-            let mut expr: Box<Expr> = input.parse()?;
+            let mut expr: Box<Expr> = match key == "key" && is_generic_type(input) {
+                // A type with arguments is no expression.
+                true => Box::new(Expr::Verbatim(input.parse::<syn::Type>()?.into_token_stream())),
+                false => input.parse()?,
+            };
             while let Expr::Group(group) = *expr {
                 expr = group.expr;
             }
@@ -43,6 +47,13 @@ impl Parse for Entry {
         };
         Ok(Self { key, value })
     }
+}
+
+fn is_generic_type(input: ParseStream<'_>) -> bool {
+    let has_arguments =
+        |path: syn::TypePath| path.path.segments.iter().any(|one| !one.arguments.is_none());
+    let ahead = input.fork();
+    ahead.parse().is_ok_and(has_arguments) && (ahead.is_empty() || ahead.peek(Token![,]))
 }
 
 fn quoted<T>(choices: &[(&str, T)]) -> String {

@@ -7,7 +7,7 @@ use syn::spanned::Spanned;
 
 use super::Context;
 use super::content::bytes;
-use crate::attr::Steps;
+use crate::attr::{Steps, Storage, Subtype};
 use crate::case::Case;
 use crate::model::{Fields, type_name};
 
@@ -51,6 +51,7 @@ pub(super) fn stored(cx: &Context<'_>, fields: &Fields) -> TokenStream {
             items.extend(quote!(fn constant(__id: &#p::Id<Self>) -> #p::Option<&'static Self> { #p::find_row(__id) }));
             super::table::expand(cx, fields, rows)
         }
+        _ if matches!(attrs.behaviour.storage, Storage::ReadOnly) => quote!(),
         _ => cx.implement(quote!(#p::Stored), quote!()),
     };
     let collection = cx.collection(Parts {
@@ -89,8 +90,30 @@ fn options(cx: &Context<'_>, fields: &Fields) -> TokenStream {
         behaviour.singleton.then(|| quote!(singleton: true,)),
         behaviour.dynamic.then(|| quote!(dynamic: true,)),
         version,
+        storage(cx, fields).map(|kind| quote!(storage: #p::Storage::#kind,)),
+        behaviour.subtype.as_ref().map(|Subtype { discriminator, name }| {
+            let name = cx.option(name.as_ref());
+            quote!(subtype: #p::Some(#p::Subtype { discriminator: #discriminator, name: #name }),)
+        }),
     ];
     options.into_iter().flatten().collect()
+}
+
+/// The variant of `Storage`, unless that is the ordinary one.
+fn storage(cx: &Context<'_>, fields: &Fields) -> Option<TokenStream> {
+    let stored_name = |name| Some(&fields.named(name)?.stored_name);
+    Some(match &cx.model.attrs.collection.behaviour.storage {
+        Storage::Ordinary => return None,
+        Storage::ReadOnly => quote!(ReadOnly),
+        Storage::Capped { bytes, documents } => {
+            let documents = cx.option(documents.as_ref());
+            quote!(Capped { bytes: #bytes, documents: #documents })
+        }
+        Storage::TimeSeries { time, meta } => {
+            let (time, meta) = (stored_name(time)?, cx.option(meta.as_ref().and_then(stored_name)));
+            quote!(TimeSeries { time: #time, meta: #meta })
+        }
+    })
 }
 
 /// The declarations that belong to other layers.
@@ -147,7 +170,10 @@ impl Context<'_> {
             .as_ref()
             .map_or_else(|| Case::Camel.variant(&self.model.name()), LitStr::value);
         let db_name = attrs.db_name.as_ref().map_or_else(|| name.clone(), LitStr::value);
-        let id = attrs.id.as_ref().map_or_else(|| generated_id(&db_name), LitStr::value);
+        let subtype = attrs.behaviour.subtype.as_ref().and_then(|subtype| subtype.name.as_ref());
+        let identity =
+            subtype.map_or(db_name.clone(), |name| format!("{db_name}/{}", name.value()));
+        let id = attrs.id.as_ref().map_or_else(|| generated_id(&identity), LitStr::value);
         let (label, help) = (
             self.option(attrs.label.as_ref()),
             self.option(crate::attr::help(&self.model.input.attrs)),

@@ -53,7 +53,9 @@ impl Visit {
             |ty| matches!(ty.kind(), Kind::Link(_) | Kind::Uid(_)),
             &mut |path, value| {
                 let link = match path.ty().target() {
-                    Some(target) => tyr_core::__private::key_of(value).map(|key| (target, key)),
+                    Some(target) => {
+                        tyr_core::__private::key_of(path.ty(), value).map(|key| (target, key))
+                    }
                     None => value.as_str().and_then(|uid| schema.parse_uid(uid).ok()),
                 };
                 let link = link.filter(|link| !link.0.is_static() && caller.as_ref() != Some(link));

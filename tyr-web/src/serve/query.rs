@@ -69,6 +69,12 @@ impl Serving<'_> {
 
     /// Text that is no value of the id field matches nothing.
     fn having_id(self, id: &str) -> Filter<Record> {
+        let collection = self.collection();
+        if self.model.id_field.is_none() && collection.key_type().is_any_key() {
+            let key = Path::parse(collection, collection.key_name());
+            let id = tyr_core::KeyValue::parse(collection, id);
+            return key.map_or(Filter::any([]), |key| Filter::is_in(&key, id));
+        }
         let field = self
             .model
             .id_field

@@ -32,7 +32,8 @@ fn of(ty: &Type, rules: &[Rule], open: &mut Vec<usize>) -> Document {
             (numbers, doc! { "minimum": min, "maximum": max, "multipleOf": 1 })
         }
         Kind::Double => (numbers, doc! {}),
-        Kind::Decimal => (&["decimal"][..], doc! {}),
+        Kind::Decimal => (&["decimal", "int", "long", "double"][..], doc! {}),
+        Kind::Link(_) if ty.is_in_hex() => (&["string", "objectId"][..], doc! {}),
         Kind::String | Kind::Uid(_) => (&["string"][..], doc! {}),
         Kind::Date => (&["date"][..], doc! {}),
         Kind::Timestamp => (&["timestamp"][..], doc! {}),

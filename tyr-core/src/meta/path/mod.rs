@@ -265,7 +265,12 @@ impl Path {
             return Err(QueryError::new(format!("`{self}` {why}")));
         }
         self.check_inlined()?;
-        let mut keys = self.segments.iter().filter_map(Segment::key);
+        // The derive has checked the names of fields, among which a DBRef's start with `$`.
+        let is_of_db_ref = |one: &&Segment| {
+            one.field().is_some_and(|field| ["$ref", "$id", "$db"].contains(&field.name()))
+        };
+        let mut keys =
+            self.segments.iter().filter(|one| !is_of_db_ref(one)).filter_map(Segment::key);
         match keys.find(|key| !is_addressable(key)) {
             None => Ok(()),
             Some(key) => Err(QueryError::new(format!(

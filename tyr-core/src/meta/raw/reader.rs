@@ -16,6 +16,7 @@ impl Tag {
     pub(crate) const DOCUMENT: Self = Self(0x03);
     pub(crate) const ARRAY: Self = Self(0x04);
     pub(crate) const BINARY: Self = Self(0x05);
+    const UNDEFINED: Self = Self(0x06);
     pub(crate) const OBJECT_ID: Self = Self(0x07);
     pub(crate) const BOOL: Self = Self(0x08);
     pub(crate) const DATE: Self = Self(0x09);
@@ -89,9 +90,16 @@ impl<'a> Raw<'a> {
         Self::new(Tag::DOCUMENT, bytes)
     }
 
+    /// A whole document.
     #[inline]
-    pub(crate) fn of(document: &'a RawDocument) -> Self {
+    pub fn of(document: &'a RawDocument) -> Self {
         Self::from_document(document.as_bytes())
+    }
+
+    /// The number of its type, and its bytes.
+    #[inline]
+    pub fn parts(self) -> (u8, &'a [u8]) {
+        (self.tag.0, self.bytes)
     }
 
     /// A copy of a document whose framing has been checked.
@@ -109,9 +117,10 @@ impl<'a> Raw<'a> {
         DecodeError::new(expected, self.tag.name())
     }
 
+    /// JavaScript's `undefined` counts too.
     #[inline]
     pub(crate) fn is_null(self) -> bool {
-        self.tag == Tag::NULL
+        self.tag == Tag::NULL || self.tag == Tag::UNDEFINED
     }
 
     /// The bytes of a fixed-width value of type `tag`.
@@ -123,8 +132,9 @@ impl<'a> Raw<'a> {
         self.bytes.try_into().map_err(|_| DecodeError::malformed())
     }
 
+    /// The text of a string.
     #[inline]
-    pub(crate) fn str(self) -> Result<&'a str, DecodeError> {
+    pub fn str(self) -> Result<&'a str, DecodeError> {
         match (self.tag, self.bytes) {
             (Tag::STRING, [_, _, _, _, text @ .., 0]) => std::str::from_utf8(text)
                 .map_err(|_| DecodeError::new("string", "bytes that are not UTF-8")),
@@ -182,7 +192,7 @@ impl<'a> Raw<'a> {
     /// The keys and values of a document or array; nothing for any other value.
     ///
     /// For bytes that the server or our own encoder wrote: it stops at malformed ones.
-    pub(crate) fn entries(self) -> impl Iterator<Item = (&'a [u8], Raw<'a>)> {
+    pub fn entries(self) -> impl Iterator<Item = (&'a [u8], Raw<'a>)> {
         let mut elements = match self.tag {
             Tag::DOCUMENT | Tag::ARRAY => self.open(self.tag).ok(),
             _ => None,
@@ -194,7 +204,8 @@ impl<'a> Raw<'a> {
         self.entries().map(|(_, value)| value)
     }
 
-    pub(crate) fn get(self, key: impl AsRef<[u8]>) -> Option<Raw<'a>> {
+    /// The value of one key of a document.
+    pub fn get(self, key: impl AsRef<[u8]>) -> Option<Raw<'a>> {
         self.entries().find(|(name, _)| *name == key.as_ref()).map(|(_, value)| value)
     }
 }

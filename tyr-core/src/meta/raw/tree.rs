@@ -8,7 +8,8 @@ use super::{DecodeError, EncodeError, Raw, Tag, Writer};
 const CODE_WITH_SCOPE: Tag = Tag(0x0F);
 
 impl Raw<'_> {
-    pub(crate) fn to_bson(self) -> Result<Bson, DecodeError> {
+    /// The same value, owned.
+    pub fn to_bson(self) -> Result<Bson, DecodeError> {
         Ok(match self.tag {
             Tag::DOCUMENT => Bson::Document(self.to_document()?),
             Tag::ARRAY => Bson::Array(self.to_array()?),
@@ -45,6 +46,19 @@ impl Raw<'_> {
         Ok(())
     }
 
+    /// Fails if a document or an array in it is malformed or nests too deeply, whatever its values are.
+    pub(crate) fn check_structure(self) -> Result<(), DecodeError> {
+        let mut elements = match self.tag {
+            Tag::DOCUMENT => self.document()?,
+            Tag::ARRAY => self.array()?,
+            _ => return Ok(()),
+        };
+        while let Some((_, value)) = elements.read()? {
+            value.check_structure()?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn to_document(self) -> Result<Document, DecodeError> {
         let mut document = Document::new();
         let mut elements = self.document()?;
@@ -53,6 +67,22 @@ impl Raw<'_> {
             document.insert(name, value.to_bson().map_err(|error| error.at(name))?);
         }
         Ok(document)
+    }
+
+    /// For a document that is only looked at: what does not decode, such as text that is not UTF-8,
+    /// is left out, or is null in an array.
+    pub(crate) fn readable_part(self) -> Document {
+        fn part(raw: Raw<'_>) -> Option<Bson> {
+            match raw.tag {
+                Tag::DOCUMENT => Some(raw.readable_part().into()),
+                Tag::ARRAY => {
+                    Some(raw.values().map(|item| part(item).unwrap_or_default()).collect())
+                }
+                _ => raw.to_bson().ok(),
+            }
+        }
+        let entry = |(key, value)| Some((std::str::from_utf8(key).ok()?.to_owned(), part(value)?));
+        self.entries().filter_map(entry).collect()
     }
 
     fn to_array(self) -> Result<Vec<Bson>, DecodeError> {

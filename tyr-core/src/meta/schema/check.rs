@@ -7,8 +7,8 @@ use foldhash::HashSet;
 use super::field::KeyType;
 use super::flatten::{self, is_document};
 use super::{
-    CREATED_AT, CollectionInfo, Field, KeyValue, Kind, Location, ORDERED_AS_TEXT, Rule, Shape,
-    Tagging, Type, UPDATED_AT,
+    CREATED_AT, CollectionInfo, Field, KeyValue, Kind, Location, ORDERED_AS_TEXT, Relation, Rule,
+    Shape, Tagging, Type, UPDATED_AT,
 };
 use crate::meta::Raw;
 
@@ -76,6 +76,7 @@ pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
         clashes(collection, &collections[..index], &mut messages);
         timestamps(collection, &mut messages);
         rows(collection, &mut messages);
+        messages.extend(super::storage::problems(collection));
         for ty in collection.ty().descendants() {
             inner_type(ty, &mut messages);
         }
@@ -98,11 +99,13 @@ pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
 
 fn clashes(this: &CollectionInfo, earlier: &[CollectionInfo], messages: &mut Vec<String>) {
     for other in earlier {
-        let both_stored = !this.is_static() && !other.is_static();
+        let are_apart =
+            this.subtype().zip(other.subtype()).is_some_and(|(a, b)| a.is_apart_from(b));
+        let may_overlap = !this.is_static() && !other.is_static() && !are_apart;
         for (attribute, value, clash) in [
             ("id", this.id(), this.id() == other.id()),
             ("name", this.name(), this.name() == other.name()),
-            ("db_name", this.db_name(), both_stored && this.db_name() == other.db_name()),
+            ("db_name", this.db_name(), may_overlap && this.db_name() == other.db_name()),
         ] {
             if clash {
                 messages.push(format!(
@@ -188,6 +191,11 @@ fn field_problems(field: &Field) -> Vec<String> {
     {
         let (name, key) = (target.name(), target.key_type());
         problems.push(format!("holds {own}, but the key of `{name}` is {key}"));
+    }
+    if field.ty().innermost().is_in_hex() && field.relation() == Some(Relation::OwnedBy) {
+        problems.push(
+            "is stored as text, so permissions cannot follow it; it cannot be `owned_by`".into(),
+        );
     }
     if !field.may_be_absent() && (field.is_conditional() || field.def().foreign) {
         problems.push(

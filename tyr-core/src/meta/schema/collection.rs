@@ -6,7 +6,10 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use bson::RawDocumentBuf;
 
-use super::{Extras, Field, FieldDef, HistoryFormat, Kind, LinkTarget, Shape, Type, program};
+use super::{
+    Extras, Field, FieldDef, HistoryFormat, Kind, LinkTarget, Shape, Storage, Subtype, Type,
+    program,
+};
 use crate::meta::{DecodeError, EncodeError, Raw};
 
 pub(crate) const ID: &str = "_id";
@@ -61,6 +64,8 @@ pub struct CollectionDef {
     pub history: Option<HistoryFormat>,
     pub version_field: Option<&'static str>,
     pub shard_key: &'static [&'static str],
+    pub storage: Storage,
+    pub subtype: Option<Subtype>,
     pub singleton: bool,
     pub dynamic: bool,
     pub client: bool,
@@ -95,6 +100,8 @@ impl CollectionDef {
             history: None,
             version_field: None,
             shard_key: &[],
+            storage: Storage::Ordinary,
+            subtype: None,
             singleton: false,
             dynamic: false,
             client: false,
@@ -129,6 +136,7 @@ impl CollectionDef {
             shape
                 .reserved
                 .extend(stamps.chain(self.history.map(|_| HISTORY)).chain([ID]).map(str::to_owned));
+            shape.reserved.extend(self.subtype.map(|own| own.discriminator.to_owned()));
             shape.parts.extend(structs.flat_map(|mixin| mixin.def().parts.iter().cloned()));
         });
         let open_ended = mixins
@@ -287,6 +295,19 @@ impl CollectionInfo {
     /// Whether its documents are part of the program instead of the database.
     pub fn is_static(&self) -> bool {
         self.0.def.rows.is_some()
+    }
+
+    /// Whether the program may only read it: it is static, or marked `read_only`.
+    pub fn is_read_only(&self) -> bool {
+        self.is_static() || self.storage() == Storage::ReadOnly
+    }
+
+    pub(crate) fn storage(&self) -> Storage {
+        self.0.def.storage
+    }
+
+    pub(crate) fn subtype(&self) -> Option<Subtype> {
+        self.0.def.subtype
     }
 
     /// Whether it is one of the library's own, whose ids start with `_`.

@@ -6,7 +6,7 @@ use std::hash::Hash;
 use bson::Bson;
 use bson::oid::ObjectId;
 
-use super::{CollectionInfo, ID, Kind};
+use super::{CollectionInfo, ID, Kind, OtherKey, Type};
 use crate::meta::{Raw, Tag, Writer};
 
 /// A primary key of any collection. Integers are equal whatever width they are stored in.
@@ -21,6 +21,8 @@ pub enum KeyValue {
     String(String),
     /// A UUID.
     Uuid(bson::Uuid),
+    /// What only an [`AnyKey`](crate::legacy::AnyKey) holds.
+    Other(OtherKey),
 }
 
 impl KeyValue {
@@ -33,6 +35,33 @@ impl KeyValue {
             _ => raw.integer("i64").map(Self::Integer),
         }
         .ok()
+        .or_else(|| Self::other(raw))
+    }
+
+    #[cold]
+    fn other(raw: Raw<'_>) -> Option<Self> {
+        let value =
+            Some(raw).filter(|raw| !raw.is_null() && raw.tag != Tag::ARRAY)?.to_bson().ok()?;
+        let is_pattern = matches!(value, Bson::RegularExpression(_));
+        (!is_pattern).then(|| Self::Other(OtherKey(Box::new(value))))
+    }
+
+    /// The key of the target, if this is what a link of type `link` stores.
+    pub(crate) fn held_by(self, link: &Type) -> Self {
+        if link.innermost().is_in_hex() { self.unhexed() } else { self }
+    }
+
+    /// An ObjectId in place of its text.
+    pub(crate) fn unhexed(self) -> Self {
+        match &self {
+            Self::String(text) => text.parse().map_or(self, Self::ObjectId),
+            _ => self,
+        }
+    }
+
+    /// Its text after the id of `collection` in a UID.
+    pub(crate) fn text_in(&self, collection: &CollectionInfo) -> String {
+        if collection.key_type().is_any_key() { self.open_text() } else { self.to_string() }
     }
 
     /// The key that a BSON value is, if it can be one.
@@ -60,6 +89,7 @@ impl KeyValue {
     pub(crate) fn size(&self) -> usize {
         match self {
             Self::String(text) => text.len() + 14,
+            Self::Other(key) => key.0.to_string().len() * 4 + 14,
             _ => 30,
         }
     }
@@ -72,6 +102,7 @@ impl From<KeyValue> for Bson {
             KeyValue::Integer(number) => i32::try_from(number).map_or(number.into(), Bson::Int32),
             KeyValue::String(text) => text.into(),
             KeyValue::Uuid(uuid) => uuid.into(),
+            KeyValue::Other(key) => *key.0,
         }
     }
 }
@@ -83,6 +114,7 @@ impl fmt::Display for KeyValue {
             Self::Integer(number) => number.fmt(f),
             Self::String(text) => text.fmt(f),
             Self::Uuid(uuid) => uuid.fmt(f),
+            Self::Other(key) => key.0.clone().into_relaxed_extjson().fmt(f),
         }
     }
 }
@@ -92,7 +124,7 @@ pub(crate) fn id_of(collection: &CollectionInfo, document: Raw<'_>) -> Option<Ke
     KeyValue::of(collection, document).or_else(|| KeyValue::read(document.get(ID)?))
 }
 
-/// The key that a stored link holds.
-pub fn key_of(link: &Bson) -> Option<KeyValue> {
-    KeyValue::from_bson(link)
+/// The key that a stored link of type `ty` holds.
+pub fn key_of(ty: &Type, link: &Bson) -> Option<KeyValue> {
+    KeyValue::from_bson(link).map(|key| key.held_by(ty))
 }

@@ -24,6 +24,8 @@ pub(super) struct Traits {
     is_lenient: bool,
     compared_key: Option<&'static str>,
     keeps_order: bool,
+    is_in_hex: bool,
+    is_any_key: bool,
 }
 
 impl Type {
@@ -129,6 +131,25 @@ impl Type {
     /// Whether the order of a map's keys is part of its value.
     pub(crate) fn keeps_order(&self) -> bool {
         self.traits.as_ref().is_some_and(|traits| traits.keeps_order)
+    }
+
+    pub(crate) fn in_hex(self) -> Self {
+        self.with_traits(|traits| traits.is_in_hex = true)
+    }
+
+    /// Whether it is a link that stores an ObjectId as text, and reads both forms.
+    pub(crate) fn is_in_hex(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.is_in_hex)
+    }
+
+    pub(crate) fn of_any_key(self) -> Self {
+        self.with_traits(|traits| traits.is_any_key = true)
+    }
+
+    /// Whether it is a key whose text does not follow from its kind.
+    #[doc(hidden)]
+    pub fn is_any_key(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.is_any_key)
     }
 
     /// Passes a value through its Rust type, where that differs from its kind. `None` if refused.

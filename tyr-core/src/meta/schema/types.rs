@@ -181,6 +181,11 @@ impl Type {
         self.optional || self.empty_when_absent
     }
 
+    /// Whether it is an array, a set or a map that reads as empty when it is missing or null.
+    pub(crate) fn is_empty_for_null(&self) -> bool {
+        self.empty_when_absent && !self.optional
+    }
+
     /// The declared fields, if this is an object.
     pub fn shape(&self) -> Option<&Shape> {
         match &self.kind {

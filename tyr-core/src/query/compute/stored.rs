@@ -49,6 +49,7 @@ pub(crate) fn as_read(start: Bson, path: &Path, absent: Absent) -> Result<Bson, 
     Ok(match path.ty().kind() {
         Kind::Decimal if path.ty().is_lenient() => converted("decimal"),
         Kind::Date if path.ty().is_lenient() => converted("date"),
+        Kind::Link(_) if path.ty().is_in_hex() => converted("objectId"),
         _ => value,
     })
 }
@@ -79,6 +80,10 @@ fn field_of(holder: &str, field: &Field, absent: Absent) -> Bson {
         .map(|value| bson!({ "$cond": [has_type(holder, "object"), literal(value), "$$REMOVE"] }));
     let names = [field.name()].into_iter().chain(field.aliases().iter().copied());
     let candidates = names.map(|name| below(holder, name)).chain(fallback).rev();
-    let first_stored = |later: Bson, stored: Bson| bson!({ "$cond": [has_type(stored.clone(), "missing"), later, stored] });
+    let first_stored =
+        |later: Bson, stored: Bson| match field.ty().is_empty_for_null() && !field.has_default() {
+            true => bson!({ "$ifNull": [stored, later] }),
+            false => bson!({ "$cond": [has_type(stored.clone(), "missing"), later, stored] }),
+        };
     candidates.reduce(first_stored).unwrap_or_default()
 }

@@ -3,7 +3,7 @@
 use super::partial::has_value;
 use super::{Index, specification};
 use crate::meta::{
-    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step,
+    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step, Subtype,
 };
 use crate::value::{Collection, Record, Root, history_index, history_table};
 use bson::{Bson, Document, doc};
@@ -49,6 +49,27 @@ fn check_each_element_has(path: &Path) -> Result<(), QueryError> {
                  those for duplicates; make it required, or keep the elements in a collection of their own"
         ))),
     }
+}
+
+/// Keeps an index from refusing or expiring the documents of other subtypes, and from clashing with theirs.
+fn confine(index: &mut Document, subtype: Subtype) -> Result<(), QueryError> {
+    if index.contains_key("sparse") {
+        return Err(QueryError::new("that of a subtype is partial, and so cannot be `sparse`"));
+    }
+    let keys = index.get_document("key").cloned().unwrap_or_default();
+    // There is one text index for them all.
+    if keys.values().any(|kind| kind.as_str() == Some("text")) {
+        return Ok(());
+    }
+    let own = index.get_document("partialFilterExpression").cloned().unwrap_or_default();
+    index.insert("partialFilterExpression", subtype.narrow(own));
+    let name = index.get_str("name").unwrap_or_default();
+    if let Some(suffix) =
+        subtype.name.filter(|_| specification(keys, false).get_str("name").ok() == Some(name))
+    {
+        index.insert("name", format!("{name}_{suffix}"));
+    }
+    Ok(())
 }
 
 /// Each index, with the name of the MongoDB collection that it belongs to.
@@ -123,6 +144,9 @@ pub(crate) fn declared_indexes(
         {
             all.push(index);
         }
+    }
+    if let Some(subtype) = collection.subtype() {
+        all.iter_mut().try_for_each(|index| confine(index, subtype))?;
     }
     let mut all: Vec<_> =
         all.into_iter().map(|index| (collection.db_name().to_owned(), index)).collect();

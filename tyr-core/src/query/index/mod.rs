@@ -42,6 +42,7 @@ struct Definition {
     keys: Vec<(Path, Bson)>,
     name: Option<String>,
     unique: bool,
+    sparse: bool,
     partial: Option<Condition>,
     lifetime: Option<Duration>,
     weights: Document,
@@ -128,6 +129,13 @@ impl<T> Index<T> {
         self
     }
 
+    /// Covers only the documents that have one of its keys. Null counts as a value, so use `omit_none`
+    /// on a sparse unique key.
+    pub fn sparse(mut self) -> Self {
+        self.0.sparse = true;
+        self
+    }
+
     /// Covers only the documents that match.
     pub fn partial(mut self, filter: Filter<T>) -> Self {
         self.0.partial = Some(filter.0);
@@ -204,7 +212,11 @@ impl<T> Index<T> {
         let mut specification = specification(keys, self.0.unique);
         specification
             .extend(self.0.name.as_ref().map(|name| ("name".to_owned(), Bson::from(name))));
+        specification.extend(self.0.sparse.then(|| ("sparse".to_owned(), true.into())));
         if let Some(partial) = &self.0.partial {
+            if self.0.sparse {
+                return Err(QueryError::new("it cannot be both `sparse` and `partial`"));
+            }
             specification.insert("partialFilterExpression", partial::render(partial.clone())?);
         }
         match (self.is_for_text(), self.0.collation) {

@@ -38,7 +38,10 @@ pub(super) fn has_value(path: &Path) -> Document {
     let ty = std::iter::successors(Some(path.ty()), |ty| ty.element().filter(|_| ty.is_list()))
         .last()
         .unwrap_or(path.ty());
-    let ty = ty.target().map_or_else(|| ty.clone(), CollectionInfo::key_type);
+    let ty = ty
+        .target()
+        .filter(|_| !ty.is_in_hex())
+        .map_or_else(|| ty.clone(), CollectionInfo::key_type);
     let ranges =
         least_values(&ty).into_iter().map(|least| doc! { path.dotted(None): { "$gte": least } });
     <[_; 1]>::try_from(Vec::from_iter(ranges))

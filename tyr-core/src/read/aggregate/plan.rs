@@ -4,7 +4,7 @@ use bson::{Bson, Document, bson, doc};
 
 use super::sources::{Need, Source, Sources};
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, ID, Kind, Mask, Path, Step};
+use crate::meta::{CollectionInfo, ID, Kind, Mask, Path, Step, Subtype};
 use crate::query::Order;
 use crate::query::compute::{Action, Node, PipelineStep, slot};
 use crate::read::query::{Query, window};
@@ -259,10 +259,16 @@ impl<'a> Planner<'a> {
         }
         // To the server, a missing key equals a missing link. No key is an empty document.
         let key = if name == ID { key } else { bson!({ "$ifNull": [key, { "$literal": {} }] }) };
+        let key = match foreign.ty().is_in_hex() {
+            true => {
+                bson!([&key, { "$convert": { "input": &key, "to": "string", "onError": &key } }])
+            }
+            false => key,
+        };
         let allowed = source.having(&Need::AllOf(Mask::of_path(foreign)))?;
         let filter = (!allowed.is_vacuous()).then(|| allowed.render()).transpose()?;
-        let pipeline =
-            Vec::from_iter(filter.map(|filter| doc! { "$match": filter }).into_iter().chain(then));
+        let filters = filter.into_iter().chain(collection.subtype().map(Subtype::filter));
+        let pipeline = Vec::from_iter(filters.map(|filter| doc! { "$match": filter }).chain(then));
         let (local, key) = (self.field_for(key), self.scratch_key());
         let mut options = doc! { "from": collection.db_name(), "localField": local, "foreignField": name, "as": &key };
         options.extend((!pipeline.is_empty()).then(|| ("pipeline".to_owned(), pipeline.into())));

@@ -36,7 +36,8 @@ impl Reader<'_> {
         self.admit(&mut query, Some(link)).await?;
         let limit = query.limit.take();
         query.order = query.order.total(&query.collection);
-        let is_plain = link.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
+        let is_plain = !link.ty().is_in_hex()
+            && link.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
         let mut groups = HashMap::default();
         let mut parents = parents.to_vec();
         parents.sort_unstable();
@@ -81,7 +82,9 @@ impl Reader<'_> {
 
 fn linked_keys(row: Raw<'_>, link: &Path) -> Vec<KeyValue> {
     let mut keys = Vec::new();
-    each_raw(row, &link.segments, &mut |value| keys.extend(KeyValue::read(value)));
+    each_raw(row, &link.segments, &mut |value| {
+        keys.extend(KeyValue::read(value).map(|key| key.held_by(link.ty())))
+    });
     keys.sort_unstable();
     keys.dedup();
     keys

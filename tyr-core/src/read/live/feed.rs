@@ -126,6 +126,9 @@ impl Sink for Source {
         *self.latest.lock().unwrap_or_else(PoisonError::into_inner) = time;
         let state = match change.get("fullDocument").filter(|row| !row.is_null()) {
             None => RowState::Gone,
+            Some(row) if self.collection.subtype().is_some_and(|own| !own.has(row)) => {
+                RowState::Gone
+            }
             Some(row)
                 if row.bytes.len() > MAX_ROW_BYTES
                     || self.collection.check_readable(row).is_err() =>

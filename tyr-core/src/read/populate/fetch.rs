@@ -56,7 +56,9 @@ fn wanted_by<'a>(
     let targets = plan.nodes.iter().map(|node| {
         let mut keys = Keys::default();
         rows.iter().for_each(|row| {
-            each_raw(*row, &node.path.segments, &mut |link| keys.extend(KeyValue::read(link)))
+            each_raw(*row, &node.path.segments, &mut |link| {
+                keys.extend(KeyValue::read(link).map(|key| key.held_by(node.path.ty())))
+            })
         });
         Wanted::Targets(node, keys)
     });

@@ -7,8 +7,8 @@ use std::hash::{BuildHasher, Hash};
 use super::{Miss, Planner, Reading, Sources, View};
 use crate::meta::{DecodeError, Path, Raw};
 use crate::value::{
-    Adapted, Adapter, Collection, CollectionSet, Id, InUnits, LineString, Link, MapKey, Point,
-    Polygon, Uid, Value,
+    Adapted, Adapter, AnyKey, CSharpUuid, Collection, CollectionSet, HexLink, Id, InUnits,
+    JavaUuid, LineString, Link, MapKey, Point, Polygon, PythonUuid, Uid, Value,
 };
 
 #[diagnostic::on_unimplemented(
@@ -45,7 +45,8 @@ leaves!(
 );
 leaves!([T: Collection] Id<T>, [T: Collection] Link<T>, [S: CollectionSet] Uid<S>, [U] tyr_units::Quantity<U>);
 leaves!([V] Box<V>, [V] BTreeSet<V>, [V, S] HashSet<V, S>, [V, const N: usize] [V; N], [A, B] (A, B), [A, B, C] (A, B, C), [A, B, C, D] (A, B, C, D));
-leaves!(Point, LineString, Polygon);
+leaves!(Point, LineString, Polygon, JavaUuid, CSharpUuid, PythonUuid);
+leaves!([T] HexLink<T>, [V] AnyKey<V>);
 #[cfg(feature = "chrono")]
 leaves!(chrono::DateTime<chrono::Utc>);
 #[cfg(feature = "jiff")]
@@ -54,7 +55,7 @@ leaves!(jiff::Timestamp);
 leaves!(uuid::Uuid);
 
 fn whole<V: Value>(value: Option<Raw<'_>>) -> Result<V, Miss> {
-    Ok(V::or_absent(value.map(V::decode).transpose()?, "")?)
+    Ok(V::or_absent(value.map(|raw| V::read_field(raw, "")).transpose()?, "")?)
 }
 
 macro_rules! as_stored {
@@ -112,7 +113,7 @@ fn list<A, C: FromIterator<A>>(
     value: Option<Raw<'_>>,
     read: impl Fn(Option<Raw<'_>>) -> Result<A, Miss>,
 ) -> Result<C, Miss> {
-    let array = value.unwrap_or(Raw::EMPTY_ARRAY);
+    let array = value.filter(|value| !value.is_null()).unwrap_or(Raw::EMPTY_ARRAY);
     array.array()?;
     array.entries().map(|(key, item)| read(Some(item)).map_err(|miss| miss.at(key))).collect()
 }
@@ -121,7 +122,7 @@ fn map<K: MapKey, A, C: FromIterator<(K, A)>>(
     value: Option<Raw<'_>>,
     read: impl Fn(Option<Raw<'_>>) -> Result<A, Miss>,
 ) -> Result<C, Miss> {
-    let map = value.unwrap_or(Raw::EMPTY_DOCUMENT);
+    let map = value.filter(|value| !value.is_null()).unwrap_or(Raw::EMPTY_DOCUMENT);
     map.document()?;
     let entry = |key: &[u8], item| {
         let key = std::str::from_utf8(key).ok().and_then(K::from_key);

@@ -17,7 +17,7 @@ use super::slow::Stopwatch;
 use super::statement::{COMMAND_BYTES, Counts, Effect, Statement};
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue};
+use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Subtype};
 
 /// What a handle adds to each of its commands.
 #[derive(Clone, Default)]
@@ -118,6 +118,18 @@ impl<'a> Wire<'a> {
         }
     }
 
+    /// Every filter passes here, so that no command reaches the documents of another subtype.
+    fn scoped(&self, filter: Document) -> Document {
+        match self.subtype() {
+            Some(subtype) => subtype.narrow(filter),
+            None => filter,
+        }
+    }
+
+    fn subtype(&self) -> Option<Subtype> {
+        self.info.subtype().filter(|_| self.collection.name() == self.info.db_name())
+    }
+
     /// `asked` is called only if there is a log of slow commands.
     fn stopwatch(
         &self,
@@ -174,7 +186,7 @@ impl<'a> Wire<'a> {
         let _timed = self.stopwatch(statement.command(), || bson!({ "filter": &statement.filter }));
         let (collation, Statement { filter, effect, many, .. }) =
             (statement.collation(), statement);
-        let (collection, filter) = (&self.collection, direct(filter));
+        let (collection, filter) = (&self.collection, direct(self.scoped(filter)));
         match effect {
             Effect::Remove => {
                 let action = if many {
@@ -217,7 +229,8 @@ impl<'a> Wire<'a> {
             .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         let removes = statements.first().is_some_and(|first| first.effect == Effect::Remove);
         let (mut counts, mut entries, mut bytes) = (Counts::default(), RawArrayBuf::new(), 0);
-        for statement in statements {
+        for mut statement in statements {
+            statement.filter = self.scoped(statement.filter);
             let entry = statement.into_entry().map_err(|cause| Error::encode(self.info, cause))?;
             let size = entry.as_bytes().len();
             if bytes > 0 && bytes + size > COMMAND_BYTES {
@@ -270,7 +283,7 @@ impl<'a> Wire<'a> {
         let _leave = self.before_write(statement.id()).await?;
         let _timed = self.stopwatch("findAndModify", || bson!({ "filter": &statement.filter }));
         let (collation, projection) = (statement.collation(), without_patches(self.info));
-        let filter = direct(statement.filter);
+        let filter = direct(self.scoped(statement.filter));
         if statement.effect == Effect::Remove {
             let options = FindOneAndDeleteOptions::builder()
                 .sort(sort)

@@ -73,6 +73,14 @@ impl Wire<'_> {
         }
     }
 
+    fn scoped_stages(&self, mut stages: Vec<Document>) -> Vec<Document> {
+        if let Some(subtype) = self.subtype() {
+            // Every pipeline starts with a stage that selects, and a search has to be the first.
+            stages.insert(stages.len().min(1), doc! { "$match": subtype.filter() });
+        }
+        stages
+    }
+
     fn comment(&self) -> Option<Bson> {
         self.settings.comment.as_deref().map(Bson::from)
     }
@@ -91,14 +99,14 @@ impl Wire<'_> {
         let options = FindOptions::builder().sort(sort).skip(unless_zero(skip)).limit(limit);
         let options = options.projection(projection).batch_size(tuning.batch()).build();
         let options = tuned!(self, options, tuning);
-        send!(cursor self, self.collection.find(direct(filter)).with_options(options))
+        send!(cursor self, self.collection.find(direct(self.scoped(filter))).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>, tuning: Tuning) -> Result<Cursor> {
         let _timed = self.stopwatch("aggregate", || stages.clone().into());
         let options = AggregateOptions::builder().batch_size(tuning.batch()).build();
         let options = tuned!(self, options, tuning);
-        send!(cursor self, self.collection.aggregate(stages).with_options(options))
+        send!(cursor self, self.collection.aggregate(self.scoped_stages(stages)).with_options(options))
     }
 
     pub(crate) async fn count(
@@ -111,7 +119,7 @@ impl Wire<'_> {
         let options = CountOptions::builder().skip(unless_zero(fetch.skip));
         let options =
             tuned!(self, options.limit(fetch.limit.map(i64::unsigned_abs)).build(), tuning);
-        send!(self, self.collection.count_documents(filter).with_options(options))
+        send!(self, self.collection.count_documents(self.scoped(filter)).with_options(options))
     }
 
     /// Has the server work out `values`, an array, for each of `inputs`. It reads nothing that is
@@ -131,7 +139,8 @@ impl Wire<'_> {
         Fetch { sort, skip, limit, .. }: Fetch,
         tuning: Tuning,
     ) -> Result<Explanation> {
-        let mut command = doc! { "find": self.collection.name(), "filter": direct(filter) };
+        let mut command =
+            doc! { "find": self.collection.name(), "filter": direct(self.scoped(filter)) };
         let skip = unless_zero(skip).map(|skip| skip.cast_signed().into());
         let options =
             [("sort", sort.map(Bson::from)), ("skip", skip), ("limit", limit.map(Bson::from))];
@@ -144,8 +153,7 @@ impl Wire<'_> {
         stages: Vec<Document>,
         tuning: Tuning,
     ) -> Result<Explanation> {
-        let command =
-            doc! { "aggregate": self.collection.name(), "pipeline": stages, "cursor": {} };
+        let command = doc! { "aggregate": self.collection.name(), "pipeline": self.scoped_stages(stages), "cursor": {} };
         self.explain(command, tuning).await
     }
 

@@ -63,7 +63,8 @@ pub(super) fn is_same(
         && ["unique", "sparse", "hidden", "expireAfterSeconds"]
             .into_iter()
             .all(|option| agree(option, false.into()))
-        && (agree(PARTIAL, false.into()) || covers_by_type(declared, stored))
+        && (order::equal(&condition_of(declared), &condition_of(stored))
+            || covers_by_type(declared, stored))
         && match collation_of(declared) {
             _ if is_text(declared) => same_text(),
             // The server stores a collation with all its other options spelled out.
@@ -82,6 +83,16 @@ fn collation_of(index: &Document) -> Option<&Document> {
 }
 
 const PARTIAL: &str = "partialFilterExpression";
+
+/// Other programs write an equality without its `$eq`.
+fn condition_of(index: &Document) -> Bson {
+    let bare = |(key, test): (&String, &Bson)| {
+        let equal =
+            test.as_document().filter(|test| test.len() == 1).and_then(|test| test.get("$eq"));
+        (key.clone(), equal.unwrap_or(test).clone())
+    };
+    Document::from_iter(index.get_document(PARTIAL).into_iter().flatten().map(bare)).into()
+}
 
 /// Whether the stored index says by `$type` what the declared one says by ranges, as those of
 /// version 0.1.0 do. It enforces the same, though lookups cannot use it.

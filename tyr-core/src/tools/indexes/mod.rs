@@ -2,6 +2,7 @@
 
 mod build;
 mod compare;
+mod storage;
 
 use build::{create, rebuild, remove};
 use compare::{is_same, is_text, same_keys};
@@ -39,10 +40,13 @@ pub struct IndexPlan {
     pub different: Vec<IndexChange>,
     /// There and not declared.
     pub undeclared: Vec<IndexChange>,
+    /// The capped and time-series collections that do not exist yet, by their `db_name`.
+    pub missing_collections: Vec<String>,
 }
 
 impl fmt::Display for IndexPlan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.missing_collections.iter().try_for_each(|name| writeln!(f, "missing: {name}"))?;
         let groups = [
             ("missing", &self.missing),
             ("different", &self.different),
@@ -67,9 +71,12 @@ pub struct SyncIndexes {
 }
 
 impl SyncIndexes {
-    /// Leaves every other collection alone.
-    pub fn only(self, collection: &CollectionInfo) -> Self {
-        Self { collections: vec![collection.clone()], ..self }
+    /// Leaves every other MongoDB collection alone.
+    pub fn only(mut self, collection: &CollectionInfo) -> Self {
+        self.collections
+            .retain(|other| other != collection && other.db_name() == collection.db_name());
+        self.collections.push(collection.clone());
+        self
     }
 
     /// Also drops and creates again each index that differs from its declaration. If the new one
@@ -91,6 +98,12 @@ impl IntoFuture for SyncIndexes {
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
             let plan = differences(&self.db, &self.collections).await?;
+            for name in &plan.missing_collections {
+                let mut declared = self.collections.iter().filter(|one| one.db_name() == name);
+                if let Some(collection) = declared.find(|one| one.storage().options().is_some()) {
+                    storage::create(&self.db, collection).await?;
+                }
+            }
             for index in &plan.missing {
                 create(&self.db, index).await?;
             }
@@ -109,13 +122,21 @@ impl IntoFuture for SyncIndexes {
 pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Result<IndexPlan> {
     db.driver_database()?;
     let mut wanted = BTreeMap::<_, Vec<_>>::new();
-    for collection in collections.iter().filter(|one| !one.is_static()) {
-        wanted.entry(collection.db_name().to_owned()).or_default();
+    let mut plan = IndexPlan::default();
+    for collection in collections.iter().filter(|one| !one.is_read_only()) {
+        let name = collection.db_name().to_owned();
+        if !plan.missing_collections.contains(&name) && storage::is_missing(db, collection).await? {
+            plan.missing_collections.push(name.clone());
+        }
+        wanted.entry(name).or_default();
         for (place, index) in declared_indexes(collection)? {
-            wanted.entry(place).or_default().push(index);
+            // Subtypes may each declare the text index that they share.
+            let indexes = wanted.entry(place).or_default();
+            if !indexes.contains(&index) {
+                indexes.push(index);
+            }
         }
     }
-    let mut plan = IndexPlan::default();
     for (collection, mut indexes) in wanted {
         let Some(Indexes { others: mut existing, collation }) =
             db.server().indexes(&collection).await?

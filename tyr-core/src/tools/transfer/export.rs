@@ -2,10 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use bson::Bson;
 use bson::oid::ObjectId;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 
+use super::csv::Sheet;
+use super::json::relaxed;
+use super::source::extension;
 use super::{OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Db;
@@ -32,13 +34,15 @@ struct Run<'a> {
     query: Query,
     relaxed: bool,
     array: bool,
+    /// Set for a table.
+    delimiter: Option<u8>,
     on_progress: Option<OnProgress<'a>>,
     progress: Progress,
 }
 
 impl<T: Collection> Find<T> {
     /// Writes the matches to a file as canonical Extended JSON, one on each line, exactly as they
-    /// are stored. An existing file is replaced only once the export is complete.
+    /// are stored; or as a table, if its name ends in `.csv` or `.tsv`. An existing file is replaced only once the export is complete.
     ///
     /// ```
     /// # use tyr::prelude::*;
@@ -68,22 +72,39 @@ impl<T: Collection> Find<T> {
 
 impl<'a> Export<'a> {
     fn new(db: Db, query: Query, destination: Destination<'a>) -> Self {
-        let progress = Progress::default();
+        let delimiter = match &destination {
+            Destination::File(file) if file.extension().is_some_and(|end| end != "gz") => {
+                match extension(&file.to_string_lossy()).as_str() {
+                    "csv" => Some(b','),
+                    "tsv" => Some(b'\t'),
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        let (on_progress, progress) = (None, Progress::default());
         Self {
             destination,
-            run: Run { db, query, relaxed: false, array: false, on_progress: None, progress },
+            run: Run { db, query, relaxed: false, array: false, delimiter, on_progress, progress },
         }
+    }
+
+    /// Writes a table of the declared fields, as it does to a file whose name ends in `.csv`. Text that
+    /// a spreadsheet would take for a formula gets an apostrophe before it, which an import takes off.
+    pub fn as_csv(mut self) -> Self {
+        self.run.delimiter = Some(b',');
+        self
     }
 
     /// Writes plain numbers and readable dates. The width of an integer is then not kept.
     pub fn relaxed(mut self) -> Self {
-        self.run.relaxed = true;
+        (self.run.relaxed, self.run.delimiter) = (true, None);
         self
     }
 
     /// Writes one JSON array.
     pub fn as_array(mut self) -> Self {
-        self.run.array = true;
+        (self.run.array, self.run.delimiter) = (true, None);
         self
     }
 
@@ -112,7 +133,7 @@ impl<'a> IntoFuture for Export<'a> {
             let written = run.progress.documents;
             result
                 .map(|()| written)
-                .map_err(|cause| TransferError { file, line: None, written, cause }.into())
+                .map_err(|cause| TransferError { file, place: None, written, cause }.into())
         })
     }
 }
@@ -150,20 +171,20 @@ impl Run<'_> {
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
         let mut cursor =
             self.db.reader().select(Query { patches: Patches::All, ..self.query.clone() }).await?;
-        let mut text = Vec::from(if self.array { "[" } else { "" });
+        let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, delimiter));
+        let (mut text, is_array) = (Vec::new(), self.array && sheet.is_none());
+        sheet.iter().for_each(|sheet| sheet.header(&mut text));
+        text.extend(is_array.then_some(b'['));
         while let Some(batch) = cursor.next().await? {
             let mut count = self.progress.documents;
             for row in batch.documents()? {
-                let value = row
-                    .to_bson()
-                    .map_err(|cause| Error::decode(&self.query.collection, row, cause))?;
-                let json =
-                    if self.relaxed { relaxed(value) } else { value.into_canonical_extjson() };
-                if self.array {
-                    text.extend_from_slice(if count == 0 { b"\n" } else { b",\n" });
-                }
-                serde_json::to_writer(&mut text, &json).map_err(std::io::Error::from)?;
-                text.extend((!self.array).then_some(b'\n'));
+                let written = match &sheet {
+                    Some(sheet) => sheet.row(row, &mut text),
+                    None => {
+                        row.to_bson().map(|value| self.write_json(value, count == 0, &mut text))
+                    }
+                };
+                written.map_err(|cause| Error::decode(&self.query.collection, row, cause))?;
                 count += 1;
             }
             out.write_all(&text).await?;
@@ -174,23 +195,18 @@ impl Run<'_> {
                 report(self.progress);
             }
         }
-        text.extend_from_slice(if self.array { b"\n]\n" } else { b"" });
+        text.extend_from_slice(if is_array { b"\n]\n" } else { b"" });
         out.write_all(&text).await?;
         Ok(out.flush().await?)
     }
-}
 
-/// The bson crate would write a date after the year 9999 as the last day of that year.
-fn relaxed(value: Bson) -> serde_json::Value {
-    const YEAR_10000: i64 = 253_402_300_800_000;
-    match value {
-        Bson::DateTime(date) if date.timestamp_millis() >= YEAR_10000 => {
-            value.into_canonical_extjson()
-        }
-        Bson::Array(items) => items.into_iter().map(relaxed).collect(),
-        Bson::Document(fields) => {
-            fields.into_iter().map(|(key, value)| (key, relaxed(value))).collect()
-        }
-        value => value.into_relaxed_extjson(),
+    fn write_json(&self, value: bson::Bson, is_first: bool, text: &mut Vec<u8>) {
+        let json = if self.relaxed { relaxed(value) } else { value.into_canonical_extjson() };
+        let [before, after] = match (self.array, is_first) {
+            (true, true) => ["\n", ""],
+            (true, false) => [",\n", ""],
+            (false, _) => ["", "\n"],
+        };
+        text.extend_from_slice(format!("{before}{json}{after}").as_bytes());
     }
 }

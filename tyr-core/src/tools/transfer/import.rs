@@ -3,34 +3,33 @@
 use std::path::PathBuf;
 
 use bson::RawDocumentBuf;
-use tokio::io::{AsyncRead, AsyncReadExt};
 
-use super::split::Splitter;
-use super::text::Transcoder;
-use super::{OnProgress, Progress, parse};
+use super::source::{Content, FileSource, Place, Reading};
+use super::unpack::Input;
+use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Db;
-use crate::meta::CollectionInfo;
+use crate::meta::{CollectionInfo, Raw};
 use crate::server::BoxFuture;
 use crate::write::{Job, WriteRequest, keyed};
 
-const BATCH_DOCUMENTS: usize = 1000;
-const BATCH_BYTES: usize = 4 << 20;
-const READ_BYTES: usize = 64 << 10;
+pub(super) const BATCH_DOCUMENTS: usize = 1000;
+pub(super) const BATCH_BYTES: usize = 4 << 20;
 
 /// An import. Await it for the number of documents written.
 #[must_use = "nothing is imported until this is awaited"]
 pub struct Import<'a> {
-    db: Db,
-    collection: CollectionInfo,
-    name: String,
+    pub(super) db: Db,
+    pub(super) collection: CollectionInfo,
+    pub(super) name: String,
     source: ImportSource<'a>,
+    reading: Reading,
     on_progress: Option<OnProgress<'a>>,
 }
 
 pub(crate) enum ImportSource<'a> {
     File(PathBuf),
-    Reader(Box<dyn AsyncRead + Send + Unpin + 'a>),
+    Reader(Input<'a>),
 }
 
 impl<'a> Import<'a> {
@@ -40,12 +39,50 @@ impl<'a> Import<'a> {
         name: String,
         source: ImportSource<'a>,
     ) -> Self {
-        Self { db: db.clone(), collection: collection.clone(), name, source, on_progress: None }
+        let reading = Reading { collection: Some(collection.clone()), ..Reading::default() };
+        Self {
+            db: db.clone(),
+            collection: collection.clone(),
+            name,
+            source,
+            reading,
+            on_progress: None,
+        }
     }
 
     /// Calls `report` after each batch is written.
     pub fn on_progress(self, report: impl FnMut(Progress) + Send + 'a) -> Self {
         Self { on_progress: Some(Box::new(report)), ..self }
+    }
+
+    /// Names the encoding of a file that is not in Unicode, by a label of the web's Encoding Standard,
+    /// such as `"windows-1251"`, `"macintosh"` or `"shift_jis"`.
+    pub fn encoding(mut self, label: &str) -> Self {
+        self.reading.encoding = Some(label.to_owned());
+        self
+    }
+
+    /// Says how a table's dates such as 01/02/2024 are meant. Without it, that one is an error.
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.reading.spelling.dates = Some(order);
+        self
+    }
+
+    /// Says how a table's numbers such as 1,234 are meant. Without it, one that is in doubt is an error.
+    pub fn decimal_mark(mut self, mark: DecimalMark) -> Self {
+        self.reading.spelling.decimals = Some(mark);
+        self
+    }
+
+    pub(super) async fn open(self) -> Result<(FileSource<'a>, Option<OnProgress<'a>>)> {
+        let input = match self.source {
+            ImportSource::Reader(reader) => reader,
+            ImportSource::File(file) => match tokio::fs::File::open(file).await {
+                Ok(file) => Box::new(file),
+                Err(error) => return Err(TransferError::new(self.name, None, error.into()).into()),
+            },
+        };
+        Ok((FileSource::new(self.name, input, self.reading), self.on_progress))
     }
 }
 
@@ -54,8 +91,10 @@ impl<'a> IntoFuture for Import<'a> {
     type IntoFuture = BoxFuture<'a, u64>;
 
     fn into_future(self) -> Self::IntoFuture {
-        let Self { db, collection, name, source, on_progress } = self;
         Box::pin(async move {
+            let (db, collection, file) =
+                (self.db.clone(), self.collection.clone(), self.name.clone());
+            let (source, on_progress) = self.open().await?;
             let mut run = Run {
                 db,
                 collection,
@@ -69,13 +108,35 @@ impl<'a> IntoFuture for Import<'a> {
             let written = run.progress.documents;
             result
                 .map(|()| written)
-                .map_err(|(line, cause)| TransferError { file: name, line, written, cause }.into())
+                .map_err(|(place, cause)| TransferError { file, place, written, cause }.into())
         })
     }
 }
 
-/// The line at fault, and why.
-type Stop = (Option<u64>, TransferCause);
+/// The document as it is to be stored, if the collection's type can read it.
+pub(super) fn storable(
+    collection: &CollectionInfo,
+    content: Content,
+) -> Result<RawDocumentBuf, TransferCause> {
+    let fields = match content {
+        Content::Parsed(fields) => fields,
+        Content::Raw(raw) => {
+            let (row, key) = (Raw::of(&raw), collection.key_name());
+            let unfit = |cause| Error::unfit(collection, row, cause);
+            if row.get(key).is_some_and(|key| !key.is_null()) {
+                row.check_structure()
+                    .and_then(|()| collection.check_readable(row))
+                    .map_err(unfit)?;
+                return Ok(raw);
+            }
+            row.to_document().map_err(unfit)?
+        }
+    };
+    Ok(keyed(collection, fields)?)
+}
+
+/// The document at fault, and why.
+type Stop = (Option<Place>, TransferCause);
 
 struct Run<'a> {
     db: Db,
@@ -87,59 +148,30 @@ struct Run<'a> {
 
 #[derive(Default)]
 struct Batch {
-    lines: Vec<u64>,
+    places: Vec<Place>,
     documents: Vec<RawDocumentBuf>,
     bytes: usize,
 }
 
 impl Run<'_> {
-    async fn read(&mut self, source: ImportSource<'_>) -> Result<(), Stop> {
-        let mut reader = match source {
-            ImportSource::Reader(reader) => reader,
-            ImportSource::File(file) => {
-                Box::new(tokio::fs::File::open(file).await.map_err(|error| (None, error.into()))?)
-            }
-        };
-        let (mut transcoder, mut splitter) = (Transcoder::default(), Splitter::default());
-        let (mut bytes, mut text) = (vec![0; READ_BYTES], Vec::new());
-        loop {
-            let count = reader
-                .read(&mut bytes)
-                .await
-                .map_err(|error| (Some(splitter.line()), error.into()))?;
-            self.progress.bytes += count as u64;
-            let transcoded = transcoder.push(&bytes[..count], &mut text);
-            for byte in text.drain(..) {
-                match splitter.push(byte) {
-                    Ok(None) => {}
-                    Ok(Some((line, document))) => self.add(line, document).await?,
-                    Err(cause) => return Err((Some(splitter.line()), cause)),
-                }
-            }
-            let checked =
-                transcoded.and_then(|()| if count == 0 { splitter.finish() } else { Ok(()) });
-            checked.map_err(|cause| (Some(splitter.line()), cause))?;
-            if count == 0 {
-                return Ok(());
+    async fn read(&mut self, mut source: FileSource<'_>) -> Result<(), Stop> {
+        while let Some((place, content)) = source.next().await {
+            self.progress.bytes = source.bytes_read();
+            let document = content.and_then(|content| storable(&self.collection, content));
+            let document = document.map_err(|cause| (Some(place), cause))?;
+            self.batch.bytes += document.as_bytes().len();
+            self.batch.places.push(place);
+            self.batch.documents.push(document);
+            if self.batch.documents.len() >= BATCH_DOCUMENTS || self.batch.bytes >= BATCH_BYTES {
+                self.flush().await?;
             }
         }
-    }
-
-    async fn add(&mut self, line: u64, text: &[u8]) -> Result<(), Stop> {
-        let document =
-            parse::parse(text).and_then(|document| Ok(keyed(&self.collection, document)?));
-        let document = document.map_err(|cause| (Some(line), cause))?;
-        self.batch.bytes += document.as_bytes().len();
-        self.batch.lines.push(line);
-        self.batch.documents.push(document);
-        if self.batch.documents.len() >= BATCH_DOCUMENTS || self.batch.bytes >= BATCH_BYTES {
-            self.flush().await?;
-        }
+        self.progress.bytes = source.bytes_read();
         Ok(())
     }
 
     async fn flush(&mut self) -> Result<(), Stop> {
-        let Batch { lines, documents, .. } = std::mem::take(&mut self.batch);
+        let Batch { places, documents, .. } = std::mem::take(&mut self.batch);
         let (mut done, mut size) = (0, documents.len());
         while done < documents.len() {
             let part = &documents[done..documents.len().min(done + size)];
@@ -164,7 +196,7 @@ impl Run<'_> {
                 report(self.progress);
             }
             if let Some(error) = error {
-                return Err((lines.get(done).copied(), error.into()));
+                return Err((places.get(done).copied(), error.into()));
             }
         }
         Ok(())

@@ -1,13 +1,20 @@
-//! Import and export of MongoDB Extended JSON.
+//! Import and export of files.
 
+mod csv;
+mod dry_run;
 mod export;
+mod frames;
 mod import;
-mod parse;
-mod split;
+mod json;
+mod source;
 mod text;
+mod unpack;
 
+pub use csv::{DateOrder, DecimalMark};
+pub use dry_run::DryRun;
 pub use export::Export;
 pub use import::Import;
+pub use source::FileSource;
 pub use text::to_utf8;
 
 pub(crate) use import::ImportSource;

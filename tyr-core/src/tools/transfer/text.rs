@@ -9,19 +9,49 @@ enum Encoding {
     Utf32(fn([u8; 4]) -> u32),
 }
 
-#[derive(Default)]
 pub(super) struct Transcoder {
+    /// Of the encoding that the user has named.
+    named: Option<encoding_rs::Decoder>,
     encoding: Option<Encoding>,
     /// The start of a character whose end has not arrived.
     held: Vec<u8>,
 }
 
 impl Transcoder {
-    /// Appends the text of `bytes` to `out`; empty `bytes` end the input. On an error, `out` has
-    /// the text before it. UTF-8 passes unchecked, since the JSON parser checks it.
-    pub(super) fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), TransferCause> {
+    /// `label` is one of the Encoding Standard's, such as `windows-1251`.
+    pub(super) fn new(label: Option<&str>) -> Result<Self, TransferCause> {
+        let decoder =
+            |label: &str| match encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()) {
+                Some(encoding) => Ok(encoding.new_decoder()),
+                None => Err(TransferCause::text(format!("there is no encoding called {label:?}"))),
+            };
+        Ok(Self { named: label.map(decoder).transpose()?, encoding: None, held: Vec::new() })
+    }
+
+    /// Appends the text of `bytes` to `out`. On an error, `out` has the text before it. UTF-8 passes
+    /// unchecked, since the parsers check it.
+    pub(super) fn push(
+        &mut self,
+        bytes: &[u8],
+        is_end: bool,
+        out: &mut Vec<u8>,
+    ) -> Result<(), TransferCause> {
+        if let Some(decoder) = &mut self.named {
+            let room =
+                decoder.max_utf8_buffer_length_without_replacement(bytes.len()).unwrap_or_default();
+            let mut text = String::with_capacity(room);
+            let (result, _) =
+                decoder.decode_to_string_without_replacement(bytes, &mut text, is_end);
+            out.extend_from_slice(text.as_bytes());
+            return match result {
+                encoding_rs::DecoderResult::InputEmpty => Ok(()),
+                _ => Err(TransferCause::text(format!(
+                    "the text is not valid {}",
+                    decoder.encoding().name()
+                ))),
+            };
+        }
         self.held.extend_from_slice(bytes);
-        let is_end = bytes.is_empty();
         let encoding = match self.encoding {
             Some(encoding) => encoding,
             None if self.held.len() < 4 && !is_end => return Ok(()),
@@ -59,7 +89,7 @@ impl Transcoder {
     }
 }
 
-/// By the byte-order mark, or else by the zero bytes around JSON's first character, which is ASCII.
+/// By the byte-order mark, or else by the zero bytes around a first character that is ASCII.
 fn detect(start: &[u8]) -> Encoding {
     match start {
         [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => Encoding::Utf32(u32::from_le_bytes),
@@ -72,11 +102,10 @@ fn detect(start: &[u8]) -> Encoding {
 
 /// The whole of a small file as text, without its byte-order mark.
 pub fn to_utf8(bytes: &[u8]) -> Result<String, String> {
-    let (mut transcoder, mut text) = (Transcoder::default(), Vec::new());
-    [bytes, &[]]
-        .into_iter()
-        .try_for_each(|part| transcoder.push(part, &mut text))
-        .map_err(|cause| cause.to_string())?;
+    let mut text = Vec::new();
+    let transcoded =
+        Transcoder::new(None).and_then(|mut transcoder| transcoder.push(bytes, true, &mut text));
+    transcoded.map_err(|cause| cause.to_string())?;
     let text = String::from_utf8(text)
         .map_err(|_| "the text is not UTF-8; save the file as UTF-8 or UTF-16")?;
     Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())

@@ -17,6 +17,7 @@ mod variant;
 pub use adapter::{Adapted, Adapter, BySerde, deserialize_with, serialize_with};
 pub use geo::{Geometry, LineString, Point, Polygon};
 pub use map::MapKey;
+pub(crate) use scalar::scalar;
 pub use variant::{beside_tag, content, content_type, external, tag, tuple, unknown, within};
 
 use bson::{Bson, RawDocumentBuf};
@@ -70,10 +71,13 @@ pub trait Value: Sized + Send + Sync + 'static {
         out.entry(name, |out| self.encode(out))
     }
 
+    /// A field that holds null reads as an absent one would.
     #[doc(hidden)]
     #[inline]
     fn read_field(raw: Raw<'_>, name: &str) -> Result<Self, DecodeError> {
-        Self::decode(raw).map_err(|error| error.at(name))
+        Self::decode(raw).or_else(|error| {
+            raw.is_null().then(Self::absent).flatten().ok_or_else(|| error.at(name))
+        })
     }
 
     /// The field that was read, or else what its absence reads as.

@@ -86,7 +86,11 @@ impl Value for f32 {
     fn decode(raw: Raw<'_>) -> Result<Self, DecodeError> {
         let wide = raw.double("f32")?;
         let narrow = wide as f32;
-        if f64::from(narrow) == wide || wide.is_nan() {
+        // A double is rounded, since hardly any that was written in decimal is exact in either width.
+        if f64::from(narrow) == wide
+            || wide.is_nan()
+            || raw.tag == Tag::DOUBLE && narrow.is_normal()
+        {
             Ok(narrow)
         } else {
             Err(raw.inexact("f32"))

@@ -35,7 +35,7 @@ macro_rules! scalar {
         }
     };
 }
-pub(super) use scalar;
+pub(crate) use scalar;
 
 scalar!(String: Text, Type::new(Kind::String),
     |text, out| out.str(text),
@@ -69,8 +69,18 @@ scalar!(DateTime: Plain, Type::new(Kind::Date),
 
 scalar!(Decimal128: Number, Type::new(Kind::Decimal),
     |decimal, out| out.put(Tag::DECIMAL, &decimal.bytes()),
-    |raw| raw.fixed(Tag::DECIMAL).map(Decimal128::from_bytes),
+    |raw| decimal(raw),
 );
+
+/// A double means the digits that it prints as.
+fn decimal(raw: Raw<'_>) -> Result<Decimal128, DecodeError> {
+    let digits = match raw.tag {
+        Tag::INT32 | Tag::INT64 => raw.integer("decimal128")?.to_string(),
+        Tag::DOUBLE => format!("{:E}", raw.double("decimal128")?),
+        _ => return raw.fixed(Tag::DECIMAL).map(Decimal128::from_bytes),
+    };
+    digits.parse().map_err(|_| raw.inexact("decimal128"))
+}
 
 scalar!(Timestamp: Plain, Type::new(Kind::Timestamp),
     |stamp, out| {

@@ -6,7 +6,7 @@ use bson::{Binary, Bson, DateTime, Timestamp};
 use tyr_units::Measurement;
 
 use crate::meta::{Invalid, Kind, Raw, Type, parse_date};
-use crate::value::{from_bson, is_uid, position_of_label};
+use crate::value::{Findings, Trail, conform, from_bson, is_uid, position_of_label};
 
 pub(super) fn scalar(ty: &Type, value: Bson) -> Result<Bson, Invalid> {
     converted(ty, value).and_then(|value| ty.normalized(value)).ok_or_else(|| wrong_type(ty))
@@ -73,6 +73,14 @@ fn converted(ty: &Type, value: Bson) -> Option<Bson> {
         (Kind::Binary, Bson::String(text)) => {
             Binary { subtype: BinarySubtype::Generic, bytes: BASE64_STANDARD.decode(text).ok()? }
                 .into()
+        }
+        (Kind::Link(target), value) if target.collection().key_type().is_any_key() => {
+            let (target, mut findings) = (target.collection(), Findings::default());
+            let populated =
+                value.as_document().and_then(|fields| fields.get(target.key_name())).cloned();
+            let key =
+                conform(&target.key_type(), populated.unwrap_or(value), Trail::ROOT, &mut findings);
+            findings.is_empty().then_some(key)?
         }
         (Kind::Link(target), value) => {
             let target = target.collection();

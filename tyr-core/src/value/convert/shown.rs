@@ -10,7 +10,7 @@ use crate::meta::{
     CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type, UPDATED_AT,
     Writer, to_json,
 };
-use crate::value::Record;
+use crate::value::{Record, Value};
 
 /// What a client sees of a value of this type.
 pub fn shown_as(ty: &Type, value: &Bson) -> Json {
@@ -71,10 +71,16 @@ impl Serialize for Shown<'_> {
         match (ty.kind(), value.tag) {
             _ if !ty.exposure().is_readable() => serializer.serialize_unit(),
             _ if let Some(text) = ty.text_of(value) => serializer.serialize_str(&text),
-            (_, Tag::STRING | Tag::DOCUMENT | Tag::ARRAY) if ty.is_lenient() => to_json(
-                &value.to_bson().ok().and_then(|value| ty.normalized(value)).unwrap_or_default(),
-            )
-            .serialize(serializer),
+            (_, Tag::STRING | Tag::DOCUMENT | Tag::ARRAY) if ty.is_lenient() && !ty.is_in_hex() => {
+                to_json(
+                    &value
+                        .to_bson()
+                        .ok()
+                        .and_then(|value| ty.normalized(value))
+                        .unwrap_or_default(),
+                )
+                .serialize(serializer)
+            }
             (Kind::Object(shape), Tag::DOCUMENT) => {
                 let mut map = serializer.serialize_map(None)?;
                 self.fields(shape, false, &mut map).and_then(|()| map.end())
@@ -89,10 +95,18 @@ impl Serialize for Shown<'_> {
                 entries(value, mask)
                     .map(|(key, value, mask)| (key, Shown { ty, value, mask, links })),
             ),
+            (_, _) if value.is_null() && ty.is_empty_for_null() => {
+                let empty = if ty.is_list() { Raw::EMPTY_ARRAY } else { Raw::EMPTY_DOCUMENT };
+                inner((ty, empty)).serialize(serializer)
+            }
+            (Kind::Decimal, Tag::INT32 | Tag::INT64 | Tag::DOUBLE) => {
+                let decimal = bson::Decimal128::decode(value).map_err(S::Error::custom)?;
+                serializer.collect_str(&decimal)
+            }
             (Kind::Enum(ty), _) => self.variant(ty, serializer),
             (Kind::Link(_) | Kind::Uid(_), _) => {
                 let target = links.and_then(|(record, route)| {
-                    record.loaded.get(route)?.get(&KeyValue::read(value)?)
+                    record.loaded.get(route)?.get(&KeyValue::read(value)?.held_by(ty))
                 });
                 match target {
                     Some(target) => Record::serialize(target, serializer),

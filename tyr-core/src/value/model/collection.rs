@@ -53,7 +53,7 @@ pub trait Collection: Value + HasFields {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be written to",
     label = "not a stored collection",
-    note = "the rows of an enum or a static collection are part of the program"
+    note = "the rows of an enum or a static collection are part of the program, and a `read_only` collection is only read"
 )]
 pub trait Stored: Collection {}
 

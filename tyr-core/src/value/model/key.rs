@@ -8,10 +8,11 @@ use bson::oid::ObjectId;
 use crate::meta::{CollectionInfo, KeyValue, Kind};
 use crate::value::MapKey;
 
-/// A type that can be a primary key: `ObjectId`, `i32`, `i64`, `u32`, `String` or a UUID.
+/// A type that can be a primary key: `ObjectId`, `i32`, `i64`, `u32`, `String`, a UUID or an
+/// [`AnyKey`](crate::legacy::AnyKey).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a primary key",
-    note = "a key is an `ObjectId`, `i32`, `i64`, `u32`, `String` or `Uuid`"
+    note = "a key is an `ObjectId`, `i32`, `i64`, `u32`, `String` or `Uuid`; for any other, write `tyr::legacy::AnyKey<..>`"
 )]
 pub trait Key: MapKey + Clone + Ord + Hash + fmt::Debug + fmt::Display + sealed::Sealed {
     #[doc(hidden)]
@@ -31,7 +32,7 @@ pub trait Generate: Key {
     fn generate() -> Self;
 }
 
-mod sealed {
+pub(super) mod sealed {
     pub trait Sealed {}
 }
 
@@ -83,7 +84,11 @@ keys! {
 impl KeyValue {
     /// The key of `collection` that `Display` writes as `text`, and as nothing else.
     pub fn parse(collection: &CollectionInfo, text: &str) -> Option<Self> {
-        match collection.key_type().kind() {
+        let ty = collection.key_type();
+        match ty.kind() {
+            _ if ty.is_any_key() => {
+                Some(Self::of_open_text(text)).filter(|key| key.open_text() == text)
+            }
             Kind::ObjectId => ObjectId::from_key(text).map(Self::ObjectId),
             Kind::Uuid => bson::Uuid::from_key(text).map(Self::Uuid),
             Kind::Integer { min, max } => {

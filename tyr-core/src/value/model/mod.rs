@@ -27,6 +27,7 @@ pub use uid::{AnyCollection, CollectionSet, Includes, Uid};
 
 pub(crate) use constant::position_of_label;
 pub(crate) use erased::SharedDoc;
+pub(crate) use key::sealed::Sealed as SealedKey;
 pub(crate) use record::Loaded;
 pub(crate) use tracked::Fate;
 pub(crate) use uid::is_uid;

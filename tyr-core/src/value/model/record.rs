@@ -7,7 +7,7 @@ use bson::{Bson, Document, RawDocument, RawDocumentBuf};
 use foldhash::HashMap;
 
 use super::{Collection, Doc, Origin, Tracked, Uid, erased};
-use crate::error::{Error, Result, document};
+use crate::error::{Error, Result, check_declared, document, looked_at};
 use crate::meta::{
     CollectionInfo, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer, needed,
 };
@@ -91,7 +91,7 @@ impl Record {
         row: RawDocumentBuf,
         shown: &Mask,
     ) -> Result<Self> {
-        Raw::of(&row).check().map_err(|cause| Error::decode(collection, Raw::of(&row), cause))?;
+        check_declared(collection, Raw::of(&row))?;
         let (collection, origin, shown) = (collection.clone(), Origin::read(row), shown.clone());
         Ok(Self { collection, fields: OnceLock::new(), origin, shown, loaded: Loaded::default() })
     }
@@ -114,7 +114,7 @@ impl Record {
     ) -> Result<Self> {
         let origin = stored.map(|stored| Origin::read(stored.to_owned())).unwrap_or_default();
         let mut record =
-            Self { origin, ..Self::unsaved(collection, document(collection, current)?) };
+            Self { origin, ..Self::unsaved(collection, looked_at(collection, current)?) };
         record.tracked_mut().stands_for(current.to_owned());
         Ok(record)
     }
@@ -226,8 +226,8 @@ impl Record {
     }
 
     fn decoded(&self) -> Document {
-        // `of_row` has checked that the bytes decode.
-        self.stored().and_then(|row| Raw::of(row).to_document().ok()).unwrap_or_default()
+        // `of_row` has checked that the declared fields decode.
+        self.stored().map(|row| Raw::of(row).readable_part()).unwrap_or_default()
     }
 
     /// Its fields, with defaults, computed values, and each populated link's target under the
@@ -255,7 +255,8 @@ impl Record {
     }
 
     fn target_of(&self, route: &str, link: &Bson) -> Option<&Self> {
-        self.loaded.get(route)?.get(&KeyValue::from_bson(link)?).map(|target| &**target)
+        let (targets, key) = (self.loaded.get(route)?, KeyValue::from_bson(link)?);
+        targets.get(&key).or_else(|| targets.get(&key.clone().unhexed())).map(|target| &**target)
     }
 
     /// The populated targets of the links at a path, in order. Dangling links are left out.

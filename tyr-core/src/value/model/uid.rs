@@ -92,7 +92,7 @@ sets!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7);
 impl Uid {
     /// The UID of the document of `collection` that has this key.
     pub fn of(collection: &CollectionInfo, key: &KeyValue) -> Self {
-        Self::unchecked(format!("{}{key}", collection.id()))
+        Self::unchecked(format!("{}{}", collection.id(), key.text_in(collection)))
     }
 }
 

@@ -152,6 +152,9 @@ impl Findings {
             return self.add(at, Invalid::new("required", "is required"));
         }
         let empty = (!field.ty().is_optional() && !field.has_default()).then_some(Raw::EMPTY_ARRAY);
+        let value = value.map(|value| {
+            if value.is_null() && field.ty().is_empty_for_null() { Raw::EMPTY_ARRAY } else { value }
+        });
         let Some(value) = value.or(empty.filter(|_| field.ty().may_be_absent())) else { return };
         if field.def().foreign
             && let Ok(given) = value.to_bson()

@@ -118,7 +118,7 @@ impl Many {
     async fn write_page(&mut self, page: &[Item]) -> Result<()> {
         let job = self.updating.clone();
         let (mut found, is_sure) = self.find(page).await?;
-        let is_replicated = job.db.server().is_replicated().await?;
+        let has_transactions = job.has_transactions().await?;
         let (mut updates, mut inserts, mut alone) =
             (Batch::default(), Batch::default(), Vec::new());
         for item in page {
@@ -137,7 +137,7 @@ impl Many {
                     Ok(()) if change.is_empty() && job.guard.is_none() => {
                         self.settle(item.index, Ok(change))?
                     }
-                    Ok(()) if is_replicated => updates.push(item, change),
+                    Ok(()) if has_transactions => updates.push(item, change),
                     Ok(()) => alone.push(item),
                     Err(error) => self.settle(item.index, Err(error))?,
                 },

@@ -13,6 +13,7 @@ mod on_delete;
 mod rules;
 mod size;
 mod stamps;
+mod subtype;
 mod version;
 
 use super::job::Job;
@@ -23,12 +24,13 @@ pub(crate) use history::{insert_rows, tails, take_patches};
 pub(super) use on_delete::Removed;
 
 /// Every stage, in the order in which a document meets them.
-static ALL: [&dyn Stage; 15] = [
+static ALL: [&dyn Stage; 16] = [
     &key::Key,
     &expected::Expected,
     &access::Access,
     &handlers::Handlers,
     &key::KeyAfterHandlers,
+    &subtype::Subtype,
     &stamps::Stamps,
     &version::Versioning,
     &fit::Fit,

@@ -8,7 +8,9 @@ use foldhash::HashSet;
 
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind, WriteOptions};
-use crate::meta::{CollectionInfo, ID, KeyValue, LinkInfo, Mask, OnDelete, StartupCheck, Type};
+use crate::meta::{
+    CollectionInfo, ID, KeyValue, LinkInfo, Mask, OnDelete, StartupCheck, Type, key_of,
+};
 use crate::query::{Change, Operations};
 use crate::read::key_chunks;
 use crate::server::{BoxFuture, locked};
@@ -194,7 +196,7 @@ fn retain_links(ty: &Type, value: &mut Bson, gone: &HashSet<KeyValue>) -> bool {
                 })
                 .collect();
         }
-        (_, link) => return !KeyValue::from_bson(link).is_some_and(|key| gone.contains(&key)),
+        (_, link) => return !key_of(ty, link).is_some_and(|key| gone.contains(&key)),
     }
     true
 }

@@ -1,5 +1,10 @@
 //! A report of what is wrong in stored data.
 
+mod summary;
+mod survey;
+
+pub use summary::{CheckSummary, FaultCause, FaultGroup};
+
 use std::fmt;
 
 use bson::doc;
@@ -61,7 +66,8 @@ impl fmt::Display for Finding {
     }
 }
 
-/// A check of the whole database. Await it for every finding, or stream them.
+/// A check of the whole database. Await it for every finding, stream them, or ask for a
+/// [`summary`](Self::summary).
 #[must_use = "nothing is checked until this is awaited"]
 pub struct Check {
     pub(super) db: Db,
@@ -109,10 +115,11 @@ impl Check {
         for &row in rows {
             let mut findings = Findings::default();
             findings.check_offline(collection, None, row);
-            match (collection.check_readable(row), findings.into_result(collection)) {
-                (Err(cause), _) => faults.push((row, Fault::Unfit(cause))),
-                (_, Err(Error::Invalid(cause))) => faults.push((row, Fault::Invalid(cause))),
-                _ => {}
+            faults.extend(
+                collection.check_readable(row).err().map(|cause| (row, Fault::Unfit(cause))),
+            );
+            if let Err(Error::Invalid(cause)) = findings.into_result(collection) {
+                faults.push((row, Fault::Invalid(cause)));
             }
         }
         for link in self.db.schema().links_from(collection) {
@@ -130,7 +137,7 @@ impl Check {
         let (mut held, mut faults, path) = (Vec::new(), Vec::new(), link.path());
         for &row in rows {
             each_raw(row, &path.segments, &mut |value| {
-                held.extend(KeyValue::read(value).map(|key| (row, key)))
+                held.extend(KeyValue::read(value).map(|key| (row, key.held_by(path.ty()))))
             });
         }
         let keys: Vec<_> = held.iter().map(|(_, key)| key.clone()).collect();

@@ -1,0 +1,80 @@
+//! Where the documents come from.
+
+mod folder;
+mod server;
+
+use foldhash::HashSet;
+use tyr::__private::Raw;
+use tyr::KeyValue;
+use tyr::bson::Document;
+
+use crate::Result;
+
+/// A collection, as the server or a dump describes it.
+#[derive(Default)]
+pub struct Stored {
+    pub name: String,
+    /// Those that it was created with.
+    pub options: Document,
+    pub indexes: Vec<Document>,
+}
+
+pub enum Source {
+    Server(server::Server),
+    Folder(folder::Folder),
+}
+
+type Visit<'a> = dyn FnMut(Raw<'_>) + 'a;
+
+impl Source {
+    pub async fn open(source: &str, database: Option<&str>) -> Result<Self> {
+        match source.contains("://") {
+            true => server::Server::open(source, database).await.map(Self::Server),
+            false => folder::Folder::open(source.as_ref(), database).map(Self::Folder),
+        }
+    }
+
+    /// Without the server's own.
+    pub async fn collections(&self) -> Result<Vec<Stored>> {
+        match self {
+            Self::Server(server) => server.collections().await,
+            Self::Folder(folder) => folder.collections().await,
+        }
+    }
+
+    pub async fn scan(
+        &self,
+        stored: &Stored,
+        sample: Option<u32>,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
+        match self {
+            Self::Server(server) => server.scan(&stored.name, sample, visit).await,
+            Self::Folder(folder) => folder.scan(&stored.name, sample, visit).await,
+        }
+    }
+
+    /// Those of `values` that some document has at the top-level `key`.
+    pub async fn holding(
+        &self,
+        stored: &Stored,
+        key: &str,
+        values: &HashSet<KeyValue>,
+    ) -> Result<HashSet<KeyValue>> {
+        let mut found = HashSet::default();
+        let mut note = |document: Raw<'_>| {
+            let value =
+                document.get(key).and_then(|value| KeyValue::from_bson(&value.to_bson().ok()?));
+            found.extend(value.filter(|value| values.contains(value)));
+        };
+        match self {
+            Self::Server(server) => server.scan_among(&stored.name, key, values, &mut note).await?,
+            Self::Folder(folder) => folder.scan(&stored.name, None, &mut note).await?,
+        }
+        Ok(found)
+    }
+}
+
+fn is_users(name: &str) -> bool {
+    !name.starts_with("system.") && !name.contains('$')
+}

@@ -1,0 +1,133 @@
+//! The value of one cell, by the type of its column.
+
+use bson::Bson;
+
+use super::formula::{is_error, unguarded};
+use super::header::Column;
+use super::numbers::Numerals;
+use super::{Spelling, dates};
+use crate::meta::{CollectionInfo, Kind, Raw, Type};
+use crate::tools::transfer::json::parse_value;
+use crate::value::{Findings, Trail, conform};
+
+/// `None` for a blank cell. An error follows the name of the column.
+pub(super) fn value(
+    column: &Column,
+    text: &str,
+    spelling: Spelling,
+    delimiter: u8,
+) -> Result<Option<Bson>, String> {
+    let ty = column.path.ty();
+    let is_text = matches!(ty.kind(), Kind::String) && ty.text_format().is_none();
+    if text.is_empty()
+        || !is_text && (text.trim().is_empty() || ["null", "NULL", "\\N"].contains(&text.trim()))
+    {
+        return Ok(None);
+    }
+    let is_secret = column.path.fields().any(|field| !field.exposure().is_readable());
+    let refuse = |why: String| {
+        if is_secret { why } else { format!("has {:?}, which {why}", format!("{text:.60}")) }
+    };
+    if is_error(text.trim()) {
+        return Err(refuse("is a spreadsheet's error".into()));
+    }
+    let reader = Reader {
+        spelling,
+        numerals: Numerals::new(spelling.decimals, delimiter),
+        unit: column.unit.as_deref(),
+    };
+    let given = match is_text {
+        true => unguarded(text).into(),
+        false => reader.read(ty, unguarded(text.trim())).map_err(refuse)?,
+    };
+    let mut findings = Findings::default();
+    let value = conform(ty, given, Trail::ROOT, &mut findings);
+    findings.first().map_or(Ok(Some(value)), |why| Err(refuse(why)))
+}
+
+struct Reader<'a> {
+    spelling: Spelling,
+    numerals: Numerals,
+    unit: Option<&'a str>,
+}
+
+impl Reader<'_> {
+    /// Rewrites `text` as what the conversion of any runtime value takes.
+    fn read(&self, ty: &Type, text: &str) -> Result<Bson, String> {
+        let json = || parse_value(text).map_err(|cause| format!("is not JSON: {cause}"));
+        Ok(match ty.kind() {
+            Kind::Integer { .. } | Kind::Double | Kind::Decimal => {
+                match (
+                    self.numerals.plain(text, matches!(ty.kind(), Kind::Integer { .. }))?,
+                    self.unit,
+                ) {
+                    ((number, ""), Some(unit)) | ((number, unit), _) => {
+                        format!("{number} {unit}").trim().into()
+                    }
+                }
+            }
+            Kind::Boolean => match text.to_lowercase().as_str() {
+                "true" | "yes" | "y" | "t" | "1" | "wahr" | "vrai" | "verdadero" => true.into(),
+                "false" | "no" | "n" | "f" | "0" | "falsch" | "faux" | "falso" => false.into(),
+                _ => text.into(),
+            },
+            Kind::Date => dates::read(text, self.spelling.dates)?.into(),
+            // As `mongoexport` writes one in a table.
+            Kind::ObjectId => text
+                .trim_start_matches("ObjectId(")
+                .trim_end_matches(')')
+                .trim_matches(['"', '\''])
+                .into(),
+            Kind::Link(target) => match labelled(target.collection(), text) {
+                Some(key) => key,
+                None => self.read(&target.collection().key_type(), text)?,
+            },
+            Kind::Any => json().unwrap_or_else(|_| text.into()),
+            Kind::Enum(variants) => {
+                let is_named = |name: &str| name.to_lowercase() == text.to_lowercase();
+                let like = || {
+                    variants
+                        .variants()
+                        .iter()
+                        .find(|one| is_named(one.name()) || is_named(one.label()))
+                };
+                match (
+                    variants.variant(text).or_else(like).filter(|one| one.content().is_none()),
+                    variants.tag(),
+                ) {
+                    (Some(variant), Some(tag)) => bson::bson!({ tag: variant.name() }),
+                    (Some(variant), None) => variant.name().into(),
+                    (None, _) => json().unwrap_or_else(|_| text.into()),
+                }
+            }
+            Kind::Array(element) | Kind::Set(element) if !text.starts_with('[') => {
+                match text.contains([',', ';', '|', '\n']) {
+                    true => return Err(
+                        "may be one element or several; write a JSON array, such as [\"a\", \"b\"]"
+                            .into(),
+                    ),
+                    false => Bson::Array(vec![self.read(element, text)?]),
+                }
+            }
+            Kind::String | Kind::Uid(_) => text.into(),
+            _ if text.starts_with(['[', '{']) => json()?,
+            _ => text.into(),
+        })
+    }
+}
+
+/// The key of the static row that has this label in any case, unless the text is a row's key.
+fn labelled(collection: &CollectionInfo, text: &str) -> Option<Bson> {
+    let (rows, name) = (collection.rows().ok()?, collection.label_field()?.name());
+    let key = |row: &bson::RawDocumentBuf| Raw::of(row).get(collection.key_name())?.to_bson().ok();
+    let keyed = rows
+        .iter()
+        .filter_map(key)
+        .find(|key| key.as_str().map_or(key.to_string() == text, |own| own == text));
+    let having = |is_it: &dyn Fn(&str) -> bool| {
+        key(rows.iter().find(|row| row.get_str(name).is_ok_and(is_it))?)
+    };
+    keyed
+        .or_else(|| having(&|label| label == text))
+        .or_else(|| having(&|label| label.to_lowercase() == text.to_lowercase()))
+}

@@ -1,0 +1,212 @@
+//! The documents of a file, whatever its format.
+
+use std::collections::VecDeque;
+use std::path::Path;
+
+use bson::{Document, RawDocumentBuf};
+
+use super::csv::{Spelling, Table};
+use super::frames::{Frames, is_bson};
+use super::json::{Splitter, parse};
+use super::text::Transcoder;
+use super::unpack::{Input, Unpacker};
+use crate::error::{Result, TransferCause, TransferError};
+use crate::meta::CollectionInfo;
+use crate::value::codec;
+
+pub(super) use crate::error::Place;
+
+/// How much of a file its format is told by.
+const HEAD_BYTES: usize = 64 << 10;
+
+pub(super) enum Content {
+    Raw(RawDocumentBuf),
+    Parsed(Document),
+}
+
+/// A document, or what is wrong with the one at that place.
+pub(super) type Entry = (Place, Result<Content, TransferCause>);
+
+/// How to read a file.
+#[derive(Clone, Default)]
+pub(super) struct Reading {
+    /// Only its fields can say what the cells of a table are.
+    pub(super) collection: Option<CollectionInfo>,
+    pub(super) encoding: Option<String>,
+    pub(super) spelling: Spelling,
+}
+
+enum Format {
+    Bson(Frames),
+    Json(Transcoder, Splitter),
+    Table(Transcoder, Box<Table>),
+}
+
+/// The documents of a file of BSON or JSON, which may be packed with gzip.
+pub struct FileSource<'a> {
+    name: String,
+    reading: Reading,
+    bytes: Unpacker<'a>,
+    format: Option<Format>,
+    found: VecDeque<Entry>,
+    is_over: bool,
+}
+
+impl FileSource<'static> {
+    /// # Errors
+    ///
+    /// If the file cannot be opened.
+    pub async fn open(file: &Path) -> Result<Self> {
+        let name = file.display().to_string();
+        match tokio::fs::File::open(file).await {
+            Ok(input) => Ok(Self::new(name, Box::new(input), Reading::default())),
+            Err(error) => Err(TransferError::new(name, None, error.into()).into()),
+        }
+    }
+}
+
+impl<'a> FileSource<'a> {
+    pub(super) fn new(name: String, input: Input<'a>, reading: Reading) -> Self {
+        Self {
+            name,
+            reading,
+            bytes: Unpacker::new(input),
+            format: None,
+            found: VecDeque::new(),
+            is_over: false,
+        }
+    }
+
+    pub(super) fn bytes_read(&self) -> u64 {
+        self.bytes.bytes_read
+    }
+
+    /// # Errors
+    ///
+    /// If the next document is not well-formed.
+    pub async fn next_document(&mut self) -> Result<Option<RawDocumentBuf>> {
+        let Some((place, content)) = self.next().await else { return Ok(None) };
+        let raw = content.and_then(|content| match content {
+            Content::Raw(raw) => Ok(raw),
+            Content::Parsed(fields) => {
+                codec::to_raw(&fields).map_err(|cause| TransferCause::text(cause.to_string()))
+            }
+        });
+        Ok(Some(raw.map_err(|cause| TransferError::new(self.name.clone(), Some(place), cause))?))
+    }
+
+    /// After a fault from which there is no way on, there is nothing more.
+    pub(super) async fn next(&mut self) -> Option<Entry> {
+        while self.found.is_empty() && !self.is_over {
+            if let Err(cause) = self.advance().await {
+                self.is_over = true;
+                self.found.push_back((
+                    self.format.as_ref().map_or(Place::Line(1), Format::place),
+                    Err(cause),
+                ));
+            }
+        }
+        self.found.pop_front()
+    }
+
+    async fn advance(&mut self) -> Result<(), TransferCause> {
+        let mut piece = self.bytes.next().await?;
+        self.is_over = piece.is_empty();
+        let mut failure = Ok(());
+        while self.format.is_none() && !self.is_over && piece.len() < HEAD_BYTES && failure.is_ok()
+        {
+            failure = self.bytes.next().await.map(|more| {
+                self.is_over = more.is_empty();
+                piece.extend(more);
+            });
+        }
+        let format = match &mut self.format {
+            Some(format) => format,
+            none => none.insert(Format::of(&self.name, &piece, &self.reading)?),
+        };
+        format.push(&piece, self.is_over, &mut self.found)?;
+        Ok(failure?)
+    }
+}
+
+/// The extension of a file's name, before any `.gz`, in lower case.
+pub(super) fn extension(name: &str) -> String {
+    let name = name.to_ascii_lowercase();
+    name.trim_end_matches(".gz").rsplit_once('.').map_or(String::new(), |(_, end)| end.to_owned())
+}
+
+impl Format {
+    fn of(name: &str, head: &[u8], reading: &Reading) -> Result<Self, TransferCause> {
+        let refusal = match head {
+            [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+                "this is a workbook or a zip file; save it as CSV, or unpack it"
+            }
+            [0x6D, 0xE2, 0x99, 0x81, ..] => {
+                "this is an archive of `mongodump`; dump to a folder, with `--out`"
+            }
+            [0x28, 0xB5, 0x2F, 0xFD, ..]
+            | [0xFD, b'7', b'z', b'X', b'Z', ..]
+            | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+                "of packed files only gzip is read; unpack it"
+            }
+            _ => "",
+        };
+        if !refusal.is_empty() {
+            return Err(TransferCause::text(refusal));
+        }
+        let (extension, mut text) = (extension(name), Vec::new());
+        // A fault in the text is reported when its turn comes.
+        _ = Transcoder::new(reading.encoding.as_deref())?.push(head, head.len() < 4, &mut text);
+        let mut signs = text.iter().filter(|byte| byte.is_ascii_graphic());
+        let is_json = match (signs.next(), signs.next(), extension.as_str()) {
+            (Some(b'{'), ..) | (Some(b'['), Some(b'{' | b']'), _) => true,
+            (.., "csv" | "tsv" | "tab") => false,
+            (None | Some(b'[' | b'/'), ..) | (.., "json" | "jsonl" | "ndjson" | "js") => true,
+            _ => false,
+        };
+        let transcoder = Transcoder::new(reading.encoding.as_deref())?;
+        Ok(match &reading.collection {
+            _ if is_bson(head) || extension == "bson" && !is_json => Self::Bson(Frames::default()),
+            Some(collection) if !is_json => {
+                Self::Table(transcoder, Box::new(Table::new(collection, &text, reading.spelling)?))
+            }
+            _ => Self::Json(transcoder, Splitter::default()),
+        })
+    }
+
+    fn place(&self) -> Place {
+        match self {
+            Self::Bson(frames) => frames.place(),
+            Self::Json(_, splitter) => Place::Line(splitter.line()),
+            Self::Table(_, table) => Place::Line(table.line()),
+        }
+    }
+
+    fn push(
+        &mut self,
+        bytes: &[u8],
+        is_end: bool,
+        found: &mut VecDeque<Entry>,
+    ) -> Result<(), TransferCause> {
+        let mut text = Vec::new();
+        match self {
+            Self::Bson(frames) => frames.push(bytes, is_end, found),
+            Self::Json(transcoder, splitter) => {
+                let transcoded = transcoder.push(bytes, is_end, &mut text);
+                for byte in text {
+                    if let Some((line, document)) = splitter.push(byte) {
+                        found.push_back((
+                            Place::Line(line),
+                            document.and_then(parse).map(Content::Parsed),
+                        ));
+                    }
+                }
+                transcoded.and_then(|()| if is_end { splitter.finish() } else { Ok(()) })
+            }
+            Self::Table(transcoder, table) => {
+                let transcoded = transcoder.push(bytes, is_end, &mut text);
+                table.push(&text, is_end && transcoded.is_ok(), found).and(transcoded)
+            }
+        }
+    }
+}
