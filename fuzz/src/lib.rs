@@ -18,13 +18,14 @@ use model::Thing;
 
 pub type Check = fn(&[u8]);
 
-pub const TARGETS: [(&str, Check); 7] = [
+pub const TARGETS: [(&str, Check); 8] = [
     ("bson", bson),
     ("client", client),
     ("filter", filter),
-    ("import", |input| _ = import(input)),
+    ("import", |input| _ = import("input", input)),
     ("patch", patch),
     ("path", path),
+    ("table", |input| _ = import("input.csv", input)),
     ("units", units),
 ];
 
@@ -75,7 +76,7 @@ fn filter(input: &[u8]) {
 }
 
 /// Gives the error. A handler refuses whatever parses, so nothing is sent anywhere.
-pub fn import(input: &[u8]) -> Option<String> {
+pub fn import(name: &str, input: &[u8]) -> Option<String> {
     static RIG: LazyLock<(tokio::runtime::Runtime, Db, TcpListener)> = LazyLock::new(|| {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let silent = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -86,7 +87,7 @@ pub fn import(input: &[u8]) -> Option<String> {
         (runtime, db, silent)
     });
     let (runtime, db, _) = &*RIG;
-    let imported = runtime.block_on(db.import_from::<Thing>("input", input).into_future());
+    let imported = runtime.block_on(db.import_from::<Thing>(name, input).into_future());
     imported.err().map(|error| error.to_string())
 }
 

@@ -93,6 +93,23 @@ fn a_small_patch_cannot_make_a_huge_document() {
 
 #[test]
 fn a_deep_import_is_refused() {
-    let error = tyr_fuzz::import(r#"{"free":"#.repeat(1_000_000).as_bytes());
+    let error = tyr_fuzz::import("deep", r#"{"free":"#.repeat(1_000_000).as_bytes());
     refused(error.map_or(Ok(()), Err), "200 levels");
+}
+
+#[test]
+fn no_small_change_to_a_kept_file_makes_an_import_panic() {
+    for (name, check) in
+        tyr_fuzz::TARGETS.into_iter().filter(|(name, _)| ["import", "table"].contains(name))
+    {
+        for input in std::fs::read_dir(format!("inputs/{name}")).unwrap() {
+            let input = std::fs::read(input.unwrap().path()).unwrap();
+            for at in 0..input.len() {
+                check(&input[..at]);
+                for piece in ["", "é", "\"", "/", ":", "\0"] {
+                    check(&[&input[..at], piece.as_bytes(), &input[at + 1..]].concat());
+                }
+            }
+        }
+    }
 }

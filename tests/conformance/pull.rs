@@ -15,11 +15,13 @@ async fn pulled(name: &str) -> (String, support::TestDb) {
             while let Some(document) = source.next_document().await.unwrap() {
                 documents.push(document);
             }
-            count += documents.len();
             let collection = db
                 .database
                 .collection::<RawDocumentBuf>(file.file_stem().unwrap().to_str().unwrap());
-            collection.insert_many(documents).await.unwrap();
+            // A file of expected answers may have several for one `_id`.
+            let refused = collection.insert_many(documents).ordered(false).await.err();
+            assert!(refused.is_none_or(|error| error.to_string().contains("E11000")));
+            count += collection.count_documents(tyr::bson::doc! {}).await.unwrap();
         }
     }
     let (code, module, progress) = tyr(&["pull", folder.to_str().unwrap()]).await;

@@ -54,7 +54,9 @@ async fn depots() -> TestDb {
     db
 }
 
-fn km(found: &[(Doc<Depot>, U!("m"))]) -> Vec<(i32, i32)> {
+type Metres = U!("m");
+
+fn km(found: &[(Doc<Depot>, Metres)]) -> Vec<(i32, i32)> {
     found
         .iter()
         .map(|(depot, distance)| (*depot.id.key(), distance.to(U!("km")).value() as i32))

@@ -43,7 +43,7 @@ async fn untidy() -> TestDb {
         broken.into_iter().map(|byte| if byte == b'~' { 0xFF } else { byte }).collect(),
     )
     .unwrap();
-    db.database.collection("options").insert_one(broken).await.unwrap();
+    db.database.collection::<RawDocumentBuf>("options").insert_one(broken).await.unwrap();
     for command in [
         doc! { "createIndexes": "users", "indexes": [
             { "key": { "email": 1 }, "name": "email_1", "unique": true, "sparse": true, "collation": { "locale": "en", "strength": 2 } },
@@ -79,7 +79,7 @@ async fn a_pulled_module_compiles_reads_everything_and_tells_no_secret() {
         "pub device: JavaUuid,",
         "pub visits: BTreeMap<String, UserVisit>,",
         "// text in 29, an integer in 1",
-        "key = AnyKey<EventKey>",
+        "key = AnyKey<EventDocKey>",
         "tag = \"__t\"",
         "timestamps",
         "read_only",

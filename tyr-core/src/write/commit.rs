@@ -45,7 +45,7 @@ pub(super) async fn commit_one(task: &Task, change: &Change) -> Result<bool> {
     let (job, parts) = (&task.job, &[Part::of(task, change)]);
     let stored = match parts[0].sending(task).await? {
         Sending::Nothing => return Ok(true),
-        Sending::Conditional(statement) => commit_statement(job, parts, statement).await,
+        Sending::Conditional(statement) => commit_statement(job, parts, *statement).await,
         Sending::Verified => {
             let send = |db: Db| -> BoxFuture<'_, _> {
                 Box::pin(async move { send_verified(&db, parts, Stale::StopsAll).await })

@@ -27,7 +27,7 @@ pub(super) enum Sending {
     /// No field differs.
     Nothing,
     /// It matches only while what the change depends on is as it was read.
-    Conditional(Statement),
+    Conditional(Box<Statement>),
     /// No condition can say that, so it takes [`unconditional`] in a transaction.
     Verified,
 }
@@ -140,7 +140,7 @@ impl Part<'_> {
         if is_awkward && statement.size() > MAX_STATEMENT_BYTES {
             return Err(Error::NeedsReplicaSet("a checked write of so large a document"));
         }
-        Ok(Sending::Conditional(statement))
+        Ok(Sending::Conditional(Box::new(statement)))
     }
 }
 

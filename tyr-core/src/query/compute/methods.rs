@@ -16,6 +16,7 @@ use crate::value::{IsList, IsText, Maybe, Numeric, Presence, Value};
 /// An expression with the presence and level of `E`.
 type Like<V, E> = Expr<V, <E as IntoExpr>::Presence, <E as IntoExpr>::Level>;
 type Wide<E> = <<E as IntoExpr>::Value as Numeric>::Wide;
+type Millis = U!("ms");
 type Date<E> = <<E as IntoExpr>::Value as Instant>::Computed;
 
 fn of<V, E: IntoExpr + ?Sized>(
@@ -280,7 +281,7 @@ pub trait Compute: IntoExpr {
     }
 
     /// The time that has passed since `earlier`.
-    fn since<B>(&self, earlier: B) -> Both<U!("ms"), Self, B>
+    fn since<B>(&self, earlier: B) -> Both<Millis, Self, B>
     where
         Self: Sized,
         Self::Value: Instant,

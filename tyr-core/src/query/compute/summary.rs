@@ -9,6 +9,8 @@ use crate::value::{Additive, Always, Maybe, Numeric, Presence, Value};
 type Chosen<E> =
     Expr<<E as IntoExpr>::Value, <<E as IntoExpr>::Presence as Presence>::WithIfAny, Summary>;
 
+type Pushed<E> = Vec<<<E as IntoExpr>::Presence as Presence>::Of<<E as IntoExpr>::Value>>;
+
 fn summary<V, P>(accumulator: Accumulator, input: Node) -> Expr<V, P, Summary> {
     Expr::new(Node::Summary(accumulator, Box::new(input)))
 }
@@ -53,7 +55,7 @@ pub fn last<E: IntoExpr<Level: Mixes<PerRow>>>(value: E) -> Chosen<E> {
 }
 
 /// The value of every row, in their order. It can be a [`row!`](crate::aggregate::row) of its own.
-pub fn push<E>(value: E) -> Expr<Vec<<E::Presence as Presence>::Of<E::Value>>, Always, Summary>
+pub fn push<E>(value: E) -> Expr<Pushed<E>, Always, Summary>
 where
     E: IntoExpr<Value: Value, Level: Mixes<PerRow>>,
 {

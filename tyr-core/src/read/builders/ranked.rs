@@ -15,6 +15,8 @@ use crate::read::span::traced;
 use crate::server::{BoxFuture, Explanation, lacks_index};
 use crate::value::{Collection, Doc, Geometry, IsDirect, Point, Value};
 
+type Metres = U!("m");
+
 /// A query that gives each document with a measure `M` of it, and is ordered by that: nearest
 /// first after [`near`](Find::near), and best first after [`search`](Find::search). Await it.
 ///
@@ -58,7 +60,7 @@ impl<T: Collection> Find<T> {
     /// }
     /// # Ok(()) }
     /// ```
-    pub fn near<P>(self, place: P, point: Point) -> Ranked<T, U!("m")>
+    pub fn near<P>(self, place: P, point: Point) -> Ranked<T, Metres>
     where
         P: AsPath<Root = T, Value: Value<Bare: Geometry>, Mode: IsDirect>,
     {

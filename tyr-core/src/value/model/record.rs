@@ -379,7 +379,7 @@ impl Tracked for Record {
     }
 
     fn adopt(&mut self, _from: Raw<'_>, to: Raw<'_>) -> Result<()> {
-        document(&self.collection, to).map(|fields| self.fields = fields.into())
+        looked_at(&self.collection, to).map(|fields| self.fields = fields.into())
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use bson::{Document, RawDocument, RawDocumentBuf};
 
-use crate::error::{Error, Result, document};
+use crate::error::{Error, Result, looked_at};
 use crate::meta::{
     CREATED_AT, CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw, UPDATED_AT,
 };
@@ -192,7 +192,7 @@ impl dyn Tracked + '_ {
     }
 
     pub(crate) fn current_document(&self) -> Result<Document> {
-        document(self.collection(), Raw::of(&self.current()?))
+        looked_at(self.collection(), Raw::of(&self.current()?))
     }
 
     /// Makes `next` the document that a save would leave.
@@ -209,9 +209,16 @@ impl dyn Tracked + '_ {
     }
 
     pub(crate) fn overwrite_with(&mut self, next: &Document) -> Result<()> {
-        self.overwrite(
-            codec::to_raw(next).map_err(|cause| Error::encode(self.collection(), cause))?,
-        )
+        let (collection, (current, _)) = (self.collection(), self.outline()?);
+        let next = codec::to_raw(next).and_then(|next| match Raw::of(&current) {
+            whole if whole.check().is_ok() => Ok(next),
+            // `next` was made from the part that decodes, and the rest has to stay.
+            whole => {
+                let seen = codec::to_raw(&whole.readable_part())?;
+                diff::merge(collection.ty(), whole, Raw::of(&seen), Raw::of(&next))
+            }
+        });
+        self.overwrite(next.map_err(|cause| Error::encode(collection, cause))?)
     }
 
     /// Records a write. `sent` is what this value asked for, if the pipeline changed that.

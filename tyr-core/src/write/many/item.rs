@@ -19,7 +19,7 @@ pub(super) struct Item {
 pub(super) enum Work {
     Insert(RawDocumentBuf),
     /// With the documents in which the caller may make it.
-    Save(Arc<Save>, Condition),
+    Save(Arc<Save>, Box<Condition>),
     Upsert(Arc<Overwrite>),
 }
 

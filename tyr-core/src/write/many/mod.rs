@@ -37,7 +37,7 @@ impl Job {
                 Ok(WriteRequest::Save(document)) => many
                     .updating
                     .saving(document)
-                    .map(|(save, allowed)| Work::Save(Arc::new(save), allowed)),
+                    .map(|(save, allowed)| Work::Save(Arc::new(save), Box::new(allowed))),
                 Ok(WriteRequest::Insert(mut new)) => {
                     Ok(Work::Insert(new.pop().and_then(|new| new.after).unwrap_or_default()))
                 }

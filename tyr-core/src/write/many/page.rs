@@ -274,7 +274,7 @@ impl Many {
     async fn write_alone(&self, item: &Item) -> Result<Change> {
         let job = &self.updating;
         match &item.work {
-            Work::Save(save, allowed) => job.clone().store(save.clone(), allowed.clone()).await,
+            Work::Save(save, allowed) => job.clone().store(save.clone(), (**allowed).clone()).await,
             Work::Upsert(edit) => {
                 let target =
                     Query::new(&job.collection, having_keys(&self.keys, [item.row()].into_iter())?);

@@ -40,7 +40,7 @@ fn western(bytes: &[u8]) -> Option<Cow<'_, str>> {
     let text = encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0;
     let is_usual = |letter: char| {
         letter.is_ascii()
-            || ('À'..='ÿ').contains(&letter)
+            || ('À'..='ÿ').contains(&letter) && letter.is_alphabetic()
             || "€£°§©®±²µ«»¿¡ºª½’‘“”–—…\u{A0}œ".contains(letter)
     };
     let letters = Vec::from_iter(text.chars());
