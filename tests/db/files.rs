@@ -195,6 +195,19 @@ async fn a_cell_in_doubt_is_refused_until_an_option_settles_it() {
 }
 
 #[tokio::test]
+async fn other_cells_show_how_one_in_doubt_is_meant() {
+    let db = open!(Ware);
+    let file = "id\tfullName\tstock\tweight\tshelf\tsold\tsince\n\
+        1\ta\t1.200\t1.250\t1\ty\t01/02/2024\n2\tb\t1\t2,5\t1\ty\t31/01/2024\n";
+    db.import_from::<Ware>("wares", file.as_bytes()).await.unwrap();
+    let ware = taken(&db).await.remove(0);
+    assert_eq!(
+        (ware.stock, ware.weight, ware.since),
+        (1200, 1250.0 * U!("kg"), Some(date("2024-02-01T00:00:00Z")))
+    );
+}
+
+#[tokio::test]
 async fn a_dry_run_lists_every_bad_row_and_writes_nothing() {
     let db = open!(Ware);
     db.insert_many(wares()).await.unwrap();

@@ -62,7 +62,8 @@ impl<'a> Import<'a> {
         self
     }
 
-    /// Says how a table's dates such as 01/02/2024 are meant. Without it, that one is an error.
+    /// Says how a table's dates such as 01/02/2024 are meant. Without it, that one is an error, unless
+    /// the table's first rows show which.
     pub fn date_order(mut self, order: DateOrder) -> Self {
         self.reading.spelling.dates = Some(order);
         self

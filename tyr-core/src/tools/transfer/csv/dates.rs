@@ -65,6 +65,13 @@ pub(super) fn read(text: &str, order: Option<DateOrder>) -> Result<DateTime, Str
         .ok_or_else(unknown)
 }
 
+/// The only order in which `text` is a date.
+pub(super) fn order_shown_by(text: &str) -> Option<DateOrder> {
+    let reads = |order| read(text, Some(order)).is_ok();
+    let (day, month) = (reads(DateOrder::DayFirst), reads(DateOrder::MonthFirst));
+    (day != month).then_some(if day { DateOrder::DayFirst } else { DateOrder::MonthFirst })
+}
+
 fn named(name: &str) -> Option<u32> {
     let name = name.to_lowercase();
     MONTHS

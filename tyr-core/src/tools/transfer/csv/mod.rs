@@ -46,6 +46,40 @@ pub(super) struct Spelling {
     pub(super) decimals: Option<DecimalMark>,
 }
 
+impl Spelling {
+    /// With what the first rows show beyond doubt in place of what was not said.
+    fn completed(self, header: &Header, head: &[u8]) -> Self {
+        let mut records = Vec::new();
+        // The head may end anywhere, so only whole rows count.
+        _ = Records::new(header.delimiter).push(head, false, &mut records);
+        let cells = |is_of_kind: fn(&Kind) -> bool| {
+            let columns = header.columns.iter().enumerate().filter(move |(_, column)| {
+                column.as_ref().is_some_and(|column| is_of_kind(column.path.ty().kind()))
+            });
+            let rows = records.iter().filter(|record| record.line > header.line);
+            columns.flat_map(move |(at, _)| {
+                rows.clone().filter_map(move |record| record.text(at).ok())
+            })
+        };
+        let numbers =
+            cells(|kind| matches!(kind, Kind::Integer { .. } | Kind::Double | Kind::Decimal));
+        let dates = cells(|kind| matches!(kind, Kind::Date));
+        Self {
+            decimals: self
+                .decimals
+                .or_else(|| agreed(numbers.filter_map(|text| numbers::mark_shown_by(text.trim())))),
+            dates: self
+                .dates
+                .or_else(|| agreed(dates.filter_map(|text| dates::order_shown_by(text.trim())))),
+        }
+    }
+}
+
+fn agreed<T: PartialEq>(mut signs: impl Iterator<Item = T>) -> Option<T> {
+    let first = signs.next()?;
+    signs.all(|other| other == first).then_some(first)
+}
+
 pub(super) struct Table {
     collection: CollectionInfo,
     spelling: Spelling,
@@ -61,6 +95,7 @@ impl Table {
         spelling: Spelling,
     ) -> Result<Self, TransferCause> {
         let header = Header::find(collection, head)?;
+        let spelling = spelling.completed(&header, head);
         Ok(Self {
             collection: collection.clone(),
             spelling,

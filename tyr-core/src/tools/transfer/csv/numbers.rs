@@ -5,6 +5,14 @@ use super::DecimalMark;
 /// What may stand between thousands in any locale.
 const SPACES: [char; 5] = [' ', '\u{A0}', '\u{202F}', '\'', '’'];
 
+/// The only mark with which `text` is a number.
+pub(super) fn mark_shown_by(text: &str) -> Option<DecimalMark> {
+    let reads =
+        |mark| Numerals { given: Some(mark), has_semicolons: false }.plain(text, false).is_ok();
+    let (point, comma) = (reads(DecimalMark::Point), reads(DecimalMark::Comma));
+    (point != comma).then_some(if point { DecimalMark::Point } else { DecimalMark::Comma })
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Numerals {
     given: Option<DecimalMark>,
