@@ -178,11 +178,10 @@ impl<T: Collection> Serialize for Id<T> {
 
 impl<'de, T: Collection> Deserialize<'de> for Id<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Bson::deserialize(deserializer)? {
-            Bson::String(text) => text.parse(),
-            other => codec::from_bson(&other),
-        }
-        .map_err(serde::de::Error::custom)
+        let given = Bson::deserialize(deserializer)?;
+        codec::from_bson(&given)
+            .or_else(|error| given.as_str().map_or(Err(error), str::parse))
+            .map_err(serde::de::Error::custom)
     }
 }
 
