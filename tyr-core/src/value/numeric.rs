@@ -22,7 +22,7 @@ pub trait Numeric {
     type Factor;
 }
 
-/// What makes a type [`Numeric`]. Every newtype has an impl that depends on what it wraps, and an error
+/// What makes a type `Numeric`. Every newtype has an impl that depends on what it wraps, and an error
 /// that named this trait would list them all.
 #[allow(missing_docs)]
 pub trait NumberType {
