@@ -9,6 +9,7 @@ mod growth;
 mod http;
 mod live;
 mod memory;
+mod migrate;
 mod peer;
 mod people;
 mod queries;
@@ -30,7 +31,7 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 20] = [
+const GROUPS: [&str; 21] = [
     "scan",
     "populate",
     "by_id",
@@ -48,6 +49,7 @@ const GROUPS: [&str; 20] = [
     "live",
     "census",
     "growth",
+    "migrate",
     "compile",
     "mongoose",
     "oximod",
@@ -86,6 +88,7 @@ impl Bench {
             "live" => live::run(self).await,
             "census" => census::run(self).await,
             "growth" => growth::run(self).await,
+            "migrate" => migrate::run(self).await,
             "compile" => compile::run(self).await,
             "mongoose" => reads::against_mongoose(self).await,
             "oximod" => reads::against_oximod(self).await,

@@ -37,6 +37,7 @@ mod live;
 mod load;
 mod many;
 mod matrix;
+mod migrations;
 mod model;
 mod opening;
 mod operators;

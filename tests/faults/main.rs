@@ -10,6 +10,7 @@ mod dropped;
 mod failover;
 mod failpoints;
 mod killed;
+mod migrations;
 mod mongod;
 mod replica_set;
 mod standalone;

@@ -45,6 +45,7 @@ async fn a_standalone_server_refuses_only_what_needs_a_replica_set() {
         db.find::<Jar>().subscribe().await.err(),
         db.join_cluster().await.err(),
         db.migrate_history::<Label>().await.err(),
+        db.migrate(&[tyr::migrate::Migration::new("first")]).await.err(),
         db.insert(Label { id: Id::of(1), text: "jam".into() }).await.err(),
         db.remove(&shelf).await.err(),
     ];

@@ -3,10 +3,12 @@
 //! It uses `meta`, whose own errors it gathers.
 
 mod link;
+mod migration;
 mod transfer;
 mod validation;
 
 pub use link::LinkError;
+pub use migration::MigrationError;
 pub use transfer::TransferError;
 pub use validation::{ValidationError, Violation};
 
@@ -201,6 +203,10 @@ pub enum Error {
     /// An import or export stopped.
     #[error(transparent)]
     Transfer(Box<TransferError>),
+
+    /// Migrations did not run, or did not finish.
+    #[error(transparent)]
+    Migration(Box<MigrationError>),
 
     /// The local server did not start.
     #[cfg(feature = "local")]

@@ -16,18 +16,16 @@ pub use raw::{DecodeError, EncodeError, Raw, Tag, Writer, to_json};
 pub use schema::{
     CollectionDef, CollectionInfo, Companion, Computed, EnumDef, EnumType, Exposure, Extras, Field,
     FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget, Location,
-    MixinRegistration, Numbering, OnDelete, OtherKey, Problem, Registration, Relation, Rule,
-    Schema, SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Storage, Subtype, Tagging,
-    Type, Variant, VariantDef, enumeration, inline_object, key_of, object,
+    MixinRegistration, NamedInGrants, Numbering, OnDelete, OtherKey, Problem, Registration,
+    Relation, Rule, Schema, SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Storage,
+    Subtype, Tagging, Type, Variant, VariantDef, enumeration, inline_object, key_of, object,
 };
 
 pub(crate) use path::{
     Implied, Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed,
 };
-#[cfg(any(feature = "chrono", feature = "jiff", feature = "time"))]
-pub(crate) use raw::date_text;
 pub(crate) use raw::{
-    Number, UUID_SUBTYPE, filtered, order, parse_date, with_fields, write_document,
+    Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
 };
 pub(crate) use schema::{
     CREATED_AT, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType, UPDATED_AT, copy_name,

@@ -6,9 +6,9 @@ pub use crate::handle::{
 };
 pub use crate::meta::{
     CollectionDef, CollectionInfo, Companion, Computed, DecodeError, EncodeError, EnumDef,
-    Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, Numbering, OnDelete, Path, Raw,
-    Registration, Relation, Segment, ShapeDef, StartupCheck, Storage, Subtype, Tag, Tagging, Type,
-    VariantDef, Writer, enumeration, inline_object, object,
+    Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, Numbering,
+    OnDelete, Path, Raw, Registration, Relation, Segment, ShapeDef, StartupCheck, Storage, Subtype,
+    Tag, Tagging, Type, VariantDef, Writer, enumeration, inline_object, object,
 };
 pub use crate::query::compute::{column, columns, expr};
 pub use crate::query::{

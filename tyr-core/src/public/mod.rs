@@ -12,6 +12,7 @@ pub mod event;
 pub mod geo;
 pub mod history;
 pub mod legacy;
+pub mod migrate;
 pub mod schema;
 pub mod secure;
 

@@ -53,7 +53,7 @@ pub(crate) use condition::{Comparison, Condition, Test};
 pub(crate) use difference::{Difference, difference};
 pub(crate) use geo::{geometry, metres};
 pub(crate) use hazard::Overflow;
-pub(crate) use index::{Hint, NO_LANGUAGE_FIELD, declared_indexes};
+pub(crate) use index::{Hint, NO_LANGUAGE_FIELD, declared_indexes, specification};
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
 pub(crate) use position::{Position, Scan};

@@ -11,6 +11,7 @@ mod deadline;
 mod explain;
 mod outage;
 mod refusal;
+mod session;
 mod slow;
 mod statement;
 mod table;
@@ -59,4 +60,5 @@ pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 pub(crate) use database::Indexes;
-pub(crate) use refusal::{duplicate_key_of, is_unknown_language};
+pub(crate) use refusal::{duplicate_key_of, is_index_gone, is_index_taken, is_unknown_language};
+pub(crate) use session::is_overburdened;

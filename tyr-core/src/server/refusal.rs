@@ -75,7 +75,7 @@ impl Refusal {
 }
 
 /// The code with which the server refused one statement.
-fn code_of(error: &crate::error::Error) -> Option<i32> {
+pub(super) fn code_of(error: &crate::error::Error) -> Option<i32> {
     let crate::error::Error::Driver(cause) = error else { return None };
     match &*cause.kind {
         ErrorKind::Write(WriteFailure::WriteError(refusal)) => Some(refusal.code),
@@ -140,4 +140,14 @@ pub(crate) fn is_unknown_language(error: &crate::error::Error) -> bool {
 pub(crate) fn lacks_index(error: &crate::error::Error) -> bool {
     // IndexNotFound and NoQueryExecutionPlans.
     matches!(code_of(error), Some(27 | 291))
+}
+
+/// Whether the index to drop, or its collection, is not there.
+pub(crate) fn is_index_gone(error: &crate::error::Error) -> bool {
+    matches!(code_of(error), Some(26 | 27))
+}
+
+/// Whether another index has the name or the keys of the one to create.
+pub(crate) fn is_index_taken(error: &crate::error::Error) -> bool {
+    matches!(code_of(error), Some(85 | 86))
 }

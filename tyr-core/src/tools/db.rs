@@ -9,6 +9,7 @@ use super::check::Check;
 use super::cluster::{Instance, live_instances, send_signal};
 use super::currency::{DatedRates, RateProvider, cached_rates};
 use super::indexes::{IndexPlan, SyncIndexes, differences};
+use super::migrate::{Migrate, Migration};
 use super::migrate_history::migrate_history;
 use super::transfer::{Import, ImportSource};
 use crate::error::{Error, Result};
@@ -86,6 +87,30 @@ impl Db {
         reader: impl AsyncRead + Send + Unpin + 'a,
     ) -> Import<'a> {
         Import::new(self, T::info(), name.into(), ImportSource::Reader(Box::new(reader)))
+    }
+
+    /// Applies those of `migrations` that the database has not had, in order. Any number of
+    /// processes may call it at once: one does the work, and the others wait for it.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// use tyr::migrate::{Migration, Step};
+    ///
+    /// # async fn run(db: Db) -> tyr::Result<()> {
+    /// let migrations = [Migration::new("grams")
+    ///     .step(Step::rename("parcel", "weight", "mass"))
+    ///     .step(Step::convert_unit("parcel", "mass", U!("kg"), U!("g")))];
+    /// print!("{}", db.migrate(&migrations).dry_run().await?);
+    /// db.migrate(&migrations).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Migration`]; [`Error::NeedsReplicaSet`] if there is work to do on a standalone
+    /// server; and if the handle has a caller or is that of a transaction.
+    pub fn migrate<'a>(&self, migrations: &[Migration]) -> Migrate<'a> {
+        Migrate::new(self, migrations)
     }
 
     /// Turns each document's `_history` into rows, in a collection that is now declared

@@ -9,7 +9,9 @@ mod currency;
 mod db;
 mod indexes;
 mod method;
+pub(crate) mod migrate;
 mod migrate_history;
+pub(crate) mod snapshot;
 mod transfer;
 
 pub use check::{Check, CheckSummary, Fault, FaultCause, FaultGroup, Finding};

@@ -45,9 +45,10 @@ pub(crate) use convert::{
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
 pub(crate) use history::{
-    INSERT, Note, OF, ON, PARTIAL, Rows, SEQUENCE, SILENT, State, Tail, advance, date_in,
+    INSERT, Note, OF, ON, OWN_KEYS, PARTIAL, Rows, SEQUENCE, SILENT, State, Tail, advance, date_in,
     fields_at_from_patches, historical_keys, historical_part, history_index, history_table,
-    latest_time, patch, patch_entry, picked, restore, row_key, same, states_from_patches,
+    history_table_of, latest_time, patch, patch_entry, picked, restore, row_key, same,
+    states_from_patches,
 };
 pub(crate) use model::{Fate, Loaded, SharedDoc, is_uid, position_of_label};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};

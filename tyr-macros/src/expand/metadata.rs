@@ -89,11 +89,12 @@ impl Context<'_> {
     }
 
     pub(super) fn graph_roles(&self, roles: &[syn::Ident]) -> TokenStream {
-        let facade = &self.facade;
-        roles
-            .iter()
-            .map(|role| quote_spanned!(role.span()=> .with(#facade::access::graph::Side::#role)))
-            .collect()
+        let (facade, p) = (&self.facade, &self.p);
+        let extras = |role: &syn::Ident| {
+            let named = (role == "Resource").then(|| quote!(.with(#p::NamedInGrants)));
+            quote_spanned!(role.span()=> .with(#facade::access::graph::Side::#role) #named)
+        };
+        roles.iter().map(extras).collect()
     }
 
     fn link_parts(&self, field: &Field) -> impl Iterator<Item = TokenStream> {

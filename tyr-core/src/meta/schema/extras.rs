@@ -3,6 +3,9 @@
 use std::any::Any;
 use std::sync::Arc;
 
+/// Marks a collection, or a link of it, if stored grants can hold the collection's name.
+pub struct NamedInGrants;
+
 /// Values found by their type, so that metadata can carry them without knowing them.
 #[derive(Clone, Default)]
 pub struct Extras(Vec<Arc<dyn Any + Send + Sync>>);

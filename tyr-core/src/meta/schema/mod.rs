@@ -23,7 +23,7 @@ mod variants;
 
 pub use check::{Problem, SchemaError, StartupCheck};
 pub use collection::{CollectionDef, CollectionInfo, Location};
-pub use extras::Extras;
+pub use extras::{Extras, NamedInGrants};
 pub use field::{Computed, Field, FieldDef};
 pub use key::KeyValue;
 pub use links::LinkInfo;

@@ -195,6 +195,15 @@ impl Variant {
         self.0.0.content.as_ref()
     }
 
+    pub(crate) fn aliases(&self) -> &[&str] {
+        self.0.0.aliases
+    }
+
+    /// Whether every unknown name reads as it.
+    pub(crate) fn is_other(&self) -> bool {
+        self.0.0.is_other
+    }
+
     /// Whether a value of an untagged enum reads as this variant.
     pub(crate) fn fits(&self, raw: Raw<'_>) -> bool {
         self.0.0.fits.is_some_and(|fits| fits(raw))

@@ -244,7 +244,7 @@ fn stored(path: &Path) -> Path {
     through_copy(path).unwrap_or_else(|| path.clone()).compared()
 }
 
-fn specification(keys: Document, unique: bool) -> Document {
+pub(crate) fn specification(keys: Document, unique: bool) -> Document {
     let parts = keys.iter().map(|(key, kind)| {
         format!("{key}_{}", kind.as_str().map_or_else(|| kind.to_string(), str::to_owned))
     });

@@ -10,14 +10,14 @@ use crate::server::duplicate_key_of;
 /// How many shared values an error names, and how many documents for each.
 const EXAMPLES: i32 = 5;
 
-pub(super) async fn create(db: &Db, index: &IndexChange) -> Result<()> {
+pub(crate) async fn create(db: &Db, index: &IndexChange) -> Result<()> {
     match send(db, &index.collection, &index.specification).await {
         Ok(()) => Ok(()),
         Err(error) => Err(explained(db, index, error).await),
     }
 }
 
-pub(super) async fn remove(db: &Db, index: &IndexChange) -> Result<()> {
+pub(crate) async fn remove(db: &Db, index: &IndexChange) -> Result<()> {
     db.server()
         .command(doc! { "dropIndexes": &index.collection, "index": &index.name })
         .await

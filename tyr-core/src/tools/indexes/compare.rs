@@ -12,7 +12,7 @@ pub(super) fn is_text(index: &Document) -> bool {
 }
 
 /// The server stores the keys of a text index as `weights`, in order of name.
-pub(super) fn same_keys(declared: &Document, stored: &Document) -> bool {
+pub(crate) fn same_keys(declared: &Document, stored: &Document) -> bool {
     let split = |index: &Document| {
         let keys = index.get_document("key").cloned().unwrap_or_default().into_iter();
         let keys = keys.filter(|(key, _)| !key.starts_with("_fts"));

@@ -4,8 +4,11 @@ mod build;
 mod compare;
 mod storage;
 
-use build::{create, rebuild, remove};
-use compare::{is_same, is_text, same_keys};
+pub(super) use build::{create, remove};
+pub(super) use compare::same_keys;
+
+use build::rebuild;
+use compare::{is_same, is_text};
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -17,10 +17,14 @@ pub(crate) const PARTIAL: &str = "_partial";
 const AUTHOR: &str = "_author";
 const COMMENT: &str = "_comment";
 const REMOVED: &str = "_removed";
-pub(super) const OWN_KEYS: [&str; 8] = [ID, OF, ON, SEQUENCE, PARTIAL, AUTHOR, COMMENT, REMOVED];
+pub(crate) const OWN_KEYS: [&str; 8] = [ID, OF, ON, SEQUENCE, PARTIAL, AUTHOR, COMMENT, REMOVED];
 
 pub(crate) fn history_table(collection: &CollectionInfo) -> String {
-    format!("{}_history", collection.db_name())
+    history_table_of(collection.db_name())
+}
+
+pub(crate) fn history_table_of(db_name: &str) -> String {
+    format!("{db_name}_history")
 }
 
 pub(crate) fn history_index() -> Document {

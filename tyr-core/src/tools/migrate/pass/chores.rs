@@ -1,0 +1,129 @@
+//! The passes that use today's structs: stored computed fields, and whole copies.
+
+use bson::Document;
+
+use super::Pass;
+use crate::error::Result;
+use crate::handle::Db;
+use crate::meta::{CollectionInfo, HISTORY, LinkInfo, Writer};
+use crate::server::BoxFuture;
+use crate::tools::migrate::ledger::Chore;
+use crate::tools::migrate::route::Refusal;
+use crate::tools::migrate::subject::{Stored, Subject};
+use crate::tools::migrate::table::Table;
+use crate::tools::migrate::today::{is_stored_computed, stored_in};
+use crate::value::{Copies, compute};
+
+/// `None` if the chore has no documents to go through.
+pub(in crate::tools::migrate) async fn chore_pass(
+    db: &Db,
+    chore: &Chore,
+) -> Result<Option<Box<dyn Pass>>> {
+    let Some(name) = chore.collection() else { return Ok(None) };
+    let structs = stored_in(db.schema(), name).filter(|one| !one.is_read_only());
+    Ok(if let Chore::Recompute { .. } = chore {
+        let structs =
+            structs.filter(|one| one.fields().iter().any(|field| is_stored_computed(&field)));
+        match Vec::from_iter(structs.cloned()) {
+            structs if structs.is_empty() => None,
+            structs => Some(Box::new(Recompute { table: Table::open(db, name).await?, structs })),
+        }
+    } else {
+        let links = structs.flat_map(|one| db.schema().links_from(one));
+        match Vec::from_iter(links.filter(|link| link.field().copy_name().is_some()).cloned()) {
+            links if links.is_empty() => None,
+            links => Some(Box::new(Refresh { table: Table::open(db, name).await?, links })),
+        }
+    })
+}
+
+/// The document, if it is one of this struct's and nothing has refused it.
+fn own<'a>(collection: &CollectionInfo, subject: &'a mut Subject) -> Option<&'a mut Stored> {
+    let document = subject.document.as_mut().filter(|_| subject.refusal.is_none())?;
+    collection.subtype().is_none_or(|subtype| subtype.has(document.raw())).then_some(document)
+}
+
+struct Recompute {
+    table: Table,
+    structs: Vec<CollectionInfo>,
+}
+
+fn recompute(collection: &CollectionInfo, document: &mut Stored) -> Result<(), Refusal> {
+    for field in collection.fields().iter().filter(is_stored_computed) {
+        let mut out = Writer::new();
+        let value =
+            compute(field, document.raw(), &mut out).and_then(|tag| out.as_raw(tag).to_bson());
+        let value = value.map_err(|cause| cause.to_string())?;
+        document.edit(
+            |key| key == field.name(),
+            |fields| {
+                fields.insert(field.name(), value);
+                Ok(())
+            },
+        )?;
+    }
+    Ok(())
+}
+
+impl Pass for Recompute {
+    fn table(&self) -> &Table {
+        &self.table
+    }
+
+    fn candidates(&self) -> Document {
+        Document::new()
+    }
+
+    fn rewrite<'a>(&'a self, _: &'a Db, subjects: &'a mut [Subject]) -> BoxFuture<'a, ()> {
+        for subject in subjects {
+            for collection in &self.structs {
+                if let Some(document) = own(collection, subject) {
+                    subject.refusal = recompute(collection, document).err();
+                }
+            }
+        }
+        Box::pin(std::future::ready(Ok(())))
+    }
+}
+
+struct Refresh {
+    table: Table,
+    links: Vec<LinkInfo>,
+}
+
+impl Pass for Refresh {
+    fn table(&self) -> &Table {
+        &self.table
+    }
+
+    fn candidates(&self) -> Document {
+        Document::new()
+    }
+
+    fn rewrite<'a>(&'a self, db: &'a Db, subjects: &'a mut [Subject]) -> BoxFuture<'a, ()> {
+        Box::pin(async move {
+            for link in &self.links {
+                let (collection, mut keys) = (link.path().collection(), Vec::new());
+                let is_read = |key: &str| key != HISTORY;
+                for document in subjects.iter_mut().filter_map(|subject| own(collection, subject)) {
+                    let fields = document.fields(is_read);
+                    keys.extend(fields.iter().flat_map(|fields| Copies::keys_in(link, fields)));
+                }
+                let copies = Copies::read(db, link, keys).await?;
+                let write = |fields: &mut Document| {
+                    let stored = fields.clone();
+                    if !copies.write_into(link, fields) {
+                        *fields = stored;
+                    }
+                    Ok(())
+                };
+                for subject in subjects.iter_mut() {
+                    if let Some(document) = own(collection, subject) {
+                        subject.refusal = document.edit(is_read, write).err();
+                    }
+                }
+            }
+            Ok(())
+        })
+    }
+}

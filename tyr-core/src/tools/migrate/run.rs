@@ -1,0 +1,366 @@
+//! A run: waiting for the lease, and then taking each step through its stages.
+
+use std::time::{Duration, Instant};
+
+use bson::{DateTime, doc};
+
+use super::edit::Edit;
+use super::indexes::swaps;
+use super::lease::{Lease, is_lost};
+use super::ledger::{Applied, Chore, Course, Ledger, Stage, Work, table_name, wire};
+use super::pass::{CopyPass, EditPass, Pass, chore_pass};
+use super::program::{Goal, Program, diverged, stored};
+use super::report::{Progress, Report, StepReport};
+use super::status::suspended;
+use super::step::{Action, Step};
+use super::table::Table;
+use super::today::Today;
+use super::walk::{PATIENCE, Tally, Walk};
+use crate::error::{Error, MigrationError, Result};
+use crate::handle::Db;
+use crate::meta::ID;
+use crate::server::{AfterCommit, Effect, Statement, is_transient, wait_out};
+use crate::value::{Collection, Id, codec};
+
+/// How often a process that waits looks at the lock.
+const POLL: Duration = Duration::from_millis(200);
+
+pub(super) type Listener<'a> = Box<dyn FnMut(&Progress) + Send + 'a>;
+
+pub(super) struct Run<'a> {
+    pub(super) db: &'a Db,
+    pub(super) program: &'a Program,
+    pub(super) goal: Goal,
+    /// It records the migrations without taking their steps.
+    pub(super) only_marks: bool,
+    pub(super) lease: Lease,
+    pub(super) listener: Option<Listener<'a>>,
+    pub(super) report: Report,
+    /// As it is stored.
+    pub(super) work: Work,
+    /// The step under way, whose report is the last.
+    pub(super) is_in_step: bool,
+    /// When it last got on.
+    pub(super) moved: Instant,
+}
+
+/// The chores that a step leaves behind.
+pub(super) fn chores_of(step: &Step, today: &Today<'_>, down: bool) -> Option<Chore> {
+    match &step.action {
+        Action::Chore(chore) => Some(chore.clone()),
+        Action::Edit { edit: Edit::Move { from, to, .. }, .. } if from.parent() == to.parent() => {
+            None
+        }
+        // The older program, which does the chore after a way down, may compute what this one does not.
+        Action::Edit { collection, edit } => {
+            let is_needed =
+                down || today.computed_inputs(collection).iter().any(|key| edit.touches(key));
+            is_needed.then(|| Chore::Recompute { collection: collection.clone() })
+        }
+    }
+}
+
+/// The chores that follow from one: the copies of computed fields are refreshed.
+pub(super) fn consequences(db: &Db, chore: &Chore) -> Vec<Chore> {
+    let Chore::Recompute { collection } = chore else { return Vec::new() };
+    let today = Today { schema: db.schema(), since: Vec::new() };
+    let computed = today.computed_keys(collection);
+    let places = today.copies_of(collection).into_iter();
+    let outdated = places.filter(|place| place.keys.iter().any(|key| computed.contains(key)));
+    outdated.map(|place| Chore::RefreshCopies { collection: place.holder }).collect()
+}
+
+impl Run<'_> {
+    pub(super) async fn until_done(mut self) -> Result<Report> {
+        let outcome = loop {
+            let error = match self.attempt().await {
+                Ok(true) => break Ok(()),
+                Ok(false) => {
+                    self.moved = Instant::now();
+                    tokio::time::sleep(POLL).await;
+                    continue;
+                }
+                Err(error) => error,
+            };
+            if is_lost(&error) {
+                tracing::warn!("another process has taken over the migrations");
+            } else if self.moved.elapsed() > PATIENCE {
+                break Err(error);
+            } else if !is_transient(&error)
+                && let Err(error) = wait_out(error).await
+            {
+                break Err(error);
+            }
+        };
+        let outcome = outcome.map_err(|cause| self.located(cause));
+        self.lease.release().await;
+        outcome.map(|()| self.report)
+    }
+
+    fn located(&self, cause: Error) -> Error {
+        let Some(current) = self.report.steps.last().filter(|_| self.is_in_step) else {
+            return cause;
+        };
+        let swaps = self.work.course.as_ref().map_or(&[][..], |course| &course.indexes);
+        for index in suspended(swaps) {
+            tracing::warn!(
+                index,
+                "a unique index stays dropped until its migration is finished or undone"
+            );
+        }
+        MigrationError::Stopped {
+            migration: current.migration.clone(),
+            step: current.step.clone(),
+            cause,
+        }
+        .into()
+    }
+
+    /// Says whether all is done, or else another process has the lease.
+    async fn attempt(&mut self) -> Result<bool> {
+        self.is_in_step = false;
+        let plan = self.program.plan(Ledger::read(self.db).await?, self.goal)?;
+        if plan.is_empty() {
+            return Ok(true);
+        }
+        self.db.server().require_replica_set("a migration").await?;
+        if !self.lease.take().await? {
+            return Ok(false);
+        }
+        let plan = self.program.plan(Ledger::read(self.db).await?, self.goal)?;
+        if let Some(course) = plan.work.course.as_ref().filter(|_| self.only_marks) {
+            return Err(diverged(&course.name, "has been begun, so it must be finished or undone"));
+        }
+        if !self.only_marks {
+            self.program.check_collections(self.db, &plan).await?;
+        }
+        for swap in plan.abandoned.into_iter().filter(|swap| swap.is_urgent()) {
+            self.lease.during(swap.reversed().create_new(self.db)).await?;
+        }
+        if plan.work.course.is_some() {
+            self.record(plan.work).await?;
+            self.follow(plan.at).await?;
+        } else {
+            self.work = plan.work;
+        }
+        for (at, course) in plan.courses {
+            self.begin(at, course).await?;
+            self.follow(at).await?;
+        }
+        while let Some(chore) = self.work.chores.first().cloned().filter(|_| plan.does_chores) {
+            self.do_chore(&chore).await?;
+        }
+        Ok(true)
+    }
+
+    async fn record(&mut self, work: Work) -> Result<()> {
+        self.lease.record(self.db, &work).await?;
+        (self.work, self.moved) = (work, Instant::now());
+        Ok(())
+    }
+
+    /// Records `work` in one transaction with a change of the list of applied migrations.
+    async fn record_with(&mut self, work: Work, statement: Statement) -> Result<()> {
+        let (lease, recorded) = (&mut self.lease, &work);
+        let both = async move |tx: Db| {
+            lease.announce(&tx).await?;
+            wire(&tx, table_name()).send(statement).await?;
+            lease.record(&tx, recorded).await
+        };
+        self.db.atomically_once(&AfterCommit::default(), |tx| Box::pin(both(tx))).await??;
+        (self.work, self.moved) = (work, Instant::now());
+        Ok(())
+    }
+
+    /// The work at the start of another stage of the course.
+    fn next(&self, edit: impl FnOnce(&mut Course)) -> Work {
+        let mut work = self.work.clone();
+        work.rewind();
+        if let Some(course) = &mut work.course {
+            course.until = None;
+            edit(course);
+        }
+        work
+    }
+
+    async fn begin(&mut self, at: usize, mut course: Course) -> Result<()> {
+        if self.only_marks {
+            course.step = stored(course.steps.len());
+        }
+        let (down, mut work) = (course.down, self.next(|_| {}));
+        work.course = Some(course);
+        match down {
+            true => {
+                self.record_with(work, Statement::one(doc! { ID: stored(at) }, Effect::Remove))
+                    .await
+            }
+            false => self.record(work).await,
+        }
+    }
+
+    /// Takes the stored course to its end.
+    async fn follow(&mut self, at: usize) -> Result<()> {
+        let (db, program) = (self.db, self.program);
+        let Some(course) = self.work.course.clone() else { return Ok(()) };
+        for index in course.remaining() {
+            let Some(step) = program.step(at, &course, index) else { continue };
+            let today = program.today(db.schema(), at, &course, index);
+            if let Action::Edit { collection, edit } = &step.action {
+                self.enter(StepReport::new(&course.name, &step));
+                self.edit((&step, collection, edit), &today).await?;
+            }
+            let mut work = self.next(|course| {
+                course.step += if course.down { -1 } else { 1 };
+                (course.stage, course.indexes) = (Stage::Start, Vec::new());
+            });
+            chores_of(&step, &today, course.down).into_iter().for_each(|chore| work.owe(chore));
+            self.record(work).await?;
+            self.is_in_step = false;
+        }
+        let mut work = self.work.clone();
+        match work.course.take().filter(|course| !course.down) {
+            None => self.record(work).await?,
+            Some(Course { name, steps, merged, .. }) => {
+                let applied = Applied {
+                    id: Id::of(stored(at)),
+                    name,
+                    steps,
+                    merged,
+                    applied_at: DateTime::now(),
+                };
+                let row = codec::to_bson(&applied)
+                    .map_err(|cause| Error::encode(Applied::info(), cause))?;
+                let row = Effect::InsertIfAbsent(row.as_document().cloned().unwrap_or_default());
+                self.record_with(work, Statement::one(doc! { ID: stored(at) }, row)).await?;
+            }
+        }
+        tracing::info!(migration = course.name, down = course.down, "finished a migration");
+        self.report.migrations.push(course.name);
+        Ok(())
+    }
+
+    /// A step that is taken up again after an outage keeps its report.
+    fn enter(&mut self, new: StepReport) {
+        let is_resumed = self.work.after.is_some()
+            || self.work.course.as_ref().is_some_and(|course| course.stage != Stage::Start);
+        let last = self.report.steps.last().filter(|_| is_resumed);
+        if last.is_none_or(|last| (&last.migration, &last.step) != (&new.migration, &new.step)) {
+            self.report.steps.push(new);
+        }
+        self.is_in_step = true;
+    }
+
+    fn course(&self) -> Option<&Course> {
+        self.work.course.as_ref()
+    }
+
+    fn stage(&self) -> Stage {
+        self.course().map_or(Stage::Start, |course| course.stage.clone())
+    }
+
+    async fn edit(&mut self, editing: (&Step, &str, &Edit), today: &Today<'_>) -> Result<()> {
+        let (db, (_, name, edit)) = (self.db, editing);
+        let pass = EditPass::new(db, editing, today).await?;
+        if self.stage() == Stage::Start {
+            let indexes = swaps(db, editing, today).await?;
+            let merges = match pass.merged_documents() {
+                Some(filter) => self.lease.during(pass.table().has_match(db, filter)).await?,
+                None => false,
+            };
+            self.record(self.next(|course| {
+                course.merged.extend((merges && !course.down).then_some(course.step));
+                (course.stage, course.indexes) = (Stage::Documents, indexes);
+            }))
+            .await?;
+        }
+        let swaps = self.course().map(|course| course.indexes.clone()).unwrap_or_default();
+        if self.stage() == Stage::Documents {
+            self.lease.during(pass.table().index_history(db)).await?;
+            for swap in swaps.iter().filter(|swap| swap.is_urgent()) {
+                self.lease.during(swap.drop_old(db)).await?;
+            }
+            let then =
+                self.next(|course| course.stage = Stage::Copies(String::new(), String::new()));
+            self.walk(&pass, then, StepReport::add).await?;
+        }
+        for place in today.copies_of(name) {
+            let here = (place.holder.clone(), place.route.to_string());
+            let Stage::Copies(holder, route) = self.stage() else { break };
+            if (&holder, &route) > (&here.0, &here.1) {
+                continue;
+            }
+            let Some(pass) = self.lease.during(CopyPass::new(db, place, name, edit)).await? else {
+                continue;
+            };
+            let stage = Stage::Copies(here.0, here.1);
+            if self.stage() != stage {
+                self.record(self.next(|course| course.stage = stage)).await?;
+            }
+            self.walk(&pass, self.next(|_| {}), |report, tally| report.copies += tally.documents)
+                .await?;
+        }
+        if !swaps.is_empty() {
+            self.record(self.next(|course| course.stage = Stage::Indexes)).await?;
+        }
+        for swap in &swaps {
+            self.lease.during(swap.drop_old(db)).await?;
+            self.lease.during(swap.create_new(db)).await?;
+        }
+        Ok(())
+    }
+
+    async fn do_chore(&mut self, chore: &Chore) -> Result<()> {
+        let (db, mut then) = (self.db, self.next(|_| {}));
+        then.chores.remove(0);
+        consequences(db, chore).into_iter().for_each(|next| then.owe(next));
+        let pass = chore_pass(db, chore).await?;
+        if pass.is_some() || *chore == Chore::SyncIndexes {
+            self.enter(StepReport::new(self.program.0.last().map_or("", |last| &last.name), chore));
+        }
+        if *chore == Chore::SyncIndexes {
+            self.lease.during(db.sync_indexes().rebuild_different().into_future()).await?;
+        }
+        match pass {
+            Some(pass) => self.walk(&*pass, then, StepReport::add).await?,
+            None => self.record(then).await?,
+        }
+        self.is_in_step = false;
+        Ok(())
+    }
+
+    /// Takes a pass from the stored bookmark to its end, and records `then` with its last range.
+    async fn walk(
+        &mut self,
+        pass: &dyn Pass,
+        then: Work,
+        count: fn(&mut StepReport, Tally),
+    ) -> Result<()> {
+        let table: &Table = pass.table();
+        if !table.exists {
+            return self.record(then).await;
+        }
+        let (total, mut walk) = (table.estimated_count(self.db).await?, Walk::new(self.db, pass));
+        loop {
+            let (tally, is_last) = walk.next(&mut self.lease, &mut self.work, &then).await?;
+            self.moved = Instant::now();
+            if let Some(report) = self.report.steps.last_mut() {
+                count(report, tally);
+                if let Some(listener) = &mut self.listener {
+                    let done =
+                        if is_last { total } else { total.min(self.work.seen.unsigned_abs()) };
+                    let (migration, step) = (report.migration.clone(), report.step.clone());
+                    listener(&Progress {
+                        migration,
+                        step,
+                        collection: table.name.clone(),
+                        done,
+                        total,
+                    });
+                }
+            }
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+}

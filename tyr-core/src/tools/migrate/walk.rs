@@ -1,0 +1,189 @@
+//! Taking a pass through its collection, one transaction for each range.
+
+use std::time::{Duration, Instant};
+
+use bson::{Bson, Document, doc};
+
+use super::lease::Lease;
+use super::ledger::{Bookmark, Work, wire};
+use super::pass::Pass;
+use super::subject::{Stored, Subject};
+use super::table::{Range, Subjects};
+use crate::error::{Error, Result};
+use crate::handle::Db;
+use crate::meta::ID;
+use crate::server::{AfterCommit, Effect, Statement, back_off, is_overburdened, is_transient};
+use crate::value::OF;
+
+/// Documents in the first transaction, and at most in any.
+const SIZES: (u32, u32) = (32, 8000);
+/// About how long a transaction takes, and so how long it can keep the application's writes waiting.
+const PACE: Duration = Duration::from_millis(200);
+/// How long it goes on trying while nothing commits.
+pub(super) const PATIENCE: Duration = Duration::from_secs(120);
+/// Set and removed again within one transaction, to get hold of a document.
+const CLAIM: &str = "_tyrClaim";
+
+/// How many documents and rows of history were changed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub(super) documents: u64,
+    pub(super) rows: u64,
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, more: Self) {
+        self.documents += more.documents;
+        self.rows += more.rows;
+    }
+}
+
+pub(super) struct Walk<'a> {
+    db: &'a Db,
+    pass: &'a dyn Pass,
+    size: u32,
+}
+
+impl<'a> Walk<'a> {
+    pub(super) fn new(db: &'a Db, pass: &'a dyn Pass) -> Self {
+        Self { db, pass, size: SIZES.0 }
+    }
+
+    /// Commits the next range, with `work` moved on past it. After the last, that is `then` instead,
+    /// and it says so.
+    pub(super) async fn next(
+        &mut self,
+        lease: &mut Lease,
+        work: &mut Work,
+        then: &Work,
+    ) -> Result<(Tally, bool)> {
+        let (rest, give_up) = (work.rest(), Instant::now() + PATIENCE);
+        for lost in 0.. {
+            let cut = self.pass.table().cut(self.db, &rest, self.size).await?;
+            let range =
+                Range { after: rest.after.clone(), until: cut.clone().or(rest.until.clone()) };
+            let (started, this, lease, before) = (Instant::now(), &*self, &mut *lease, &*work);
+            let attempt = async move |tx: Db| {
+                lease.announce(&tx).await?;
+                if lost > 1 && this.size == 1 {
+                    this.claim(&tx, &range).await?;
+                }
+                let (tally, short) = this.change(&tx, &range).await?;
+                let seen = before.seen + i64::from(this.size);
+                let moved = short.or(cut).map(|at| Work {
+                    after: Some(Bookmark { at }),
+                    seen,
+                    ..before.clone()
+                });
+                lease.record(&tx, moved.as_ref().unwrap_or(then)).await?;
+                Ok((tally, moved))
+            };
+            match self
+                .db
+                .atomically_once(&AfterCommit::default(), |tx| Box::pin(attempt(tx)))
+                .await?
+            {
+                Ok((tally, moved)) => {
+                    self.size = match started.elapsed() {
+                        time if time > 2 * PACE => (self.size / 2).max(1),
+                        time if time < PACE / 2 && lost == 0 => (self.size * 2).min(SIZES.1),
+                        _ => self.size,
+                    };
+                    let is_last = moved.is_none();
+                    *work = moved.unwrap_or_else(|| then.clone());
+                    return Ok((tally, is_last));
+                }
+                Err(error)
+                    if (is_transient(&error) || is_overburdened(&error))
+                        && Instant::now() < give_up =>
+                {
+                    self.size = (self.size / 4).max(1);
+                    back_off(lost).await;
+                }
+                Err(Error::DuplicateKey { fields, .. }) => {
+                    let fields = fields.join(" and ");
+                    return Err(Error::query(format!(
+                        "a unique index refuses two documents with the same {fields}"
+                    )));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Err(crate::server::shut_down())
+    }
+
+    /// A document that is written without pause would always change between the read and the write.
+    async fn claim(&self, tx: &Db, range: &Range) -> Result<()> {
+        let statements = ["$set", "$unset"].map(|operator| {
+            let effect = Effect::Operators(doc! { operator: { CLAIM: true } });
+            Statement::many(range.filter(ID, &self.pass.candidates()), effect)
+        });
+        wire(tx, &self.pass.table().name).send_all(statements.into()).await.map(drop)
+    }
+
+    /// Also gives the last id that it dealt with, if it may have stopped short of the range's end.
+    async fn change(&self, tx: &Db, range: &Range) -> Result<(Tally, Option<Bson>)> {
+        let (table, mut tally) = (self.pass.table(), Tally::default());
+        let Some(shortcut) = self.pass.shortcut() else {
+            let (subjects, short) =
+                table.page(tx, range, &self.pass.candidates(), self.size).await?;
+            return Ok((self.rewrite_all(tx, subjects).await?, short));
+        };
+        let statement =
+            |key| Statement::many(range.filter(key, &shortcut.filter), shortcut.effect.clone());
+        tally.documents = wire(tx, &table.name).send(statement(ID)).await?.modified;
+        let mut left = table.documents(tx, range.filter(ID, &shortcut.rest), None).await?;
+        while let Some(batch) = left.next().await? {
+            let subjects = batch.documents()?.map(|raw| Subject::of(Stored::new(raw))).collect();
+            tally += self.rewrite(tx, subjects).await?;
+        }
+        if let Some(history) = &table.history {
+            tally.rows += wire(tx, history).send(statement(OF)).await?.modified;
+            let left = table.rows(tx, range, &shortcut.rest).await?;
+            tally += self.rewrite_all(tx, Subjects::new(Vec::new(), left)).await?;
+        }
+        Ok((tally, None))
+    }
+
+    async fn rewrite_all(&self, tx: &Db, mut subjects: Subjects) -> Result<Tally> {
+        let mut tally = Tally::default();
+        while let Some(some) = subjects.next().await? {
+            tally += self.rewrite(tx, some).await?;
+        }
+        Ok(tally)
+    }
+
+    /// The transaction has read what it replaces, so the server refuses it if any has changed since.
+    async fn rewrite(&self, tx: &Db, mut subjects: Vec<Subject>) -> Result<Tally> {
+        self.pass.rewrite(tx, &mut subjects).await?;
+        if let Some(complaint) = subjects.iter().find_map(Subject::complaint) {
+            return Err(Error::query(complaint));
+        }
+        let (mut documents, mut rows, table) = (Vec::new(), Vec::new(), self.pass.table());
+        for subject in subjects {
+            documents.extend(subject.document.and_then(replacement));
+            rows.extend(subject.rows.into_iter().filter_map(replacement));
+        }
+        let tally = Tally { documents: documents.len() as u64, rows: rows.len() as u64 };
+        wire(tx, &table.name).send_all(documents.into_iter().collect::<Result<_>>()?).await?;
+        if let Some(history) = &table.history {
+            wire(tx, history).send_all(rows.into_iter().collect::<Result<_>>()?).await?;
+        }
+        Ok(tally)
+    }
+}
+
+fn replacement(stored: Stored) -> Option<Result<Statement>> {
+    let id = stored.raw().get(ID).filter(|_| stored.is_changed)?.to_bson();
+    let filter = id.map_err(|cause| Error::query(cause.at(ID).to_string())).map(by_id);
+    Some(filter.map(|filter| Statement::one(filter, Effect::Replace(stored.bytes))))
+}
+
+/// The server finds a bare value fastest, but would read a document for operators.
+fn by_id(id: Bson) -> Document {
+    if id.as_document().is_some() {
+        doc! { ID: { "$eq": id } }
+    } else {
+        doc! { ID: id }
+    }
+}

@@ -1,0 +1,221 @@
+//! Turning metadata into the parts of a snapshot. Rust's own names and orders are left out, so that
+//! a change of those alone is none.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+use bson::Bson;
+use serde_json::Value as Json;
+
+use super::model::{Case, Node, Table, integer_name};
+use crate::meta::{
+    CollectionInfo, Field, HistoryFormat, Kind, NamedInGrants, OnDelete, Raw, Rule, Storage,
+    Tagging, Type,
+};
+use crate::query::declared_indexes;
+
+/// A set or a map may give its contents in another order each time.
+fn json(value: Bson, ty: Option<&Type>) -> Json {
+    let mut json = value.into_relaxed_extjson();
+    json.sort_all_objects();
+    if let (Json::Array(items), Some(Kind::Set(_))) = (&mut json, ty.map(Type::kind)) {
+        items.sort_by_key(Json::to_string);
+    }
+    json
+}
+
+fn sorted<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let mut names = Vec::from_iter(names.into_iter().map(str::to_owned));
+    names.sort();
+    names
+}
+
+pub(super) fn table(collection: &CollectionInfo) -> Table {
+    let indexes = declared_indexes(collection).unwrap_or_default().into_iter();
+    let indexes =
+        indexes.filter(|(place, _)| place == collection.db_name() && !collection.is_static());
+    let indexes = indexes.filter_map(|(_, mut index)| {
+        Some((index.remove("name")?.as_str()?.to_owned(), Bson::from(index).into_relaxed_extjson()))
+    });
+    let row = |row: Raw<'_>| {
+        let value = |key: Option<&str>| Some(json(row.get(key?)?.to_bson().ok()?, None));
+        let label = value(collection.label_field().map(Field::name));
+        (value(Some(collection.key_name())).unwrap_or_default(), label.unwrap_or_default())
+    };
+    let mut rows =
+        Vec::from_iter(collection.rows().unwrap_or_default().iter().map(|one| row(Raw::of(one))));
+    rows.sort_by_key(|(id, _)| (id.as_i64(), id.to_string()));
+    Table {
+        id: collection.id().to_owned(),
+        db_name: collection.db_name().to_owned(),
+        key: collection.key_name().to_owned(),
+        mirrors_key: collection.mirrors_key(),
+        subtype: collection
+            .subtype()
+            .map(|own| (own.discriminator.to_owned(), own.name.map(str::to_owned))),
+        storage: match collection.storage() {
+            Storage::ReadOnly => Some("read only".to_owned()),
+            other => other.options().map(|options| options.to_string().replace('"', "")),
+        },
+        history: collection.history_format().map(|format| match format {
+            HistoryFormat::Patch => "patch".to_owned(),
+            HistoryFormat::Document => "document".to_owned(),
+        }),
+        timestamps: collection.has_timestamps(),
+        version: collection.version_field().map(|field| field.name().to_owned()),
+        shard_key: collection.shard_key().iter().map(|name| (*name).to_owned()).collect(),
+        resource: collection
+            .fields()
+            .iter()
+            .map(Field::extras)
+            .chain([collection.extras()])
+            .any(|extras| extras.get::<NamedInGrants>().is_some()),
+        rows: collection.is_static().then_some(rows),
+        document: if collection.is_static() {
+            Node::default()
+        } else {
+            node(collection.ty(), &mut Vec::new())
+        },
+        indexes: indexes.collect(),
+    }
+}
+
+fn kind_of(ty: &Type) -> String {
+    let name = match ty.kind() {
+        Kind::Integer { min, max } => return integer_name(*min, *max),
+        Kind::Link(_) if ty.is_in_hex() => "string",
+        Kind::Link(target) => return kind_of(&target.collection().key_type()),
+        Kind::Null => "null",
+        Kind::Boolean => "boolean",
+        Kind::Double if ty.rewrite.is_some() => "f32",
+        Kind::Double => "f64",
+        Kind::Decimal => "decimal",
+        Kind::String => "string",
+        Kind::Date => "date",
+        Kind::Timestamp => "timestamp",
+        Kind::ObjectId => "ObjectId",
+        Kind::Uuid => "UUID",
+        Kind::Binary => "binary",
+        Kind::Any if ty.is_adapted() => "serde",
+        Kind::Any => "any",
+        Kind::Array(_) => "array",
+        Kind::Set(_) => "set",
+        Kind::Tuple(_) => "tuple",
+        Kind::Map { .. } => "map",
+        Kind::Object(_) => "struct",
+        Kind::Enum(_) => "enum",
+        Kind::Uid(_) => "UID",
+    };
+    name.to_owned()
+}
+
+/// `open` has the structs and enums that `ty` is inside.
+fn node(ty: &Type, open: &mut Vec<usize>) -> Node {
+    let mut own = Node {
+        kind: kind_of(ty),
+        optional: ty.is_optional(),
+        may_be_missing: ty.is_empty_for_null(),
+        format: ty.custom_name().or(ty.text_format()).map(str::to_owned),
+        unit: ty.units().map(ToString::to_string),
+        link: ty.target().map(|target| target.name().to_owned()),
+        ..Node::default()
+    };
+    if !ty.checks().is_empty() {
+        own.rules.insert("functions".to_owned(), ty.checks().len().into());
+    }
+    if let Some(at) = open.iter().rev().position(|outer| Some(*outer) == ty.address()) {
+        return Node { out: at + 1, ..own };
+    }
+    let depth = open.len();
+    open.extend(ty.address());
+    match ty.kind() {
+        Kind::Array(element) | Kind::Set(element) => own.of = Some(node(element, open).into()),
+        Kind::Map { key, value } => {
+            own.keys = Some(node(key, open).into()).filter(|_| !matches!(key.kind(), Kind::String));
+            own.of = Some(node(value, open).into());
+        }
+        Kind::Tuple(items) => own.items = items.iter().map(|item| node(item, open)).collect(),
+        Kind::Uid(targets) => {
+            own.targets = sorted(targets.iter().map(|one| one.collection().name()))
+        }
+        Kind::Object(shape) => {
+            let stored = shape.fields().iter().filter(|field| field.is_stored());
+            own.fields = stored.map(|one| (one.name().to_owned(), field(one, open))).collect();
+            own.of = shape.rest().map(|rest| node(rest, open).into());
+            let enums =
+                shape.historical_parts().filter(|(part, _)| matches!(part.kind(), Kind::Enum(_)));
+            own.enums =
+                enums.map(|(part, historical)| Node { historical, ..node(part, open) }).collect();
+            own.enums.sort_by_key(|one| (one.tag.clone(), one.variants.keys().next().cloned()));
+        }
+        Kind::Enum(variants) => {
+            own.tag = variants.tag().map(str::to_owned);
+            own.untagged = variants.tagging() == Tagging::Untagged;
+            if let Tagging::Adjacent { content, .. } = variants.tagging() {
+                own.content = Some(content.to_owned());
+            }
+            for (at, variant) in variants.variants().iter().enumerate() {
+                let case = Case {
+                    aliases: sorted(variant.aliases().iter().copied()),
+                    other: variant.is_other(),
+                    position: if own.untagged { at + 1 } else { 0 },
+                    holds: variant.content().map(|content| node(content, open)),
+                };
+                own.variants.insert(variant.name().to_owned(), case);
+            }
+        }
+        _ => {}
+    }
+    open.truncate(depth);
+    own
+}
+
+fn field(field: &Field, open: &mut Vec<usize>) -> Node {
+    let mut own = node(field.ty(), open);
+    own.aliases = sorted(field.aliases().iter().copied());
+    own.default_varies = field.default_varies();
+    let default = field.default_value().filter(|_| !own.default_varies);
+    own.default = default.map(|value| json(value, Some(field.ty()))).unwrap_or_default();
+    own.copies = field.copy_name().map(|_| sorted(field.denormal().iter().map(String::as_str)));
+    own.on_delete = field.on_delete().map(|action| match action {
+        OnDelete::Restrict => "restrict".to_owned(),
+        OnDelete::Cascade => "cascade".to_owned(),
+        OnDelete::Unset => "unset".to_owned(),
+    });
+    own.computed_from = field.is_computed().then(|| sorted(field.dependencies().iter().copied()));
+    own.historical = field.is_historical();
+    let flags = [
+        ("required", field.def().required),
+        ("if", field.is_conditional()),
+        ("where", field.is_constrained()),
+    ];
+    own.rules.extend(
+        flags
+            .into_iter()
+            .filter(|(_, is_set)| *is_set)
+            .map(|(name, _)| (name.to_owned(), true.into())),
+    );
+    field.rules().iter().for_each(|rule| add_rule(&mut own.rules, rule));
+    own
+}
+
+fn add_rule(rules: &mut BTreeMap<String, Json>, rule: &Rule) {
+    let mut add = |name: &str, value: Json| _ = rules.insert(name.to_owned(), value);
+    match rule {
+        Rule::Range { min, max } => {
+            for (end, included, excluded) in [(min, ">=", ">"), (max, "<=", "<")] {
+                match end {
+                    Bound::Included(limit) => add(included, json(limit.clone(), None)),
+                    Bound::Excluded(limit) => add(excluded, json(limit.clone(), None)),
+                    Bound::Unbounded => {}
+                }
+            }
+        }
+        Rule::Length { min, max } => {
+            let ends = [("length >=", Some(*min).filter(|min| *min > 0)), ("length <=", *max)];
+            ends.into_iter()
+                .for_each(|(name, end)| end.into_iter().for_each(|end| add(name, end.into())));
+        }
+        Rule::Pattern(pattern) => add("pattern", pattern.as_str().into()),
+    }
+}

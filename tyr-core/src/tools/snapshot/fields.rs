@@ -1,0 +1,293 @@
+//! Comparing the fields of structs: which came, went or moved, and how their options changed.
+
+use super::drift::{BACKFILL, BREAKING, HARMLESS, Notes, ONE_WAY};
+use super::model::{Node, integer_range};
+use super::types::{below, compare_type};
+use crate::meta::{ID, copy_name};
+
+/// The fields that have no counterpart beside them, and so may have one elsewhere.
+#[derive(Default)]
+pub(super) struct Loose {
+    removed: Vec<(String, Node)>,
+    added: Vec<(String, Node)>,
+    /// The old and the new path of each field that was renamed or moved.
+    pub(super) moved: Vec<(String, String)>,
+}
+
+pub(super) fn compare_document(notes: &mut Notes<'_>, old: &Node, new: &Node) -> Loose {
+    let mut loose = Loose::default();
+    compare_type(notes, &mut loose, "", old, new);
+    let [removed, added] = [&loose.removed, &loose.added].map(|all| {
+        let mut within = Vec::new();
+        all.iter().for_each(|(path, node)| with_inner(path, node, &mut within));
+        within
+    });
+    let mut moves = Vec::<(String, String)>::new();
+    for (from, before) in &removed {
+        let is_free =
+            |to: &str| moves.iter().all(|(old, new)| !is_within(from, old) && !is_within(to, new));
+        let is_same = |(to, after): &&(String, Node)| {
+            last(to) == last(from) && after.kind == before.kind && is_free(to)
+        };
+        let Some((to, after)) = added.iter().find(is_same) else { continue };
+        let step = notes.step("move_field", &format!("{from:?}, {to:?}"));
+        notes.advise(to, format!("probably moved from `{from}`"), BREAKING, step);
+        compare_field(notes, &mut loose, to, before, after);
+        moves.push((from.clone(), to.clone()));
+    }
+    for (path, node) in std::mem::take(&mut loose.added) {
+        let mut left = vec![(path, &node)];
+        while let Some((path, node)) = left.pop() {
+            if moves.iter().all(|(_, to)| !is_within(to, &path)) {
+                note_added(notes, &path, node);
+            } else if moves.iter().all(|(_, to)| *to != path) {
+                left.extend(node.fields.iter().map(|(name, inner)| (below(&path, name), inner)));
+            }
+        }
+    }
+    for (path, node) in
+        loose.removed.iter().filter(|(path, _)| moves.iter().all(|(from, _)| from != path))
+    {
+        let advice =
+            format!("once no process uses it: {}", notes.step("drop", &format!("{path:?}")));
+        let verdict = if node.may_be_absent() { HARMLESS } else { ONE_WAY };
+        notes.advise(path, "the field was removed, and its values stay", verdict, advice);
+    }
+    loose.moved.extend(moves);
+    loose
+}
+
+fn last(path: &str) -> &str {
+    path.rsplit('.').next().unwrap_or(path)
+}
+
+fn is_within(path: &str, outer: &str) -> bool {
+    path.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
+fn with_inner(path: &str, node: &Node, all: &mut Vec<(String, Node)>) {
+    all.push((path.to_owned(), node.clone()));
+    node.fields.iter().for_each(|(name, inner)| with_inner(&below(path, name), inner, all));
+}
+
+pub(super) fn backfill(notes: &Notes<'_>, path: &str) -> String {
+    notes.step("backfill", &format!("{path:?}, .."))
+}
+
+fn recompute(notes: &Notes<'_>) -> String {
+    format!("Step::recompute({:?})", notes.db_name)
+}
+
+fn note_added(notes: &mut Notes<'_>, path: &str, node: &Node) {
+    if node.computed_from.is_some() {
+        notes.advise(path, "the stored computed field is new", BACKFILL, recompute(notes));
+    } else if node.default_varies {
+        notes.advise(
+            path,
+            "the field is new, and its default differs at each read",
+            BACKFILL,
+            notes.map_step(),
+        );
+    } else if node.may_be_absent() {
+        notes.note(path, "the field is new, and may be absent", HARMLESS);
+    } else {
+        notes.advise(path, "the field is new, and required", BACKFILL, backfill(notes, path));
+    }
+}
+
+/// Pairs the names that went with those that came, by the likeliest of `tests` first.
+pub(super) fn likely_pairs<'a>(
+    gone: &[&'a str],
+    come: &[&'a str],
+    tests: &[&dyn Fn(&str, &str) -> bool],
+) -> Vec<(&'a str, &'a str)> {
+    let mut pairs = Vec::<(&str, &str)>::new();
+    for (test, &old) in tests.iter().flat_map(|test| gone.iter().map(move |old| (test, old))) {
+        let is_free = |new: &str| pairs.iter().all(|pair| pair.0 != old && pair.1 != new);
+        let new = come.iter().copied().find(|new| is_free(new) && test(old, new));
+        pairs.extend(new.map(|new| (old, new)));
+    }
+    pairs
+}
+
+pub(super) fn are_alike(old: &str, new: &str) -> bool {
+    let [old, new] = [old, new].map(|name| name.to_lowercase().replace('_', ""));
+    old.contains(&new) || new.contains(&old) || tyr_labels::closest(&old, [new.as_str()]).is_some()
+}
+
+fn is_number(node: &Node) -> bool {
+    integer_range(&node.kind).is_some() || ["f32", "f64", "decimal"].contains(&node.kind.as_str())
+}
+
+pub(super) fn compare_fields(
+    notes: &mut Notes<'_>,
+    loose: &mut Loose,
+    path: &str,
+    old: &Node,
+    new: &Node,
+) {
+    let (old, new) = (&old.fields, &new.fields);
+    let gone =
+        Vec::from_iter(old.keys().filter(|name| !new.contains_key(*name)).map(String::as_str));
+    let come =
+        Vec::from_iter(new.keys().filter(|name| !old.contains_key(*name)).map(String::as_str));
+    let may_be = |from: &str, to: &str| {
+        let (old, new) = (&old[from], &new[to]);
+        let shares_a_field =
+            old.fields.is_empty() || old.fields.keys().any(|name| new.fields.contains_key(name));
+        (old.kind == new.kind && shares_a_field || is_number(old) && is_number(new))
+            && old.link.as_deref().map(|name| notes.renamed(name)) == new.link.as_deref()
+            && old.computed_from.is_some() == new.computed_from.is_some()
+    };
+    let renames = likely_pairs(
+        &gone,
+        &come,
+        &[
+            &|from, to| new[to].aliases.iter().any(|alias| alias == from),
+            &|from, to| are_alike(from, to) && may_be(from, to),
+            &|from, to| old[from] == new[to],
+            &|from, to| may_be(from, to) && old[from].unit.is_some() && new[to].unit.is_some(),
+            &|from, to| {
+                may_be(from, to) && old[from].kind == new[to].kind && old[from].unit == new[to].unit
+            },
+        ],
+    );
+    for (name, after) in new {
+        let (here, renamed) = (below(path, name), renames.iter().find(|(_, to)| to == name));
+        if let Some(&(from, _)) = renamed {
+            let step = notes.step("rename", &format!("{:?}, {name:?}", below(path, from)));
+            let advice =
+                format!("{step}, or keep the stored name with `#[tyr(rename = {from:?})]`");
+            match after.aliases.iter().any(|alias| alias == from) {
+                true => notes.advise(
+                    &here,
+                    format!("renamed from `{from}`, which its alias reads and filters miss"),
+                    BACKFILL,
+                    advice,
+                ),
+                false => {
+                    notes.advise(&here, format!("probably renamed from `{from}`"), BREAKING, advice)
+                }
+            }
+            loose.moved.push((below(path, from), here.clone()));
+        }
+        match old.get(renamed.map_or(name.as_str(), |(from, _)| from)) {
+            Some(before) => compare_field(notes, loose, &here, before, after),
+            None => loose.added.push((here, after.clone())),
+        }
+    }
+    let removed = gone.into_iter().filter(|name| renames.iter().all(|(from, _)| from != name));
+    loose.removed.extend(removed.map(|name| (below(path, name), old[name].clone())));
+}
+
+fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Node, new: &Node) {
+    if path == ID && old.kind != new.kind {
+        let what = format!("the key's type changed from {} to {}", old.kind, new.kind);
+        return notes.advise(
+            path,
+            what,
+            BREAKING,
+            "no step can change `_id`; copy the documents to a new collection",
+        );
+    }
+    compare_type(notes, loose, path, old, new);
+    if (&old.default, old.default_varies) != (&new.default, new.default_varies) {
+        if !old.default.is_null() {
+            let step = notes.step("backfill", &format!("{path:?}, {}", old.default));
+            notes.advise(
+                path,
+                format!("where it is missing, it no longer reads as {}", old.default),
+                BACKFILL,
+                step,
+            );
+        } else if !new.may_be_absent() || new.default_varies {
+            notes.advise(
+                path,
+                "its default changed, and some documents may lack it",
+                BACKFILL,
+                backfill(notes, path),
+            );
+        } else {
+            notes.note(
+                path,
+                format!("where it is missing, it now reads as {}", new.default),
+                HARMLESS,
+            );
+        }
+    }
+    for alias in
+        old.aliases.iter().filter(|alias| !new.aliases.contains(alias) && *alias != last(path))
+    {
+        let from = below(path.rsplit_once('.').map_or("", |(parent, _)| parent), alias);
+        let step = notes.step("rename", &format!("{from:?}, {:?}", last(path)));
+        notes.advise(path, format!("it is no longer read from `{alias}`"), BREAKING, step);
+    }
+    let is_renamed =
+        |alias: &&String| loose.moved.iter().any(|(from, to)| to == path && last(from) == *alias);
+    for alias in
+        new.aliases.iter().filter(|alias| !old.aliases.contains(alias) && !is_renamed(alias))
+    {
+        notes.note(path, format!("it is now also read from `{alias}`"), HARMLESS);
+    }
+    compare_copies(notes, path, old, new);
+    if old.on_delete != new.on_delete {
+        let [was, is] = [old, new].map(|node| node.on_delete.as_deref().unwrap_or("none"));
+        notes.note(path, format!("its `on_delete` changed from {was} to {is}"), HARMLESS);
+    }
+    match (&old.computed_from, &new.computed_from) {
+        (was, is) if was == is => {}
+        (_, None) => _ = notes.note(path, "it is no longer computed, and its values stay", ONE_WAY),
+        (_, Some(inputs)) => notes.advise(
+            path,
+            format!("it is now computed from {}", inputs.join(", ")),
+            BACKFILL,
+            recompute(notes),
+        ),
+    }
+    compare_history(notes, path, old, new);
+}
+
+pub(super) fn compare_history(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
+    match (old.historical, new.historical) {
+        (false, true) if notes.has_rows && !new.may_be_absent() => notes.advise(
+            path,
+            "it is now historical, and the stored rows of history lack it",
+            BACKFILL,
+            backfill(notes, path),
+        ),
+        (false, true) => {
+            _ = notes.note(
+                path,
+                "it is now historical, and old processes do not record it",
+                ONE_WAY,
+            )
+        }
+        (true, false) => _ = notes.note(path, "it is no longer historical", ONE_WAY),
+        _ => {}
+    }
+}
+
+fn compare_copies(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
+    let refresh = format!("Step::refresh_copies({:?})", notes.db_name);
+    match (&old.copies, &new.copies) {
+        (was, is) if was == is => {}
+        (_, None) => {
+            let copy = below(
+                path.rsplit_once('.').map_or("", |(parent, _)| parent),
+                &copy_name(last(path)),
+            );
+            notes.advise(
+                path,
+                "it no longer has a copy, and the stored ones go stale",
+                ONE_WAY,
+                notes.step("drop", &format!("{copy:?}")),
+            );
+        }
+        (Some(was), Some(is)) if is.iter().all(|key| was.contains(key)) => {
+            notes.advise(path, format!("its copy now has only {}", is.join(", ")), ONE_WAY, refresh)
+        }
+        (_, Some(is)) => {
+            notes.advise(path, format!("its copy now has {}", is.join(", ")), BACKFILL, refresh)
+        }
+    }
+}
