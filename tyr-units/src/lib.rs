@@ -47,7 +47,7 @@ pub use typed::{IntoQuantity, Quantity, TemperatureScale, Unit};
 pub mod __private {
     pub use crate::typed::NamesUnit;
     pub use crate::typed::algebra::{One, Power};
-    pub use crate::typed::literal::{Literal, Named, Slot, degree, prefix, problem, row};
+    pub use crate::typed::literal::{Literal, Named, degree, prefix, problem, row};
     pub use crate::typed::markers::*;
     pub use core::panic;
 }

@@ -107,3 +107,13 @@ fn the_macro_needs_no_names_in_scope() {
     }
     assert_eq!(bare::SPEED.value(), 1.0);
 }
+
+#[test]
+#[deny(clippy::type_complexity)]
+fn a_literal_inside_other_types_is_not_too_complex_for_clippy() {
+    fn legs() -> Option<Vec<(U!("km"), U!("h"))>> {
+        Some(vec![(90.0 * U!("km"), 1.5 * U!("h"))])
+    }
+    let (distance, time) = legs().unwrap()[0];
+    assert_eq!(distance / time, 60.0 * U!("km/h"));
+}

@@ -78,17 +78,14 @@ macro_rules! __unit_item {
                 $crate::__private::problem($text).text().is_empty()
                     || $crate::__private::panic!("{}", $crate::__private::problem($text).text())
             },
-            ($($crate::__private::Slot<
+            $(
                 { $crate::__private::row($text, $slot) },
                 { $crate::__private::prefix($text, $slot) },
                 { $crate::__private::degree($text, $slot) },
-            >,)*),
+            )*
         > as $crate::__private::Named>::$item
     };
 }
-
-/// A checked literal, as a tuple of slots.
-pub struct Literal<const VALID: bool, Slots>(Slots);
 
 /// One component of a literal. An unused slot has degree zero.
 pub struct Slot<const ROW: usize, const PREFIX: usize, const DEGREE: i32>;
@@ -106,12 +103,28 @@ pub trait Named {
     const Quantity: Self::Value;
 }
 
-impl<Slots: ToList<List: Unit>> Named for Literal<true, Slots> {
-    type Quantity = Quantity<Slots::List>;
-    type Dimension = <Slots::List as Unit>::Dimension;
-    type Value = <<Slots::List as Described>::Kind as Kind>::Literal<Slots::List>;
-    const Quantity: Self::Value = rules::Literal::VALUE;
+macro_rules! literal {
+    ($($row:ident $prefix:ident $degree:ident,)*) => {
+        /// A checked literal. Its slots are spelled out as numbers, because Clippy would count a
+        /// type for each towards `type_complexity` wherever `U!` stands inside another type.
+        pub struct Literal<
+            const VALID: bool,
+            $(const $row: usize, const $prefix: usize, const $degree: i32,)*
+        >;
+
+        impl<List: Unit, $(const $row: usize, const $prefix: usize, const $degree: i32,)*> Named
+            for Literal<true, $($row, $prefix, $degree,)*>
+        where
+            ($(Slot<$row, $prefix, $degree>,)*): ToList<List = List>,
+        {
+            type Quantity = Quantity<List>;
+            type Dimension = List::Dimension;
+            type Value = <<List as Described>::Kind as Kind>::Literal<List>;
+            const Quantity: Self::Value = rules::Literal::VALUE;
+        }
+    };
 }
+literal!(R0 P0 D0, R1 P1 D1, R2 P2 D2, R3 P3 D3, R4 P4 D4, R5 P5 D5, R6 P6 D6, R7 P7 D7,);
 
 pub trait ToList {
     type List;
