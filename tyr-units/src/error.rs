@@ -19,13 +19,15 @@ pub enum Error {
     },
 
     /// A name is neither built in nor in the registry.
-    #[error("unknown unit {name:?} in {text:?}")]
+    #[error("unknown unit {name:?} in {text:?}{}", did_you_mean(.suggestion.as_deref()))]
     #[non_exhaustive]
     UnknownUnit {
         /// The name that was not found.
         name: String,
         /// The text that holds it.
         text: String,
+        /// A known name that is close to it, if the text was read as a measurement.
+        suggestion: Option<String>,
     },
 
     /// Text or a product of units is past one of the limits listed on [`Units::parse`].
@@ -93,4 +95,32 @@ pub enum Error {
         /// What is wrong with the definition.
         reason: &'static str,
     },
+
+    /// The text can be read in several ways, as `1,500 kg` can.
+    #[error("{text:?} could be {}; write one of those", .readings.join(" or "))]
+    #[non_exhaustive]
+    Ambiguous {
+        /// The text that was given.
+        text: String,
+        /// The text rewritten for each meaning: `1500 kg` and `1.5 kg`.
+        readings: Vec<String>,
+    },
+
+    /// Entered text would gain or lose an angle, as a percentage would if it became degrees.
+    #[error(
+        "converting {} to {} would add or drop an angle",
+        .from.describe(),
+        .to.describe()
+    )]
+    #[non_exhaustive]
+    Angle {
+        /// The units of the text.
+        from: Units,
+        /// The units it was wanted in.
+        to: Units,
+    },
+}
+
+fn did_you_mean(suggestion: Option<&str>) -> String {
+    suggestion.map(|name| format!("; did you mean {name:?}?")).unwrap_or_default()
 }

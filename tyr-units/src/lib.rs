@@ -20,7 +20,7 @@
 //! ```
 //! use tyr_units::{Measurement, U};
 //!
-//! let typed_in: Measurement = "18 inches".parse()?;
+//! let typed_in: Measurement = "1 ft 6 in".parse()?;
 //! let width: U!("ft") = typed_in.try_into()?;
 //! assert_eq!(width.value(), 1.5);
 //! # Ok::<(), tyr_units::Error>(())
@@ -30,6 +30,7 @@
 
 mod conversion;
 mod error;
+mod informal;
 mod notation;
 mod runtime;
 mod scale;

@@ -28,7 +28,9 @@ impl Fault<'_> {
             Self::Syntax { position, reason } => {
                 Error::Syntax { text: text.into(), position, reason }
             }
-            Self::Unknown(name) => Error::UnknownUnit { name: name.into(), text: text.into() },
+            Self::Unknown(name) => {
+                Error::UnknownUnit { name: name.into(), text: text.into(), suggestion: None }
+            }
             Self::Limit(reason) => Error::Limit { reason },
         }
     }

@@ -7,7 +7,7 @@ mod parser;
 mod print;
 mod split_names;
 
-pub use cursor::is_name;
+pub use cursor::{SUPERSCRIPTS, is_name};
 pub use fault::{Fault, MAX_COMPONENTS, MAX_DEGREE, MAX_TEXT};
 pub use number::split_number;
 pub use parser::{Term, Terms};

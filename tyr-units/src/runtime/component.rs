@@ -82,7 +82,7 @@ pub(crate) struct Defined {
 pub(crate) enum Meaning {
     Base,
     Currency,
-    Multiple { gauge: Gauge, normal: Units },
+    Multiple { gauge: Gauge, normal: Units, angle: i32 },
 }
 
 impl Atom {

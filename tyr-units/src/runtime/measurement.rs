@@ -34,10 +34,23 @@ impl Measurement {
 
     /// Reads a number followed by built-in units, with or without a space between them.
     ///
+    /// Text in the notation of [`Units::parse`] means what it does there. Other text is read as
+    /// people type it, with fractions, decimal commas, names in words and sums:
+    ///
+    /// ```
+    /// use tyr_units::Measurement;
+    ///
+    /// for (typed, read) in [("1,5 Kg", "1.5 kg"), ("5'3\"", "63 in"), ("½ sq ft", "0.5 ft2")] {
+    ///     assert_eq!(Measurement::parse(typed)?.to_string(), read);
+    /// }
+    /// # Ok::<(), tyr_units::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
-    /// [`Error::Syntax`] unless the text starts with a finite number, and the errors of
-    /// [`Units::parse`].
+    /// [`Error::Syntax`] unless the text starts with a finite number, [`Error::Ambiguous`] if it
+    /// can be read in several ways, [`Error::Incompatible`] for a sum such as `5 ft 3 kg`, and the
+    /// errors of [`Units::parse`].
     pub fn parse(text: &str) -> Result<Self, Error> {
         Registry::new().parse_measurement(text)
     }

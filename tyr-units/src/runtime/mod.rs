@@ -4,6 +4,7 @@ mod arithmetic;
 mod classify;
 mod component;
 mod convert;
+mod entered;
 mod measurement;
 mod rates;
 mod registry;

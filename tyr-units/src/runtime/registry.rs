@@ -2,7 +2,8 @@
 
 use super::component::{Atom, Defined, Meaning};
 use super::rates::check_code;
-use crate::notation::{Fault, is_name, split_number};
+use crate::informal::Reader;
+use crate::notation::{is_name, split_number};
 use crate::scale::Scale;
 use crate::table::lookup;
 use crate::{Component, Error, Measurement, Units};
@@ -62,7 +63,8 @@ impl Registry {
         if gauge.scale.split().is_none() {
             return Err(invalid(symbol, "its size is outside the range of an f64"));
         }
-        self.insert(symbol, Meaning::Multiple { gauge, normal: amount.units().normal().bounded()? })
+        let (normal, angle) = (amount.units().normal().bounded()?, amount.units().angle());
+        self.insert(symbol, Meaning::Multiple { gauge, normal, angle })
     }
 
     /// Defines `symbol` as the unit of a new dimension, which no other unit converts to.
@@ -99,16 +101,22 @@ impl Registry {
     ///
     /// Those of [`Measurement::parse`].
     pub fn parse_measurement(&self, text: &str) -> Result<Measurement, Error> {
-        let (value, rest) = split_number(text).map_err(|fault| fault.within(text))?;
-        // Errors speak of the text as the caller wrote it, number included.
-        let units = self.parse(rest).map_err(|error| match error {
-            Error::Syntax { position, reason, .. } => {
-                Fault::Syntax { position: position + text.len() - rest.len(), reason }.within(text)
+        match self.parse_notation(text) {
+            Err(Error::Syntax { .. } | Error::UnknownUnit { .. }) => {
+                Reader { registry: self, wanted: None }.read(text).map(Measurement::from)
             }
-            Error::UnknownUnit { name, .. } => Fault::Unknown(&name).within(text),
-            other => other,
-        })?;
-        Ok(Measurement::new(value, units))
+            exact => exact,
+        }
+    }
+
+    /// Reads a plain number followed by units in the notation, and nothing looser.
+    pub(crate) fn parse_notation(&self, text: &str) -> Result<Measurement, Error> {
+        let (value, rest) = split_number(text).map_err(|fault| fault.within(text))?;
+        Ok(Measurement::new(value, self.parse(rest)?))
+    }
+
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &str> {
+        self.defined.keys().map(String::as_str)
     }
 
     pub(crate) fn get(&self, symbol: &str) -> Option<Atom> {

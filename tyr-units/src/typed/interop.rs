@@ -63,11 +63,16 @@ impl<U: Unit> TryFrom<Measurement> for Quantity<U> {
 }
 
 /// Reads a [`Measurement`] in any unit of this dimension, and converts it.
+///
+/// No angle is added or dropped, as in [`Units::parse_value`](crate::Units::parse_value). Unlike
+/// there, a number alone has no unit.
 impl<U: Unit> FromStr for Quantity<U> {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        Measurement::parse(text)?.try_into()
+        let units = Self::units();
+        let given = Measurement::from(units.read_entered(text)?);
+        given.units().convert_entered(given.value(), &units).map(Self::new)
     }
 }
 

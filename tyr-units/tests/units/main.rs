@@ -2,6 +2,8 @@
 
 mod conversion;
 mod currency;
+mod entered;
+mod informal;
 mod notation;
 mod properties;
 mod registry;

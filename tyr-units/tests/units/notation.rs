@@ -116,8 +116,7 @@ fn a_value_is_a_number_followed_by_units() {
     ] {
         assert_eq!(amount(text), Measurement::new(value, units(unit)));
     }
-    for text in ["", "ft", "NaN m", "inf m", "1e999 m", "1,000 m", "1 1/2 in", "5 ft 3 in", "1.2.3"]
-    {
+    for text in ["", "ft", "NaN m", "inf m", "1e999 m", "1.2.3"] {
         assert!(matches!(Measurement::parse(text), Err(Error::Syntax { .. })), "{text}");
     }
     assert_eq!(

@@ -2,7 +2,7 @@ use crate::units;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
-use tyr_units::{Measurement, U, Units};
+use tyr_units::{Error, Measurement, U, Units};
 
 const SYMBOLS: &str = "m km um ft in mi g kg lb oz s ms h Yr A K delta_degC delta_degF degR mol \
     cd N kPa psi J kWh W kOHM L gal acre knot B MiB rad deg % USD JPY void";
@@ -14,6 +14,14 @@ fn product() -> impl Strategy<Value = Units> {
             &powers.iter().map(|(symbol, degree)| format!("{symbol}{degree}")).collect::<String>(),
         )
     })
+}
+
+/// Text that is often in the notation and often only looks like something people type.
+fn typed_units() -> impl Strategy<Value = String> {
+    let pieces = "ft|in|h|m|min|s|lb|oz|kg|Kg|KGS|ML|C|H|S|us|gal|hg|mm|deg|°|%|cups|mile|per|sq|fl|\
+                  3|30|1|100|-|/|/| | | |*|^|(|)|.|,|'|\"|²|½|:|\u{a0}|−|’|$|e";
+    prop::collection::vec(select(pieces.split('|').collect::<Vec<_>>()), 0..6)
+        .prop_map(|pieces| pieces.concat())
 }
 
 fn close(left: f64, right: f64) -> bool {
@@ -62,6 +70,35 @@ proptest! {
         match Units::parse(&text) {
             Ok(parsed) => prop_assert_eq!(Units::parse(&parsed.to_string())?, parsed),
             Err(error) => prop_assert!(!error.to_string().is_empty()),
+        }
+    }
+
+    #[test]
+    fn the_notation_always_wins(
+        number in "-?[0-9]{1,3}(\\.[0-9]{1,3})?",
+        texts in prop::collection::vec(typed_units(), 24),
+    ) {
+        for text in texts {
+            let Ok(exact) = Units::parse(&text) else { continue };
+            let (value, whole) = (number.parse::<f64>()?, format!("{number} {text}"));
+            prop_assert_eq!(Measurement::parse(&whole)?, Measurement::new(value, exact.clone()));
+            prop_assert_eq!(exact.parse_value(&whole)?, value);
+        }
+    }
+
+    #[test]
+    fn typed_text_is_refused_or_prints_as_an_equal(
+        number in "[-−$]?[0-9½]{0,3}([., '/][0-9]{1,3})? ?",
+        texts in prop::collection::vec(typed_units(), 4),
+    ) {
+        for text in texts.iter().map(|text| format!("{number}{text}")) {
+            match Measurement::parse(&text) {
+                Ok(read) => prop_assert_eq!(Measurement::parse(&read.to_string())?, read),
+                Err(Error::Syntax { position, .. }) => prop_assert!(text.is_char_boundary(position)),
+                Err(Error::Ambiguous { readings, .. }) => prop_assert!(readings.len() > 1),
+                Err(error) => prop_assert!(!error.to_string().is_empty()),
+            }
+            prop_assert!(!units("m").parse_value(&text).is_ok_and(f64::is_nan));
         }
     }
 
