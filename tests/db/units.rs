@@ -77,6 +77,68 @@ async fn filters_and_updates_convert_to_the_fields_units() {
     );
 }
 
+#[derive(Collection, Debug)]
+#[tyr(key = i32)]
+struct Motor {
+    id: Id<Motor>,
+    #[tyr(in = "in")]
+    length: Option<i32>,
+    #[tyr(in = "kg")]
+    weight: Option<f64>,
+    #[tyr(in = "Hz")]
+    speed: Option<f64>,
+    #[tyr(in = "deg")]
+    tilt: Option<f64>,
+    #[tyr(in = "%")]
+    load: Option<f64>,
+    factor: Option<f64>,
+}
+
+#[test]
+fn a_client_may_send_a_measurement_as_it_was_typed() {
+    let given = json!({
+        "_id": 1, "length": "5'3\"", "weight": "1,5 Kg", "speed": "3000 rpm", "tilt": "12° 30′",
+        "load": "12,5",
+    });
+    let motor = Doc::<Motor>::from_client(&given).unwrap();
+    assert_eq!(
+        (motor.length, motor.weight, motor.speed, motor.tilt, motor.load),
+        (Some(63), Some(1.5), Some(50.0), Some(12.5), Some(12.5))
+    );
+}
+
+#[test]
+fn text_that_is_in_doubt_or_would_change_an_angle_is_refused_with_the_cause() {
+    for (field, text, cause) in [
+        ("weight", "1,500 kg", "1500 kg or 1.5 kg"),
+        ("weight", "2 kilogrums", "kilogram"),
+        ("speed", "314 rad/s", "add or drop an angle"),
+        ("tilt", "12 %", "add or drop an angle"),
+        ("load", "12 deg", "add or drop an angle"),
+        ("factor", "12 deg", "must be a number"),
+    ] {
+        let sent = Doc::<Motor>::from_client(&json!({ "_id": 1, field: text }));
+        assert_eq!(violations(sent), [format!("{field}:type")]);
+        let Err(error) = Filter::parse(Motor::info(), &json!({ field: text })) else {
+            panic!("{text} was accepted in a filter");
+        };
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_table_may_hold_measurements_as_they_were_typed() {
+    let db = open!(Motor);
+    let file =
+        "id\tlength\tWeight (g)\tSpeed (rpm)\n1\t5'3\t1 1/2 kg\t3000\n2\t1 ft 2 in\t62 1/2\t2 Hz\n";
+    db.import_from::<Motor>("motors", file.as_bytes()).await.unwrap();
+    let motors = db.find::<Motor>().await.unwrap();
+    assert_eq!(
+        Vec::from_iter(motors.iter().map(|motor| (motor.length, motor.weight, motor.speed))),
+        [(Some(63), Some(1.5), Some(50.0)), (Some(14), Some(0.0625), Some(2.0))]
+    );
+}
+
 /// Gives rates on its first call only.
 struct Once(AtomicU32);
 

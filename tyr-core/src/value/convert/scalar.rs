@@ -3,12 +3,12 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bson::spec::BinarySubtype;
 use bson::{Binary, Bson, DateTime, Timestamp};
-use tyr_units::Measurement;
 
 use crate::meta::{Invalid, Kind, Raw, Type, parse_date};
 use crate::value::{Findings, Trail, conform, from_bson, is_uid, position_of_label};
 
 pub(super) fn scalar(ty: &Type, value: Bson) -> Result<Bson, Invalid> {
+    let value = measured(ty, &value)?.map_or(value, Bson::Double);
     converted(ty, value).and_then(|value| ty.normalized(value)).ok_or_else(|| wrong_type(ty))
 }
 
@@ -38,8 +38,7 @@ pub(super) fn wrong_type(ty: &Type) -> Invalid {
 fn converted(ty: &Type, value: Bson) -> Option<Bson> {
     Some(match (ty.kind(), value) {
         (Kind::Integer { .. }, Bson::String(text)) => {
-            let number = text.trim().parse().map(Bson::Int64).ok();
-            converted(ty, number.or_else(|| measured(ty, &text).map(Bson::Double))?)?
+            converted(ty, Bson::Int64(text.trim().parse().ok()?))?
         }
         (Kind::Integer { min, max }, value) => {
             let number =
@@ -48,7 +47,7 @@ fn converted(ty: &Type, value: Bson) -> Option<Bson> {
         }
         (Kind::Double, value) => {
             let number = match value {
-                Bson::String(text) => text.trim().parse().ok().or_else(|| measured(ty, &text))?,
+                Bson::String(text) => text.trim().parse().ok()?,
                 value => from_bson::<f64>(&value).ok()?,
             };
             let narrow = f64::from(number as f32);
@@ -110,7 +109,17 @@ fn converted(ty: &Type, value: Bson) -> Option<Bson> {
     })
 }
 
-/// Text such as `12.5 ft`, in the field's units.
-fn measured(ty: &Type, text: &str) -> Option<f64> {
-    Some(Measurement::parse(text).ok()?.to(ty.units()?).ok()?.value())
+/// Text such as `12.5 ft` in the field's units, or `None` for any other value or field.
+fn measured(ty: &Type, value: &Bson) -> Result<Option<f64>, Invalid> {
+    let (Kind::Integer { .. } | Kind::Double, Some(units), Some(text)) =
+        (ty.kind(), ty.units(), value.as_str())
+    else {
+        return Ok(None);
+    };
+    // An `f64` cannot hold every digit of a plain whole number.
+    if text.trim().parse::<f64>().is_ok() {
+        return Ok(None);
+    }
+    let refuse = |why| Invalid::new("type", format!("{}: {why}", wrong_type(ty).predicate));
+    units.parse_value(text).map(Some).map_err(refuse)
 }

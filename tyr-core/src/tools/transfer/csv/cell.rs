@@ -1,6 +1,7 @@
 //! The value of one cell, by the type of its column.
 
 use bson::Bson;
+use tyr_units::Measurement;
 
 use super::formula::{is_error, unguarded};
 use super::header::Column;
@@ -56,6 +57,12 @@ impl Reader<'_> {
     fn read(&self, ty: &Type, text: &str) -> Result<Bson, String> {
         let json = || parse_value(text).map_err(|cause| format!("is not JSON: {cause}"));
         Ok(match ty.kind() {
+            Kind::Integer { .. } | Kind::Double if let Some(amount) = unmarked_amount(ty, text) => {
+                match self.unit.filter(|_| amount.units().components().is_empty()) {
+                    Some(unit) => format!("{text} {unit}").into(),
+                    None => text.into(),
+                }
+            }
             Kind::Integer { .. } | Kind::Double | Kind::Decimal => {
                 match (
                     self.numerals.plain(text, matches!(ty.kind(), Kind::Integer { .. }))?,
@@ -114,6 +121,17 @@ impl Reader<'_> {
             _ => text.into(),
         })
     }
+}
+
+/// An amount such as `1 1/2` or `5'3"`, which starts with no decimal mark for the table to settle.
+fn unmarked_amount(ty: &Type, text: &str) -> Option<Measurement> {
+    ty.units()?;
+    let start =
+        text.split(|sign: char| sign.is_alphabetic() || ['\'', '’'].contains(&sign)).next()?;
+    if start.contains(['.', ',']) || text.parse::<f64>().is_ok() {
+        return None;
+    }
+    Measurement::parse(text).ok()
 }
 
 /// The key of the static row that has this label in any case, unless the text is a row's key.
