@@ -49,10 +49,8 @@ async fn lap(bench: &Bench, change: impl Future<Output = Result>) -> Result<Lap>
     let totals = doc! { "$group": {
         "_id": "$scans", "count": { "$sum": 1 }, "weight": { "$sum": "$weight" }, "mass": { "$sum": "$mass" },
     } };
-    let groups = bench
-        .driver
-        .collection::<Document>(NAME)
-        .aggregate([totals, doc! { "$sort": { "_id": 1 } }]);
+    let collection = bench.driver.collection::<Document>(NAME);
+    let groups = collection.aggregate([totals, doc! { "$sort": { "_id": 1 } }]);
     let lines: Vec<_> = groups.await?.map_ok(|group| group.to_string()).try_collect().await?;
     Ok(Lap { time, digest: digest(lines) })
 }

@@ -12,6 +12,7 @@ use tyr::access::graph::{Graph, Verb};
 use tyr::action::BoxFuture;
 use tyr::bson::{Bson, Document};
 use tyr::event::{Audience, Signal};
+use tyr::migrate::{Migration, Snapshot, State as Standing, Step};
 use tyr::prelude::*;
 use tyr::units::Rates;
 use tyr::web::{Api, SignIn, Whitelist};
@@ -65,6 +66,12 @@ enum State {
     Swarming { days: i32 },
 }
 
+#[derive(Collection)]
+#[tyr(id = "f0m", key = i32)]
+struct Meadow {
+    id: Id<Meadow>,
+}
+
 #[derive(Embedded)]
 struct Alarm(i32);
 
@@ -88,6 +95,52 @@ async fn serve(db: &Db) -> Http {
     let sign_in = SignIn::new(Keeper::path().email(), Keeper::path().password());
     let sign_in = sign_in.tokens([7; 32]).cookie_lifetime(LIFETIME).token_lifetime(LIFETIME);
     Http::serve(Api::new(db).sign_in(sign_in).whitelist(whitelist(db))).await
+}
+
+/// The second stops at a jar whose weight is text, and so leaves every kind of record behind.
+fn migrations() -> [Migration; 2] {
+    let first = Migration::new("first")
+        .step(Step::rename("jar", "net", "weight"))
+        .step(Step::rename_variant("jar", "lid", "Cork", "Screw").only_where("glass", true))
+        .step(Step::convert_type(
+            "jar",
+            "code",
+            tyr::migrate::Scalar::String,
+            tyr::migrate::Scalar::Int32,
+        ))
+        .step(Step::backfill("jar", "glass", false))
+        .step(Step::drop("jar", "label"))
+        .step(Step::map("jar", |_| Ok(())))
+        .step(Step::recompute("jar"))
+        .step(Step::refresh_copies("jar"));
+    [first, Migration::new("second").step(Step::convert_unit("jar", "weight", U!("kg"), U!("g")))]
+}
+
+async fn write_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
+    let index = doc! { "key": { "net": 1 }, "name": "net_1", "unique": true };
+    db.database.run_command(doc! { "createIndexes": "jar", "indexes": [index] }).await?;
+    let last = doc! { "_id": 40, "net": "heavy", "glass": true, "lid": "Screw" };
+    let jars = (0..40).map(|id| doc! { "_id": id, "net": id }).chain([last]);
+    db.database.collection("jar").insert_many(jars).await?;
+    db.migrate(&migrations()).await.unwrap_err();
+    Snapshot::of(db.schema()).write(folder.join("snapshot.json")).unwrap();
+    Ok(())
+}
+
+async fn open_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
+    Snapshot::of(db.schema()).assert_matches(folder.join("snapshot.json"));
+    let status = db.migrate(&migrations()).status().await?;
+    assert_eq!(
+        Vec::from_iter(status.migrations.iter().map(|one| one.state)),
+        [Standing::Applied, Standing::Unfinished]
+    );
+    let jars = db.database.collection::<Document>("jar");
+    jars.update_one(doc! { "_id": 40 }, doc! { "$set": { "weight": 40 } }).await?;
+    assert_eq!(db.migrate(&migrations()).await?.migrations, ["second"]);
+    let converted = doc! { "$expr": { "$eq": ["$weight", { "$multiply": ["$_id", 1000] }] } };
+    assert_eq!(jars.count_documents(converted).await?, 41);
+    assert_eq!(jars.list_index_names().await?, ["_id_", "weight_1"]);
+    Ok(())
 }
 
 async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
@@ -124,6 +177,11 @@ async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     let _instance = db.join_cluster().await?;
     db.fire::<Hive>(Alarm(3), Audience::All).await?;
     db.find::<Hive>().export(folder.join("export.json")).await?;
+
+    write_migrations(db, folder).await?;
+    db.insert_many([1, 2].map(|id| Meadow { id: Id::of(id) })).await?;
+    let cursor = db.find::<Meadow>().page_after(None, 1).await?.next.unwrap();
+    fs::write(folder.join("cursor.txt"), format!("{cursor}\n")).unwrap();
 
     let list = tempfile::NamedTempFile::new().unwrap();
     let entries = json!([
@@ -182,7 +240,7 @@ async fn what_is_written_has_the_form_of_the_latest_samples() {
     let scratch = tempfile::tempdir().unwrap();
     let folder = std::env::var_os("TYR_SAMPLES").map_or(scratch.path().to_owned(), PathBuf::from);
     fs::create_dir_all(&folder).unwrap();
-    write_samples(&open!(Hive), &folder).await.unwrap();
+    write_samples(&open!(Hive, Meadow), &folder).await.unwrap();
     let [now, latest] = [&folder, releases().last().unwrap()].map(|folder| {
         BTreeSet::from_iter(
             rows(folder).into_iter().flat_map(|(name, row)| outline(&name, &row.into())),
@@ -195,7 +253,7 @@ async fn what_is_written_has_the_form_of_the_latest_samples() {
 async fn the_samples_of_every_release_open_whole() {
     assert!(!releases().is_empty());
     for folder in releases() {
-        open_samples(&open!(Hive), &folder).await.unwrap();
+        open_samples(&open!(Hive, Meadow), &folder).await.unwrap();
     }
 }
 
@@ -204,6 +262,11 @@ async fn open_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
         db.database.collection(&name).insert_one(row).await?;
     }
     assert!(db.check().await?.is_empty());
+    if !folder.ends_with("1") {
+        open_migrations(db, folder).await?;
+        let cursor = fs::read_to_string(folder.join("cursor.txt")).unwrap().trim().parse()?;
+        assert_eq!(db.find::<Meadow>().page_after(Some(&cursor), 1).await?.items[0].id, Id::of(2));
+    }
     let (graph, h) = (Graph::open(db).await?, Hive::path());
     let by_copies = h.keeper().name().eq("Second") & h.helpers().each().name().eq("Second");
     let mut hive = db.find().filter(by_copies).populate(h.keeper()).one().await?.unwrap();

@@ -92,6 +92,10 @@ struct Motor {
     #[tyr(in = "%")]
     load: Option<f64>,
     factor: Option<f64>,
+    #[tyr(in = "degC")]
+    heat: Option<f64>,
+    #[tyr(in = "m2")]
+    area: Option<f64>,
 }
 
 #[test]
@@ -137,6 +141,17 @@ async fn a_table_may_hold_measurements_as_they_were_typed() {
         Vec::from_iter(motors.iter().map(|motor| (motor.length, motor.weight, motor.speed))),
         [(Some(63), Some(1.5), Some(50.0)), (Some(14), Some(0.0625), Some(2.0))]
     );
+}
+
+#[tokio::test]
+async fn a_header_may_name_its_unit_in_words_and_an_increment_of_heat_is_a_difference() {
+    let db = open!(Motor);
+    let file = "id,heat,Area (square cm)\n1,20,5000\n";
+    db.import_from::<Motor>("motors", file.as_bytes()).await.unwrap();
+    let warmer = |by| Update::parse(Motor::info(), &json!({ "$inc": { "heat": by } }));
+    assert!(warmer("9 degF").is_err());
+    assert_eq!(warmer("9 delta_degF").unwrap().to_document().unwrap(), doc! { "$inc": { "heat": 5.0 } });
+    assert_eq!(db.by_id::<Motor>(1).await.unwrap().unwrap().area, Some(0.5));
 }
 
 /// Gives rates on its first call only.

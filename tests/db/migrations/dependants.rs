@@ -142,7 +142,7 @@ async fn they_follow_on_the_way_down_too() {
     let (before, mut migrations) = (release!(db, old::Order), migrations());
     old::stock(&before).await;
     let stored = (all(&db, "item").await, all(&db, "order").await);
-    migrations.remove(1);
+    migrations.retain(|one| one.name() != "secrets");
     db.migrate(&migrations).await.unwrap();
     for _ in &migrations {
         db.migrate(&migrations).down().await.unwrap();

@@ -245,7 +245,7 @@ async fn a_run_that_is_dropped_is_taken_up_where_it_was() {
             }
         });
         tokio::select! {
-            report = run => break _ = report.unwrap(),
+            report = run => break assert_eq!(report.unwrap().migrations, ["a"]),
             () = stop.notified() => {}
         }
     }

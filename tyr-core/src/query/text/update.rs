@@ -177,10 +177,12 @@ fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Operator> {
         }
         ("$inc", Kind::Integer { max, .. }) => Operator::Inc(operand(
             path,
-            &ty.clone().with_kind(Kind::Integer { min: -max, max: *max }),
+            &difference(ty).with_kind(Kind::Integer { min: -max, max: *max }),
             value,
         )?),
-        ("$inc", Kind::Double | Kind::Decimal) => Operator::Inc(operand(path, ty, value)?),
+        ("$inc", Kind::Double | Kind::Decimal) => {
+            Operator::Inc(operand(path, &difference(ty), value)?)
+        }
         // A factor has no units, and may be negative.
         ("$mul", kind @ (Kind::Integer { .. } | Kind::Double | Kind::Decimal)) => {
             let kind = match kind {
@@ -218,4 +220,11 @@ fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Operator> {
         ("$pullAll", _) => Operator::Pull(elements(array(value, operator)?)?),
         _ => return Err(unknown_operator(operator)),
     })
+}
+
+/// The type of what is added to a number. For a temperature, that has no offset.
+fn difference(ty: &Type) -> Type {
+    let steps =
+        ty.units().and_then(|units| tyr_units::Units::parse(&format!("delta_{units}")).ok());
+    steps.map_or_else(|| ty.clone(), |steps| ty.clone().measured_in(steps))
 }

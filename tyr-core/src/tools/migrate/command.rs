@@ -209,9 +209,11 @@ impl Task {
             Self::Check => {
                 let summary = db.check().summary().await?;
                 // These only hint at a wrong name, and are true of many sound databases.
-                let is_hint = |group: &FaultGroup| {
-                    use FaultCause::{MissingCollection, NeverStored, Undeclared};
-                    matches!(group.cause, MissingCollection | NeverStored | Undeclared)
+                let is_hint = |group: &FaultGroup| match group.cause {
+                    // It names documents only if they cannot be read without the field.
+                    FaultCause::NeverStored => group.ids.is_empty(),
+                    FaultCause::MissingCollection | FaultCause::Undeclared => true,
+                    _ => false,
                 };
                 let is_sound = summary.groups.iter().all(is_hint);
                 Ok((summary.to_string(), is_sound))

@@ -4,7 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use bson::{Bson, Document, doc};
-use tyr_units::{IntoQuantity, Quantity, Unit};
+use tyr_units::__private::NamesUnit;
+use tyr_units::{IntoQuantity, Quantity};
 
 use super::edit::{Conversion, Edit, Scalar, Scale};
 use super::ledger::Chore;
@@ -127,16 +128,16 @@ impl Step {
     /// Converts numbers to another unit: `convert_unit("parcel", "mass", U!("kg"), U!("g"))`.
     ///
     /// An integer stays one if the result is whole, and otherwise becomes a double.
-    pub fn convert_unit<From: Unit, To: Unit>(
+    pub fn convert_unit<From: NamesUnit, To: NamesUnit>(
         collection: &str,
         path: &str,
-        _from: Quantity<From>,
-        _to: Quantity<To>,
+        _from: From,
+        _to: To,
     ) -> Self
     where
-        Quantity<From>: IntoQuantity<Quantity<To>>,
+        Quantity<From::Unit>: IntoQuantity<Quantity<To::Unit>>,
     {
-        let scale = Scale::new(Quantity::<From>::units(), Quantity::<To>::units());
+        let scale = Scale::new(Quantity::<From::Unit>::units(), Quantity::<To::Unit>::units());
         Self::converting(collection, path, Conversion::Unit(scale))
     }
 

@@ -183,7 +183,7 @@ impl Table {
 /// Joins documents to their rows, holding only one reply of those and the rows of one document.
 pub(super) struct Subjects {
     documents: Vec<Option<Stored>>,
-    places: HashMap<KeyValue, usize>,
+    places: HashMap<Option<KeyValue>, usize>,
     rows: Option<Cursor>,
     /// More of its rows may follow.
     open: Option<(Option<KeyValue>, Subject)>,
@@ -192,7 +192,7 @@ pub(super) struct Subjects {
 impl Subjects {
     pub(super) fn new(documents: Vec<Stored>, rows: Option<Cursor>) -> Self {
         let keys = documents.iter().filter(|_| rows.is_some()).map(|one| row_key(one.raw()));
-        let places = keys.enumerate().filter_map(|(at, key)| Some((key?, at))).collect();
+        let places = keys.enumerate().map(|(at, key)| (key, at)).collect();
         Self { documents: documents.into_iter().map(Some).collect(), places, rows, open: None }
     }
 
@@ -207,8 +207,7 @@ impl Subjects {
                 let key = row.get(OF).and_then(KeyValue::read);
                 ready.extend(self.open.take_if(|(open, _)| *open != key).map(|(_, whole)| whole));
                 let (_, subject) = self.open.get_or_insert_with(|| {
-                    let place = key.as_ref().and_then(|key| self.places.get(key));
-                    let document = place.and_then(|&at| self.documents[at].take());
+                    let document = self.places.get(&key).and_then(|&at| self.documents[at].take());
                     (key, Subject { document, ..Subject::default() })
                 });
                 subject.rows.push(Stored::new(row));

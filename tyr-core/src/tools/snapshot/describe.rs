@@ -14,14 +14,36 @@ use crate::meta::{
 };
 use crate::query::declared_indexes;
 
-/// A set or a map may give its contents in another order each time.
-fn json(value: Bson, ty: Option<&Type>) -> Json {
+fn json(value: Bson) -> Json {
     let mut json = value.into_relaxed_extjson();
     json.sort_all_objects();
-    if let (Json::Array(items), Some(Kind::Set(_))) = (&mut json, ty.map(Type::kind)) {
-        items.sort_by_key(Json::to_string);
-    }
     json
+}
+
+fn sort_arrays(value: &mut Json) {
+    match value {
+        Json::Array(items) => {
+            items.iter_mut().for_each(sort_arrays);
+            items.sort_by_key(Json::to_string);
+        }
+        Json::Object(fields) => fields.values_mut().for_each(sort_arrays),
+        _ => {}
+    }
+}
+
+/// `None` if it varies by more than the order in which a set or a map gives its contents.
+fn default_of(field: &Field) -> Option<Json> {
+    let has_set = field.ty().descendants().iter().any(|ty| matches!(ty.kind(), Kind::Set(_)));
+    let sample = || {
+        let mut value = field.default_value().map(json).unwrap_or_default();
+        if has_set {
+            sort_arrays(&mut value);
+        }
+        value
+    };
+    let first = sample();
+    let is_dated = field.default_varies() && first.to_string().contains("\"$date\"");
+    (!is_dated && (0..8).all(|_| sample() == first)).then_some(first)
 }
 
 fn sorted<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
@@ -38,7 +60,7 @@ pub(super) fn table(collection: &CollectionInfo) -> Table {
         Some((index.remove("name")?.as_str()?.to_owned(), Bson::from(index).into_relaxed_extjson()))
     });
     let row = |row: Raw<'_>| {
-        let value = |key: Option<&str>| Some(json(row.get(key?)?.to_bson().ok()?, None));
+        let value = |key: Option<&str>| Some(json(row.get(key?)?.to_bson().ok()?));
         let label = value(collection.label_field().map(Field::name));
         (value(Some(collection.key_name())).unwrap_or_default(), label.unwrap_or_default())
     };
@@ -173,9 +195,8 @@ fn node(ty: &Type, open: &mut Vec<usize>) -> Node {
 fn field(field: &Field, open: &mut Vec<usize>) -> Node {
     let mut own = node(field.ty(), open);
     own.aliases = sorted(field.aliases().iter().copied());
-    own.default_varies = field.default_varies();
-    let default = field.default_value().filter(|_| !own.default_varies);
-    own.default = default.map(|value| json(value, Some(field.ty()))).unwrap_or_default();
+    let default = default_of(field);
+    (own.default_varies, own.default) = (default.is_none(), default.unwrap_or_default());
     own.copies = field.copy_name().map(|_| sorted(field.denormal().iter().map(String::as_str)));
     own.on_delete = field.on_delete().map(|action| match action {
         OnDelete::Restrict => "restrict".to_owned(),
@@ -205,8 +226,8 @@ fn add_rule(rules: &mut BTreeMap<String, Json>, rule: &Rule) {
         Rule::Range { min, max } => {
             for (end, included, excluded) in [(min, ">=", ">"), (max, "<=", "<")] {
                 match end {
-                    Bound::Included(limit) => add(included, json(limit.clone(), None)),
-                    Bound::Excluded(limit) => add(excluded, json(limit.clone(), None)),
+                    Bound::Included(limit) => add(included, json(limit.clone())),
+                    Bound::Excluded(limit) => add(excluded, json(limit.clone())),
                     Bound::Unbounded => {}
                 }
             }

@@ -1,7 +1,6 @@
 //! Finding a table's delimiter and header, and the field that each column is for.
 
 use foldhash::HashMap;
-use tyr_units::Units;
 
 use super::formula::unguarded;
 use super::records::{Record, Records};
@@ -97,7 +96,7 @@ impl<'a> Names<'a> {
         let with_unit = || {
             let (name, unit) = name.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?;
             let path = self.path(name.trim()).ok()?;
-            Units::parse(unit).ok()?.convert(1.0, path.ty().units()?).ok()?;
+            path.ty().units()?.parse_value(&format!("1 {unit}")).ok()?;
             Some(Column { path, unit: Some(unit.to_owned()) })
         };
         with_unit().map_or_else(|| self.path(name).map(|path| Column { path, unit: None }), Ok)
