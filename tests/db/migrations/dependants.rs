@@ -232,3 +232,18 @@ async fn a_copy_that_the_application_refreshes_meanwhile_is_converted_once() {
     assert_eq!(db.by_id::<old::Item>(1).await.unwrap().unwrap().weight, 2000.0);
     assert_eq!(db.check().await.unwrap(), []);
 }
+
+#[tokio::test]
+async fn a_unique_index_is_not_given_up_for_a_plain_one_of_its_new_name() {
+    let (db, migrations) = (super::bare().await, only([Step::rename("t", "a", "b")]));
+    let indexes = [
+        doc! { "key": { "a": 1 }, "name": "a_1", "unique": true },
+        doc! { "key": { "b": 1 }, "name": "b_1" },
+    ];
+    db.database.run_command(doc! { "createIndexes": "t", "indexes": &indexes[..] }).await.unwrap();
+    assert!(failure(db.migrate(&migrations).await).contains("the unique index `b_1`; drop it"));
+    let t = db.database.collection("t");
+    t.drop_index("b_1").await.unwrap();
+    db.migrate(&migrations).await.unwrap();
+    assert!(t.insert_many([doc! { "b": 1 }, doc! { "b": 1 }]).await.is_err());
+}

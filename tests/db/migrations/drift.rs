@@ -203,3 +203,61 @@ fn the_name_of_a_resource_is_stored_in_grants() {
     });
     assert_changes(drift, &[("", Breaking, false, r#"#[tyr(name = "blog")]"#)]);
 }
+
+fn suggestions(drift: &Drift) -> Vec<&str> {
+    drift.changes.iter().filter_map(|change| change.suggestion.as_deref()).collect()
+}
+
+#[test]
+fn suggested_steps_come_in_an_order_that_converts_every_value() {
+    let drift = drift!({
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, #[tyr(in = "kg", default = 1.5, alias = "wt")] w: f64, tint: Color }
+        #[derive(Collection, Clone, Copy)] #[tyr(unregistered)] enum Color { Red = 1 }
+    } => {
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, #[tyr(in = "g", default = 1.5, alias = "wt")] w: f64, #[tyr(alias = "tint")] x: Color }
+        #[derive(Collection, Clone, Copy)] #[tyr(unregistered)] enum Color { Red = 2 }
+    });
+    let starts = [
+        r#"rename("t", "wt", "w")"#,
+        r#"backfill("t", "w", 1.5)"#,
+        "convert_unit",
+        r#"rename("t", "tint""#,
+        r#"rename_variant("t", "x", 1, 2)"#,
+    ];
+    let steps = suggestions(&drift);
+    assert!(
+        steps.len() == 5
+            && steps.iter().zip(starts).all(|(step, start)| step[6..].starts_with(start)),
+        "{drift}"
+    );
+}
+
+#[test]
+fn no_ready_step_is_suggested_where_its_path_would_reach_too_much_or_too_little() {
+    let drift = drift!({
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, part: Part, pay: Pay }
+        #[derive(Embedded)] struct Part { weight: U!("kg"), parts: Vec<Part> }
+        #[derive(Embedded)] #[tyr(tag = "kind")] enum Pay { Cash { wait: U!("s") }, Card { wait: U!("s") } }
+    } => {
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, part: Part, pay: Pay }
+        #[derive(Embedded)] struct Part { weight: U!("g"), parts: Vec<Part> }
+        #[derive(Embedded)] #[tyr(tag = "kind")] enum Pay { Cash { wait: U!("s") }, Card { wait: U!("ms") } }
+    });
+    assert_changes(
+        drift,
+        &[
+            ("part.weight", Breaking, false, "since the type contains itself"),
+            ("pay.wait", Breaking, false, "since other variants store values under the same key"),
+        ],
+    );
+}
+
+#[test]
+fn the_order_of_an_indexs_keys_counts() {
+    let drift = drift!({
+        #[derive(Collection)] #[tyr(unregistered, index = |t| Index::new().asc(t.a()).asc(t.b()).name("both"))] struct T { id: Id<T>, a: i32, b: i32 }
+    } => {
+        #[derive(Collection)] #[tyr(unregistered, index = |t| Index::new().asc(t.b()).asc(t.a()).name("both"))] struct T { id: Id<T>, a: i32, b: i32 }
+    });
+    assert_changes(drift, &[("", Safe, true, "`both` changed")]);
+}

@@ -265,3 +265,62 @@ async fn an_earlier_value_that_does_not_convert_stops_the_step() {
     assert!(message.contains("at an earlier time, `a` holds \"n/a\""), "{message}");
     assert_eq!(all(&db, "t").await, [stored]);
 }
+
+#[tokio::test]
+async fn each_revision_is_chosen_by_its_own_value() {
+    let db = bare().await;
+    let patches = [doc! { "o": 1.0, "p": { "k": ["Card"] } }];
+    put(&db, "t", [doc! { "_id": 1, "k": "Cash", "a": 2, "_history": &patches[..] }]).await;
+    let row = |id, k| doc! { "_id": id, "__id": 2, "_on": DateTime::from_millis(0), "_seq": id, "k": k, "a": 3 };
+    put(&db, "t_history", [row(0, "Card"), row(1, "Cash")]).await;
+    db.migrate(&only([Step::convert_unit("t", "a", U!("s"), U!("ms")).only_where("k", "Card")]))
+        .await
+        .unwrap();
+    let patches = [doc! { "o": 1.0, "p": { "k": ["Card"], "a": [2000] } }];
+    assert_eq!(
+        all(&db, "t").await,
+        [doc! { "_id": 1, "k": "Cash", "a": 2, "_history": &patches[..] }]
+    );
+    assert_eq!(
+        Vec::from_iter(all(&db, "t_history").await.iter().map(|row| row.get_i32("a").unwrap())),
+        [3000, 3]
+    );
+}
+
+#[tokio::test]
+async fn copies_inside_a_historical_field_keep_no_old_form_in_its_past() {
+    #[derive(Collection)]
+    #[tyr(key = i32, unregistered)]
+    struct Item {
+        id: Id<Item>,
+        weight: f64,
+    }
+
+    #[derive(Collection)]
+    #[tyr(key = i32, unregistered, historical = "document")]
+    struct Cart {
+        id: Id<Cart>,
+        #[tyr(historical)]
+        lines: Vec<Line>,
+    }
+
+    #[derive(Embedded)]
+    struct Line {
+        #[tyr(denormal(weight))]
+        item: Link<Item>,
+    }
+
+    let db = open!(Cart);
+    db.insert(Item { id: Id::of(1), weight: 1.5 }).await.unwrap();
+    db.insert(Cart { id: Id::of(1), lines: vec![Line { item: Link::to(1) }] }).await.unwrap();
+    db.migrate(&only([Step::convert_unit("item", "weight", U!("kg"), U!("g"))])).await.unwrap();
+    let copy = async |name| {
+        all(&db, name).await[0].get_array("lines").unwrap()[0]
+            .as_document()
+            .unwrap()
+            .get("item_")
+            .cloned()
+    };
+    assert_eq!(copy("cart").await, Some(doc! { "_id": 1, "weight": 1500.0 }.into()));
+    assert_eq!(copy("cart_history").await, Some(doc! { "_id": 1 }.into()));
+}

@@ -293,3 +293,45 @@ async fn a_caller_a_transaction_and_a_capped_collection_are_refused() {
     assert!(failure(db.migrate(&only([Step::drop("log", "a")])).await).contains("capped"));
     assert_eq!(values(&db).await, [1.0]);
 }
+
+#[tokio::test]
+async fn a_step_that_failed_halfway_is_taken_back_though_those_before_it_cannot_be() {
+    let db = filled(100).await;
+    put(&db, "t", [doc! { "_id": 100, "a": "heavy" }]).await;
+    let stuck = only([Step::drop("t", "n"), grams()]);
+    db.migrate(&stuck).await.unwrap_err();
+    assert_eq!(db.migrate(&stuck).down().await.unwrap().migrations, [""; 0]);
+    assert_eq!(
+        (states(&db, &stuck).await, values(&db).await),
+        (vec![State::Unfinished], vec![1.0])
+    );
+    assert!(failure(db.migrate(&stuck).down().await).contains("has no way down"));
+    let mend = Step::map("t", |t| Ok(_ = t.insert("a", t.get_f64("a").unwrap_or(1.0))));
+    db.migrate(&only([Step::drop("t", "n"), mend, grams()])).await.unwrap();
+    assert_eq!(values(&db).await, [1000.0]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_step_ends_while_documents_are_still_being_inserted() {
+    let (db, stop) = (filled(10).await, Arc::new(AtomicBool::new(false)));
+    let (t, stopped) = (db.database.collection("t"), stop.clone());
+    let inserts = tokio::spawn(async move {
+        for id in 10..20_000 {
+            t.insert_one(doc! { "_id": id }).await.unwrap();
+            if stopped.load(Ordering::Relaxed) {
+                return true;
+            }
+        }
+        false
+    });
+    db.migrate(&only([Step::map("t", |t| Ok(_ = t.insert("seen", true)))])).await.unwrap();
+    stop.store(true, Ordering::Relaxed);
+    assert!(inserts.await.unwrap(), "it waited for the inserts to end");
+}
+
+#[tokio::test]
+async fn a_new_database_passes_over_a_collection_that_is_gone() {
+    let db = bare().await;
+    db.database.create_collection("parcel").await.unwrap();
+    assert_eq!(db.migrate(&only([Step::drop("parcels", "a")])).await.unwrap().migrations, ["only"]);
+}

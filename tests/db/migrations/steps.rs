@@ -388,3 +388,18 @@ async fn a_step_that_cannot_be_right_is_refused_before_any_runs() {
     }
     assert_eq!(all(&db, "items").await, [doc! { "_id": 1, "a": 1 }]);
 }
+
+#[tokio::test]
+async fn a_way_down_keeps_to_the_same_documents_and_gives_integers_back_whole() {
+    let fill = Step::backfill("t", "a", 0).undo_with(Step::drop("t", "a")).only_where("k", 1);
+    check(fill, &[(doc! { "k": 1 }, doc! { "k": 1, "a": 0 }), same(doc! { "k": 2, "a": 5 })], true)
+        .await;
+    check(
+        Step::convert_unit("t", "a", U!("g"), U!("kg")),
+        &values([(bson!(1005.0), bson!(1.005))]),
+        true,
+    )
+    .await;
+    let nearly = values([(bson!(1.005 * 1000.0), bson!(1005))]);
+    check(Step::convert_type("t", "a", Scalar::Double, Scalar::Int32), &nearly, false).await;
+}

@@ -1,6 +1,6 @@
 //! The options of a run.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::dry_run::dry_run;
 use super::lease::Lease;
@@ -52,7 +52,8 @@ impl<'a> Migrate<'a> {
     }
 
     /// Undoes the latest migration, even a half-finished one; or with [`to`](Self::to), all that came
-    /// after that one. If any of their steps has no way down, nothing is undone.
+    /// after that one. If any of their steps has no way down, nothing is undone, except
+    /// for a step that had failed halfway.
     pub fn down(self) -> Self {
         Self { down: true, ..self }
     }
@@ -136,7 +137,7 @@ impl<'a> Migrate<'a> {
             report: Report { is_down: down, ..Report::default() },
             work: Work::default(),
             is_in_step: false,
-            moved: Instant::now(),
+            failing_since: None,
         };
         run.until_done().await
     }

@@ -77,7 +77,9 @@ async fn trials(db: &Db, program: &Program, plan: &Plan) -> Result<Vec<Trial>> {
             let stage = if count == 0 { &course.stage } else { &Stage::Start };
             let pass: Option<Box<dyn Pass>> = match stage {
                 Stage::Copies(..) | Stage::Indexes => None,
-                _ => Some(Box::new(EditPass::new(db, (&step, collection, edit), &today).await?)),
+                _ => {
+                    Some(Box::new(EditPass::new(db, collection, edit, &step.reach, &today).await?))
+                }
             };
             let rest = (*stage == Stage::Documents).then(|| plan.work.rest());
             trials.push(Trial { report: StepReport::new(&course.name, &step), pass, rest });
@@ -121,7 +123,11 @@ pub(super) async fn dry_run(
         try_table(db, table, &mut own, &mut listener).await?;
     }
     Ok(Report {
-        migrations: plan.all_courses().map(|(_, course)| course.name.clone()).collect(),
+        migrations: plan
+            .all_courses()
+            .filter(|(_, course)| course.floor.is_none())
+            .map(|(_, course)| course.name.clone())
+            .collect(),
         steps: trials.into_iter().map(|trial| trial.report).collect(),
         is_down: plan.all_courses().any(|(_, course)| course.down),
         is_dry_run: true,

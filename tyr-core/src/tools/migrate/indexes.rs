@@ -7,7 +7,7 @@ use super::ledger::Swap;
 use super::route::{Route, each_element};
 use super::step::Step;
 use super::today::{Today, stored_in};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::query::declared_indexes;
 use crate::server::{is_index_gone, is_index_taken};
@@ -175,7 +175,7 @@ pub(super) async fn swaps(
                 let condition = declared.next().and_then(|(_, mut index)| index.remove(PARTIAL));
                 own.extend(condition.map(|condition| (PARTIAL.to_owned(), condition)));
             }
-            let is_shared = step.only.as_ref().is_some_and(|only| !is_confined(&old, only));
+            let is_shared = step.reach.only.as_ref().is_some_and(|only| !is_confined(&old, only));
             if seen.may_collide(&old) || !is_shared && new.as_ref() != Some(&old) {
                 let new = if is_shared { Some(old.clone()) } else { new };
                 swaps.push(Swap { collection: collection.to_owned(), old: Some(old), new });
@@ -190,11 +190,24 @@ fn change(collection: &str, index: &Document) -> IndexChange {
     IndexChange { collection: collection.to_owned(), name, specification: index.clone() }
 }
 
-/// An index that is there under another name or with other options is left to `sync_indexes`.
+/// An index that is there under another name or with other options is left to `sync_indexes`, unless
+/// it does not keep the promise of a unique one.
 pub(super) async fn create(db: &Db, collection: &str, index: &Document) -> Result<()> {
-    indexes::create(db, &change(collection, index))
-        .await
-        .or_else(|error| is_index_taken(&error).then_some(()).ok_or(error))
+    let wanted = change(collection, index);
+    match indexes::create(db, &wanted).await {
+        Err(error) if is_index_taken(&error) => {
+            let stored = db.server().indexes(collection).await?.unwrap_or_default().others;
+            let is_kept = !is_unique(index)
+                || stored.iter().any(|other| is_unique(other) && same_keys(index, other));
+            is_kept.then_some(()).ok_or_else(|| {
+                Error::query(format!(
+                    "another index of `{collection}` has the name or the keys of the unique index `{}`; drop it, and run again",
+                    wanted.name
+                ))
+            })
+        }
+        created => created,
+    }
 }
 
 impl Swap {

@@ -69,6 +69,8 @@ pub(super) struct Course {
     pub(super) down: bool,
     /// The current step, which is past either end when none is left.
     pub(super) step: i32,
+    /// Of a way down that stops short: the last step that it undoes.
+    pub(super) floor: Option<i32>,
     pub(super) stage: Stage,
     /// Of a step that is undone halfway: the last `_id` that it had reached.
     pub(super) until: Option<Bookmark>,
@@ -166,7 +168,9 @@ impl Course {
     /// The steps that are left, in the order in which they are taken.
     pub(super) fn remaining(&self) -> Vec<usize> {
         match usize::try_from(self.step) {
-            Ok(step) if self.down => (0..=step).rev().collect(),
+            Ok(step) if self.down => {
+                (self.floor.unwrap_or(0).unsigned_abs() as usize..=step).rev().collect()
+            }
             Ok(step) => (step..self.steps.len()).collect(),
             Err(_) => Vec::new(),
         }

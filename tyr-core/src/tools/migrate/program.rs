@@ -3,6 +3,7 @@
 use super::ledger::{Course, Ledger, Stage, Swap, Work};
 use super::status::{State, Status};
 use super::step::{Migration, Step};
+use super::table::has_match;
 use super::today::{Today, stored_in};
 use crate::error::{Error, MigrationError, Result};
 use crate::handle::Db;
@@ -110,6 +111,7 @@ impl Program {
             merged,
             down,
             step,
+            floor: None,
             stage: Stage::Start,
             until: None,
             indexes: Vec::new(),
@@ -145,6 +147,8 @@ impl Program {
         // From here on, the database has had the program's first `at` migrations.
         let (at, mut plan) = (ledger.applied.len(), Plan::default());
         (plan.at, plan.does_chores) = (at, !goal.down && goal.count == self.0.len());
+        let turns =
+            goal.down && ledger.lock.work.course.as_ref().is_some_and(|course| !course.down);
         if (at < goal.count) != goal.down {
             plan.work = ledger.lock.work;
             self.take_up(&mut plan, goal.down);
@@ -160,6 +164,14 @@ impl Program {
                     ));
                 }
                 plan.courses.push((at, self.course(at, true, applied.merged)));
+            }
+            // A step that failed halfway can be taken back, so as to mend it, though those before it cannot.
+            if let Some(course) =
+                plan.work.course.as_mut().filter(|_| turns && plan.courses.is_empty())
+                && course.stage != Stage::Start
+                && self.check_way_down(at, course).is_err()
+            {
+                course.floor = Some(course.step);
             }
             plan.all_courses().try_for_each(|(at, course)| self.check_way_down(at, course))?;
         } else {
@@ -199,7 +211,7 @@ impl Program {
             let reason = if !step.is_reversible() {
                 "has no way down"
             } else if course.merged.contains(&stored(index)) && !step.has_own_way_down() {
-                "merged two variants"
+                "may have merged two variants"
             } else {
                 continue;
             };
@@ -228,7 +240,10 @@ impl Program {
                     declared.map(|one| one.db_name()).chain(existing.iter().map(String::as_str));
                 let by_name =
                     schema.by_name(name).filter(|one| !one.is_static()).map(|one| one.db_name());
-                if let Some(meant) = by_name.or_else(|| tyr_labels::closest(name, names)) {
+                // In a new database, a collection that the program has given up is not there either.
+                if let Some(meant) = by_name.or_else(|| tyr_labels::closest(name, names))
+                    && has_match(db, meant, bson::doc! {}).await?
+                {
                     let reason = format!(
                         "has a step on `{name}`, which is no collection's `db_name`; did you mean `{meant}`?"
                     );

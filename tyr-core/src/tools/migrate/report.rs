@@ -130,7 +130,7 @@ impl fmt::Display for Report {
         }
         for name in names {
             let verb = match (self.is_dry_run, self.is_down) {
-                _ if !self.migrations.contains(name) => "after",
+                _ if !self.migrations.contains(name) => "worked on",
                 (true, true) => "would undo",
                 (true, false) => "would apply",
                 (false, true) => "undid",

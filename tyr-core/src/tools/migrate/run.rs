@@ -40,24 +40,23 @@ pub(super) struct Run<'a> {
     pub(super) work: Work,
     /// The step under way, whose report is the last.
     pub(super) is_in_step: bool,
-    /// When it last got on.
-    pub(super) moved: Instant,
+    /// When it first failed, since it last got on.
+    pub(super) failing_since: Option<Instant>,
 }
 
 /// The chores that a step leaves behind.
-pub(super) fn chores_of(step: &Step, today: &Today<'_>, down: bool) -> Option<Chore> {
-    match &step.action {
-        Action::Chore(chore) => Some(chore.clone()),
-        Action::Edit { edit: Edit::Move { from, to, .. }, .. } if from.parent() == to.parent() => {
-            None
-        }
-        // The older program, which does the chore after a way down, may compute what this one does not.
-        Action::Edit { collection, edit } => {
-            let is_needed =
-                down || today.computed_inputs(collection).iter().any(|key| edit.touches(key));
-            is_needed.then(|| Chore::Recompute { collection: collection.clone() })
-        }
-    }
+pub(super) fn chores_of(step: &Step, today: &Today<'_>, down: bool) -> Vec<Chore> {
+    let (collection, edit) = match &step.action {
+        Action::Chore(chore) => return vec![chore.clone()],
+        Action::Edit { collection, edit } => (collection, edit),
+    };
+    let is_rename = matches!(edit, Edit::Move { from, to, .. } if from.parent() == to.parent());
+    // The older program, which does the chore after a way down, may compute what this one does not.
+    let is_input = down || today.computed_inputs(collection).iter().any(|key| edit.touches(key));
+    let recompute =
+        (is_input && !is_rename).then(|| Chore::Recompute { collection: collection.clone() });
+    let holders = today.holders_of_nested_copies(collection).into_iter();
+    holders.map(|collection| Chore::RefreshCopies { collection }).chain(recompute).collect()
 }
 
 /// The chores that follow from one: the copies of computed fields are refreshed.
@@ -67,7 +66,9 @@ pub(super) fn consequences(db: &Db, chore: &Chore) -> Vec<Chore> {
     let computed = today.computed_keys(collection);
     let places = today.copies_of(collection).into_iter();
     let outdated = places.filter(|place| place.keys.iter().any(|key| computed.contains(key)));
-    outdated.map(|place| Chore::RefreshCopies { collection: place.holder }).collect()
+    let holders =
+        outdated.map(|place| place.holder).chain(today.holders_of_nested_copies(collection));
+    holders.map(|collection| Chore::RefreshCopies { collection }).collect()
 }
 
 impl Run<'_> {
@@ -76,7 +77,7 @@ impl Run<'_> {
             let error = match self.attempt().await {
                 Ok(true) => break Ok(()),
                 Ok(false) => {
-                    self.moved = Instant::now();
+                    self.failing_since = None;
                     tokio::time::sleep(POLL).await;
                     continue;
                 }
@@ -84,7 +85,7 @@ impl Run<'_> {
             };
             if is_lost(&error) {
                 tracing::warn!("another process has taken over the migrations");
-            } else if self.moved.elapsed() > PATIENCE {
+            } else if self.failing_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
                 break Err(error);
             } else if !is_transient(&error)
                 && let Err(error) = wait_out(error).await
@@ -155,7 +156,7 @@ impl Run<'_> {
 
     async fn record(&mut self, work: Work) -> Result<()> {
         self.lease.record(self.db, &work).await?;
-        (self.work, self.moved) = (work, Instant::now());
+        (self.work, self.failing_since) = (work, None);
         Ok(())
     }
 
@@ -168,7 +169,7 @@ impl Run<'_> {
             lease.record(&tx, recorded).await
         };
         self.db.atomically_once(&AfterCommit::default(), |tx| Box::pin(both(tx))).await??;
-        (self.work, self.moved) = (work, Instant::now());
+        (self.work, self.failing_since) = (work, None);
         Ok(())
     }
 
@@ -217,6 +218,14 @@ impl Run<'_> {
             self.record(work).await?;
             self.is_in_step = false;
         }
+        if let Some(floor) = course.floor {
+            return self
+                .record(self.next(|course| {
+                    (course.down, course.step, course.floor) = (false, floor, None);
+                    course.merged.retain(|step| *step != floor);
+                }))
+                .await;
+        }
         let mut work = self.work.clone();
         match work.course.take().filter(|course| !course.down) {
             None => self.record(work).await?,
@@ -259,14 +268,11 @@ impl Run<'_> {
     }
 
     async fn edit(&mut self, editing: (&Step, &str, &Edit), today: &Today<'_>) -> Result<()> {
-        let (db, (_, name, edit)) = (self.db, editing);
-        let pass = EditPass::new(db, editing, today).await?;
+        let (db, (step, name, edit)) = (self.db, editing);
+        let pass = EditPass::new(db, name, edit, &step.reach, today).await?;
         if self.stage() == Stage::Start {
             let indexes = swaps(db, editing, today).await?;
-            let merges = match pass.merged_documents() {
-                Some(filter) => self.lease.during(pass.table().has_match(db, filter)).await?,
-                None => false,
-            };
+            let merges = self.lease.during(pass.merges(db)).await?;
             self.record(self.next(|course| {
                 course.merged.extend((merges && !course.down).then_some(course.step));
                 (course.stage, course.indexes) = (Stage::Documents, indexes);
@@ -289,7 +295,8 @@ impl Run<'_> {
             if (&holder, &route) > (&here.0, &here.1) {
                 continue;
             }
-            let Some(pass) = self.lease.during(CopyPass::new(db, place, name, edit)).await? else {
+            let Some(pass) = self.lease.during(CopyPass::new(db, place, editing, today)).await?
+            else {
                 continue;
             };
             let stage = Stage::Copies(here.0, here.1);
@@ -342,7 +349,7 @@ impl Run<'_> {
         let (total, mut walk) = (table.estimated_count(self.db).await?, Walk::new(self.db, pass));
         loop {
             let (tally, is_last) = walk.next(&mut self.lease, &mut self.work, &then).await?;
-            self.moved = Instant::now();
+            self.failing_since = None;
             if let Some(report) = self.report.steps.last_mut() {
                 count(report, tally);
                 if let Some(listener) = &mut self.listener {

@@ -58,14 +58,21 @@ impl Migration {
 #[must_use]
 pub struct Step {
     pub(super) action: Action,
-    pub(super) only: Option<(String, Bson)>,
-    pub(super) skips_history: bool,
+    pub(super) reach: Reach,
     undo: Option<Box<Step>>,
     /// What is wrong with how it was built.
     misuse: Option<String>,
 }
 
+/// Which documents an edit is for, and whether also for their past.
+#[derive(Clone, Default)]
+pub(super) struct Reach {
+    pub(super) only: Option<(String, Bson)>,
+    pub(super) skips_history: bool,
+}
+
 #[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "steps are few, and made once")]
 pub(super) enum Action {
     Edit { collection: String, edit: Edit },
     Chore(Chore),
@@ -73,7 +80,7 @@ pub(super) enum Action {
 
 impl Step {
     fn new(action: Action) -> Self {
-        Self { action, only: None, skips_history: false, undo: None, misuse: None }
+        Self { action, reach: Reach::default(), undo: None, misuse: None }
     }
 
     fn editing(collection: &str, edit: Edit) -> Self {
@@ -193,19 +200,21 @@ impl Step {
         Self::new(Action::Chore(Chore::SyncIndexes))
     }
 
-    /// Gives the step this way down, in place of any that it has.
+    /// Gives the step this way down, in place of any that it has. On the same collection, `step`
+    /// inherits [`only_where`](Self::only_where) and [`without_history`](Self::without_history).
     pub fn undo_with(self, step: Self) -> Self {
         Self { undo: Some(Box::new(step)), ..self }
     }
 
     /// Changes only the documents that have `value` under the top-level `key`, such as one subtype.
-    /// Null also matches those that lack the key.
+    /// Null also matches those that lack the key. Each revision is judged by its own value.
     pub fn only_where(self, key: &str, value: impl Into<Bson>) -> Self {
         let is_key = Route::parse(key).is_top() && Route::top(key).is_addressable();
-        match (&self.action, &self.only) {
-            (Action::Edit { .. }, None) if is_key => {
-                Self { only: Some((key.to_owned(), value.into())), ..self }
-            }
+        match (&self.action, &self.reach.only) {
+            (Action::Edit { .. }, None) if is_key => Self {
+                reach: Reach { only: Some((key.to_owned(), value.into())), ..self.reach },
+                ..self
+            },
             (Action::Edit { .. }, _) => self.misused("takes one `only_where`, of a top-level key"),
             (Action::Chore(_), _) => self.misused("takes no `only_where`"),
         }
@@ -213,7 +222,7 @@ impl Step {
 
     /// Leaves the past as it is, for a step that mends values and does not change their shape.
     pub fn without_history(self) -> Self {
-        Self { skips_history: true, ..self }
+        Self { reach: Reach { skips_history: true, ..self.reach }, ..self }
     }
 
     /// Lets a rename or a move discard the old value where the new place has one already. The step
@@ -238,11 +247,17 @@ impl Step {
     /// A chore is its own way down, since the structs of the older program then do it.
     pub(super) fn way_down(&self) -> Option<Self> {
         if let Some(step) = &self.undo {
-            return Some(Self::clone(step));
+            let mut step = Self::clone(step);
+            if matches!(step.action, Action::Edit { .. }) && step.collection() == self.collection()
+            {
+                step.reach.only = step.reach.only.or_else(|| self.reach.only.clone());
+                step.reach.skips_history |= self.reach.skips_history;
+            }
+            return Some(step);
         }
         let Action::Edit { collection, edit } = &self.action else { return Some(self.clone()) };
         // The step itself may have changed the value that picks the documents.
-        if self.only.as_ref().is_some_and(|(key, _)| edit.touches(key)) {
+        if self.reach.only.as_ref().is_some_and(|(key, _)| edit.touches(key)) {
             return None;
         }
         let action = Action::Edit { collection: collection.clone(), edit: edit.inverse()? };
@@ -278,8 +293,9 @@ impl Step {
             Action::Chore(chore) => doc! { "do": chore.name() },
         };
         signature.extend(self.collection().map(|name| ("in".to_owned(), name.into())));
-        let only = self.only.clone().map(|(key, value)| Bson::Array(vec![key.into(), value]));
+        let only = self.reach.only.clone().map(|(key, value)| Bson::Array(vec![key.into(), value]));
         signature.extend(only.map(|pair| ("where".to_owned(), pair)));
+        signature.extend(self.reach.skips_history.then(|| ("history".to_owned(), false.into())));
         signature
     }
 }
@@ -290,7 +306,7 @@ impl fmt::Display for Step {
             Action::Edit { collection, edit } => write!(f, "{collection}: {edit}")?,
             Action::Chore(chore) => chore.fmt(f)?,
         }
-        self.only.iter().try_for_each(|(key, value)| write!(f, ", where {key} is {value}"))
+        self.reach.only.iter().try_for_each(|(key, value)| write!(f, ", where {key} is {value}"))
     }
 }
 

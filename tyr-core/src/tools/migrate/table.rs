@@ -61,6 +61,11 @@ fn listed(reply: &Document) -> impl Iterator<Item = &Document> {
     batch.into_iter().flatten().filter_map(Bson::as_document)
 }
 
+pub(super) async fn has_match(db: &Db, name: &str, filter: Document) -> Result<bool> {
+    let fetch = Fetch { limit: Some(1), projection: Some(doc! { ID: 1 }), ..Fetch::default() };
+    Ok(!wire(db, name).find(filter, fetch, Tuning::default()).await?.into_rows().await?.is_empty())
+}
+
 impl Table {
     pub(super) async fn open(db: &Db, name: &str) -> Result<Self> {
         let command = doc! { "listCollections": 1, "filter": { "name": name } };
@@ -99,12 +104,6 @@ impl Table {
     pub(super) async fn estimated_count(&self, db: &Db) -> Result<u64> {
         let reply = db.server().command(doc! { "count": &self.name }).await?;
         Ok(reply.get("n").and_then(Number::of).and_then(Number::to_i64).unwrap_or(0).unsigned_abs())
-    }
-
-    pub(super) async fn has_match(&self, db: &Db, filter: Document) -> Result<bool> {
-        let find =
-            doc! { "find": &self.name, "filter": filter, "projection": { ID: 1 }, "limit": 1 };
-        Ok(listed(&db.server().command(find).await?).next().is_some())
     }
 
     /// Where the start of `rest` ends that has about `size` documents, and no more rows than that
@@ -159,7 +158,7 @@ impl Table {
         wire(db, history).find(range.filter(OF, more), fetch, tuning).await.map(Some)
     }
 
-    /// The documents of `range` that one reply holds, with their rows. If they may not be all of
+    /// The documents of `range` that one reply holds, with their rows. If they are not all of
     /// them, it also gives the last one's id.
     pub(super) async fn page(
         &self,
@@ -173,7 +172,12 @@ impl Table {
         let documents = cursor.collect(|raw| Ok(Stored::new(raw))).await?;
         let last = documents.last().and_then(|last| last.raw().get(ID)).map(Raw::to_bson);
         let last = last.transpose().map_err(|cause| Error::query(cause.at(ID).to_string()))?;
-        let short = last.filter(|last| range.until.as_ref() != Some(last));
+        let mut short = last.filter(|last| range.until.as_ref() != Some(last));
+        if short.is_some() {
+            let tail = Range { after: short.clone(), until: range.until.clone() }.filter(ID, more);
+            let next = self.documents(db, tail, Some(-1)).await?.into_rows().await?;
+            short = short.filter(|_| !next.is_empty());
+        }
         let until = short.clone().or_else(|| range.until.clone());
         let rows = self.rows(db, &Range { after: range.after.clone(), until }, &doc! {}).await?;
         Ok((Subjects::new(documents, rows), short))

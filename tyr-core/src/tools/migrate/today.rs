@@ -3,7 +3,7 @@
 
 use super::route::Route;
 use super::step::{Action, Step};
-use crate::meta::{CollectionInfo, Field, Schema};
+use crate::meta::{CollectionInfo, CopySource, Field, Schema};
 
 /// Where one link keeps its copies.
 pub(super) struct CopyPlace {
@@ -83,19 +83,31 @@ impl Today<'_> {
         inputs.flat_map(|key| self.sources(name, key)).collect()
     }
 
+    /// The collections with copies inside copies, to which this one contributes. Only today's
+    /// structs can say what those should be.
+    pub(super) fn holders_of_nested_copies(&self, name: &str) -> Vec<String> {
+        let sources = stored_in(self.schema, name).flat_map(|source| self.schema.copies_of(source));
+        let links = sources.map(|source| &source.link);
+        let nested =
+            links.filter(|link| link.field().denormal().iter().any(|key| key.contains('.')));
+        nested.map(|link| link.path().collection().db_name().to_owned()).collect()
+    }
+
     /// Every place that has copies of the collection's documents, in a fixed order.
     pub(super) fn copies_of(&self, name: &str) -> Vec<CopyPlace> {
-        let targets = stored_in(self.schema, name);
-        let links = targets.flat_map(|target| self.schema.dependants(target));
-        let places = links.filter(|link| link.field().copy_name().is_some()).map(|link| {
-            let holder = link.path().collection().db_name();
-            let keys = link.field().denormal().iter().map(|key| self.then(name, Route::top(key)));
-            CopyPlace {
-                holder: holder.to_owned(),
-                route: self.then(holder, Route::to_field(link.path())).copy(),
-                keys: keys.map(|route| route.first().to_owned()).collect(),
-            }
-        });
+        let sources = stored_in(self.schema, name).flat_map(|target| self.schema.copies_of(target));
+        let places = sources.filter(|source| source.through.is_empty()).map(
+            |CopySource { link, .. }| {
+                let holder = link.path().collection().db_name();
+                let keys = link.field().denormal().iter().filter(|key| !key.contains('.'));
+                let keys = keys.map(|key| self.then(name, Route::top(key)));
+                CopyPlace {
+                    holder: holder.to_owned(),
+                    route: self.then(holder, Route::to_field(link.path())).copy(),
+                    keys: keys.map(|route| route.first().to_owned()).collect(),
+                }
+            },
+        );
         let mut places = Vec::from_iter(places);
         places.sort_by_key(|place| (place.holder.clone(), place.route.to_string()));
         // Subtypes and variants may each declare a link of one name.

@@ -42,11 +42,13 @@ pub(super) struct Walk<'a> {
     db: &'a Db,
     pass: &'a dyn Pass,
     size: u32,
+    /// The least that a transaction has taken besides its documents. Far from the server, that is most of it.
+    overhead: Duration,
 }
 
 impl<'a> Walk<'a> {
     pub(super) fn new(db: &'a Db, pass: &'a dyn Pass) -> Self {
-        Self { db, pass, size: SIZES.0 }
+        Self { db, pass, size: SIZES.0, overhead: Duration::MAX }
     }
 
     /// Commits the next range, with `work` moved on past it. After the last, that is `then` instead,
@@ -68,7 +70,9 @@ impl<'a> Walk<'a> {
                 if lost > 1 && this.size == 1 {
                     this.claim(&tx, &range).await?;
                 }
+                let changing = Instant::now();
                 let (tally, short) = this.change(&tx, &range).await?;
+                let busy = changing.elapsed();
                 let seen = before.seen + i64::from(this.size);
                 let moved = short.or(cut).map(|at| Work {
                     after: Some(Bookmark { at }),
@@ -76,17 +80,19 @@ impl<'a> Walk<'a> {
                     ..before.clone()
                 });
                 lease.record(&tx, moved.as_ref().unwrap_or(then)).await?;
-                Ok((tally, moved))
+                Ok((tally, moved, busy))
             };
             match self
                 .db
                 .atomically_once(&AfterCommit::default(), |tx| Box::pin(attempt(tx)))
                 .await?
             {
-                Ok((tally, moved)) => {
-                    self.size = match started.elapsed() {
-                        time if time > 2 * PACE => (self.size / 2).max(1),
-                        time if time < PACE / 2 && lost == 0 => (self.size * 2).min(SIZES.1),
+                Ok((tally, moved, busy)) => {
+                    self.overhead = self.overhead.min(started.elapsed().saturating_sub(busy));
+                    let pace = PACE + 4 * self.overhead;
+                    self.size = match busy {
+                        time if time > 2 * pace => (self.size / 2).max(1),
+                        time if time < pace / 2 && lost == 0 => (self.size * 2).min(SIZES.1),
                         _ => self.size,
                     };
                     let is_last = moved.is_none();

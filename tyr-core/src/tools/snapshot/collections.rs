@@ -35,7 +35,10 @@ fn pairs<'a>(old: &'a Tables, new: &'a Tables) -> Vec<(&'a str, &'a str)> {
 pub(super) fn compare(old: &Tables, new: &Tables) -> Vec<Change> {
     let (names, mut changes) = (pairs(old, new), Vec::new());
     let gone = old.iter().filter(|(name, _)| names.iter().all(|(old, _)| old != name));
-    let all = new.iter().map(|one| (one, true)).chain(gone.map(|one| (one, false)));
+    let mut all =
+        Vec::from_iter(new.iter().map(|one| (one, true)).chain(gone.map(|one| (one, false))));
+    // The steps for a static id name the links to it by their new paths.
+    all.sort_by_key(|((_, table), _)| table.rows.is_some());
     for ((name, table), is_there) in all {
         let mut notes = Notes {
             collection: name,
@@ -275,16 +278,23 @@ fn rows(notes: &mut Notes<'_>, old: &[(Json, Json)], new: &[(Json, Json)], all: 
 
 fn indexes(notes: &mut Notes<'_>, old: &Table, new: &Table, loose: &Loose) {
     // A rename takes its indexes along.
+    let is_whole = notes.subtype.is_none();
     let follows = |before: &Json, after: &Json| {
         let moved = loose.moved.iter().fold(before.to_string(), |text, (from, to)| {
             text.replace(&format!("\"{from}\":"), &format!("\"{to}\":"))
                 .replace(&format!("\"{from}."), &format!("\"{to}."))
         });
-        before != after && moved == after.to_string()
+        let renewed = after.to_string();
+        before != after
+            && (is_whole || before.get("partialFilterExpression").is_some())
+            && moved == renewed
     };
     for (name, index) in &new.indexes {
         let before = old.indexes.get(name);
-        if before == Some(index) || old.indexes.values().any(|before| follows(before, index)) {
+        // As text, since the order of the keys counts.
+        if before.map(Json::to_string) == Some(index.to_string())
+            || old.indexes.values().any(|before| follows(before, index))
+        {
             continue;
         }
         let what =

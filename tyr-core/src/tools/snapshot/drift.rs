@@ -4,6 +4,7 @@ use std::fmt;
 
 /// What a change needs before the new code runs, from the least to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Severity {
     /// The new code reads the stored data rightly as it is.
     Safe,

@@ -1,6 +1,6 @@
 //! Comparing the fields of structs: which came, went or moved, and how their options changed.
 
-use super::drift::{BACKFILL, BREAKING, HARMLESS, Notes, ONE_WAY};
+use super::drift::{BACKFILL, BREAKING, HARMLESS, Notes, ONE_WAY, Severity};
 use super::model::{Node, integer_range};
 use super::types::{below, compare_type};
 use crate::meta::{ID, copy_name};
@@ -12,6 +12,8 @@ pub(super) struct Loose {
     added: Vec<(String, Node)>,
     /// The old and the new path of each field that was renamed or moved.
     pub(super) moved: Vec<(String, String)>,
+    /// The places where a ready step would change too much or too little, each with the reason.
+    pub(super) awkward: Vec<(String, &'static str)>,
 }
 
 pub(super) fn compare_document(notes: &mut Notes<'_>, old: &Node, new: &Node) -> Loose {
@@ -52,6 +54,19 @@ pub(super) fn compare_document(notes: &mut Notes<'_>, old: &Node, new: &Node) ->
             format!("once no process uses it: {}", notes.step("drop", &format!("{path:?}")));
         let verdict = if node.may_be_absent() { HARMLESS } else { ONE_WAY };
         notes.advise(path, "the field was removed, and its values stay", verdict, advice);
+    }
+    let map = notes.map_step();
+    for change in &mut notes.changes {
+        let place = loose
+            .awkward
+            .iter()
+            .find(|(place, _)| place.is_empty() || is_within(&change.path, place));
+        let is_edit = |advice: &&mut String| {
+            advice.contains("Step::") && advice.contains(", ") && !advice.contains("Step::map")
+        };
+        if let Some(((_, reason), advice)) = place.zip(change.suggestion.as_mut().filter(is_edit)) {
+            *advice = format!("{map}, since {reason}");
+        }
     }
     loose.moved.extend(moves);
     loose
@@ -95,11 +110,14 @@ fn note_added(notes: &mut Notes<'_>, path: &str, node: &Node) {
     }
 }
 
+/// Whether an old name and a new one may be of the same thing.
+type Likeness<'a> = &'a dyn Fn(&str, &str) -> bool;
+
 /// Pairs the names that went with those that came, by the likeliest of `tests` first.
 pub(super) fn likely_pairs<'a>(
     gone: &[&'a str],
     come: &[&'a str],
-    tests: &[&dyn Fn(&str, &str) -> bool],
+    tests: &[Likeness<'_>],
 ) -> Vec<(&'a str, &'a str)> {
     let mut pairs = Vec::<(&str, &str)>::new();
     for (test, &old) in tests.iter().flat_map(|test| gone.iter().map(move |old| (test, old))) {
@@ -190,13 +208,33 @@ fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Nod
             "no step can change `_id`; copy the documents to a new collection",
         );
     }
+    let start = notes.changes.len();
     compare_type(notes, loose, path, old, new);
-    if (&old.default, old.default_varies) != (&new.default, new.default_varies) {
-        if !old.default.is_null() {
-            let step = notes.step("backfill", &format!("{path:?}, {}", old.default));
+    // Whatever converts the values has to find them all, so these steps go before it.
+    let converting = notes.changes.split_off(start);
+    let converts = converting.iter().any(|change| change.severity > Severity::Safe);
+    for alias in old.aliases.iter().filter(|alias| *alias != last(path)) {
+        let from = below(path.rsplit_once('.').map_or("", |(parent, _)| parent), alias);
+        let step = notes.step("rename", &format!("{from:?}, {:?}", last(path)));
+        if !new.aliases.contains(alias) {
+            notes.advise(path, format!("it is no longer read from `{alias}`"), BREAKING, step);
+        } else if converts {
             notes.advise(
                 path,
-                format!("where it is missing, it no longer reads as {}", old.default),
+                format!("some of its values may be under the alias `{alias}`"),
+                BACKFILL,
+                step,
+            );
+        }
+    }
+    let is_redefined = old.unit != new.unit && converts && !old.default.is_null();
+    if (&old.default, old.default_varies) != (&new.default, new.default_varies) || is_redefined {
+        if !old.default.is_null() {
+            let step = notes.step("backfill", &format!("{path:?}, {}", old.default));
+            let was = format!("{} {}", old.default, old.unit.as_deref().unwrap_or_default());
+            notes.advise(
+                path,
+                format!("where it is missing, it no longer reads as {}", was.trim_end()),
                 BACKFILL,
                 step,
             );
@@ -215,13 +253,7 @@ fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Nod
             );
         }
     }
-    for alias in
-        old.aliases.iter().filter(|alias| !new.aliases.contains(alias) && *alias != last(path))
-    {
-        let from = below(path.rsplit_once('.').map_or("", |(parent, _)| parent), alias);
-        let step = notes.step("rename", &format!("{from:?}, {:?}", last(path)));
-        notes.advise(path, format!("it is no longer read from `{alias}`"), BREAKING, step);
-    }
+    notes.changes.extend(converting);
     let is_renamed =
         |alias: &&String| loose.moved.iter().any(|(from, to)| to == path && last(from) == *alias);
     for alias in

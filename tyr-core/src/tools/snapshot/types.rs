@@ -139,6 +139,7 @@ pub(super) fn compare_type(
     if old.out != new.out {
         return;
     }
+    note_awkward(loose, path, old, new);
     compare_fields(notes, loose, path, old, new);
     match (&old.of, &new.of) {
         (Some(before), Some(after)) => {
@@ -165,6 +166,47 @@ pub(super) fn compare_type(
         compare_history(notes, &below(path, after.tag.as_deref().unwrap_or("_")), before, after);
     }
     compare_variants(notes, loose, path, old, new);
+}
+
+/// Whether a type inside `node` is the struct or enum that is `depth` of those further out.
+fn leads_out(node: &Node, depth: usize) -> bool {
+    let depth =
+        depth + usize::from(node.out == 0 && (node.kind == "struct" || node.kind == "enum"));
+    children(node, "")
+        .into_iter()
+        .any(|(_, inner)| inner.out == depth && depth > 0 || leads_out(inner, depth))
+}
+
+/// A path reaches one depth of a type that contains itself, and every variant that has that key.
+fn note_awkward(loose: &mut Loose, path: &str, old: &Node, new: &Node) {
+    if matches!(old.kind.as_str(), "struct" | "enum") && leads_out(old, 0) {
+        loose
+            .awkward
+            .push((path.to_owned(), "the type contains itself, and a path reaches only one depth"));
+    }
+    let places = |node: &Node, name: &str| {
+        let (start, holds) = (
+            variant_path(node, path, name),
+            node.variants.get(name).and_then(|case| case.holds.as_ref()),
+        );
+        match holds {
+            Some(holds) if holds.kind == "struct" => {
+                holds.fields.keys().map(|key| below(&start, key)).collect()
+            }
+            holds => Vec::from_iter(holds.map(|_| start)),
+        }
+    };
+    for name in old.variants.keys().chain(new.variants.keys()) {
+        let own = [places(old, name), places(new, name)].concat();
+        let others =
+            old.variants.keys().filter(|other| *other != name && new.variants.contains_key(*other));
+        if others.flat_map(|other| places(old, other)).any(|place| own.contains(&place)) {
+            loose.awkward.extend(
+                own.into_iter()
+                    .map(|place| (place, "other variants store values under the same key")),
+            );
+        }
+    }
 }
 
 fn mend(notes: &Notes<'_>) -> String {

@@ -104,7 +104,7 @@ impl Edit {
             Self::Convert(route, conversion) => {
                 let back = match conversion {
                     Conversion::Type { from, to } => Conversion::Type { from: to, to: from },
-                    Conversion::Unit(scale) => Conversion::Unit(Scale::new(scale.to, scale.from)),
+                    Conversion::Unit(scale) => Conversion::Unit(scale.inverse()),
                     Conversion::Variant { from, to } => Conversion::Variant { from: to, to: from },
                 };
                 Some(Self::Convert(route, back))
@@ -169,6 +169,10 @@ impl Edit {
     /// The documents in which a renamed variant would be mixed up with one that is stored already.
     pub(super) fn merged_documents(&self) -> Option<Document> {
         let Self::Convert(route, Conversion::Variant { to, .. }) = self else { return None };
+        // No filter looks into every value of a map.
+        if route.fans_out() {
+            return Some(doc! { route.first(): { "$exists": true } });
+        }
         let with_content = to.as_str().map(|name| route.inside(name)).filter(Route::is_addressable);
         let with_content = with_content.map(|at| doc! { at.index_key(): { "$exists": true } });
         let bare = doc! { route.index_key(): { "$eq": to } };

@@ -110,8 +110,15 @@ fn numeral(value: &Bson) -> Option<String> {
     text.parse::<f64>().is_ok_and(f64::is_finite).then_some(text)
 }
 
+/// The integer that a double would be but for rounding, as 1.005 times 1,000 is; or else itself.
+pub(super) fn snapped(number: f64) -> f64 {
+    let error = (number - number.round()).abs();
+    if error <= (2.0 * f64::EPSILON * number.abs()).min(1e-3) { number.round() } else { number }
+}
+
 fn whole(value: &Bson) -> Option<i64> {
-    Number::of(value).and_then(Number::to_i64).or_else(|| {
+    let number = value.as_f64().map(|number| Number::Double(snapped(number))).or(Number::of(value));
+    number.and_then(Number::to_i64).or_else(|| {
         let text = numeral(value)?;
         let zeros =
             text.split_once('.').filter(|(_, rest)| rest.bytes().all(|digit| digit == b'0'));

@@ -3,7 +3,7 @@
 use bson::{Bson, Decimal128, bson, doc};
 use tyr_units::Units;
 
-use super::scalar::double;
+use super::scalar::{double, snapped};
 use crate::meta::Number;
 use crate::server::Effect;
 use crate::tools::migrate::route::Refusal;
@@ -16,6 +16,8 @@ pub(in crate::tools::migrate) struct Scale {
     pub(super) from: Units,
     pub(super) to: Units,
     method: Method,
+    /// It undoes another, whose rounding may have left what was an integer just beside one.
+    is_way_back: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -46,7 +48,11 @@ impl Scale {
             (Ok(0.0), Ok(factor), _) => Method::Multiply(factor),
             _ => Method::Shifted,
         };
-        Self { from, to, method }
+        Self { from, to, method, is_way_back: false }
+    }
+
+    pub(super) fn inverse(self) -> Self {
+        Self { is_way_back: true, ..Self::new(self.to, self.from) }
     }
 
     pub(super) fn problem(&self) -> Option<String> {
@@ -54,12 +60,13 @@ impl Scale {
     }
 
     fn of_double(&self, number: f64) -> Option<f64> {
-        match self.method {
+        let result = match self.method {
             Method::Whole(factor) => Some(number * factor as f64),
             Method::Multiply(factor) => Some(number * factor),
             Method::Divide(divisor) => Some(number / divisor),
             Method::Shifted => self.from.convert(number, &self.to).ok(),
-        }
+        }?;
+        Some(if self.is_way_back { snapped(result) } else { result })
     }
 
     pub(super) fn convert(&self, value: &Bson) -> Result<Bson, Refusal> {
@@ -89,7 +96,7 @@ impl Scale {
 
     /// The same conversion of the int32, int64 or double at `path`, for the server.
     pub(super) fn effect(&self, path: &str) -> Option<Effect> {
-        let old = format!("${path}");
+        let old = (!self.is_way_back).then(|| format!("${path}"))?;
         let result = match self.method {
             Method::Whole(factor) => {
                 return Some(Effect::Operators(doc! { "$mul": { path: integer(factor, true) } }));

@@ -3,10 +3,12 @@
 //! They are read from the targets, and not edited themselves, since the application refreshes some
 //! in the meantime and those would be converted twice.
 
+use std::sync::Arc;
+
 use bson::{Bson, Document, doc};
 use foldhash::{HashMap, HashSet};
 
-use super::Pass;
+use super::{EditPass, Pass};
 use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{ID, KeyValue};
@@ -14,10 +16,11 @@ use crate::read::key_chunks;
 use crate::server::{BoxFuture, Fetch, Tuning};
 use crate::tools::migrate::edit::Edit;
 use crate::tools::migrate::ledger::wire;
-use crate::tools::migrate::route::{Refusal, each_value, is_each};
+use crate::tools::migrate::route::{Refusal, Route, each_value, is_each};
+use crate::tools::migrate::step::{Reach, Step};
 use crate::tools::migrate::subject::{Stored, Subject};
-use crate::tools::migrate::table::Table;
-use crate::tools::migrate::today::CopyPlace;
+use crate::tools::migrate::table::{Table, has_match};
+use crate::tools::migrate::today::{CopyPlace, Today};
 use crate::value::row_key;
 
 /// How many targets are held in memory.
@@ -26,6 +29,8 @@ const TARGETS_AT_ONCE: usize = 1000;
 pub(in crate::tools::migrate) struct CopyPass {
     table: Table,
     place: CopyPlace,
+    /// Copies inside a historical field are in its history too, and nothing says what their targets were then.
+    past: Option<EditPass>,
     target: String,
     edit: Edit,
 }
@@ -44,18 +49,56 @@ fn each_copy(value: &mut Bson, visit: Visit<'_>) -> Result<(), Refusal> {
     }
 }
 
+/// Removes from the copies at `route` all that `edit` touches.
+fn stripping(route: &Route, edit: &Edit) -> Edit {
+    let (route, edit) = (route.clone(), edit.clone());
+    Edit::Map(Arc::new(move |holder| {
+        let mut strip = |_, copy: &mut Bson| {
+            if let Bson::Document(fields) = copy {
+                *fields = std::mem::take(fields)
+                    .into_iter()
+                    .filter(|(key, _)| key == ID || !edit.touches(key))
+                    .collect();
+            }
+            Ok(())
+        };
+        Ok(each_value(holder, route.keys(), &mut |value| each_copy(value, &mut strip))?)
+    }))
+}
+
 impl CopyPass {
     /// `None` if no copy there can have anything that the edit touches.
     pub(in crate::tools::migrate) async fn new(
         db: &Db,
         mut place: CopyPlace,
-        target: &str,
-        edit: &Edit,
+        (step, target, edit): (&Step, &str, &Edit),
+        today: &Today<'_>,
     ) -> Result<Option<Self>> {
         place.keys.retain(|key| edit.touches(key));
-        let table = Table::open(db, &place.holder).await?;
-        let pass = Self { table, place, target: target.to_owned(), edit: edit.clone() };
-        Ok(pass.table.has_match(db, pass.candidates()).await?.then_some(pass))
+        let is_inside = !place.route.is_top() && !step.reach.skips_history;
+        let has_past = is_inside
+            && !today.unhistorical(&place.holder).iter().any(|key| key == place.route.first());
+        let past = match has_past {
+            true => Some(
+                EditPass::new(
+                    db,
+                    &place.holder,
+                    &stripping(&place.route, edit),
+                    &Reach::default(),
+                    today,
+                )
+                .await?,
+            ),
+            false => None,
+        };
+        let table = match &past {
+            Some(past) => past.table().clone(),
+            None => Table::open(db, &place.holder).await?,
+        };
+        let pass = Self { table, place, past, target: target.to_owned(), edit: edit.clone() };
+        let is_needed =
+            pass.past.is_some() || has_match(db, &pass.table.name, pass.candidates()).await?;
+        Ok(is_needed.then_some(pass))
     }
 
     fn visit(&self, subject: &mut Subject, visit: Visit<'_>) {
@@ -109,7 +152,7 @@ impl Pass for CopyPass {
         let (route, exists) =
             (&self.place.route, |path: String| doc! { path: { "$exists": true } });
         match self.edit.keys() {
-            _ if route.fans_out() => Document::new(),
+            _ if route.fans_out() || self.past.is_some() => Document::new(),
             // The keys are not copied today, but may have been. A map of links has no `_id` of its own.
             Some(keys) if self.place.keys.is_empty() => {
                 let held = keys.iter().map(|key| exists(route.inside(key).to_string()));
@@ -124,6 +167,9 @@ impl Pass for CopyPass {
 
     fn rewrite<'a>(&'a self, db: &'a Db, subjects: &'a mut [Subject]) -> BoxFuture<'a, ()> {
         Box::pin(async move {
+            if let Some(past) = &self.past {
+                past.rewrite(db, subjects).await?;
+            }
             let mut rest = subjects;
             while !rest.is_empty() {
                 let (mut ids, mut count) = (HashSet::default(), 0);

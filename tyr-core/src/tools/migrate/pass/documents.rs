@@ -5,53 +5,79 @@ use bson::{Bson, Document, doc};
 use super::Pass;
 use crate::error::Result;
 use crate::handle::Db;
-use crate::meta::{HISTORY, order};
+use crate::meta::{HISTORY, ID, order};
 use crate::server::BoxFuture;
 use crate::tools::migrate::edit::{Edit, Shortcut, is_null};
 use crate::tools::migrate::route::Refusal;
-use crate::tools::migrate::step::Step;
-use crate::tools::migrate::subject::{Stored, Subject};
-use crate::tools::migrate::table::Table;
+use crate::tools::migrate::step::Reach;
+use crate::tools::migrate::subject::Subject;
+use crate::tools::migrate::table::{Table, has_match};
 use crate::tools::migrate::today::Today;
 
 pub(in crate::tools::migrate) struct EditPass {
     table: Table,
-    pub(super) edit: Edit,
+    edit: Edit,
     keys: Option<Vec<String>>,
     only: Option<(String, Bson)>,
+    /// A row of history does not have all that is needed to edit it.
+    pub(super) needs_context: bool,
     skips_history: bool,
     unhistorical: Vec<String>,
     shortcut: Option<Shortcut>,
 }
 
+/// The documents that have this value, or may have had it.
+fn may_be_chosen(key: &str, value: &Bson) -> Document {
+    doc! { "$or": [{ key: { "$eq": value } }, { HISTORY: { "$exists": true } }] }
+}
+
 impl EditPass {
     pub(in crate::tools::migrate) async fn new(
         db: &Db,
-        (step, name, edit): (&Step, &str, &Edit),
+        name: &str,
+        edit: &Edit,
+        reach: &Reach,
         today: &Today<'_>,
     ) -> Result<Self> {
         let (mut table, unhistorical) = (Table::open(db, name).await?, today.unhistorical(name));
         let has_no_past =
             matches!(edit, Edit::Backfill(route, _) if unhistorical.contains(&route.to_string()));
-        if !step.skips_history && !has_no_past {
+        if !reach.skips_history && !has_no_past {
             table = table.with_history(db).await?;
         }
-        let suits_rows = table.history.is_none() || edit.needs_no_context() && step.only.is_none();
+        let needs_context = !edit.needs_no_context() || reach.only.is_some();
+        let suits_rows = table.history.is_none() || !needs_context;
         // Under a collation, the server would take "open" for "Open".
         let mut shortcut = Shortcut::of(edit).filter(|_| suits_rows && table.collation.is_none());
-        if let (Some(shortcut), Some((key, value))) = (&mut shortcut, &step.only) {
+        if let (Some(shortcut), Some((key, value))) = (&mut shortcut, &reach.only) {
             shortcut.filter.insert(key, doc! { "$eq": value, "$not": { "$type": "array" } });
-            shortcut.rest.insert(key, doc! { "$eq": value });
+            shortcut.rest = doc! { "$and": [&shortcut.rest, may_be_chosen(key, value)] };
         }
-        let (keys, only, skips_history) = (edit.keys(), step.only.clone(), step.skips_history);
-        Ok(Self { table, edit: edit.clone(), keys, only, skips_history, unhistorical, shortcut })
+        let (mut keys, only, skips_history) =
+            (edit.keys(), reach.only.clone(), reach.skips_history);
+        keys.iter_mut().for_each(|keys| keys.extend(only.iter().map(|(key, _)| key.clone())));
+        Ok(Self {
+            table,
+            edit: edit.clone(),
+            keys,
+            only,
+            needs_context,
+            skips_history,
+            unhistorical,
+            shortcut,
+        })
     }
 
-    /// The documents that would make a renamed variant impossible to tell from another.
-    pub(in crate::tools::migrate) fn merged_documents(&self) -> Option<Document> {
-        let mut filter = self.edit.merged_documents()?;
+    /// Whether a variant is renamed to one that may be stored already, so that the two cannot be parted again.
+    pub(in crate::tools::migrate) async fn merges(&self, db: &Db) -> Result<bool> {
+        let Some(mut filter) = self.edit.merged_documents() else { return Ok(false) };
+        if let Some(history) = &self.table.history
+            && has_match(db, history, filter.clone()).await?
+        {
+            return Ok(true);
+        }
         filter.extend(self.only.clone().map(|(key, value)| (key, doc! { "$eq": value }.into())));
-        Some(filter)
+        has_match(db, &self.table.name, filter).await
     }
 
     /// Whether the edit looks at a top-level key.
@@ -65,34 +91,35 @@ impl EditPass {
         inherits || is_recorded(key) || self.unhistorical.iter().all(|other| other != key)
     }
 
-    fn is_chosen(&self, document: Option<&Stored>) -> bool {
-        let Some((key, wanted)) = &self.only else { return true };
-        document.is_some_and(|document| match document.raw().get(key) {
-            Some(value) => value.to_bson().is_ok_and(|value| order::equal(&value, wanted)),
-            None => is_null(wanted),
-        })
+    /// Edits one state of a document, if it is among those that the step is for.
+    pub(super) fn apply(&self, state: &mut Document) -> Result<(), Refusal> {
+        let is_chosen = |(key, wanted): &(String, Bson)| {
+            state.get(key).map_or(is_null(wanted), |value| order::equal(value, wanted))
+        };
+        if self.only.as_ref().is_none_or(is_chosen) { self.edit.apply(state) } else { Ok(()) }
     }
 
     fn rewrite_one(&self, subject: &mut Subject) -> Result<(), Refusal> {
-        if !self.is_chosen(subject.document.as_ref()) {
-            return Ok(());
-        }
+        let in_the_past = |reason| {
+            format!(
+                "at an earlier time, {reason}; to mend history, go `down` and put a `Step::map` before this step"
+            )
+        };
         let id = subject.id().and_then(|id| id.to_bson().ok());
         let Some(document) = &mut subject.document else {
-            let bare = doc! { crate::meta::ID: id };
-            return self.rewrite_rows(&bare, &mut subject.rows).map_err(|reason| {
-                format!("which was removed and has only its historical fields, {reason}")
+            return self.rewrite_rows(&doc! { ID: id }, &mut subject.rows).map_err(|reason| {
+                match self.needs_context {
+                    true => {
+                        format!("which was removed and has only its historical fields, {reason}")
+                    }
+                    false => in_the_past(reason),
+                }
             });
         };
         let before = document.fields(|key| self.reads(key))?;
         let mut after = before.clone();
-        self.edit.apply(&mut after)?;
+        self.apply(&mut after)?;
         document.change(&before, &after)?;
-        let in_the_past = |reason| {
-            format!(
-                "at an earlier time, {reason}; a `Step::map` before this step can mend history too"
-            )
-        };
         document
             .edit(
                 |key| key == HISTORY,
@@ -125,8 +152,8 @@ impl Pass for EditPass {
 
     fn candidates(&self) -> Document {
         match (&self.only, &self.keys) {
-            (Some((key, value)), _) => doc! { key: { "$eq": value } },
-            (None, Some(keys)) if self.edit.needs_no_context() => {
+            (Some((key, value)), _) if !self.rewrites_rows() => may_be_chosen(key, value),
+            (None, Some(keys)) if !self.needs_context => {
                 let keys = keys.iter().map(String::as_str).chain([HISTORY]);
                 doc! { "$or": Vec::from_iter(keys.map(|key| doc! { key: { "$exists": true } })) }
             }

@@ -51,7 +51,7 @@ impl EditPass {
             let mut older = old.clone();
             patch::apply(&mut older, &own).map_err(|error| error.to_string())?;
             let mut renewed = older.clone();
-            self.edit.apply(&mut renewed)?;
+            self.apply(&mut renewed)?;
             let mut altered =
                 Vec::from_iter(differing(&old, &new).chain(differing(&older, &renewed)));
             for key in own.keys().filter(|key| altered.iter().any(|field| is_about(key, field))) {

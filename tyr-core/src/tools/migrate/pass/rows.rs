@@ -19,10 +19,8 @@ impl EditPass {
         if !self.rewrites_rows() || rows.is_empty() {
             return Ok(());
         }
-        if self.edit.needs_no_context() {
-            return rows
-                .iter_mut()
-                .try_for_each(|row| row.edit(is_field, |row| self.edit.apply(row)));
+        if !self.needs_context {
+            return rows.iter_mut().try_for_each(|row| row.edit(is_field, |row| self.apply(row)));
         }
         let stored: Vec<_> =
             rows.iter().map(|row| row.fields(is_field)).collect::<Result<_, _>>()?;
@@ -52,7 +50,7 @@ impl EditPass {
                 };
             }
             let mut new = old.clone();
-            self.edit.apply(&mut new)?;
+            self.apply(&mut new)?;
             let mut written = fields.clone();
             let since = previous.iter().flat_map(|previous| differing(previous, &new));
             for key in differing(&old, &new).chain(since) {
