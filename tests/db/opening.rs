@@ -76,3 +76,28 @@ async fn spans_name_the_operation_and_no_value() {
         "tyr.write \"insert\" \"user\"\ntyr.read \"find\" \"user\"\n"
     );
 }
+
+#[test]
+fn tests_share_one_server_across_runtimes_and_have_a_database_each() {
+    let open = || {
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(
+            async {
+                let db = Db::for_test().schema(Schema::builder().build().unwrap()).await.unwrap();
+                let database = db.driver_database().unwrap();
+                database.collection("only").insert_one(doc! { "_id": 1 }).await.unwrap();
+                database
+                    .run_command(doc! { "hello": 1 })
+                    .await
+                    .unwrap()
+                    .get_str("me")
+                    .unwrap()
+                    .to_owned()
+            },
+        )
+    };
+    let mut servers =
+        Vec::from([(); 4].map(|()| std::thread::spawn(open)).map(|one| one.join().unwrap()));
+    servers.push(open());
+    servers.dedup();
+    assert_eq!(servers.len(), 1);
+}

@@ -318,6 +318,17 @@ impl Db {
         Open::at(Place::Local(None))
     }
 
+    /// Opens a new, empty database on a temporary mongod that every such call in this process shares.
+    /// The first call starts it, and it stops and is deleted when the process ends.
+    ///
+    /// # Errors
+    ///
+    /// As [`local`](Self::local).
+    #[cfg(feature = "local")]
+    pub fn for_test() -> Open {
+        Open::at(Place::Shared)
+    }
+
     /// Adds a handler to every handle on this database.
     ///
     /// ```

@@ -17,6 +17,9 @@ pub(super) enum Place {
     Uri(String),
     #[cfg(feature = "local")]
     Local(Option<std::path::PathBuf>),
+    /// The local server that all of this process shares.
+    #[cfg(feature = "local")]
+    Shared,
 }
 
 impl Open {
@@ -42,6 +45,8 @@ impl Open {
             Place::Local(dir) => {
                 Server::start_local(dir, self.database.as_deref().unwrap_or("tyr")).await?
             }
+            #[cfg(feature = "local")]
+            Place::Shared => Server::share_local(self.database).await?,
         };
         Ok(Db::assemble(server, schema))
     }

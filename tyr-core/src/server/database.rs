@@ -81,6 +81,22 @@ impl Server {
         Ok(Self { _process: Some(Box::new(process)), ..Self::new(database) })
     }
 
+    /// Opens the database `name`, or else a new one, on the temporary mongod of this process. Each has
+    /// a client of its own, since a client dies with the runtime that made it.
+    #[cfg(feature = "local")]
+    pub(crate) async fn share_local(name: Option<String>) -> Result<Self> {
+        static SHARED: Mutex<Option<tyr_local::Server>> = Mutex::new(None);
+        let uri = || {
+            let mut shared = locked(&SHARED);
+            let server = shared.take().map_or_else(tyr_local::Server::temporary, Ok)?;
+            Ok(shared.insert(server).uri().to_owned())
+        };
+        let uri = super::joined(tokio::task::spawn_blocking(uri).await)?
+            .map_err(|error| Error::Local(Box::new(error)))?;
+        let name = name.unwrap_or_else(|| format!("test_{}", bson::oid::ObjectId::new()));
+        Ok(Self::new(Client::with_uri_str(uri).await?.database(&name)))
+    }
+
     pub(crate) fn database(&self) -> &Database {
         &self.database
     }
