@@ -106,9 +106,7 @@ async fn filters_and_sorts_use_the_copy() {
     let (db, p) = (clubs().await, Player::path());
     db.insert_many([player(1, 1), player(2, 2)]).await.unwrap();
     db.sent();
-    let filter = p.club_id().name().gte("A")
-        & p.former().each().size().eq(10)
-        & p.loans().any(|loan| loan.club().name().ne("X"));
+    let filter = p.club_id().name().gte("A") & p.loans().any(|loan| loan.club().name().ne("X"));
     let found =
         db.find::<Player>().filter(filter).sort(p.club_id().name().copied().desc()).await.unwrap();
     assert_eq!(
@@ -117,6 +115,23 @@ async fn filters_and_sorts_use_the_copy() {
     );
     assert_eq!(db.find::<Player>().filter(p.club_id().size().eq(10)).count().await.unwrap(), 2);
     assert!(db.find::<Player>().sort(p.club_id().size().copied().asc()).await.is_err());
+}
+
+#[tokio::test]
+async fn a_filter_through_an_array_finds_documents_that_have_no_copy_of_it() {
+    let (db, p) = (clubs().await, Player::path());
+    db.insert(player(1, 1)).await.unwrap();
+    db.seed::<Player>([doc! { "_id": 2, "former": [2, 1] }, doc! { "_id": 3, "former": [2] }])
+        .await;
+    let played = || p.former().each().name().eq("A") & p.former().each().size().eq(10);
+    let ids = async |filter| {
+        crate::model::ids(&db.find::<Player>().filter(filter).sort(p.id().asc()).await.unwrap())
+    };
+    assert_eq!((ids(played()).await, ids(!played()).await), (vec![1, 2], vec![3]));
+    db.update::<Club>(2, Club::path().size().set(20)).await.unwrap();
+    db.seed::<Player>([doc! { "_id": 4, "former": [2] }]).await;
+    assert_eq!(ids(p.former().each().size().gt(10)).await, [2, 3, 4]);
+    assert_eq!(db.remove_many(p.former().each().size().gt(10)).await.unwrap(), 3);
 }
 
 #[tokio::test(flavor = "multi_thread")]

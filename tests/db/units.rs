@@ -150,7 +150,10 @@ async fn a_header_may_name_its_unit_in_words_and_an_increment_of_heat_is_a_diffe
     db.import_from::<Motor>("motors", file.as_bytes()).await.unwrap();
     let warmer = |by| Update::parse(Motor::info(), &json!({ "$inc": { "heat": by } }));
     assert!(warmer("9 degF").is_err());
-    assert_eq!(warmer("9 delta_degF").unwrap().to_document().unwrap(), doc! { "$inc": { "heat": 5.0 } });
+    assert_eq!(
+        warmer("9 delta_degF").unwrap().to_document().unwrap(),
+        Some(doc! { "$inc": { "heat": 5.0 } })
+    );
     assert_eq!(db.by_id::<Motor>(1).await.unwrap().unwrap().area, Some(0.5));
 }
 

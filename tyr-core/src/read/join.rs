@@ -3,7 +3,7 @@
 use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
-use crate::meta::{KeyValue, Path, Raw, through_copy};
+use crate::meta::{ID, KeyValue, Path, Raw, through_copy};
 use crate::query::{Collation, Condition, Test};
 use crate::server::BoxFuture;
 
@@ -46,19 +46,57 @@ impl Reader<'_> {
                     .filter(|_| needs_value && !self.is_guarded() && !how.lacks_copies);
                 let is_plain = !matches!(test, Test::Element(inner) if inner.has_join());
                 if let Some(copy) = copy.filter(|_| is_plain) {
+                    let uncopied = self.without_copy(path, &copy, test, how).await?;
                     *path = copy;
+                    if let Some(uncopied) = uncopied {
+                        *leaf = Condition::any([leaf.clone(), uncopied]);
+                    }
                 } else if let Some((link, beyond)) = path.split_at_link() {
-                    let keys = self.matching_keys(&link, beyond, test.clone(), how).await?;
-                    let among = Condition::Test(link, Test::In(keys));
-                    // The collation is for the test, and not for the keys.
-                    *leaf =
-                        how.collation.and_then(|_| among.clone().byte_for_byte()).unwrap_or(among);
+                    *leaf = self.semi_join(link, beyond, test.clone(), how).await?;
                 } else if let Test::Element(inner) = test {
                     self.resolve_joins_with(inner, how).await?;
                 }
             }
             Ok(())
         })
+    }
+
+    /// Tyranid stores no copy beside a top-level array of links. This matches those of its documents
+    /// that pass the test.
+    async fn without_copy(
+        &self,
+        path: &Path,
+        copy: &Path,
+        test: &Test,
+        how: Joining,
+    ) -> Result<Option<Condition>> {
+        let Some((link, beyond)) = path.split_at_link() else { return Ok(None) };
+        if link.fields().count() > 1 || !link.prefix(1).ty().is_list() {
+            return Ok(None);
+        }
+        let lacking = Condition::Test(copy.prefix(1), Test::NullOrMissing);
+        match self.semi_join(link.clone(), beyond, test.clone(), how).await {
+            // Too many targets match, which does not matter if every link has its copy.
+            Err(error @ Error::Query(_)) => {
+                let linking = lacking.and(Condition::Test(link.clone(), Test::Present));
+                let query = Query::new(link.collection(), linking).only(ID);
+                self.present().reader().select_first(query).await?.map_or(Ok(None), |_| Err(error))
+            }
+            joined => Ok(Some(lacking.and(joined?))),
+        }
+    }
+
+    async fn semi_join(
+        &self,
+        link: Path,
+        beyond: Path,
+        test: Test,
+        how: Joining,
+    ) -> Result<Condition> {
+        let keys = self.matching_keys(&link, beyond, test, how).await?;
+        let among = Condition::Test(link, Test::In(keys));
+        // The collation is for the test, and not for the keys.
+        Ok(how.collation.and_then(|_| among.clone().byte_for_byte()).unwrap_or(among))
     }
 
     async fn matching_keys(

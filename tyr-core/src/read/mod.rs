@@ -28,7 +28,7 @@ mod view;
 pub use aggregate::{Pipeline, Rows, Total};
 pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
-pub use history::{AsOf, FieldChange, Past, Revision};
+pub use history::{AsOf, FieldChange, Past, PastRecord, Revision};
 pub use live::{Delta, Live};
 pub use paging::{CursorPage, PageCursor};
 pub use populate::{Held, LinkPath, Populate};

@@ -33,7 +33,7 @@ pub struct FieldAttrs {
     pub group: Option<String>,
     pub units: Option<LitStr>,
     pub link: Option<LitStr>,
-    pub denormal: Option<(Ident, Vec<Ident>)>,
+    pub denormal: Option<(Ident, Vec<super::Steps>)>,
     pub on_delete: Option<Ident>,
     pub graph: Vec<Ident>,
     /// Variants of `FieldIndex`.

@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 
 use super::{Context, spanning};
+use crate::attr::Steps;
 use crate::model::{Field, Fields, Style};
 
 impl Context<'_> {
@@ -118,9 +119,10 @@ impl Context<'_> {
             let target = quote_spanned!(keyword.span()=> #at::target_path::<#ty>());
             // One spelling for the binding and its uses, so that a declarative macro's hygiene cannot part them.
             let bound = quote!(__target);
-            let names = names.iter().map(
-                |name| quote_spanned!(name.span()=> #p::AsPath::as_path(&#bound.#name()).name()),
-            );
+            let names = names.iter().map(|Steps(steps)| {
+                let (span, steps) = (syn::spanned::Spanned::span(steps), steps.iter());
+                quote_spanned!(span=> #p::AsPath::as_path(&#bound #(.#steps())*).name())
+            });
             ("denormal", quote!(|| { let #bound = #target; #p::vec![#(#names),*] }))
         });
         [relation, on_delete, denormal].into_iter().flatten().map(move |(name, value)| {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use foldhash::HashSet;
 
+use super::copies::Copied;
 use super::field::KeyType;
 use super::flatten::{self, is_document};
 use super::{
@@ -191,6 +192,11 @@ fn field_problems(field: &Field) -> Vec<String> {
     {
         let (name, key) = (target.name(), target.key_type());
         problems.push(format!("holds {own}, but the key of `{name}` is {key}"));
+    }
+    if let Some(copied) = Copied::by(field) {
+        problems.extend(field.denormal().iter().filter(|name| name.contains('.') && !copied.has(name)).map(|name| {
+            format!("cannot copy `{name}`; copy a whole top-level field, or one through the target's own single link")
+        }));
     }
     if field.ty().innermost().is_in_hex() && field.relation() == Some(Relation::OwnedBy) {
         problems.push(

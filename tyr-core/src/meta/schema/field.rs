@@ -276,7 +276,8 @@ impl Field {
         self.def().on_delete
     }
 
-    /// The stored names of the target's fields that are copied beside its link.
+    /// The stored names of the target's fields that are copied beside its link. One that is reached
+    /// through the target's own link is a path, such as `owner.name`.
     pub fn denormal(&self) -> &[String] {
         self.0.copied.get_or_init(|| self.def().denormal.map(|names| names()).unwrap_or_default())
     }

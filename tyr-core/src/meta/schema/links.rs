@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::copies::Copied;
 use super::{CollectionInfo, Field, Kind, Relation};
 use crate::meta::Path;
 
@@ -50,10 +51,41 @@ pub(super) fn of(collection: &CollectionInfo) -> Vec<LinkInfo> {
 pub(super) fn dependants(links: &[LinkInfo]) -> HashMap<CollectionInfo, Vec<LinkInfo>> {
     let mut dependants = HashMap::<_, Vec<_>>::default();
     for link in links.iter().filter(|link| !link.path.collection().is_static()) {
-        let is_followed = link.field.copy_name().is_some() || link.field.on_delete().is_some();
-        if let Some(target) = link.target().filter(|_| is_followed) {
+        if let Some(target) = link.target().filter(|_| link.field.on_delete().is_some()) {
             dependants.entry(target.clone()).or_default().push(link.clone());
         }
     }
     dependants
+}
+
+/// A collection's part in the copies of one link.
+#[derive(Clone)]
+pub(crate) struct CopySource {
+    pub(crate) link: LinkInfo,
+    /// The links that lead from that link's target to this collection; none if it is the target.
+    pub(crate) through: Vec<Path>,
+    /// Its top-level keys that the copies follow from.
+    pub(crate) keys: Vec<String>,
+}
+
+pub(super) fn copy_sources(links: &[LinkInfo]) -> HashMap<CollectionInfo, Vec<CopySource>> {
+    let mut sources = HashMap::<_, Vec<_>>::default();
+    for link in links.iter().filter(|link| !link.path.collection().is_static()) {
+        let mut left = Vec::from_iter(Copied::by(&link.field).map(|copied| (copied, Vec::new())));
+        while let Some((copied, through)) = left.pop() {
+            for (field, inner) in &copied.links {
+                left.push((
+                    inner.clone(),
+                    [&through[..], &[Path::top(&copied.target, field.name())]].concat(),
+                ));
+            }
+            let keys = copied.inputs().map(|field| field.name().to_owned()).collect();
+            sources.entry(copied.target).or_default().push(CopySource {
+                link: link.clone(),
+                through,
+                keys,
+            });
+        }
+    }
+    sources
 }

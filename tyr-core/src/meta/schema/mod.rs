@@ -36,9 +36,10 @@ pub use types::{Kind, LinkTarget, Type};
 pub use variants::{EnumDef, EnumType, Tagging, Variant, VariantDef, enumeration};
 
 pub(crate) use collection::{CREATED_AT, HISTORY, ID, RustType, UPDATED_AT};
-pub(crate) use copies::{copy_places, has_copies, holds_copies, through_copy};
+pub(crate) use copies::{Copied, copy_places, has_copies, holds_copies, through_copy};
 pub(crate) use field::{copy_name, populated_name};
 pub(crate) use key::id_of;
+pub(crate) use links::CopySource;
 pub(crate) use pattern::Pattern;
 pub(crate) use program::{registered_as, registered_with_id};
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{CollectionInfo, LinkInfo, SchemaError, check, links, program};
+use super::{CollectionInfo, CopySource, LinkInfo, SchemaError, check, links, program};
 
 /// Names the built-in collection that another needs beside it, if it needs one.
 pub struct Companion(pub fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
@@ -37,6 +37,7 @@ struct Collections {
     by_type: HashMap<TypeId, usize>,
     links: Vec<LinkInfo>,
     dependants: HashMap<CollectionInfo, Vec<LinkInfo>>,
+    copy_sources: HashMap<CollectionInfo, Vec<CopySource>>,
 }
 
 impl Schema {
@@ -90,9 +91,14 @@ impl Schema {
         self.0.by_type.get(&collection.type_id()).map(|&index| &self.0.all[index])
     }
 
-    /// The links that a write of `target` has to follow back, for a copy or for `on_delete`.
+    /// The links that a write of `target` has to follow back for `on_delete`.
     pub(crate) fn dependants(&self, target: &CollectionInfo) -> &[LinkInfo] {
         self.0.dependants.get(target).map_or(&[], Vec::as_slice)
+    }
+
+    /// The copies that a write of `source` can outdate.
+    pub(crate) fn copies_of(&self, source: &CollectionInfo) -> &[CopySource] {
+        self.0.copy_sources.get(source).map_or(&[], Vec::as_slice)
     }
 }
 
@@ -146,7 +152,7 @@ impl SchemaBuilder {
         check::check(&all)?;
         let by_type = all.iter().enumerate().map(|(index, one)| (one.type_id(), index)).collect();
         let links: Vec<_> = all.iter().flat_map(links::of).collect();
-        let dependants = links::dependants(&links);
-        Ok(Schema(Arc::new(Collections { all, by_type, links, dependants })))
+        let (dependants, copy_sources) = (links::dependants(&links), links::copy_sources(&links));
+        Ok(Schema(Arc::new(Collections { all, by_type, links, dependants, copy_sources })))
     }
 }

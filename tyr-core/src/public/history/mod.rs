@@ -4,5 +4,5 @@
 
 pub mod patch;
 
-pub use crate::read::{FieldChange, Past, Revision};
+pub use crate::read::{FieldChange, Past, PastRecord, Revision};
 pub use crate::write::Timeline;

@@ -84,6 +84,27 @@ impl<T: Collection> Find<T> {
     }
 }
 
+fn converted<D: 'static, E: 'static>(
+    step: BoxFuture<'static, Option<StreamStep<D>>>,
+    convert: fn(D) -> E,
+) -> BoxFuture<'static, Option<StreamStep<E>>> {
+    Box::pin(async move {
+        Ok(step.await?.map(|StreamStep(batch, next)| {
+            StreamStep(
+                batch.into_iter().map(|one| one.map(convert)).collect(),
+                converted(next, convert),
+            )
+        }))
+    })
+}
+
+impl<D: 'static> Stream<D> {
+    pub(crate) fn map_items<E: 'static>(self, convert: fn(D) -> E) -> Stream<E> {
+        let ready = Vec::from_iter(self.ready.map(|one| one.map(convert))).into_iter();
+        Stream { ready, pending: self.pending.map(|step| converted(step, convert)) }
+    }
+}
+
 impl<D> Stream<D> {
     pub(crate) fn new(first: BoxFuture<'static, Option<StreamStep<D>>>) -> Self {
         Self { ready: Vec::new().into_iter(), pending: Some(first) }

@@ -1,10 +1,12 @@
 //! Reads of the past: documents as they were, and their revisions.
 
+mod as_of;
 mod past;
 mod revisions;
 mod table;
 
-pub use past::{AsOf, Past};
+pub use as_of::AsOf;
+pub use past::{Past, PastRecord};
 pub use revisions::{FieldChange, Revision};
 
 pub(crate) use past::roll_back;

@@ -3,19 +3,14 @@
 use std::fmt;
 use std::ops::Deref;
 
-use bson::{DateTime, RawDocument, RawDocumentBuf};
+use bson::{RawDocument, RawDocumentBuf};
 
 use super::table::fields_at_from_rows;
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, Moment};
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Mask, Raw};
-use crate::query::Projection;
-use crate::read::builders::{Find, FindOne};
-use crate::read::populate::LinkPath;
-use crate::read::view::View;
-use crate::server::BoxFuture;
 use crate::value::{
-    Collection, Doc, codec, fields_at_from_patches, historical_keys, restore, row_key,
+    Collection, Doc, Record, codec, fields_at_from_patches, historical_keys, restore, row_key,
 };
 
 /// Takes rows with their `_history` back in time.
@@ -107,88 +102,15 @@ impl<T: Collection> Doc<T> {
     }
 }
 
-/// A read of the past. Await it.
-#[must_use = "a query does nothing until it is awaited"]
-pub struct AsOf<Read>(Read, Moment);
+/// A [`Record`] as it once was. It dereferences to one, and can be neither edited nor saved.
+#[derive(Clone, Debug, serde::Serialize)]
+#[serde(transparent)]
+pub struct PastRecord(pub(super) Record);
 
-impl<T: Collection> Find<T> {
-    /// Reads the matches, and all that is populated, as they were at `time`. A change made at that
-    /// very millisecond is included, and before its first state a document reads as that state.
-    ///
-    /// The filter and the sort look at present values, and a removed document is not found.
-    ///
-    /// ```
-    /// # use tyr::prelude::*;
-    /// #[derive(Collection)]
-    /// #[tyr(historical = "patch")]
-    /// struct Price {
-    ///     id: Id<Price>,
-    ///     #[tyr(historical)]
-    ///     cents: i64,
-    /// }
-    ///
-    /// # async fn run(db: Db, yesterday: DateTime) -> tyr::Result<()> {
-    /// let then: Vec<Past<Price>> = db.find::<Price>().as_of(yesterday).await?;
-    /// # Ok(()) }
-    /// ```
-    pub fn as_of(self, time: impl Into<DateTime>) -> AsOf<Self> {
-        AsOf(self, Moment { time: time.into(), only: None })
-    }
-}
+impl Deref for PastRecord {
+    type Target = Record;
 
-impl<T: Collection> FindOne<T> {
-    /// As [`Find::as_of`].
-    pub fn as_of(self, time: impl Into<DateTime>) -> AsOf<Self> {
-        AsOf(self, Moment { time: time.into(), only: None })
-    }
-}
-
-impl<Read> AsOf<Read> {
-    /// Takes only these top-level fields back, and leaves the others as they are now.
-    pub fn only(self, fields: Projection) -> Self {
-        Self(self.0, Moment { only: Some(fields), ..self.1 })
-    }
-}
-
-impl<T: Collection> AsOf<Find<T>> {
-    fn find(self) -> Find<T> {
-        let Self(mut find, moment) = self;
-        find.db = find.db.at(moment);
-        find
-    }
-
-    /// Loads the documents that a link pointed to then, as they were then.
-    pub fn populate(self, link: impl LinkPath<T>) -> Self {
-        Self(self.0.populate(link), self.1)
-    }
-
-    /// As [`Find::view`].
-    pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Vec<V>> {
-        self.find().view()
-    }
-}
-
-impl<T: Collection> AsOf<FindOne<T>> {
-    /// Loads the documents that a link pointed to then, as they were then.
-    pub fn populate(self, link: impl LinkPath<T>) -> Self {
-        Self(self.0.populate(link), self.1)
-    }
-}
-
-impl<T: Collection> IntoFuture for AsOf<Find<T>> {
-    type Output = Result<Vec<Past<T>>>;
-    type IntoFuture = BoxFuture<'static, Vec<Past<T>>>;
-
-    fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { Ok(self.find().await?.into_iter().map(Past).collect()) })
-    }
-}
-
-impl<T: Collection> IntoFuture for AsOf<FindOne<T>> {
-    type Output = Result<Option<Past<T>>>;
-    type IntoFuture = BoxFuture<'static, Option<Past<T>>>;
-
-    fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { Ok(AsOf(self.0.0, self.1).await?.pop()) })
+    fn deref(&self) -> &Record {
+        &self.0
     }
 }

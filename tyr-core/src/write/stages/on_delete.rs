@@ -28,7 +28,7 @@ fn followed<'a>(
     job: &'a Job,
     target: &CollectionInfo,
 ) -> impl Iterator<Item = &'a LinkInfo> + use<'a> {
-    job.db.schema().dependants(target).iter().filter(|link| link.field().on_delete().is_some())
+    job.db.schema().dependants(target).iter()
 }
 
 impl Stage for Referrers {

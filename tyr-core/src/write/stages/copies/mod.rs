@@ -9,7 +9,7 @@ use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, LinkInfo, Segment, Shape, Type, UPDATED_AT, has_copies,
+    CREATED_AT, CollectionInfo, CopySource, LinkInfo, Segment, Shape, Type, UPDATED_AT, has_copies,
     holds_copies,
 };
 use crate::query::{Change, Operation, Operations};
@@ -32,17 +32,13 @@ fn makes_copies(job: &Job) -> bool {
 }
 
 /// The links that copy from this collection.
-fn copying_links(job: &Job) -> impl Iterator<Item = &LinkInfo> {
-    job.db
-        .schema()
-        .dependants(&job.collection)
-        .iter()
-        .filter(|link| link.field().copy_name().is_some())
+fn copying_links(job: &Job) -> impl Iterator<Item = &CopySource> {
+    job.db.schema().copies_of(&job.collection).iter()
 }
 
 /// Whether these operations change a link that has a copy, or a field that is copied.
 fn is_affected(job: &Job, operations: &Operations) -> bool {
-    let copied = copying_links(job).flat_map(|link| link.field().denormal());
+    let copied = copying_links(job).flat_map(|source| &source.keys);
     let linking = job.collection.every_field().filter(|field| operations.touches(field.name()));
     let is_undeclared = |one: &Operation| {
         one.path.first_key().is_none_or(|key| job.collection.field(key).is_none())
@@ -114,7 +110,7 @@ impl Stage for Copying {
         Some(Box::pin(async move {
             let changes: Vec<_> = parts.iter().map(|part| part.change).collect();
             for link in copying_links(job) {
-                refresh(db, link, outdated_keys(link, &changes)).await?;
+                refresh(db, link, outdated_keys(job, link, &changes)).await?;
             }
             Ok(())
         }))
@@ -126,7 +122,7 @@ impl Stage for Copying {
             job.after_commit.push(settle(
                 job.db.outside_transaction(),
                 link.clone(),
-                outdated_keys(link, changes),
+                outdated_keys(job, link, changes),
                 None,
             ));
         }

@@ -7,11 +7,12 @@ use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
 use crate::handle::Db;
-use crate::meta::{KeyValue, LinkInfo, Raw, Step};
+use crate::meta::{CopySource, KeyValue, LinkInfo, Raw, Step};
 use crate::query::{Change, Condition, Test, difference};
 use crate::read::{Query, key_chunks};
 use crate::server::{BoxFuture, Effect, Statement, wait_out};
 use crate::value::{Copies, codec};
+use crate::write::job::Job;
 use crate::write::pages::PAGE;
 use crate::write::reads::{these_documents, this_document, unchanged};
 
@@ -23,26 +24,49 @@ const MAX_STATEMENT_BYTES: usize = 4 << 20;
 /// How long a refresh outlasts a failover. The driver does not retry an update of many documents.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-/// Whether a change of a link's target alters what is copied.
-pub(super) fn is_outdated_by(link: &LinkInfo, change: &Change) -> bool {
+/// Whether a change of a document alters what is copied from it.
+pub(super) fn is_outdated_by(source: &CopySource, change: &Change) -> bool {
     let comes_or_goes = change.before.is_none() || change.after.is_none();
-    link.field().copy_name().is_some()
-        && (comes_or_goes || link.field().denormal().iter().any(|name| change.alters(name)))
+    comes_or_goes || source.keys.iter().any(|name| change.alters(name))
 }
 
-pub(super) fn outdated_keys(link: &LinkInfo, changes: &[&Change]) -> Vec<KeyValue> {
-    let outdating = changes.iter().filter(|change| is_outdated_by(link, change));
-    outdating.filter_map(|change| KeyValue::of(link.target()?, change.row())).collect()
+pub(super) fn outdated_keys(job: &Job, source: &CopySource, changes: &[&Change]) -> Vec<KeyValue> {
+    let outdating = changes.iter().filter(|change| is_outdated_by(source, change));
+    outdating.filter_map(|change| KeyValue::of(&job.collection, change.row())).collect()
 }
 
-pub(super) async fn refresh(db: &Db, link: &LinkInfo, keys: Vec<KeyValue>) -> Result<()> {
+/// The keys of the link's own targets that lead to these documents.
+async fn targets_of(
+    db: &Db,
+    source: &CopySource,
+    mut keys: Vec<KeyValue>,
+) -> Result<Vec<KeyValue>> {
+    for link in source.through.iter().rev() {
+        let holder = link.collection();
+        for chunk in key_chunks(std::mem::take(&mut keys)) {
+            let query =
+                Query::new(holder, Condition::test(link, Test::In(chunk))).only(holder.key_name());
+            let found = db
+                .reader()
+                .select(query)
+                .await?
+                .collect(|row| Ok(KeyValue::of(holder, row)))
+                .await?;
+            keys.extend(found.into_iter().flatten());
+        }
+    }
+    Ok(keys)
+}
+
+pub(super) async fn refresh(db: &Db, source: &CopySource, keys: Vec<KeyValue>) -> Result<()> {
+    let (link, keys) = (&source.link, targets_of(db, source, keys).await?);
     write(db, link, &Copies::read(db, link, keys).await?).await
 }
 
 /// Refreshes until the targets are what was last written. `written` is what is there already.
 pub(super) fn settle(
     db: Db,
-    link: LinkInfo,
+    source: CopySource,
     keys: Vec<KeyValue>,
     mut written: Option<Copies>,
 ) -> BoxFuture<'static, ()> {
@@ -50,7 +74,7 @@ pub(super) fn settle(
         let deadline = Instant::now() + PATIENCE;
         loop {
             // A write that failed may have landed, so the next try takes nothing as written.
-            match catch_up(&db, &link, &keys, written.take()).await {
+            match catch_up(&db, &source, &keys, written.take()).await {
                 Err(error) if Instant::now() < deadline => wait_out(error).await?,
                 settled => return settled,
             }
@@ -60,12 +84,13 @@ pub(super) fn settle(
 
 async fn catch_up(
     db: &Db,
-    link: &LinkInfo,
+    source: &CopySource,
     keys: &[KeyValue],
     mut written: Option<Copies>,
 ) -> Result<()> {
+    let (link, keys) = (&source.link, targets_of(db, source, keys.to_vec()).await?);
     for _ in 0..MAX_ROUNDS {
-        let now = Copies::read(db, link, keys.to_vec()).await?;
+        let now = Copies::read(db, link, keys.clone()).await?;
         let mut changed = now.clone();
         changed.0.retain(|key, copy| {
             written.as_ref().and_then(|written| written.0.get(key)) != Some(copy)
@@ -83,7 +108,8 @@ async fn catch_up(
 pub(super) fn confirm(db: Db, copied: Vec<(LinkInfo, Copies)>) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         for (link, copies) in copied {
-            settle(db.clone(), link, copies.0.keys().cloned().collect(), Some(copies)).await?;
+            let source = CopySource { link, through: Vec::new(), keys: Vec::new() };
+            settle(db.clone(), source, copies.0.keys().cloned().collect(), Some(copies)).await?;
         }
         Ok(())
     })
