@@ -15,6 +15,7 @@ mod queries;
 mod race;
 mod reads;
 mod secured;
+mod small;
 mod sync;
 mod writes;
 
@@ -30,13 +31,17 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 20] = [
+const GROUPS: [&str; 24] = [
     "scan",
+    "scan_small",
     "populate",
+    "populate_distinct",
     "by_id",
+    "by_id_crowd",
     "aggregate",
     "page_after",
     "insert_many",
+    "import",
     "upsert_many",
     "save",
     "bulk",
@@ -70,9 +75,13 @@ impl Bench {
     async fn run(&self, group: &str) -> Result {
         match group {
             "scan" => reads::scan(self).await,
+            "scan_small" => small::scan(self).await,
             "populate" => reads::populate(self).await,
+            "populate_distinct" => reads::populate_distinct(self).await,
             "by_id" => reads::by_id(self).await,
+            "by_id_crowd" => reads::by_id_crowd(self).await,
             "insert_many" => writes::insert_many(self).await,
+            "import" => writes::import(self).await,
             "aggregate" => queries::aggregate(self).await,
             "page_after" => queries::page_after(self).await,
             "upsert_many" => sync::upsert_many(self).await,

@@ -72,6 +72,12 @@ pub fn id(number: u32) -> ObjectId {
     ObjectId::from_bytes(bytes)
 }
 
+impl PlainCompany {
+    pub fn numbered(n: u32) -> Self {
+        Self { id: id(n), name: format!("Company {n}") }
+    }
+}
+
 impl PlainPerson {
     pub fn numbered(n: u32, companies: u32) -> Self {
         Self {
@@ -139,11 +145,7 @@ impl Bench {
     }
 
     pub async fn fill_people(&self, people: u32, companies: u32) -> Result {
-        self.fill("company", companies, |n| PlainCompany {
-            id: id(n),
-            name: format!("Company {n}"),
-        })
-        .await?;
+        self.fill("company", companies, PlainCompany::numbered).await?;
         self.fill("person", people, |n| PlainPerson::numbered(n, companies)).await?;
         self.settle().await
     }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use futures_util::TryStreamExt;
+use futures_util::future::try_join_all;
 use tyr::prelude::*;
 
 use crate::peer::Peer;
@@ -12,8 +13,10 @@ use crate::race::{Lap, digest, timed};
 use crate::{Bench, Result};
 
 /// The driver's default is 101 documents and then 16 MiB at a time, which is no faster.
-const BATCH: u32 = 8000;
+pub const BATCH: u32 = 8000;
 const LOOKUPS: u32 = 100;
+const TASKS: u32 = 128;
+const LOOKUPS_OF_A_TASK: u32 = 40;
 
 async fn our_scan(db: &Db) -> Result<Lap> {
     let (time, people) = timed(async { Ok(db.find::<Person>().await?) }).await?;
@@ -73,8 +76,25 @@ pub async fn scan(bench: &Bench) -> Result {
     race.against("driver", driver).against("floor", floor).run(15).await
 }
 
+/// Takes each number below `PEOPLE` to another, so that neighbours end far apart.
+fn scattered(n: u32) -> u32 {
+    n * 7919 % PEOPLE
+}
+
 pub async fn populate(bench: &Bench) -> Result {
     bench.fill_people(PEOPLE, COMPANIES).await?;
+    race_joins(bench, "populate").await
+}
+
+pub async fn populate_distinct(bench: &Bench) -> Result {
+    let person = |n| PlainPerson { company: id(scattered(n)), ..PlainPerson::numbered(n, PEOPLE) };
+    bench.fill("person", PEOPLE, person).await?;
+    bench.fill("company", PEOPLE, PlainCompany::numbered).await?;
+    bench.settle().await?;
+    race_joins(bench, "populate_distinct").await
+}
+
+async fn race_joins(bench: &Bench, workload: &'static str) -> Result {
     let join = async || -> Result<_> {
         let people = typed_find(bench).await?;
         let ids =
@@ -95,7 +115,7 @@ pub async fn populate(bench: &Bench) -> Result {
             digest: digest(pairs.map(|(person, company)| person.line() + &company.name)),
         })
     };
-    let race = bench.report.race("populate", async || our_join(&bench.db).await);
+    let race = bench.report.race(workload, async || our_join(&bench.db).await);
     race.against("driver", driver).run(15).await
 }
 
@@ -115,6 +135,51 @@ pub async fn by_id(bench: &Bench) -> Result {
     };
     let race = bench.report.race("by_id", async || our_lookups(&bench.db).await);
     race.against("driver", driver).run(151).await
+}
+
+/// Many tasks at once, each of which reads ids of its own, one after another.
+async fn crowd<D, F>(
+    read: impl Fn(ObjectId) -> F + Clone + Send + 'static,
+    line: impl Fn(&D) -> String,
+) -> Result<Lap>
+where
+    D: Send + 'static,
+    F: Future<Output = Result<Option<D>>> + Send,
+{
+    let tasks = (0..TASKS).map(|task| {
+        let read = read.clone();
+        tokio::spawn(async move {
+            let mut people = Vec::new();
+            for n in 0..LOOKUPS_OF_A_TASK {
+                people.push(read(id(scattered(task * LOOKUPS_OF_A_TASK + n))).await?);
+            }
+            Result::<_>::Ok(people)
+        })
+    });
+    let (time, people) = timed(async { Ok(try_join_all(tasks).await?) }).await?;
+    let people = people.into_iter().collect::<Result<Vec<_>>>()?;
+    Ok(Lap { time, digest: digest(people.iter().flatten().flatten().map(line)) })
+}
+
+pub async fn by_id_crowd(bench: &Bench) -> Result {
+    bench.fill_people(PEOPLE, COMPANIES).await?;
+    let ours = async || {
+        let db = bench.db.clone();
+        let read = move |id| {
+            let read = db.by_id::<Person>(id);
+            async { Ok(read.await?) }
+        };
+        crowd(read, |person| person.line()).await
+    };
+    let driver = async || {
+        let people = bench.driver.collection::<PlainPerson>("person");
+        let read = move |id| {
+            let people = people.clone();
+            async move { Ok(people.find_one(doc! { "_id": id }).await?) }
+        };
+        crowd(read, PlainPerson::line).await
+    };
+    bench.report.race("by_id_crowd", ours).against("driver", driver).run(9).await
 }
 
 pub async fn against_mongoose(bench: &Bench) -> Result {

@@ -1,4 +1,4 @@
-//! Inserts and saves.
+//! Inserts, imports and saves.
 
 use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
@@ -11,6 +11,7 @@ use crate::{Bench, Result};
 
 /// Each lap saves this many documents, once each.
 const REPORTS: u32 = 50;
+const LINES: u32 = 50_000;
 
 #[derive(Collection)]
 struct Report {
@@ -70,6 +71,39 @@ pub async fn insert_many(bench: &Bench) -> Result {
         Ok(Lap { time, digest: taken_out().await? })
     };
     bench.report.race("insert_many", ours).against("driver", driver).run(9).await
+}
+
+pub async fn import(bench: &Bench) -> Result {
+    let (file, mut text) = (tempfile::NamedTempFile::new()?, String::new());
+    for n in 0..LINES {
+        text += &(serde_json::to_string(&PlainPerson::numbered(n, COMPANIES))? + "\n");
+    }
+    std::fs::write(&file, text)?;
+    let collection = bench.driver.collection::<PlainPerson>("person");
+    // By value, since an import keeps a small number in 32 bits, whatever its field's type.
+    let taken_out = async || -> Result<u32> {
+        let people = collection.find(doc! {}).await?.map_ok(|person| person.line());
+        let lines: Vec<_> = people.try_collect().await?;
+        collection.drop().await?;
+        bench.settle().await?;
+        Ok(digest(lines))
+    };
+    let ours = async || {
+        let (time, _) = timed(async { Ok(bench.db.import::<Person>(file.path()).await?) }).await?;
+        Ok(Lap { time, digest: taken_out().await? })
+    };
+    let driver = async || {
+        let (time, _) = timed(async {
+            let text = std::fs::read_to_string(&file)?;
+            let people: Vec<PlainPerson> =
+                text.lines().map(serde_json::from_str).collect::<Result<_, _>>()?;
+            collection.insert_many(&people).await?;
+            Ok((text, people))
+        })
+        .await?;
+        Ok(Lap { time, digest: taken_out().await? })
+    };
+    bench.report.race("import", ours).against("driver", driver).run(9).await
 }
 
 async fn stored(bench: &Bench, name: &str) -> Result<u32> {

@@ -1,0 +1,59 @@
+//! A scan of documents so small that the cost of each one counts for more than that of its bytes.
+
+use futures_util::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use tyr::prelude::*;
+
+use crate::people::id;
+use crate::race::{Lap, digest, timed};
+use crate::reads::BATCH;
+use crate::{Bench, Result};
+
+const ITEMS: u32 = 100_000;
+
+#[derive(Collection)]
+struct Item {
+    id: Id<Item>,
+    name: String,
+    count: i32,
+    price: f64,
+    active: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PlainItem {
+    #[serde(rename = "_id")]
+    id: ObjectId,
+    name: String,
+    count: i32,
+    price: f64,
+    active: bool,
+}
+
+fn item(n: u32) -> PlainItem {
+    let (name, price) = (format!("Item {n}"), f64::from(n) + 0.5);
+    PlainItem { id: id(n), name, count: (n % 1000) as i32, price, active: n.is_multiple_of(3) }
+}
+
+pub async fn scan(bench: &Bench) -> Result {
+    bench.fill("item", ITEMS, item).await?;
+    bench.settle().await?;
+    let ours = async || {
+        let (time, items) = timed(async { Ok(bench.db.find::<Item>().await?) }).await?;
+        let lines = items.iter().map(|item| {
+            let Item { id, name, count, price, active } = &**item;
+            format!("{}|{name}|{count}|{price}|{active}", id.key())
+        });
+        Ok(Lap { time, digest: digest(lines) })
+    };
+    let collection = bench.driver.collection::<PlainItem>("item");
+    let driver = async || {
+        let find = collection.find(doc! {}).batch_size(BATCH);
+        let (time, items) = timed(async { Ok(find.await?.try_collect::<Vec<_>>().await?) }).await?;
+        let lines = items.iter().map(|PlainItem { id, name, count, price, active }| {
+            format!("{id}|{name}|{count}|{price}|{active}")
+        });
+        Ok(Lap { time, digest: digest(lines) })
+    };
+    bench.report.race("scan_small", ours).against("driver", driver).run(31).await
+}
