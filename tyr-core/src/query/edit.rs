@@ -25,8 +25,7 @@ impl Record {
         let operations = update.0.as_ref().map_err(Clone::clone)?;
         update.paths().try_for_each(|path| path.check_starts_in(self.collection()))?;
         operations.check()?;
-        let next = apply(operations, self.tracked().current_document()?)?;
-        self.tracked_mut().overwrite_with(&next)
+        self.tracked_mut().edit_fields(|fields| Ok(apply(operations, fields)?))
     }
 
     /// As [`Doc::copy_from`]. What `other` did not read is not copied.

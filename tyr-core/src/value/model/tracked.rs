@@ -191,14 +191,15 @@ impl dyn Tracked + '_ {
         Ok(self.pending()?.unwrap_or_else(stored))
     }
 
-    pub(crate) fn current_document(&self) -> Result<Document> {
-        looked_at(self.collection(), Raw::of(&self.current()?))
-    }
-
     /// Makes `next` the document that a save would leave.
     pub(crate) fn overwrite(&mut self, next: RawDocumentBuf) -> Result<()> {
+        self.pass(&self.outline()?.0, next)
+    }
+
+    /// As [`overwrite`](Self::overwrite), given the present [`outline`](Self::outline).
+    fn pass(&mut self, outline: &RawDocument, next: RawDocumentBuf) -> Result<()> {
         let filled = self.with_defaults();
-        self.adopt(Raw::of(&self.outline()?.0), Raw::of(&next))?;
+        self.adopt(Raw::of(outline), Raw::of(&next))?;
         self.rebase(Some(next)).filled = filled;
         Ok(())
     }
@@ -209,16 +210,40 @@ impl dyn Tracked + '_ {
     }
 
     pub(crate) fn overwrite_with(&mut self, next: &Document) -> Result<()> {
-        let (collection, (current, _)) = (self.collection(), self.outline()?);
-        let next = codec::to_raw(next).and_then(|next| match Raw::of(&current) {
-            whole if whole.check().is_ok() => Ok(next),
-            // `next` was made from the part that decodes, and the rest has to stay.
-            whole => {
+        let (current, _) = self.outline()?;
+        self.pass_to_fields(&current, Raw::of(&current).check().is_ok(), next)
+    }
+
+    /// Overwrites the document with what `edit` makes of its fields.
+    pub(crate) fn edit_fields(
+        &mut self,
+        edit: impl FnOnce(Document) -> Result<Document>,
+    ) -> Result<()> {
+        let current = self.current()?;
+        let (fields, decodes) = match Raw::of(&current).to_document() {
+            Ok(fields) => (fields, true),
+            Err(_) => (looked_at(self.collection(), Raw::of(&current))?, false),
+        };
+        self.pass_to_fields(&current, decodes, &edit(fields)?)
+    }
+
+    /// Unless all of `outline` decodes, `next` was made from the part that does, and the rest has
+    /// to stay.
+    fn pass_to_fields(
+        &mut self,
+        outline: &RawDocument,
+        decodes: bool,
+        next: &Document,
+    ) -> Result<()> {
+        let (collection, whole) = (self.collection(), Raw::of(outline));
+        let next = codec::to_raw(next).and_then(|next| match decodes {
+            true => Ok(next),
+            false => {
                 let seen = codec::to_raw(&whole.readable_part())?;
                 diff::merge(collection.ty(), whole, Raw::of(&seen), Raw::of(&next))
             }
         });
-        self.overwrite(next.map_err(|cause| Error::encode(collection, cause))?)
+        self.pass(outline, next.map_err(|cause| Error::encode(collection, cause))?)
     }
 
     /// Records a write. `sent` is what this value asked for, if the pipeline changed that.
@@ -270,27 +295,24 @@ impl dyn Tracked + '_ {
     /// Sets a value, converted to the path's type, or removes it.
     pub(crate) fn put(&mut self, path: &Path, value: Option<bson::Bson>) -> Result<()> {
         let value = value.map(|value| convert::conform_at(path, value)).transpose()?;
-        let mut document = self.current_document()?;
-        match path.fields().next().filter(|field| field.is_computed()) {
-            Some(field) => {
-                convert::set_computed(
-                    self.collection(),
-                    field,
-                    &mut document,
-                    value.unwrap_or_default(),
-                )?;
+        let collection = self.collection().clone();
+        self.edit_fields(|mut document| {
+            match path.fields().next().filter(|field| field.is_computed()) {
+                Some(field) => {
+                    let value = value.unwrap_or_default();
+                    convert::set_computed(&collection, field, &mut document, value)?;
+                }
+                None => {
+                    let missing = if value.is_some() { Missing::Create } else { Missing::Ignore };
+                    path.put(&mut document, value.as_ref(), missing)?;
+                }
             }
-            None => {
-                let missing = if value.is_some() { Missing::Create } else { Missing::Ignore };
-                path.put(&mut document, value.as_ref(), missing)?;
-            }
-        }
-        self.overwrite_with(&document)
+            Ok(document)
+        })
     }
 
     pub(crate) fn apply_client(&mut self, json: &serde_json::Value) -> Result<()> {
-        let is_new = self.origin().stored().is_none();
-        let next = convert::from_client(self.collection(), self.current_document()?, is_new, json)?;
-        self.overwrite_with(&next)
+        let (collection, is_new) = (self.collection().clone(), self.origin().stored().is_none());
+        self.edit_fields(|fields| convert::from_client(&collection, fields, is_new, json))
     }
 }
