@@ -1,8 +1,9 @@
-//! Many writers, many documents and large ones.
+//! Many readers and writers, many documents and large ones.
 
 mod bulk;
 mod crowds;
 mod hangs;
+mod imports;
 mod large;
 mod options;
 

@@ -40,6 +40,22 @@ impl Writer {
         Raw::new(tag, &self.bytes)
     }
 
+    /// Where the next value starts.
+    pub(crate) fn position(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// The last value that was written, which has this type and starts at `start`.
+    pub(crate) fn last(&self, start: usize, tag: Tag) -> Raw<'_> {
+        Raw::new(tag, &self.bytes[start..])
+    }
+
+    /// Writes `value` in place of the last one, which starts at `start`.
+    pub(crate) fn replace_last(&mut self, start: usize, value: &Bson) -> Result<Tag, EncodeError> {
+        self.bytes.truncate(start);
+        self.bson(value)
+    }
+
     pub(crate) fn into_document(self) -> Result<RawDocumentBuf, EncodeError> {
         RawDocumentBuf::from_bytes(self.bytes).map_err(|error| EncodeError::new(error.to_string()))
     }
@@ -103,12 +119,32 @@ impl Writer {
         key: &[u8],
         encode: impl FnOnce(&mut Self) -> Result<Tag, EncodeError>,
     ) -> Result<(), EncodeError> {
+        self.entry_with(key, |out| encode(out).map_err(|error| error.at(key)))
+    }
+
+    /// As [`entry`](Self::entry), for an encoder with errors of its own.
+    #[inline]
+    pub(crate) fn entry_with<E>(
+        &mut self,
+        key: &[u8],
+        encode: impl FnOnce(&mut Self) -> Result<Tag, E>,
+    ) -> Result<(), E> {
         let at = self.bytes.len();
         self.bytes.push(0);
         self.bytes.extend_from_slice(key);
         self.bytes.push(0);
-        self.bytes[at] = encode(self).map_err(|error| error.at(key))?.0;
+        self.bytes[at] = encode(self)?.0;
         Ok(())
+    }
+
+    /// As [`entry_with`](Self::entry_with), for an element of an array.
+    #[inline]
+    pub(crate) fn item_with<E>(
+        &mut self,
+        index: usize,
+        encode: impl FnOnce(&mut Self) -> Result<Tag, E>,
+    ) -> Result<(), E> {
+        self.entry_with(decimal(index, &mut [0; 20]), encode)
     }
 
     /// Writes one element whose key comes from data.

@@ -1,6 +1,7 @@
 //! Import.
 
 use std::path::PathBuf;
+use std::pin::pin;
 
 use bson::RawDocumentBuf;
 
@@ -8,13 +9,17 @@ use super::source::{Content, FileSource, Place, Reading};
 use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
-use crate::handle::Db;
-use crate::meta::{CollectionInfo, Raw};
+use crate::handle::{Db, When};
+use crate::meta::{CollectionInfo, Field, KeyValue, Raw, Tag, Writer, has_copies, with_fields};
 use crate::server::BoxFuture;
 use crate::write::{Job, WriteRequest, keyed};
 
 pub(super) const BATCH_DOCUMENTS: usize = 1000;
+/// What a batch may grow to while it waits for the one before to be written.
+const GROWN_BATCH_DOCUMENTS: usize = 16_000;
 pub(super) const BATCH_BYTES: usize = 4 << 20;
+/// How many documents are parsed before the write of the batch before them gets a turn to run.
+const DOCUMENTS_IN_A_TURN: usize = 64;
 
 /// An import. Await it for the number of documents written.
 #[must_use = "nothing is imported until this is awaited"]
@@ -76,14 +81,11 @@ impl<'a> Import<'a> {
     }
 
     pub(super) async fn open(self) -> Result<(FileSource<'a>, Option<OnProgress<'a>>)> {
-        let input = match self.source {
-            ImportSource::Reader(reader) => reader,
-            ImportSource::File(file) => match tokio::fs::File::open(file).await {
-                Ok(file) => Box::new(file),
-                Err(error) => return Err(TransferError::new(self.name, None, error.into()).into()),
-            },
+        let source = match self.source {
+            ImportSource::Reader(reader) => FileSource::new(self.name, reader, self.reading),
+            ImportSource::File(file) => FileSource::of_file(&file, self.reading).await?,
         };
-        Ok((FileSource::new(self.name, input, self.reading), self.on_progress))
+        Ok((source, self.on_progress))
     }
 }
 
@@ -96,16 +98,8 @@ impl<'a> IntoFuture for Import<'a> {
             let (db, collection, file) =
                 (self.db.clone(), self.collection.clone(), self.name.clone());
             let (source, on_progress) = self.open().await?;
-            let mut run = Run {
-                db,
-                collection,
-                on_progress,
-                batch: Batch::default(),
-                progress: Progress::default(),
-            };
-            let read = run.read(source).await;
-            // The documents before a bad one are written too, so that what was written is exact.
-            let result = run.flush().await.and(read);
+            let mut run = Run { db, collection, on_progress, progress: Progress::default() };
+            let result = run.import(source).await;
             let written = run.progress.documents;
             result
                 .map(|()| written)
@@ -119,21 +113,25 @@ pub(super) fn storable(
     collection: &CollectionInfo,
     content: Content,
 ) -> Result<RawDocumentBuf, TransferCause> {
-    let fields = match content {
-        Content::Parsed(fields) => fields,
-        Content::Raw(raw) => {
-            let (row, key) = (Raw::of(&raw), collection.key_name());
-            let unfit = |cause| Error::unfit(collection, row, cause);
-            if row.get(key).is_some_and(|key| !key.is_null()) {
-                row.check_structure()
-                    .and_then(|()| collection.check_readable(row))
-                    .map_err(unfit)?;
-                return Ok(raw);
-            }
-            row.to_document().map_err(unfit)?
-        }
+    let mut raw = match content {
+        Content::Parsed(fields) => return Ok(keyed(collection, fields)?),
+        Content::Raw(raw) => raw,
     };
-    Ok(keyed(collection, fields)?)
+    let key = collection.key_name();
+    Raw::of(&raw)
+        .check_structure()
+        .map_err(|cause| Error::unfit(collection, Raw::of(&raw), cause))?;
+    if Raw::of(&raw).get(key).is_none_or(|key| key.tag == Tag::NULL)
+        && let Some(generated) = KeyValue::generate(collection)
+    {
+        let mut out = Writer::with_capacity(32);
+        let tag = out.bson(&generated.into());
+        let keyed = tag.and_then(|tag| with_fields(Raw::of(&raw), &[(key, Some(out.as_raw(tag)))]));
+        raw = keyed.map_err(|cause| Error::encode(collection, cause))?;
+    }
+    let row = Raw::of(&raw);
+    collection.check_readable(row).map_err(|cause| Error::unfit(collection, row, cause))?;
+    Ok(raw)
 }
 
 /// The document at fault, and why.
@@ -143,7 +141,6 @@ struct Run<'a> {
     db: Db,
     collection: CollectionInfo,
     on_progress: Option<OnProgress<'a>>,
-    batch: Batch,
     progress: Progress,
 }
 
@@ -152,27 +149,86 @@ struct Batch {
     places: Vec<Place>,
     documents: Vec<RawDocumentBuf>,
     bytes: usize,
+    /// How much of the file had been read when it was complete.
+    bytes_read: u64,
+    /// How the file ends after it, if it does.
+    end: Option<Result<(), Stop>>,
+}
+
+impl Batch {
+    /// Reads on until it has `most` documents. Once the file's first document has been read,
+    /// dropping the future loses nothing.
+    async fn fill(
+        &mut self,
+        most: usize,
+        source: &mut FileSource<'_>,
+        collection: &CollectionInfo,
+    ) {
+        while self.end.is_none() && self.documents.len() < most && self.bytes < BATCH_BYTES {
+            if self.documents.len().is_multiple_of(DOCUMENTS_IN_A_TURN) {
+                tokio::task::yield_now().await;
+            }
+            let entry = source.next().await;
+            self.bytes_read = source.bytes_read();
+            let Some((place, content)) = entry else {
+                self.end = Some(Ok(()));
+                break;
+            };
+            match content.and_then(|content| storable(collection, content)) {
+                Ok(document) => {
+                    self.bytes += document.as_bytes().len();
+                    self.places.push(place);
+                    self.documents.push(document);
+                }
+                Err(cause) => self.end = Some(Err((Some(place), cause))),
+            }
+        }
+    }
 }
 
 impl Run<'_> {
-    async fn read(&mut self, mut source: FileSource<'_>) -> Result<(), Stop> {
-        while let Some((place, content)) = source.next().await {
-            self.progress.bytes = source.bytes_read();
-            let document = content.and_then(|content| storable(&self.collection, content));
-            let document = document.map_err(|cause| (Some(place), cause))?;
-            self.batch.bytes += document.as_bytes().len();
-            self.batch.places.push(place);
-            self.batch.documents.push(document);
-            if self.batch.documents.len() >= BATCH_DOCUMENTS || self.batch.bytes >= BATCH_BYTES {
-                self.flush().await?;
+    /// Reads each batch while the one before is written, and writes none until that has succeeded.
+    async fn import(&mut self, mut source: FileSource<'_>) -> Result<(), Stop> {
+        let (collection, mut next) = (self.collection.clone(), Batch::default());
+        loop {
+            next.fill(BATCH_DOCUMENTS, &mut source, &collection).await;
+            let (mut batch, most) = (std::mem::take(&mut next), self.largest_batch());
+            // The documents before a bad one are written too, so that what was written is exact.
+            if let Some(end) = batch.end.take() {
+                return self.write(batch).await.and(end);
+            }
+            let mut writing = pin!(self.write(batch));
+            tokio::select! {
+                biased;
+                written = &mut writing => written?,
+                () = next.fill(most, &mut source, &collection) => writing.await?,
             }
         }
-        self.progress.bytes = source.bytes_read();
-        Ok(())
     }
 
-    async fn flush(&mut self) -> Result<(), Stop> {
-        let Batch { places, documents, .. } = std::mem::take(&mut self.batch);
+    /// Each batch waits for the server's journal, so large ones are quicker. They grow only if
+    /// nothing depends on where one ends.
+    fn largest_batch(&self) -> usize {
+        let (db, collection) = (&self.db, &self.collection);
+        let has_handlers = |when| db.shared.handlers.any_on_write(collection, when);
+        let is_announced =
+            self.on_progress.is_some() || has_handlers(When::Pre) || has_handlers(When::Post);
+        // History's own transactions have a time limit too.
+        let is_timed = db.deadline().is_some()
+            || db.is_in_transaction()
+            || collection.history_format().is_some();
+        let asks = |field: &Field| field.is_constrained() || field.is_conditional();
+        let reads_earlier_ones =
+            db.is_guarded() || has_copies(collection) || collection.ty().all_fields().any(asks);
+        match is_announced || is_timed || reads_earlier_ones {
+            true => BATCH_DOCUMENTS,
+            false => GROWN_BATCH_DOCUMENTS,
+        }
+    }
+
+    async fn write(&mut self, batch: Batch) -> Result<(), Stop> {
+        let Batch { places, documents, bytes_read, .. } = batch;
+        self.progress.bytes = bytes_read;
         let (mut done, mut size) = (0, documents.len());
         while done < documents.len() {
             let part = &documents[done..documents.len().min(done + size)];

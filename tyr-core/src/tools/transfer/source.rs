@@ -57,9 +57,13 @@ impl FileSource<'static> {
     ///
     /// If the file cannot be opened.
     pub async fn open(file: &Path) -> Result<Self> {
+        Self::of_file(file, Reading::default()).await
+    }
+
+    pub(super) async fn of_file(file: &Path, reading: Reading) -> Result<Self> {
         let name = file.display().to_string();
         match tokio::fs::File::open(file).await {
-            Ok(input) => Ok(Self::new(name, Box::new(input), Reading::default())),
+            Ok(input) => Ok(Self::new(name, Box::new(input), reading)),
             Err(error) => Err(TransferError::new(name, None, error.into()).into()),
         }
     }
@@ -193,14 +197,9 @@ impl Format {
             Self::Bson(frames) => frames.push(bytes, is_end, found),
             Self::Json(transcoder, splitter) => {
                 let transcoded = transcoder.push(bytes, is_end, &mut text);
-                for byte in text {
-                    if let Some((line, document)) = splitter.push(byte) {
-                        found.push_back((
-                            Place::Line(line),
-                            document.and_then(parse).map(Content::Parsed),
-                        ));
-                    }
-                }
+                splitter.push(&text, |line, document| {
+                    found.push_back((Place::Line(line), document.and_then(parse).map(Content::Raw)))
+                });
                 transcoded.and_then(|()| if is_end { splitter.finish() } else { Ok(()) })
             }
             Self::Table(transcoder, table) => {

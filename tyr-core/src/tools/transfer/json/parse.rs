@@ -1,30 +1,46 @@
 //! One value of JSON, in which keys may be bare and values may be written as in a shell.
+//!
+//! It is written as BSON while it is read.
 
-use bson::{Bson, Document};
+use std::borrow::Cow;
+
+use bson::{Bson, RawDocumentBuf};
+use foldhash::HashSet;
 
 use super::{MAX_DEPTH, shell, wrappers};
 use crate::error::TransferCause;
+use crate::meta::{EncodeError, Raw, Tag, Writer};
 
-pub(crate) fn parse(text: &[u8]) -> Result<Document, TransferCause> {
+/// Up to this many keys of a document are compared one by one, which is quicker than hashing them.
+const FEW_KEYS: usize = 24;
+
+pub(crate) fn parse(text: &[u8]) -> Result<RawDocumentBuf, TransferCause> {
     let text = std::str::from_utf8(text).map_err(|_| {
         TransferCause::text("the text is not UTF-8; save the file as UTF-8, or name its `encoding`")
     })?;
-    match parse_value(text)? {
-        Bson::Document(document) => Ok(document),
+    match encode(text)? {
+        (Tag::DOCUMENT, out) => Ok(out.into_document().map_err(Fault::from)?),
         _ => Err(TransferCause::text("expected a document, found another type of value")),
     }
 }
 
 pub(crate) fn parse_value(text: &str) -> Result<Bson, TransferCause> {
-    let mut parser = Parser { rest: text, depth: 0 };
-    let value = parser.value().and_then(|value| match parser.peek() {
-        None => Ok(value),
+    let (tag, out) = encode(text)?;
+    Ok(decoded(out.as_raw(tag))?)
+}
+
+fn encode(text: &str) -> Parsed<(Tag, Writer)> {
+    let mut parser = Parser { rest: text, depth: 0, keys: Vec::with_capacity(FEW_KEYS) };
+    let mut out = Writer::with_capacity(text.len().min(4096) + 32);
+    let tag = parser.value(&mut out)?;
+    match parser.peek() {
+        None => Ok((tag, out)),
         Some(_) => Err(parser.expected("nothing more")),
-    });
-    value.map_err(|Fault { mut path, reason }| {
-        path.reverse();
-        TransferCause::Text { path: path.join("."), reason }
-    })
+    }
+}
+
+fn decoded(value: Raw<'_>) -> Parsed<Bson> {
+    value.to_bson().map_err(|cause| cause.to_string().into())
 }
 
 struct Fault {
@@ -33,9 +49,28 @@ struct Fault {
     reason: String,
 }
 
-impl<T: Into<String>> From<T> for Fault {
-    fn from(reason: T) -> Self {
-        Self { path: Vec::new(), reason: reason.into() }
+impl From<String> for Fault {
+    fn from(reason: String) -> Self {
+        Self { path: Vec::new(), reason }
+    }
+}
+
+impl From<&str> for Fault {
+    fn from(reason: &str) -> Self {
+        reason.to_owned().into()
+    }
+}
+
+impl From<EncodeError> for Fault {
+    fn from(cause: EncodeError) -> Self {
+        cause.to_string().into()
+    }
+}
+
+impl From<Fault> for TransferCause {
+    fn from(Fault { mut path, reason }: Fault) -> Self {
+        path.reverse();
+        Self::Text { path: path.join("."), reason }
     }
 }
 
@@ -51,18 +86,27 @@ type Parsed<T> = Result<T, Fault>;
 struct Parser<'a> {
     rest: &'a str,
     depth: usize,
+    /// The first few keys of each document that is open.
+    keys: Vec<Cow<'a, str>>,
 }
 
 impl<'a> Parser<'a> {
     /// The next character that is no white space.
+    #[inline]
     fn peek(&mut self) -> Option<char> {
+        if let Some(byte) = self.rest.bytes().next().filter(u8::is_ascii_graphic) {
+            return Some(byte.into());
+        }
         self.rest = self.rest.trim_start();
         self.rest.chars().next()
     }
 
+    #[inline]
     fn eat(&mut self, sign: char) -> bool {
         let is_next = self.peek() == Some(sign);
-        self.rest = &self.rest[if is_next { sign.len_utf8() } else { 0 }..];
+        if is_next {
+            self.rest = &self.rest[sign.len_utf8()..];
+        }
         is_next
     }
 
@@ -85,29 +129,31 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn value(&mut self) -> Parsed<Bson> {
-        match self.peek() {
-            Some('{') => self.object(),
-            Some('[') => self.list('[', ']').map(Bson::Array),
-            Some('"' | '\'' | '`') => self.joined_text().map(Bson::String),
-            Some('/') => self.pattern(),
-            Some('-' | '+' | '0'..='9') => self.number(),
-            _ => self.word(),
-        }
+    fn value(&mut self, out: &mut Writer) -> Parsed<Tag> {
+        let value = match self.peek() {
+            Some('{') => return self.object(out),
+            Some('[') => return self.list(['[', ']'], out),
+            Some('"' | '\'' | '`') => return Ok(out.str(&self.joined_text()?)?),
+            Some('/') => self.pattern()?,
+            Some('-' | '+' | '0'..='9') => self.number()?,
+            _ => self.word()?,
+        };
+        Ok(out.bson(&value)?)
     }
 
     /// Calls `item` for each of those between the brackets.
     fn each(
         &mut self,
         [open, close]: [char; 2],
-        mut item: impl FnMut(&mut Self) -> Parsed<()>,
+        out: &mut Writer,
+        mut item: impl FnMut(&mut Self, &mut Writer) -> Parsed<()>,
     ) -> Parsed<()> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             return Err("the value nests deeper than 200 levels".into());
         }
         self.eat(open);
-        let mut is_first = true;
+        let (opened, mut is_first) = (out.open()?, true);
         while !self.eat(close) {
             if !std::mem::take(&mut is_first) && !self.eat(',') {
                 return Err(self.expected(&format!("`,` or `{close}`")));
@@ -115,26 +161,29 @@ impl<'a> Parser<'a> {
             if self.peek() == Some(close) {
                 return Err(format!("there is a comma before `{close}`").into());
             }
-            item(self)?;
+            item(self, out)?;
         }
         self.depth -= 1;
+        out.close(opened)?;
         Ok(())
     }
 
-    fn list(&mut self, open: char, close: char) -> Parsed<Vec<Bson>> {
-        let mut items = Vec::new();
-        self.each([open, close], |parser| {
-            let within = |fault: Fault| if open == '[' { fault.within(items.len()) } else { fault };
-            let item = parser.value().map_err(within)?;
-            items.push(item);
+    fn list(&mut self, brackets: [char; 2], out: &mut Writer) -> Parsed<Tag> {
+        let mut index = 0;
+        self.each(brackets, out, |parser, out| {
+            let within =
+                |fault: Fault| if brackets[0] == '[' { fault.within(index) } else { fault };
+            out.item_with(index, |out| parser.value(out)).map_err(within)?;
+            index += 1;
             Ok(())
         })?;
-        Ok(items)
+        Ok(Tag::ARRAY)
     }
 
-    fn object(&mut self) -> Parsed<Bson> {
-        let (mut document, mut has_sigil) = (Document::new(), false);
-        self.each(['{', '}'], |parser| {
+    fn object(&mut self, out: &mut Writer) -> Parsed<Tag> {
+        let (start, outer_keys) = (out.position(), self.keys.len());
+        let (mut more_keys, mut has_sigil) = (None::<HashSet<_>>, false);
+        self.each(['{', '}'], out, |parser, out| {
             let key = match parser.peek() {
                 Some('"' | '\'') => parser.text()?,
                 _ => Some(parser.name())
@@ -144,43 +193,61 @@ impl<'a> Parser<'a> {
             };
             let within =
                 |fault: Fault| if wrappers::is_wrapper(&key) { fault } else { fault.within(&key) };
+            if key.bytes().any(|byte| byte == 0) {
+                return Err("a key contains a NUL character".into());
+            }
             if !parser.eat(':') {
                 return Err(within(parser.expected("`:`")));
             }
-            let value = parser.value().map_err(within)?;
-            if document.contains_key(&key) {
+            out.entry_with(key.as_bytes(), |out| parser.value(out)).map_err(within)?;
+            let first_keys = &parser.keys[outer_keys..];
+            if first_keys.contains(&key) || more_keys.as_ref().is_some_and(|all| all.contains(&key))
+            {
                 return Err(within("the key occurs twice in one document".into()));
             }
             has_sigil |= key.starts_with('$');
-            document.insert(key, value);
+            match first_keys.len() < FEW_KEYS {
+                true => parser.keys.push(key),
+                false => _ = more_keys.get_or_insert_default().insert(key),
+            }
             Ok(())
         })?;
-        Ok(if has_sigil { wrappers::unwrapped(document)? } else { document.into() })
+        self.keys.truncate(outer_keys);
+        if has_sigil && let Some(value) = wrappers::unwrapped(out.last(start, Tag::DOCUMENT))? {
+            return Ok(out.replace_last(start, &value)?);
+        }
+        Ok(Tag::DOCUMENT)
     }
 
     /// mongosh prints long text as several pieces with `+` between them.
-    fn joined_text(&mut self) -> Parsed<String> {
+    fn joined_text(&mut self) -> Parsed<Cow<'a, str>> {
         let mut text = self.text()?;
         while self.eat('+') {
-            text += &self.text()?;
+            text.to_mut().push_str(&self.text()?);
         }
         Ok(text)
     }
 
-    fn text(&mut self) -> Parsed<String> {
-        let quote = self
-            .peek()
-            .filter(|sign| "\"'`".contains(*sign))
-            .ok_or_else(|| self.expected("text"))?;
+    fn text(&mut self) -> Parsed<Cow<'a, str>> {
+        let Some(quote @ ('"' | '\'' | '`')) = self.peek() else {
+            return Err(self.expected("text"));
+        };
         self.eat(quote);
-        let mut text = String::new();
-        loop {
-            text.push_str(self.take(|letter| letter != quote && letter != '\\'));
-            match self.next()? {
-                '\\' => text.push(self.escaped()?),
-                _ => return Ok(text),
-            }
+        let mut text = Cow::Borrowed(self.unescaped(quote));
+        while self.next()? == '\\' {
+            let text = text.to_mut();
+            text.push(self.escaped()?);
+            text.push_str(self.unescaped(quote));
         }
+        Ok(text)
+    }
+
+    /// The text up to the next backslash or `quote`.
+    fn unescaped(&mut self, quote: char) -> &'a str {
+        let end = self.rest.bytes().position(|byte| byte == quote as u8 || byte == b'\\');
+        let taken;
+        (taken, self.rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
+        taken
     }
 
     fn next(&mut self) -> Parsed<char> {
@@ -247,16 +314,19 @@ impl<'a> Parser<'a> {
     }
 
     fn number(&mut self) -> Parsed<Bson> {
-        let text = self.take(|letter| letter.is_ascii_alphanumeric() || "+-.".contains(letter));
+        let text =
+            self.take(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '+' | '-' | '.'));
         let digits = text.trim_start_matches(['-', '+']);
         // To a shell, a leading zero means octal.
         let is_octal = matches!(digits.as_bytes(), [b'0', b'0'..=b'9', ..]);
-        match (text.parse::<i64>(), text.parse::<f64>()) {
-            _ if is_octal => Err(format!("the number {text:.40} starts with a zero").into()),
-            (Ok(whole), _) if text != "-0" => {
-                Ok(i32::try_from(whole).map_or(whole.into(), Bson::Int32))
-            }
-            (_, Ok(number)) if number.is_finite() || digits == "Infinity" => Ok(number.into()),
+        if is_octal {
+            return Err(format!("the number {text:.40} starts with a zero").into());
+        }
+        if let Some(whole) = text.parse::<i64>().ok().filter(|_| text != "-0") {
+            return Ok(i32::try_from(whole).map_or(whole.into(), Bson::Int32));
+        }
+        match text.parse::<f64>() {
+            Ok(number) if number.is_finite() || digits == "Infinity" => Ok(number.into()),
             _ => Err(format!("{text:.40} is no number that can be stored").into()),
         }
     }
@@ -267,9 +337,12 @@ impl<'a> Parser<'a> {
             "new" => self.name(),
             name => name,
         };
-        Ok(match self.peek() {
-            Some('(') => shell::call(name, &self.list('(', ')')?)?,
-            _ => shell::constant(name)?,
-        })
+        if self.peek() != Some('(') {
+            return Ok(shell::constant(name)?);
+        }
+        let mut list = Writer::with_capacity(64);
+        let tag = self.list(['(', ')'], &mut list)?;
+        let arguments = list.as_raw(tag).values().map(decoded).collect::<Parsed<Vec<_>>>()?;
+        Ok(shell::call(name, &arguments)?)
     }
 }

@@ -53,10 +53,48 @@ impl Splitter {
         if self.depth > 0 { self.start_line } else { self.line_breaks + 1 }
     }
 
-    /// Takes one byte. If that completes a document or spoils one, it gives its first line, and its
-    /// text or the fault. After a fault it goes on with the next line.
+    /// Takes more text. Of each document that this completes or spoils, `found` gets the first line,
+    /// and the text or the fault. After a fault it goes on with the next line.
+    pub(crate) fn push(
+        &mut self,
+        mut text: &[u8],
+        mut found: impl FnMut(u64, Result<&[u8], TransferCause>),
+    ) {
+        while let Some((byte, rest)) = self.take_plain(text).split_first() {
+            if let Some((line, document)) = self.push_byte(*byte) {
+                found(line, document);
+            }
+            text = rest;
+        }
+    }
+
+    /// Takes the bytes of a document up to the next that could end it, open a comment or be at
+    /// fault, and gives back the others.
+    fn take_plain<'t>(&mut self, text: &'t [u8]) -> &'t [u8] {
+        let mut is_quoted = match self.token {
+            Token::Other if self.depth > 0 => false,
+            Token::Quoted(b'"') => true,
+            _ => return text,
+        };
+        let room = MAX_BYTES.saturating_sub(self.document.len()).min(text.len());
+        let end = text[..room].iter().position(|byte| match byte {
+            b'"' => {
+                is_quoted = !is_quoted;
+                false
+            }
+            b'\r' | b'\n' | b'\\' => true,
+            b'/' | b'\'' | b'`' | b'{' | b'[' | b'}' | b']' => !is_quoted,
+            _ => false,
+        });
+        let (plain, rest) = text.split_at(end.unwrap_or(room));
+        self.document.extend_from_slice(plain);
+        self.token = if is_quoted { Token::Quoted(b'"') } else { Token::Other };
+        self.previous = plain.last().copied().unwrap_or(self.previous);
+        rest
+    }
+
     #[inline]
-    pub(crate) fn push(&mut self, byte: u8) -> Option<(u64, Result<&[u8], TransferCause>)> {
+    fn push_byte(&mut self, byte: u8) -> Option<(u64, Result<&[u8], TransferCause>)> {
         let is_break = byte == b'\r' || byte == b'\n';
         let (line, taken) = (self.line(), self.take(byte, is_break));
         self.line_breaks += u64::from(is_break && (self.previous, byte) != (b'\r', b'\n'));

@@ -3,7 +3,7 @@
 use bson::{Bson, DateTime, Document};
 
 use super::shell::{binary, pattern};
-use crate::meta::parse_date;
+use crate::meta::{Raw, Tag, parse_date};
 
 /// The keys that make an object stand for a value of another type.
 const WRAPPERS: [&str; 16] = [
@@ -29,24 +29,42 @@ pub(super) fn is_wrapper(key: &str) -> bool {
     WRAPPERS.contains(&key)
 }
 
-/// The value that `document` stands for, which may be itself.
-pub(super) fn unwrapped(document: Document) -> Result<Bson, String> {
-    if let Some(value) = legacy(&document) {
-        return Ok(value);
+/// The value that `document` stands for, unless that is itself.
+pub(super) fn unwrapped(document: Raw<'_>) -> Result<Option<Bson>, String> {
+    if let Some(value) = common(document).or_else(|| legacy(document)) {
+        return Ok(Some(value));
     }
-    match WRAPPERS.into_iter().find(|wrapper| document.contains_key(wrapper)) {
-        Some(wrapper) => {
-            unwrap(wrapper, document).map_err(|why| format!("not a valid `{wrapper}`: {why}"))
+    let Some(wrapper) = WRAPPERS.into_iter().find(|wrapper| document.get(wrapper).is_some()) else {
+        return Ok(None);
+    };
+    let fields = document.to_document().map_err(|cause| cause.to_string());
+    let value = fields.and_then(|fields| unwrap(wrapper, fields));
+    value.map(Some).map_err(|why| format!("not a valid `{wrapper}`: {why}"))
+}
+
+/// The wrappers that an export has in every document, if nothing is wrong with them.
+fn common(document: Raw<'_>) -> Option<Bson> {
+    let mut entries = document.entries();
+    let (key, value) = entries.next().filter(|_| entries.next().is_none())?;
+    let text = || value.str().ok();
+    Some(match (key, value.tag) {
+        (b"$oid", _) => Bson::ObjectId(text()?.parse().ok()?),
+        (b"$numberInt", _) => Bson::Int32(text()?.parse().ok()?),
+        (b"$numberLong", _) => Bson::Int64(text()?.parse().ok()?),
+        (b"$numberDouble", _) => text()?.parse::<f64>().ok().filter(|n| n.is_finite())?.into(),
+        // The inner `$numberLong` is already a number, as it is in the legacy form.
+        (b"$date", Tag::INT32 | Tag::INT64) => {
+            DateTime::from_millis(value.integer("i64").ok()?).into()
         }
-        None => Ok(document.into()),
-    }
+        (b"$date", _) => date(text()?).ok()?,
+        _ => return None,
+    })
 }
 
 /// What `mongoexport` wrote before version 4.2.
-fn legacy(document: &Document) -> Option<Bson> {
-    let pair = |a, b| {
-        document.get_str(a).ok().zip(document.get_str(b).ok()).filter(|_| document.len() == 2)
-    };
+fn legacy(document: Raw<'_>) -> Option<Bson> {
+    let text = |key: &str| document.get(key)?.str().ok();
+    let pair = |a, b| text(a).zip(text(b)).filter(|_| document.entries().count() == 2);
     match (pair("$binary", "$type"), pair("$regex", "$options")) {
         (Some((base64, subtype)), _) => binary(u8::from_str_radix(subtype, 16).ok()?, base64),
         (_, Some((source, options))) => pattern(source, options),
@@ -55,15 +73,9 @@ fn legacy(document: &Document) -> Option<Bson> {
 }
 
 fn unwrap(wrapper: &str, mut document: Document) -> Result<Bson, String> {
-    let only = document.get(wrapper).filter(|_| document.len() == 1);
-    match (wrapper, only) {
-        // The inner `$numberLong` is already a number, as it is in the legacy form.
-        ("$date", Some(Bson::Int64(millis))) => return Ok(DateTime::from_millis(*millis).into()),
-        ("$date", Some(Bson::Int32(millis))) => {
-            return Ok(DateTime::from_millis((*millis).into()).into());
-        }
-        ("$date", Some(Bson::String(text))) => return date(text),
-        _ => {}
+    if let ("$date", Some(Bson::String(text)), 1) = (wrapper, document.get(wrapper), document.len())
+    {
+        return date(text);
     }
     // The bson crate knows the other forms, from JSON.
     let scope = document.remove("$scope");
