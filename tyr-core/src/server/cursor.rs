@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bson::RawDocumentBuf;
 use futures_util::StreamExt;
 use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor, SessionRawBatchCursor};
+use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 
 use super::transaction::Transaction;
@@ -12,12 +13,14 @@ use super::{BoxFuture, joined};
 use crate::error::{Error, Result};
 use crate::meta::{Raw, Tag};
 
-type Fetched = (Box<RawBatchCursor>, Option<mongodb::error::Result<RawBatch>>);
+type Reply = mongodb::error::Result<RawBatch>;
 
 /// Dropping it closes the server's cursor, once a fetch under way has finished.
 pub(crate) struct Cursor {
     state: State,
     reshape: Option<Box<dyn Reshape>>,
+    /// How many batches may be asked for before the reader takes one.
+    ahead: usize,
 }
 
 /// What is done to each batch before its reader gets it.
@@ -28,7 +31,7 @@ pub(crate) trait Reshape: Send + Sync {
 enum State {
     Rows(Vec<RawDocumentBuf>),
     Idle(Box<RawBatchCursor>),
-    Fetching(JoinHandle<Fetched>),
+    Fetching(mpsc::Receiver<Reply>, JoinHandle<()>),
     /// Nothing is fetched ahead, since the transaction's other calls need its session.
     InTransaction(Box<SessionRawBatchCursor>, Arc<Transaction>),
     Done,
@@ -51,22 +54,29 @@ impl Batch {
 }
 
 impl Cursor {
+    fn starting(state: State) -> Self {
+        Self { state, reshape: None, ahead: 1 }
+    }
+
     pub(super) fn new(cursor: RawBatchCursor) -> Self {
-        Self { state: State::Idle(Box::new(cursor)), reshape: None }
+        Self::starting(State::Idle(Box::new(cursor)))
     }
 
     pub(super) fn in_transaction(
         cursor: SessionRawBatchCursor,
         transaction: &Arc<Transaction>,
     ) -> Self {
-        Self {
-            state: State::InTransaction(Box::new(cursor), Arc::clone(transaction)),
-            reshape: None,
-        }
+        Self::starting(State::InTransaction(Box::new(cursor), Arc::clone(transaction)))
     }
 
     pub(crate) fn of_rows(rows: Vec<RawDocumentBuf>) -> Self {
-        Self { state: State::Rows(rows), reshape: None }
+        Self::starting(State::Rows(rows))
+    }
+
+    /// For a reader that keeps every batch: the server starts on the next as soon as one arrives,
+    /// without waiting for the reader to wake.
+    fn eager(self) -> Self {
+        Self { ahead: 2, ..self }
     }
 
     pub(crate) fn through(self, reshape: Option<impl Reshape + 'static>) -> Self {
@@ -81,11 +91,24 @@ impl Cursor {
     }
 
     async fn next_as_stored(&mut self) -> Result<Option<Batch>> {
-        let (cursor, reply) = match std::mem::replace(&mut self.state, State::Done) {
+        let (reply, rest) = match std::mem::replace(&mut self.state, State::Done) {
             State::Done => return Ok(None),
             State::Rows(rows) => return Ok(Some(Batch::Rows(rows))),
-            State::Idle(cursor) => fetch(cursor).await,
-            State::Fetching(task) => joined(task.await)?,
+            State::Idle(mut cursor) => {
+                let Some(reply) = cursor.next().await.transpose()? else { return Ok(None) };
+                let rest = (!is_last(&reply)).then(|| {
+                    let (replies, received) = mpsc::channel(self.ahead);
+                    State::Fetching(received, tokio::spawn(fetch_rest(cursor, replies)))
+                });
+                (reply, rest)
+            }
+            State::Fetching(mut received, task) => {
+                let Some(reply) = received.recv().await.transpose()? else {
+                    return joined(task.await).map(|()| None);
+                };
+                let rest = (!is_last(&reply)).then_some(State::Fetching(received, task));
+                (reply, rest)
+            }
             State::InTransaction(mut cursor, transaction) => {
                 let reply = cursor.stream(&mut *transaction.session().await?).next().await;
                 let reply = transaction.answered(reply.transpose().map_err(Error::from))?;
@@ -93,10 +116,8 @@ impl Cursor {
                 return Ok(reply.map(Batch::Reply));
             }
         };
-        let Some(reply) = reply.transpose()? else { return Ok(None) };
-        let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
-        if id.is_none_or(|id| id.integer("i64") != Ok(0)) {
-            self.state = State::Fetching(tokio::spawn(fetch(cursor)));
+        if let Some(rest) = rest {
+            self.state = rest;
             // On a runtime with one thread, this is when the request gets sent.
             tokio::task::yield_now().await;
         }
@@ -113,9 +134,9 @@ impl Cursor {
         Ok(())
     }
 
-    pub(crate) async fn into_rows(mut self) -> Result<Vec<RawDocumentBuf>> {
-        let mut all = Vec::new();
-        while let Some(batch) = self.next().await? {
+    pub(crate) async fn into_rows(self) -> Result<Vec<RawDocumentBuf>> {
+        let (mut all, mut cursor) = (Vec::new(), self.eager());
+        while let Some(batch) = cursor.next().await? {
             match batch {
                 Batch::Rows(rows) => all.extend(rows),
                 reply => all.extend(reply.documents()?.map(Raw::to_owned)),
@@ -136,12 +157,25 @@ impl Cursor {
         mut read: impl FnMut(Raw<'_>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut all = Vec::new();
-        self.for_each(|document| read(document).map(|one| all.push(one))).await?;
+        self.eager().for_each(|document| read(document).map(|one| all.push(one))).await?;
         Ok(all)
     }
 }
 
-async fn fetch(mut cursor: Box<RawBatchCursor>) -> Fetched {
-    let reply = cursor.next().await;
-    (cursor, reply)
+fn is_last(reply: &RawBatch) -> bool {
+    let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
+    id.is_some_and(|id| id.integer("i64") == Ok(0))
+}
+
+/// Asks for a batch whenever there is room for one, up to the last or the first error.
+async fn fetch_rest(mut cursor: Box<RawBatchCursor>, replies: mpsc::Sender<Reply>) {
+    while let Ok(room) = replies.reserve().await
+        && let Some(reply) = cursor.next().await
+    {
+        let has_failed = reply.is_err();
+        room.send(reply);
+        if has_failed {
+            break;
+        }
+    }
 }
