@@ -5,7 +5,9 @@ mod crowds;
 mod hangs;
 mod imports;
 mod large;
+mod lookups;
 mod options;
+mod wide_joins;
 
 use std::time::Duration;
 

@@ -71,6 +71,13 @@ pub(super) struct Context {
     pub(super) settings: Settings,
 }
 
+/// The same for a handle and its clones, and for no other on its database while one of them lives.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Lineage {
+    context: Option<usize>,
+    reads: ReadFrom,
+}
+
 impl Db {
     /// Wraps a database of the driver, with every registered collection.
     ///
@@ -172,6 +179,11 @@ impl Db {
 
     fn settings(&self) -> &Settings {
         self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings)
+    }
+
+    pub(crate) fn lineage(&self) -> Lineage {
+        let context = self.context.as_ref().map(|context| Arc::as_ptr(context).addr());
+        Lineage { context, reads: self.reads }
     }
 
     pub(crate) fn deadline(&self) -> Option<Duration> {

@@ -15,6 +15,7 @@ mod history;
 mod join;
 mod lens;
 mod live;
+mod lookups;
 mod marked;
 mod paging;
 mod permitted;

@@ -173,11 +173,19 @@ pub(super) fn signed(count: u64) -> i64 {
 
 /// Splits ids so that each part fits a command.
 pub(crate) fn key_chunks(keys: impl IntoIterator<Item = KeyValue>) -> Vec<Vec<Bson>> {
+    key_chunks_of(usize::MAX, keys)
+}
+
+/// The same, with at most `most` in a part.
+pub(super) fn key_chunks_of(
+    most: usize,
+    keys: impl IntoIterator<Item = KeyValue>,
+) -> Vec<Vec<Bson>> {
     let (mut chunks, mut room) = (Vec::<Vec<Bson>>::new(), 0);
     for key in keys {
         let size = key.size();
         match chunks.last_mut() {
-            Some(chunk) if size <= room => chunk.push(key.into()),
+            Some(chunk) if size <= room && chunk.len() < most => chunk.push(key.into()),
             _ => {
                 chunks.push(vec![key.into()]);
                 room = CHUNK_BYTES;

@@ -4,17 +4,23 @@ use std::ops::Deref;
 
 use bson::{Document, RawDocumentBuf, doc};
 use foldhash::{HashMap, HashSet};
+use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::FindHandlers;
 use super::guard::{Guard, probed};
 use super::join::Joining;
 use super::lens::Lens;
-use super::query::{Patches, Query, key_chunks};
+use super::query::{Patches, Query, key_chunks_of};
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
 use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Mask, Path, Raw, identity, through_copy};
 use crate::query::{Condition, Test};
 use crate::server::{Cursor, Explanation, Fetch};
+
+/// The server runs a query on one core, so many keys are split between up to this many at once.
+const PARTS: usize = 4;
+/// The fewest keys that are worth a query of their own.
+const PART_KEYS: usize = 8000;
 
 /// The steps that reads are made of, on one handle.
 #[derive(Clone, Copy)]
@@ -129,7 +135,7 @@ impl Reader<'_> {
         if query.limit == Some(0) {
             return Ok(Cursor::of_rows(Vec::new()));
         }
-        Ok(self.wire(&query.collection).find(filter, fetch, query.tuning()).await?.through(lens))
+        Ok(self.send_find(&query, filter, fetch).await?.through(lens))
     }
 
     pub(crate) async fn select_all(&self, query: Query) -> Result<Vec<RawDocumentBuf>> {
@@ -140,47 +146,52 @@ impl Reader<'_> {
         Ok(self.select_all(query.first()).await?.pop())
     }
 
-    /// The documents with these keys, in as few queries as they fit in. Those that the caller may
-    /// not see are not among them.
+    /// The documents with these keys. Those that the caller may not see are not among them.
     pub(crate) async fn select_keys(
         &self,
         collection: &CollectionInfo,
         keys: Vec<KeyValue>,
         mask: &Mask,
     ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
-        self.select_keys_through(collection, keys, mask, FindHandlers::Skip).await
+        let rows = self.select_keys_through(collection, keys, mask, FindHandlers::Skip).await?;
+        // Of several with one key, the first is inserted last.
+        Ok(rows.into_iter().rev().collect())
     }
 
+    /// Each with the key that it was found by. Of several with one key, the first is the one meant.
     pub(crate) async fn select_keys_through(
         &self,
         collection: &CollectionInfo,
         mut keys: Vec<KeyValue>,
         mask: &Mask,
         handlers: FindHandlers,
-    ) -> Result<HashMap<KeyValue, RawDocumentBuf>> {
+    ) -> Result<Vec<(KeyValue, RawDocumentBuf)>> {
         keys.sort_unstable();
         keys.dedup();
-        let (mut found, path) = (HashMap::default(), Path::top(collection, collection.key_name()));
         let texts: Vec<_> =
             keys.iter().filter(|key| matches!(key, KeyValue::String(_))).cloned().collect();
-        let mask = mask.union(&identity(collection));
-        for chunk in key_chunks(keys) {
-            let query = Query::by_key(collection, Condition::Test(path.clone(), Test::In(chunk)));
-            let keep_first = |row: Raw<'_>| {
-                if let Some(key) = KeyValue::of(collection, row) {
-                    found.entry(key).or_insert_with(|| row.to_owned());
-                }
-                Ok(())
-            };
-            self.select(Query {
-                mask: mask.clone(),
-                lenient: true,
-                handlers: handlers.clone(),
-                ..query
-            })
-            .await?
-            .for_each(keep_first)
-            .await?;
+        let (mask, path) =
+            (mask.union(&identity(collection)), Path::top(collection, collection.key_name()));
+        let having = |condition| Query {
+            mask: mask.clone(),
+            lenient: true,
+            handlers: handlers.clone(),
+            ..Query::by_key(collection, condition)
+        };
+        // A transaction has one session, and handlers are told of one batch at a time.
+        let at_once = match self.is_in_transaction() || matches!(handlers, FindHandlers::Run(_)) {
+            true => 1,
+            false => (keys.len() / PART_KEYS).clamp(1, PARTS),
+        };
+        let (mut found, most) = (Vec::with_capacity(keys.len()), keys.len().div_ceil(at_once));
+        let keyed = |row: Raw<'_>| Ok(KeyValue::of(collection, row).zip(Some(row.to_owned())));
+        let parts = Vec::from_iter(key_chunks_of(most, keys).into_iter().map(|chunk| {
+            let query = having(Condition::Test(path.clone(), Test::In(chunk)));
+            async move { self.select(query).await?.collect(keyed).await }
+        }));
+        let mut parts = stream::iter(parts).buffered(at_once);
+        while let Some(rows) = parts.try_next().await? {
+            found.extend(rows.into_iter().flatten());
         }
         // Under a collation a key finds a document whose own key is spelled otherwise. Only the server
         // can tell which.
@@ -190,15 +201,8 @@ impl Reader<'_> {
             && self.server().is_collated(collection).await?
         {
             for key in missing {
-                let query = Query::by_key(collection, Condition::has_key(collection, key.clone()));
-                let row = self
-                    .select_first(Query {
-                        mask: mask.clone(),
-                        lenient: true,
-                        handlers: handlers.clone(),
-                        ..query
-                    })
-                    .await?;
+                let query = having(Condition::has_key(collection, key.clone()));
+                let row = self.select_first(query).await?;
                 found.extend(row.map(|row| (key, row)));
             }
         }
@@ -303,11 +307,12 @@ impl Reader<'_> {
 
 /// The text keys that were not found as they are spelled, if a document that was found could be
 /// theirs: one that no key names, or whose key is much like theirs.
-fn may_be_respelled(
-    asked: &[KeyValue],
-    found: &HashMap<KeyValue, RawDocumentBuf>,
-) -> Vec<KeyValue> {
-    let (exact, missing): (Vec<_>, Vec<_>) = asked.iter().partition(|key| found.contains_key(key));
+fn may_be_respelled(asked: &[KeyValue], rows: &[(KeyValue, RawDocumentBuf)]) -> Vec<KeyValue> {
+    if asked.is_empty() {
+        return Vec::new();
+    }
+    let found = HashSet::from_iter(rows.iter().map(|(key, _)| key));
+    let (exact, missing): (Vec<_>, Vec<_>) = asked.iter().partition(|key| found.contains(key));
     if missing.is_empty() || found.is_empty() {
         return Vec::new();
     }

@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use mongodb::{Client, Namespace};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::locked;
+use super::{locked, shared};
 use crate::meta::KeyValue;
 
 /// The driver's default for `maxPoolSize`.
@@ -19,6 +19,8 @@ const DEFAULT_POOL: usize = 10;
 
 /// The connections of one client.
 pub(super) struct Budget {
+    /// How many there may be to each server.
+    pub(super) pool: usize,
     /// For each command that may wait on the server.
     waiting: Arc<Semaphore>,
     /// A part of those, for writes to a collection that an open transaction has written to. The
@@ -48,23 +50,6 @@ impl Permit {
     }
 }
 
-/// The value that others share under `key`, or else a new one.
-fn shared<K: Eq + std::hash::Hash, V>(
-    all: &Mutex<HashMap<K, Weak<V>>>,
-    key: K,
-    new: impl FnOnce() -> V,
-) -> Arc<V> {
-    let mut all = locked(all);
-    all.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
-        let value = Arc::new(new());
-        if all.len() == all.capacity() {
-            all.retain(|_, value| value.strong_count() > 0);
-        }
-        all.insert(key, Arc::downgrade(&value));
-        value
-    })
-}
-
 impl Budget {
     /// The one that every `Db` on this client shares.
     pub(super) fn of(client: &Client) -> Arc<Self> {
@@ -78,6 +63,7 @@ impl Budget {
         let semaphore = |permits: usize| Arc::new(Semaphore::new(permits));
         let waiting = pool.saturating_sub(1).clamp(1, 1 << 20);
         Self {
+            pool: pool.clamp(1, 1 << 20),
             waiting: semaphore(waiting),
             contended: semaphore(waiting.div_ceil(2)),
             streams: semaphore(waiting.div_ceil(5).min(waiting / 3)),

@@ -85,6 +85,11 @@ impl Server {
         &self.database
     }
 
+    /// How many commands can be under way on one server before the next waits for a connection.
+    pub(crate) fn pool_size(&self) -> usize {
+        self.budget.pool
+    }
+
     /// Runs a command on the primary, outside any transaction.
     pub(crate) async fn command(&self, command: Document) -> Result<Document> {
         Ok(self.database.run_command(command).selection_criteria(PRIMARY).await?)

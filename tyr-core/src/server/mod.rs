@@ -23,7 +23,7 @@ pub(crate) use changes::{Sink, Watched, Watching};
 pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
 pub(crate) use deadline::Clock;
-pub(crate) use outage::{back_off, is_unauthorized, wait_out};
+pub(crate) use outage::{back_off, is_unauthorized, unreachable_server, wait_out};
 pub(crate) use refusal::{is_refusal, is_too_large, is_tripped, is_unsuited, lacks_index};
 pub(crate) use statement::{Counts, Effect, Statement};
 pub(crate) use transaction::{
@@ -33,7 +33,9 @@ pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+use foldhash::HashMap;
 
 use crate::error::{Error, Result};
 
@@ -56,6 +58,23 @@ pub(crate) fn shut_down() -> Error {
 /// No lock of the library's guards anything that a panic could leave half changed.
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The value that others share under `key`, or else a new one.
+pub(crate) fn shared<K: Eq + std::hash::Hash, V>(
+    all: &Mutex<HashMap<K, Weak<V>>>,
+    key: K,
+    new: impl FnOnce() -> V,
+) -> Arc<V> {
+    let mut all = locked(all);
+    all.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
+        let value = Arc::new(new());
+        if all.len() == all.capacity() {
+            all.retain(|_, value| value.strong_count() > 0);
+        }
+        all.insert(key, Arc::downgrade(&value));
+        value
+    })
 }
 
 pub(crate) use database::Indexes;

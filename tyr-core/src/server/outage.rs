@@ -43,6 +43,12 @@ pub(crate) fn is_outage(error: &Error) -> bool {
     }
 }
 
+/// A copy of the error, if it says that no server could be found to send a command to.
+pub(crate) fn unreachable_server(error: &Error) -> Option<Error> {
+    let Error::Driver(error) = error else { return None };
+    matches!(&*error.kind, ErrorKind::ServerSelection { .. }).then(|| Error::Driver(error.clone()))
+}
+
 const MAX_WAIT_MICROS: u64 = 50_000;
 
 /// Waits a random time that grows with each loss after the first, so that rivals stop colliding.

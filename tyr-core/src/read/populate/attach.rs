@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use super::fetch::{Keys, Wanted};
+use super::fetch::Wanted;
 use super::plan::Node;
 use super::{Plan, Targets};
 use crate::error::Result;
@@ -20,13 +20,13 @@ pub(crate) async fn populate(
     documents: &mut [&mut dyn Linking],
 ) -> Result<()> {
     let wanted = plan.nodes.iter().map(|node| {
-        let mut keys = Keys::default();
+        let mut keys = HashSet::default();
         for document in documents.iter_mut() {
             document.visit_links(&node.path.segments, &mut |link| {
                 _ = keys.contains(link.key()) || keys.insert(link.key().clone())
             });
         }
-        Wanted::Targets(node, keys)
+        Wanted::Targets(node, keys.into())
     });
     let targets = Targets::fetch(db, plan, wanted.collect(), false).await?;
     Attacher { db, targets: &targets, leaves: HashMap::default() }.attach(plan, documents).await
@@ -72,6 +72,7 @@ impl<'a> Attacher<'a> {
     async fn decode(&mut self, node: &'a Node, decoded: &mut Decoded) -> Result<()> {
         for (collection, mut found) in self.targets.found_for(node) {
             found.retain(|(link, _)| !decoded.contains_key(link));
+            decoded.reserve(found.len());
             let mut documents =
                 found.iter().map(|(_, row)| collection.read(*row)).collect::<Result<Vec<_>>>()?;
             let mut linking: Vec<&mut dyn Linking> = Vec::new();

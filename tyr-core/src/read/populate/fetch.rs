@@ -11,7 +11,17 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, KeyValue, Mask, Raw, Schema, each_raw};
 use crate::read::{FindHandlers, Query};
 
-pub(super) type Keys = HashSet<KeyValue>;
+/// Each link once, in order. The server gives their targets in that order too, so that going through
+/// them does not jump about in memory.
+pub(super) struct Keys(Vec<KeyValue>);
+
+impl From<HashSet<KeyValue>> for Keys {
+    fn from(keys: HashSet<KeyValue>) -> Self {
+        let mut keys = Vec::from_iter(keys);
+        keys.sort_unstable();
+        Self(keys)
+    }
+}
 
 /// The links that one node of a plan has to follow, or the parents of one reverse link.
 pub(super) enum Wanted<'a> {
@@ -24,8 +34,9 @@ pub(crate) struct Targets {
     schema: Schema,
     /// Set unless the targets become `Doc`s, which go through the find handlers later.
     announces: bool,
-    /// `None` marks an id that has no document.
-    rows: HashMap<CollectionInfo, HashMap<KeyValue, Option<RawDocumentBuf>>>,
+    rows: Vec<RawDocumentBuf>,
+    /// Where in `rows` each id that was asked for has its document, if it has one.
+    places: HashMap<CollectionInfo, HashMap<KeyValue, Option<usize>>>,
     referrers: HashMap<usize, HashMap<KeyValue, Vec<RawDocumentBuf>>>,
     /// The links that each node was followed for, by the node's address.
     followed: HashMap<usize, Keys>,
@@ -54,13 +65,13 @@ fn wanted_by<'a>(
     rows: &[Raw<'_>],
 ) -> Vec<Wanted<'a>> {
     let targets = plan.nodes.iter().map(|node| {
-        let mut keys = Keys::default();
+        let mut keys = HashSet::default();
         rows.iter().for_each(|row| {
             each_raw(*row, &node.path.segments, &mut |link| {
                 keys.extend(KeyValue::read(link).map(|key| key.held_by(node.path.ty())))
             })
         });
-        Wanted::Targets(node, keys)
+        Wanted::Targets(node, keys.into())
     });
     let parents = || rows.iter().filter_map(|row| KeyValue::of(collection?, *row)).collect();
     targets
@@ -90,7 +101,8 @@ impl Targets {
         let mut targets = Self {
             schema,
             announces,
-            rows: HashMap::default(),
+            rows: Vec::new(),
+            places: HashMap::default(),
             referrers: HashMap::default(),
             followed: HashMap::default(),
         };
@@ -119,7 +131,8 @@ impl Targets {
         link: &KeyValue,
     ) -> Option<(&'a CollectionInfo, Raw<'a>)> {
         let (collection, key) = self.resolve(target, link)?;
-        Some((collection, Raw::of(self.rows.get(collection)?.get(&key)?.as_deref()?)))
+        let place = (*self.places.get(collection)?.get(&key)?)?;
+        Some((collection, Raw::of(&self.rows[place])))
     }
 
     pub(crate) fn referrers(&self, id: usize, parent: &KeyValue) -> &[RawDocumentBuf] {
@@ -132,7 +145,7 @@ impl Targets {
         node: &'a Node,
     ) -> HashMap<&'a CollectionInfo, Vec<(&'a KeyValue, Raw<'a>)>> {
         let mut found = HashMap::<_, Vec<_>>::default();
-        for link in self.followed.get(&address(node)).into_iter().flatten() {
+        for link in self.followed.get(&address(node)).into_iter().flat_map(|links| &links.0) {
             if let Some((collection, row)) = self.get(node.target.as_ref(), link) {
                 found.entry(collection).or_default().push((link, row));
             }
@@ -160,9 +173,12 @@ impl Targets {
                 }
                 Wanted::Targets(node, links) => {
                     for (collection, key) in
-                        links.iter().filter_map(|link| self.resolve(node.target.as_ref(), link))
+                        links.0.iter().filter_map(|link| self.resolve(node.target.as_ref(), link))
                     {
-                        if !self.rows.get(collection).is_some_and(|known| known.contains_key(&key))
+                        if !self
+                            .places
+                            .get(collection)
+                            .is_some_and(|known| known.contains_key(&key))
                         {
                             match new.iter_mut().find(|(other, _)| other == collection) {
                                 Some((_, keys)) => keys.push(key),
@@ -174,18 +190,15 @@ impl Targets {
             }
         }
         for (collection, keys) in new {
-            let found = db
-                .reader()
-                .select_keys_through(
-                    &collection,
-                    keys.clone(),
-                    &needed(plan, &collection),
-                    self.handlers(db, &collection),
-                )
-                .await?;
-            let known = self.rows.entry(collection).or_default();
-            known.extend(keys.into_iter().map(|key| (key, None)));
-            known.extend(found.into_iter().map(|(key, row)| (key, Some(row))));
+            let (mask, handlers) = (needed(plan, &collection), self.handlers(db, &collection));
+            let places = self.places.entry(collection.clone()).or_default();
+            places.extend(keys.iter().map(|key| (key.clone(), None)));
+            let found = db.reader().select_keys_through(&collection, keys, &mask, handlers).await?;
+            self.rows.reserve(found.len());
+            for (key, row) in found {
+                places.entry(key).or_default().get_or_insert(self.rows.len());
+                self.rows.push(row);
+            }
         }
         Ok(())
     }
@@ -195,6 +208,7 @@ impl Targets {
             Wanted::Targets(node, links) => {
                 let target = node.target.as_ref();
                 let rows = links
+                    .0
                     .iter()
                     .filter(|_| !node.inner.is_empty())
                     .filter_map(|link| self.get(target, link));

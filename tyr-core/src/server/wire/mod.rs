@@ -47,7 +47,7 @@ pub(crate) static NO_SETTINGS: Settings = Settings {
 };
 
 /// Where a read outside a transaction goes, from the least strict to the most.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum ReadFrom {
     /// As the client's options say.
     Preferred,
