@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
+use serde::de::DeserializeOwned;
 use tyr::prelude::*;
 
 use crate::peer::Peer;
@@ -51,27 +52,31 @@ async fn typed_find(bench: &Bench) -> Result<Vec<PlainPerson>> {
     Ok(people.find(doc! {}).batch_size(BATCH).await?.try_collect().await?)
 }
 
+/// A scan that only takes the server's batches, which no library can do without.
+pub async fn undecoded<D: DeserializeOwned + Send + Sync>(
+    collection: &tyr::mongodb::Collection<D>,
+    line: impl Fn(&D) -> String,
+) -> Result<Lap> {
+    let find = collection.find(doc! {}).batch_size(BATCH).batch();
+    let (time, batches) = timed(async { Ok(find.await?.try_collect::<Vec<_>>().await?) }).await?;
+    let mut lines = Vec::new();
+    for batch in &batches {
+        for row in batch.doc_slices()? {
+            let row = row?.as_document().ok_or("a row is no document")?;
+            lines.push(line(&tyr::bson::deserialize_from_slice(row.as_bytes())?));
+        }
+    }
+    Ok(Lap { time, digest: digest(lines) })
+}
+
 pub async fn scan(bench: &Bench) -> Result {
     bench.fill_people(PEOPLE, COMPANIES).await?;
     let driver = async || {
         let (time, people) = timed(typed_find(bench)).await?;
         Ok(Lap { time, digest: digest(people.iter().map(PlainPerson::line)) })
     };
-    let floor = async || {
-        let people = bench.driver.collection::<PlainPerson>("person");
-        let find = people.find(doc! {}).batch_size(BATCH).batch();
-        let (time, batches) =
-            timed(async { Ok(find.await?.try_collect::<Vec<_>>().await?) }).await?;
-        let mut lines = Vec::new();
-        for batch in &batches {
-            for row in batch.doc_slices()? {
-                let row = row?.as_document().ok_or("a row is no document")?;
-                lines
-                    .push(tyr::bson::deserialize_from_slice::<PlainPerson>(row.as_bytes())?.line());
-            }
-        }
-        Ok(Lap { time, digest: digest(lines) })
-    };
+    let collection = bench.driver.collection("person");
+    let floor = async || undecoded(&collection, PlainPerson::line).await;
     let race = bench.report.race("scan", async || our_scan(&bench.db).await);
     race.against("driver", driver).against("floor", floor).run(15).await
 }

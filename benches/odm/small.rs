@@ -6,7 +6,7 @@ use tyr::prelude::*;
 
 use crate::people::id;
 use crate::race::{Lap, digest, timed};
-use crate::reads::BATCH;
+use crate::reads::{BATCH, undecoded};
 use crate::{Bench, Result};
 
 const ITEMS: u32 = 100_000;
@@ -35,6 +35,10 @@ fn item(n: u32) -> PlainItem {
     PlainItem { id: id(n), name, count: (n % 1000) as i32, price, active: n.is_multiple_of(3) }
 }
 
+fn line(PlainItem { id, name, count, price, active }: &PlainItem) -> String {
+    format!("{id}|{name}|{count}|{price}|{active}")
+}
+
 pub async fn scan(bench: &Bench) -> Result {
     bench.fill("item", ITEMS, item).await?;
     bench.settle().await?;
@@ -50,10 +54,9 @@ pub async fn scan(bench: &Bench) -> Result {
     let driver = async || {
         let find = collection.find(doc! {}).batch_size(BATCH);
         let (time, items) = timed(async { Ok(find.await?.try_collect::<Vec<_>>().await?) }).await?;
-        let lines = items.iter().map(|PlainItem { id, name, count, price, active }| {
-            format!("{id}|{name}|{count}|{price}|{active}")
-        });
-        Ok(Lap { time, digest: digest(lines) })
+        Ok(Lap { time, digest: digest(items.iter().map(line)) })
     };
-    bench.report.race("scan_small", ours).against("driver", driver).run(31).await
+    let floor = async || undecoded(&collection, line).await;
+    let race = bench.report.race("scan_small", ours);
+    race.against("driver", driver).against("floor", floor).run(31).await
 }
