@@ -16,6 +16,7 @@ mod queries;
 mod race;
 mod reads;
 mod secured;
+mod small;
 mod sync;
 mod writes;
 
@@ -31,13 +32,17 @@ type Result<T = (), E = Box<dyn std::error::Error + Send + Sync>> = std::result:
 
 /// The oximod peer has this name compiled in.
 const DATABASE: &str = "tyr_bench";
-const GROUPS: [&str; 21] = [
+const GROUPS: &[&str] = &[
     "scan",
+    "scan_small",
     "populate",
+    "populate_distinct",
     "by_id",
+    "by_id_crowd",
     "aggregate",
     "page_after",
     "insert_many",
+    "import",
     "upsert_many",
     "save",
     "bulk",
@@ -72,9 +77,13 @@ impl Bench {
     async fn run(&self, group: &str) -> Result {
         match group {
             "scan" => reads::scan(self).await,
+            "scan_small" => small::scan(self).await,
             "populate" => reads::populate(self).await,
+            "populate_distinct" => reads::populate_distinct(self).await,
             "by_id" => reads::by_id(self).await,
+            "by_id_crowd" => reads::by_id_crowd(self).await,
             "insert_many" => writes::insert_many(self).await,
+            "import" => writes::import(self).await,
             "aggregate" => queries::aggregate(self).await,
             "page_after" => queries::page_after(self).await,
             "upsert_many" => sync::upsert_many(self).await,
@@ -122,7 +131,7 @@ async fn main() -> Result<ExitCode> {
     let named =
         Vec::from_iter(arguments.iter().map(String::as_str).filter(|one| !one.starts_with('-')));
     let mut status = ExitCode::SUCCESS;
-    for group in if named.is_empty() { &GROUPS[..] } else { &named } {
+    for group in if named.is_empty() { GROUPS } else { &named } {
         if let Err(error) = bench.run(group).await {
             eprintln!("{group} failed: {error}");
             status = ExitCode::FAILURE;

@@ -1,10 +1,13 @@
-//! Many writers, many documents and large ones.
+//! Many readers and writers, many documents and large ones.
 
 mod bulk;
 mod crowds;
 mod hangs;
+mod imports;
 mod large;
+mod lookups;
 mod options;
+mod wide_joins;
 
 use std::time::Duration;
 
