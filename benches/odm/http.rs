@@ -2,6 +2,10 @@
 //!
 //! Both take the caller's company from a header, give only its people, and hide their addresses.
 
+mod crowd;
+
+use std::net::SocketAddr;
+
 use futures_util::TryStreamExt;
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
@@ -29,16 +33,20 @@ fn tenant(headers: &HeaderMap) -> Option<Tenant> {
     headers.get("x-company")?.to_str().ok()?.parse().ok().map(Tenant)
 }
 
-async fn with_tyr(db: &Db) -> Result<Router> {
-    let people = Model::<Person>::new()
+/// The people of the caller's company, without their addresses.
+fn people(operations: &[Operation]) -> Model<Person> {
+    Model::<Person>::new()
         .path("/people")
-        .allow([Operation::List], true)
-        .base_filter([Operation::List], |who| match who.caller().fact::<Tenant>() {
+        .allow(operations.to_vec(), true)
+        .base_filter(operations.to_vec(), |who| match who.caller().fact::<Tenant>() {
             Some(Tenant(company)) => Person::path().company().eq(*company).into(),
             None => Within::Refused,
         })
         .other_fields(true)
-        .field(Person::path().address(), false);
+        .field(Person::path().address(), false)
+}
+
+async fn with_tyr(db: &Db, people: Model<Person>) -> Result<Router> {
     let identify = async |mut request: Request| {
         let caller = tenant(request.headers()).into_iter().fold(Caller::anonymous(), Caller::with);
         request.extensions_mut().insert(caller);
@@ -93,12 +101,17 @@ async fn by_hand(
     Ok(Json(Listing { data: data.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)? }))
 }
 
-/// Serves the router on loopback, and gives one connection to it.
-async fn connect(router: Router) -> Result<SendRequest<Body>> {
+/// Serves the router on loopback.
+async fn serve(router: Router) -> Result<SocketAddr> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
-    let stream = TcpStream::connect(listener.local_addr()?).await?;
-    stream.set_nodelay(true)?;
+    let address = listener.local_addr()?;
     tokio::spawn(axum::serve(listener, router).into_future());
+    Ok(address)
+}
+
+async fn connect(address: SocketAddr) -> Result<SendRequest<Body>> {
+    let stream = TcpStream::connect(address).await?;
+    stream.set_nodelay(true)?;
     let (sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
     tokio::spawn(connection);
     Ok(sender)
@@ -131,17 +144,22 @@ async fn lap(client: &mut SendRequest<Body>) -> Result<Lap> {
     Ok(Lap { time: time / REQUESTS, digest: digest(lines) })
 }
 
+/// A collection of people, with the index that a company's page needs.
+async fn indexed(bench: &Bench, name: &str) -> Result<tyr::mongodb::Collection<Row>> {
+    let (people, keys) = (bench.driver.collection(name), doc! { "company": 1, "_id": 1 });
+    people.create_index(tyr::mongodb::IndexModel::builder().keys(keys).build()).await?;
+    Ok(people)
+}
+
 pub async fn list(bench: &Bench) -> Result {
     bench.fill_people(PEOPLE, COMPANIES).await?;
-    let people = bench.driver.collection::<Row>("person");
-    people
-        .create_index(
-            tyr::mongodb::IndexModel::builder().keys(doc! { "company": 1, "_id": 1 }).build(),
-        )
-        .await?;
-    let mut ours = connect(with_tyr(&bench.db).await?).await?;
-    let mut theirs =
-        connect(Router::new().route("/people", routing::get(by_hand)).with_state(people)).await?;
+    let rows = indexed(bench, "person").await?;
+    let ours = with_tyr(&bench.db, people(&[Operation::List])).await?;
+    let theirs = Router::new().route("/people", routing::get(by_hand)).with_state(rows);
+    let (mut ours, mut theirs) =
+        (connect(serve(ours).await?).await?, connect(serve(theirs).await?).await?);
     let race = bench.report.race("http_list", async || lap(&mut ours).await);
-    race.against("driver", async || lap(&mut theirs).await).run(61).await
+    race.against("driver", async || lap(&mut theirs).await).run(61).await?;
+    bench.driver.drop().await?;
+    crowd::run(bench).await
 }

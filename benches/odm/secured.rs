@@ -11,7 +11,7 @@ use tyr::mongodb::options::ClientOptions;
 use tyr::prelude::*;
 
 use crate::people::id;
-use crate::race::{Lap, digest, timed};
+use crate::race::{Lap, digest, quantile, timed};
 use crate::{Bench, Result};
 
 const MEMBERS: u32 = 10_000;
@@ -133,8 +133,29 @@ pub async fn run(bench: &Bench) -> Result {
         bench.report.race("secured_first", async || pages(async || first(secured).await).await);
     race.against("unsecured", async || pages(async || first(open).await).await).run(31).await?;
 
+    time_rights(bench, &graph).await?;
     count_round_trips(bench, &member).await?;
     grant_broadly(bench, &graph).await
+}
+
+/// The races have one caller, whose questions the graph knows. A new caller's it has to find.
+async fn time_rights(bench: &Bench, graph: &Graph) -> Result {
+    let mut times = [Vec::new(), Vec::new()];
+    // The other members of the team that has a grant, so that they all take the same six queries.
+    for member in (TEAMS..MEMBERS).step_by(TEAMS as usize) {
+        for times in &mut times {
+            let filter = graph.filter::<Post>(Some(Id::<Member>::from(id(member))), Verb::VIEW);
+            times.push(timed(async { Ok(filter.await?) }).await?.0);
+        }
+    }
+    let [first, later] = times.map(|mut times| {
+        times.sort();
+        quantile(&times, 0.5)
+    });
+    bench.report.say(format!(
+        "working out a caller's rights takes {first:.1?} the first time, and then {later:.1?}"
+    ));
+    Ok(())
 }
 
 async fn count_round_trips(bench: &Bench, member: &Doc<Member>) -> Result {

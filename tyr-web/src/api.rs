@@ -6,7 +6,9 @@ use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
 use axum::routing::{get, post};
-use axum::{Extension, Router, middleware};
+use axum::{Router, middleware};
+use tower::util::MapResponseLayer;
+use tyr_core::__private::Fetched;
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Error};
 
@@ -17,7 +19,7 @@ use crate::origin::Origins;
 use crate::policy::Policy;
 use crate::provider::{self, Provider};
 use crate::routes::is_segment;
-use crate::serve::Turns;
+use crate::serve::{Gatherer, Turns};
 use crate::sign_in::{Accounts, SignInDef};
 use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, batch, client, openapi, routes};
 
@@ -80,6 +82,8 @@ pub(crate) struct Options {
 pub(crate) struct Site {
     /// It has the models' policy.
     pub(crate) db: Db,
+    /// The same with only the application's own policies.
+    pub(crate) application: Db,
     pub(crate) models: Arc<[ModelDef]>,
     /// For each model.
     pub(crate) endpoints: Vec<Vec<Endpoint>>,
@@ -88,6 +92,8 @@ pub(crate) struct Site {
     pub(crate) limits: Limits,
     pub(crate) dialect: Dialect,
     pub(crate) turns: Turns,
+    /// For each model whose keys name one document each.
+    pub(crate) gatherers: Vec<Arc<Gatherer>>,
 }
 
 impl Site {
@@ -259,9 +265,13 @@ impl Api {
         };
         let (models, [query, mutation]) = (Arc::<[_]>::from(models), &options.segments);
         let endpoints = models.iter().map(|model| endpoint::of(model, query, mutation)).collect();
+        let application = db.clone();
         let db = db.with_policy(Policy(Arc::clone(&models))).with_time_limit(limits.query_time);
+        let by_key = models.iter().map(|model| &model.collection).filter(|one| Fetched::suits(one));
+        let gatherers = by_key.map(|collection| Gatherer::new(&db, collection)).collect();
         let site = Arc::new(Site {
             db,
+            application,
             models,
             endpoints,
             accounts,
@@ -269,6 +279,7 @@ impl Api {
             limits,
             dialect,
             turns: Turns::default(),
+            gatherers,
         });
 
         let mut router = routes::of_models(&site);
@@ -290,7 +301,7 @@ impl Api {
             .fold(router, Router::merge);
         router = router
             .method_not_allowed_fallback(async || Problem::of(StatusCode::METHOD_NOT_ALLOWED));
-        router = router.layer(middleware::map_response(private)).merge(custom);
+        router = router.layer(MapResponseLayer::new(private)).merge(custom);
         router = whitelist.into_iter().fold(router, Router::layer);
         if site.options.facts.is_some() {
             router = router.layer(middleware::from_fn(identity::complete));
@@ -299,7 +310,7 @@ impl Api {
         if site.options.provider.is_some() {
             router = router.layer(middleware::from_fn(provider::identify));
         }
-        Ok(origins.around(router).layer(Extension(site)))
+        Ok(origins.around(router, site))
     }
 
     fn problems(&self) -> Vec<String> {
@@ -357,7 +368,7 @@ impl Api {
 }
 
 /// An answer depends on who asks, and is never anything but its stated type.
-async fn private(mut response: Response) -> Response {
+fn private(mut response: Response) -> Response {
     response
         .headers_mut()
         .entry(header::CACHE_CONTROL)

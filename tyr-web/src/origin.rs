@@ -1,12 +1,18 @@
 //! Refusing what a page of another origin sends with its visitor's cookie.
 
+use std::convert::Infallible;
+use std::future::{Ready, ready};
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use axum::extract::Request;
-use axum::http::{StatusCode, header};
-use axum::middleware::{self, Next};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::routing::Route;
 use axum::{Extension, Router};
+use futures_util::future::Either;
+use tower::Service;
+use tower::layer::layer_fn;
 use tower_http::csrf::{CsrfLayer, ProtectionError};
 
 use crate::Problem;
@@ -22,9 +28,13 @@ impl Origins {
         }))
     }
 
-    pub(crate) fn around(self, router: Router) -> Router {
+    /// It also gives each request the site. These are one layer, since a request clones every route
+    /// beneath each layer that it passes.
+    pub(crate) fn around(self, router: Router, site: Arc<Site>) -> Router {
         let writes = self.0.with_rejection_response(|_: ProtectionError| refusal());
-        router.layer((writes, middleware::from_fn(check_upgrade)))
+        let extension = Extension(Arc::clone(&site));
+        let upgrades = layer_fn(move |route| CheckUpgrade(route, Arc::clone(&site)));
+        router.layer((extension, writes, upgrades))
     }
 }
 
@@ -33,19 +43,35 @@ fn refusal() -> Response {
 }
 
 /// A WebSocket starts with a GET, which the check of writes lets through.
-async fn check_upgrade(
-    Extension(site): Extension<Arc<Site>>,
-    request: Request,
-    next: Next,
-) -> Response {
-    let headers = request.headers();
-    let origin = headers.get(header::ORIGIN).filter(|_| headers.contains_key(header::UPGRADE));
-    let is_trusted = origin.is_none_or(|origin| {
-        let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
-        let authority = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
-        authority.is_some_and(|(_, authority)| Some(authority) == host)
-            || headers.get("sec-fetch-site").is_some_and(|site| site == "same-origin")
-            || site.options.trusted_origins.iter().any(|trusted| trusted == origin)
-    });
-    if is_trusted { next.run(request).await } else { refusal() }
+#[derive(Clone)]
+struct CheckUpgrade(Route, Arc<Site>);
+
+impl CheckUpgrade {
+    fn admits(&self, headers: &HeaderMap) -> bool {
+        let origin = headers.get(header::ORIGIN).filter(|_| headers.contains_key(header::UPGRADE));
+        origin.is_none_or(|origin| {
+            let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+            let authority = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
+            authority.is_some_and(|(_, authority)| Some(authority) == host)
+                || headers.get("sec-fetch-site").is_some_and(|site| site == "same-origin")
+                || self.1.options.trusted_origins.iter().any(|trusted| trusted == origin)
+        })
+    }
+}
+
+impl Service<Request> for CheckUpgrade {
+    type Response = Response;
+    type Error = Infallible;
+    type Future = Either<<Route as Service<Request>>::Future, Ready<Result<Response, Infallible>>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Service::<Request>::poll_ready(&mut self.0, context)
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        match self.admits(request.headers()) {
+            true => Either::Left(self.0.call(request)),
+            false => Either::Right(ready(Ok(refusal()))),
+        }
+    }
 }

@@ -1,9 +1,8 @@
 //! The result of an operation, and its HTTP form.
 
-use std::borrow::Cow;
 use std::io;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -15,8 +14,19 @@ use crate::etag;
 use crate::{Dialect, Problem, Result};
 
 /// What stands in `_permissions` when they were not asked for.
-pub(crate) static UNASKED: LazyLock<Json> =
-    LazyLock::new(|| json!({ "_view": { "$": "_" }, "_edit": { "$": "_" } }));
+pub(crate) static UNASKED: LazyLock<Permissions> = LazyLock::new(|| {
+    Permissions(Arc::new(json!({ "_view": { "$": "_" }, "_edit": { "$": "_" } })))
+});
+
+/// The `_permissions` of a document, which many documents share.
+#[derive(Clone)]
+pub(crate) struct Permissions(pub(crate) Arc<Json>);
+
+impl Serialize for Permissions {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(serializer)
+    }
+}
 
 /// One document of an answer. It stays a record unless something has to edit its JSON.
 #[derive(Serialize)]
@@ -26,7 +36,7 @@ pub(crate) enum Item {
         #[serde(flatten)]
         record: Box<Record>,
         #[serde(rename = "_permissions", skip_serializing_if = "Option::is_none")]
-        permissions: Option<Cow<'static, Json>>,
+        permissions: Option<Permissions>,
     },
     Edited(Json),
 }

@@ -71,6 +71,9 @@ impl Who {
     }
 
     pub(crate) fn with(&self, more: &[Flag]) -> Self {
+        if more.is_empty() {
+            return self.clone();
+        }
         Self(self.0.clone().with(Held([self.flags(), more].concat())))
     }
 }

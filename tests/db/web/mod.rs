@@ -2,6 +2,7 @@
 
 mod accounts;
 mod batch;
+mod by_key;
 mod closed;
 mod conditions;
 mod cursors;

@@ -1,15 +1,13 @@
 //! Stored documents and their parents, loaded upwards or downwards one collection at a time.
 
 use foldhash::{HashMap, HashSet};
-use tyr_core::bson::{Bson, Document};
-use tyr_core::{Filter, KeyValue, Path, Record, Uid};
+use tyr_core::bson::Document;
+use tyr_core::{KeyValue, Record, Uid};
 
 use super::entity::Node;
 use super::hierarchy::{Hierarchy, Place, is_link};
+use super::question::Question;
 use super::{Graph, GraphError, Result, Side};
-
-/// The most bytes of ids in one query.
-const CHUNK_BYTES: usize = 4 << 20;
 
 /// What a document's effective link holds, whether or not those documents exist.
 #[derive(Clone, Default)]
@@ -71,35 +69,6 @@ impl Family {
     }
 }
 
-/// About how many bytes an id takes in a filter.
-pub(super) fn size(key: &KeyValue) -> usize {
-    match key {
-        KeyValue::String(text) => text.len() + 14,
-        KeyValue::Uuid(_) => 30,
-        _ => 20,
-    }
-}
-
-/// Filters that together match where any of the paths holds one of its keys.
-fn chunked<'a>(tests: impl IntoIterator<Item = (&'a Path, Vec<KeyValue>)>) -> Vec<Filter<Record>> {
-    let (mut chunks, mut branches, mut bytes) = (Vec::new(), Vec::new(), 0);
-    for (path, keys) in tests {
-        let mut values = Vec::<Bson>::new();
-        for key in keys {
-            bytes += size(&key);
-            values.push(key.into());
-            if bytes > CHUNK_BYTES {
-                branches.push(Filter::is_in(path, std::mem::take(&mut values)));
-                chunks.push(Filter::any(std::mem::take(&mut branches)));
-                bytes = 0;
-            }
-        }
-        branches.extend((!values.is_empty()).then(|| Filter::is_in(path, values)));
-    }
-    chunks.extend((!branches.is_empty()).then(|| Filter::any(branches)));
-    chunks
-}
-
 fn keys_at<'a>(place: Place, nodes: impl IntoIterator<Item = &'a Node>) -> Vec<KeyValue> {
     nodes.into_iter().filter(|node| node.place == place).map(|node| node.key.clone()).collect()
 }
@@ -115,25 +84,34 @@ impl Graph {
         most: Option<usize>,
     ) -> Result<Vec<(Node, Parents)>> {
         let hierarchy = self.model.hierarchies.of(side);
-        let mut tests = vec![(hierarchy.key(place), keys)];
-        tests.extend(
-            hierarchy
-                .ties(place)
-                .iter()
-                .map(|tie| (&tie.path, keys_at(tie.target, above.iter().copied()))),
-        );
+        let linked =
+            hierarchy.ties(place).iter().map(|tie| keys_at(tie.target, above.iter().copied()));
+        let mut keys = Vec::from_iter([keys].into_iter().chain(linked));
+        if keys.iter().all(Vec::is_empty) {
+            return Ok(Vec::new());
+        }
+        keys.iter_mut().for_each(|keys| keys.sort_unstable());
+        let question = Question::Documents { side, place, keys };
+        let member = |record: &Record| {
+            let parents = Parents::of(hierarchy, place, record.fields());
+            record.id().map(|key| (Node { place, key }, parents))
+        };
         let mut found = Vec::new();
-        for filter in chunked(tests) {
-            let query = self.db.records(hierarchy.info(place)).filter(filter);
-            let mut records = query.select(hierarchy.skeleton(place)).stream();
-            while let Some(record) = records.try_next().await? {
-                let parents = Parents::of(hierarchy, place, record.fields());
-                found.extend(record.id().map(|key| (Node { place, key }, parents)));
-                if most.is_some_and(|most| found.len() > most) {
-                    return Err(GraphError::TooBroad(hierarchy.info(place).name()));
+        match self.answer_to(&question) {
+            Some(records) => found.extend(records.iter().filter_map(member)),
+            None => {
+                for query in self.queries(&question) {
+                    let mut records = query.stream();
+                    while let Some(record) = records.try_next().await? {
+                        found.extend(member(&record));
+                        if most.is_some_and(|most| found.len() > most) {
+                            return Err(GraphError::TooBroad(hierarchy.info(place).name()));
+                        }
+                    }
                 }
             }
         }
+        self.note(question, found.len());
         Ok(found)
     }
 

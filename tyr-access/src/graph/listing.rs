@@ -11,11 +11,10 @@ use tyr_core::schema::CollectionInfo;
 use tyr_core::{Collection, Filter, KeyValue, Path, Record};
 
 use super::entity::Node;
-use super::family::size;
 use super::hierarchy::{Place, Tie};
-use super::row::mentioning;
+use super::question::{Question, size};
 use super::rule::{self, Say};
-use super::{AnyPermission, Entity, Graph, GraphError, Permission, PermissionRow, Result, Side};
+use super::{AnyPermission, Entity, Graph, GraphError, Permission, Result, Side};
 
 /// The ids must fit one command, with room for the caller's own filter.
 const MAX_BYTES: usize = 12 << 20;
@@ -70,17 +69,28 @@ impl Graph {
         permission: &Permission,
         place: Place,
     ) -> Result<Filter<Record>> {
+        let listing = (subject, permission.clone(), place);
+        let graph = self.reading_ahead(&listing).await?;
+        let filter = graph.walk(listing.0.clone(), permission, place).await?;
+        graph.remember(listing);
+        Ok(filter)
+    }
+
+    async fn walk(
+        &self,
+        subject: Node,
+        permission: &Permission,
+        place: Place,
+    ) -> Result<Filter<Record>> {
         let (resources, closure) =
             (self.model.hierarchies.of(Side::Resource), self.model.types.closure(permission));
         let chain = Vec::from_iter(resources.chain(place));
         let (mut subjects, named) =
             self.ascend_to_tops(Side::Subject, vec![subject.clone()]).await?;
-        let on_chain = PermissionRow::path()
-            .resource_type()
-            .is_in(chain.iter().map(|one| resources.info(*one).name()).collect::<Vec<_>>());
         // The rows of a subject that turns out not to exist are read too, and decide nothing.
-        let held = Vec::from_iter(named.iter().map(|node| self.uid(Side::Subject, node)));
-        let rows = self.rows_naming(Side::Subject, &held, on_chain & mentioning(&closure));
+        let mut held = Vec::from_iter(named.iter().map(|node| self.uid(Side::Subject, node)));
+        held.sort_unstable();
+        let rows = self.rows_asked(Question::Rows { subjects: held, closure: closure.clone(), place });
         let (rows, tops) = try_join(rows, self.tops(Side::Subject, &named)).await?;
         subjects.0.extend(tops);
         let edges = self.edges(rows);

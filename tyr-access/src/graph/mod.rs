@@ -33,17 +33,20 @@
 //! # Ok(()) }
 //! ```
 
+mod ahead;
 mod check;
 mod entity;
 mod error;
 mod explain;
 mod family;
 mod grants;
+mod habits;
 mod hierarchy;
 mod listing;
 mod open;
 mod permission;
 mod policy;
+mod question;
 mod row;
 mod rule;
 mod types;
@@ -69,25 +72,28 @@ type Result<T, E = GraphError> = std::result::Result<T, E>;
 
 /// The permissions of one database, and the policy that enforces them. Clones are cheap.
 ///
-/// Its methods ask nobody's leave: guard any route that calls them. Nothing is cached, so a change
+/// Its methods ask nobody's leave: guard any route that calls them. No answer is cached, so a change
 /// holds from the next call, in every process. [The module](self) has an example.
 #[derive(Clone)]
 pub struct Graph {
     db: Db,
     model: Arc<Model>,
+    /// Set for the length of one listing.
+    ahead: Option<Arc<ahead::Ahead>>,
 }
 
 struct Model {
     hierarchies: hierarchy::Hierarchies,
     types: types::Types,
     verbs: Vec<(Action, Verb)>,
+    habits: habits::Habits,
 }
 
 impl Graph {
     /// The same graph, reading and writing in the transaction of `db`.
     #[must_use]
     pub fn within(&self, db: &Db) -> Self {
-        Self { db: tyr_core::__private::trusted(db), model: Arc::clone(&self.model) }
+        Self { db: tyr_core::__private::trusted(db), model: Arc::clone(&self.model), ahead: None }
     }
 }
 

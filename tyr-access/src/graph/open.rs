@@ -7,6 +7,7 @@ use tyr_core::event::On;
 use tyr_core::secure::Action;
 use tyr_core::{Collection, Db, Record};
 
+use super::habits::Habits;
 use super::hierarchy::Hierarchies;
 use super::types::Types;
 use super::{
@@ -89,7 +90,8 @@ impl OpenGraph {
                 grants::forget(event.db(), &uids).await.map(drop)
             });
         }
-        Ok(Graph { db, model: Arc::new(Model { hierarchies, types, verbs }) })
+        let model = Model { hierarchies, types, verbs, habits: Habits::default() };
+        Ok(Graph { db, model: Arc::new(model), ahead: None })
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use tyr_core::{Collection, Filter, Id, Index, Uid};
+use tyr_core::{Collection, Filter, Id, Index, Record, Uid};
 use tyr_macros::Collection;
 
+use super::question::Question;
 use super::{Graph, Permission, Result, Side};
 
 /// Everything said about one subject on one resource, stored as tyranid-gracl stores it.
@@ -48,7 +49,7 @@ impl PermissionRow {
 }
 
 /// The most UIDs in one query for rows.
-const CHUNK: usize = 20_000;
+pub(super) const CHUNK: usize = 20_000;
 
 pub(super) fn naming(side: Side, uids: &[Uid]) -> Filter<PermissionRow> {
     let (row, uids) = (PermissionRow::path(), uids.iter().map(Uid::as_str));
@@ -78,5 +79,21 @@ impl Graph {
             rows.extend(found.into_iter().map(tyr_core::Doc::into_inner));
         }
         Ok(rows)
+    }
+
+    /// The answer to a [`Question::Rows`].
+    pub(super) async fn rows_asked(&self, question: Question) -> Result<Vec<PermissionRow>> {
+        let mut records = Vec::new();
+        match self.answer_to(&question) {
+            Some(known) => records.extend_from_slice(known),
+            None => {
+                for query in self.queries(&question) {
+                    records.extend(query.await?);
+                }
+            }
+        }
+        self.note(question, records.len());
+        let row = |record: Record| Ok(record.into_doc::<PermissionRow>()?.into_inner());
+        records.into_iter().map(row).collect()
     }
 }

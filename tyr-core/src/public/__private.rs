@@ -56,3 +56,5 @@ pub mod form {
 pub use crate::handle::is_covered;
 pub use crate::meta::key_of;
 pub use crate::meta::order::compare;
+pub use crate::read::{Fetched, read_together};
+pub use crate::write::save_fetched;

@@ -9,6 +9,7 @@ mod copies;
 mod db;
 mod distinct;
 mod dynamic;
+mod fetched;
 mod guard;
 mod handlers;
 mod history;
@@ -22,16 +23,19 @@ mod populate;
 mod query;
 mod select;
 mod span;
+mod together;
 mod validation;
 mod view;
 
 pub use aggregate::{Pipeline, Rows, Total};
 pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
+pub use fetched::Fetched;
 pub use history::{AsOf, FieldChange, Past, Revision};
 pub use live::{Delta, Live};
 pub use paging::{CursorPage, PageCursor};
 pub use populate::{Held, LinkPath, Populate};
+pub use together::read_together;
 pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
 
 pub(crate) use builders::StreamStep;

@@ -12,6 +12,7 @@ mod bulk;
 mod commit;
 mod db;
 mod direct;
+mod fresh;
 mod group;
 mod insert;
 mod job;
@@ -34,6 +35,7 @@ mod timeline;
 mod update;
 
 pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};
+pub use fresh::save_fetched;
 pub use timeline::Timeline;
 
 pub(crate) use insert::keyed;

@@ -5,6 +5,7 @@ use tyr_core::schema::CollectionInfo;
 use tyr_core::{Filter, Path, Projection, Record, Sort};
 
 use super::{BaseFilter, Fields, Hooks, Operation, PerOperation, SubDef};
+use crate::serve::Described;
 use crate::{Input, Problem, Result, Rule, Who};
 
 type Override = Box<dyn Fn(Filter<Record>, &Who) -> Filter<Record> + Send + Sync>;
@@ -23,6 +24,7 @@ pub(crate) struct ModelDef {
     pub(crate) defaults: Defaults,
     pub(crate) schemas: Vec<(Input, Check)>,
     pub(crate) hooks: Hooks,
+    pub(crate) described: Described,
     pub(crate) problems: Vec<String>,
 }
 
@@ -47,6 +49,7 @@ impl ModelDef {
             defaults: Defaults::default(),
             schemas: Vec::new(),
             hooks: Hooks::default(),
+            described: Described::default(),
             problems: Vec::new(),
             collection,
         }
@@ -124,7 +127,7 @@ impl ModelDef {
 
     /// What the rules give, and for a read what identifies a document and its elements.
     pub(crate) fn fields(&self, who: &Who, operation: Operation) -> Projection {
-        self.identified(self.fields.granted(&self.collection, who, operation), operation)
+        self.fields.granted(self, who, operation)
     }
 
     /// As `fields`, without the arrays that `who` may write only through their own routes, since
@@ -155,7 +158,7 @@ impl ModelDef {
     /// Whether a document's flags can take a field from `who`, so that no document may be skimmed.
     pub(crate) fn has_closing_flags(&self, who: &Who, operation: Operation) -> bool {
         self.hooks.document_flags.is_some()
-            && self.fields.if_closed_by_flags(&self.collection, who, operation).is_some()
+            && self.fields.if_closed_by_flags(self, who, operation).is_some()
     }
 
     /// The fields that `who` has in every document.
@@ -164,11 +167,8 @@ impl ModelDef {
             .hooks
             .document_flags
             .as_ref()
-            .and_then(|_| self.fields.if_closed_by_flags(&self.collection, who, operation));
-        narrowed.map_or_else(
-            || self.fields(who, operation),
-            |fields| self.identified(fields, operation),
-        )
+            .and_then(|_| self.fields.if_closed_by_flags(self, who, operation));
+        narrowed.unwrap_or_else(|| self.fields(who, operation))
     }
 
     /// The fields of which `who` sees everything in every document, and so may search by.
@@ -179,13 +179,10 @@ impl ModelDef {
 
     /// As `fields`, for whoever passes every rule that can be passed.
     pub(crate) fn possible_fields(&self, operation: Operation) -> Projection {
-        self.identified(self.fields.possible(&self.collection, operation), operation)
+        self.fields.possible(self, operation)
     }
 
-    fn identified(&self, fields: Projection, operation: Operation) -> Projection {
-        if !matches!(operation, Operation::List | Operation::Read) {
-            return fields;
-        }
+    pub(super) fn identified(&self, fields: Projection) -> Projection {
         let keys =
             self.subs.iter().filter(|sub| fields.overlaps(&sub.path)).filter_map(SubDef::key);
         let paths: Vec<_> = keys.chain(self.id_field.clone()).collect();

@@ -4,9 +4,8 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use tyr_core::Projection;
-use tyr_core::schema::CollectionInfo;
 
-use super::Operation;
+use super::{ModelDef, Operation};
 use crate::{Rule, Who};
 
 /// The most combinations of answers whose fields are remembered.
@@ -76,7 +75,7 @@ fn slot(operation: Operation) -> usize {
 #[derive(Default)]
 pub(crate) struct Fields {
     rules: Vec<(usize, Projection, FieldAccess)>,
-    known: Mutex<HashMap<Vec<bool>, Projection>>,
+    known: Mutex<HashMap<(bool, Vec<bool>), Projection>>,
 }
 
 impl Fields {
@@ -85,25 +84,20 @@ impl Fields {
         self.rules.sort_by_key(|(depth, ..)| *depth);
     }
 
-    pub(crate) fn granted(
-        &self,
-        collection: &CollectionInfo,
-        who: &Who,
-        operation: Operation,
-    ) -> Projection {
-        self.given(collection, self.answers(operation, |rule| rule.holds(who)))
+    pub(crate) fn granted(&self, model: &ModelDef, who: &Who, operation: Operation) -> Projection {
+        self.given(model, operation, self.answers(operation, |rule| rule.holds(who)))
     }
 
     /// The fields that `who` has whatever flags a document adds; `None` if those are all that it is granted.
     pub(crate) fn if_closed_by_flags(
         &self,
-        collection: &CollectionInfo,
+        model: &ModelDef,
         who: &Who,
         operation: Operation,
     ) -> Option<Projection> {
         let certain = self.answers(operation, |rule| rule.holds_with_any_flags(who));
         (certain != self.answers(operation, |rule| rule.holds(who)))
-            .then(|| self.given(collection, certain))
+            .then(|| self.given(model, operation, certain))
     }
 
     /// Whether some field has one rule for lists and another for reads.
@@ -114,28 +108,29 @@ impl Fields {
     }
 
     /// The fields that anyone could have.
-    pub(crate) fn possible(&self, collection: &CollectionInfo, operation: Operation) -> Projection {
-        self.given(collection, self.answers(operation, Rule::is_possible))
+    pub(crate) fn possible(&self, model: &ModelDef, operation: Operation) -> Projection {
+        self.given(model, operation, self.answers(operation, Rule::is_possible))
     }
 
     fn answers(&self, operation: Operation, holds: impl Fn(&Rule) -> bool) -> Vec<bool> {
         self.rules.iter().map(|(.., access)| holds(&access.0[slot(operation)])).collect()
     }
 
-    fn given(&self, collection: &CollectionInfo, answers: Vec<bool>) -> Projection {
+    /// A read also has what identifies a document and its elements.
+    fn given(&self, model: &ModelDef, operation: Operation, answers: Vec<bool>) -> Projection {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() >= REMEMBERED {
             known.clear();
         }
-        let work_out = |answers: &Vec<bool>| {
+        let work_out = |(is_read, answers): &(bool, Vec<bool>)| {
             let apply = |all: Projection, ((_, fields, _), holds): (&(_, Projection, _), &bool)| {
                 if *holds { all.union(fields) } else { all.difference(fields) }
             };
-            self.rules
-                .iter()
-                .zip(answers)
-                .fold(Projection::none(collection).without_minimal(), apply)
+            let nothing = Projection::none(&model.collection).without_minimal();
+            let fields = self.rules.iter().zip(answers).fold(nothing, apply);
+            if *is_read { model.identified(fields) } else { fields }
         };
-        known.entry(answers).or_insert_with_key(work_out).clone()
+        let is_read = matches!(operation, Operation::List | Operation::Read);
+        known.entry((is_read, answers)).or_insert_with_key(work_out).clone()
     }
 }

@@ -29,8 +29,13 @@ impl Serving<'_> {
                 break;
             }
             let showing = self.showing(ask, access, operation)?.tagged(keys.len() == 1);
+            let showing = match &missing[..] {
+                [only] => showing.of(self.fetch(only.clone()).await?),
+                _ => showing,
+            };
+            let query = showing.query().filter(having_keys(self.collection(), missing)?);
             let records =
-                match showing.query().filter(having_keys(self.collection(), missing)?).await {
+                match showing.run(query).await {
                     Err(tyr_core::Error::Forbidden(_)) => continue,
                     other => other?,
                 };

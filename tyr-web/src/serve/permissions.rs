@@ -1,13 +1,42 @@
 //! `_permissions`: what the caller could do to each document, under every policy.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use serde_json::{Map, Value as Json};
+use tyr_core::__private::{Fetched, is_covered};
 use tyr_core::schema::Exposure;
 use tyr_core::secure::Action;
 use tyr_core::{Path, Projection, Record};
 
 use super::Serving;
 use crate::policy::Purpose;
+use crate::reply::Permissions;
 use crate::{Flag, Operation, Result};
+
+/// How many different `_permissions` of one model are kept.
+const REMEMBERED: usize = 8;
+
+/// All that the `_permissions` of a document follow from.
+struct Rights {
+    flags: Vec<Flag>,
+    view: Option<Projection>,
+    edit: Option<Projection>,
+}
+
+/// The JSON of the latest rights, since naming their fields costs more than working them out.
+#[derive(Default)]
+pub(crate) struct Described(Mutex<Vec<(Rights, Permissions)>>);
+
+impl Rights {
+    fn are(&self, other: &Self) -> bool {
+        let is_within = |a: &Projection, b: &Projection| a.clone().difference(b).is_empty();
+        let same = |a: &Option<Projection>, b: &Option<Projection>| match (a, b) {
+            (Some(a), Some(b)) => is_within(a, b) && is_within(b, a),
+            _ => a.is_none() && b.is_none(),
+        };
+        self.flags == other.flags && same(&self.edit, &other.edit) && same(&self.view, &other.view)
+    }
+}
 
 impl Serving<'_> {
     /// `flags` are those of each record, which was read under the rules of `access`.
@@ -16,16 +45,29 @@ impl Serving<'_> {
         access: Operation,
         records: &[Record],
         flags: &[Vec<Flag>],
-    ) -> Result<Vec<Json>> {
+        fetched: Option<&Fetched>,
+    ) -> Result<Vec<Permissions>> {
         // The flags give this model's own fields, and asking the policy would work them out again.
         let permitted = async |action, access| {
             let db = self.visit.db(Purpose { has_fields: true, ..Purpose::reading(access, true) });
-            db.permitted_each(action, records).await
+            match (fetched, records) {
+                (Some(fetched), [only]) => Ok(vec![fetched.permitted(&db, action, only).await?]),
+                _ => db.permitted_each(action, records).await,
+            }
         };
-        let (read, edited) = futures_util::try_join!(
-            permitted(Action::Read, Operation::Read),
-            permitted(Action::Update, Operation::Read)
-        )?;
+        // What was just read under the rules of reads can be read, and only they could hide more.
+        let is_readable = access == Operation::Read
+            && fetched.is_some()
+            && self.model.subs.is_empty()
+            && !is_covered(&self.visit.site.application, self.collection());
+        let read = async {
+            match is_readable {
+                true => Ok(vec![Some(Projection::all(self.collection())); records.len()]),
+                false => permitted(Action::Read, Operation::Read).await,
+            }
+        };
+        let (read, edited) =
+            futures_util::try_join!(read, permitted(Action::Update, Operation::Read))?;
         let listed = match access == Operation::List && read.iter().any(Option::is_none) {
             true => permitted(Action::Read, Operation::List).await?,
             false => Vec::new(),
@@ -37,19 +79,27 @@ impl Serving<'_> {
             };
             let view =
                 own(&read[at], Operation::Read).or_else(|| own(listed.get(at)?, Operation::List));
-            let mut all: Map<_, _> =
-                flags.iter().map(|flag| (flag.name().to_owned(), true.into())).collect();
-            all.insert("_view".to_owned(), self.names(view, Exposure::is_readable));
-            all.insert(
-                "_edit".to_owned(),
-                self.names(own(&edited[at], Operation::Update), Exposure::is_writable),
-            );
-            all.into()
+            self.described(Rights { flags: flags.clone(), view, edit: own(&edited[at], Operation::Update) })
         };
         Ok(flags.iter().enumerate().map(of_record).collect())
     }
 
-    fn names(self, open: Option<Projection>, is_exposed: fn(Exposure) -> bool) -> Json {
+    fn described(self, rights: Rights) -> Permissions {
+        let recent = || self.model.described.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, known)) = recent().iter().find(|(other, _)| rights.are(other)) {
+            return known.clone();
+        }
+        let mut all: Map<_, _> =
+            rights.flags.iter().map(|flag| (flag.name().to_owned(), true.into())).collect();
+        all.insert("_view".to_owned(), self.names(rights.view.as_ref(), Exposure::is_readable));
+        all.insert("_edit".to_owned(), self.names(rights.edit.as_ref(), Exposure::is_writable));
+        let (permissions, mut recent) = (Permissions(Arc::new(all.into())), recent());
+        recent.truncate(REMEMBERED - 1);
+        recent.insert(0, (rights, permissions.clone()));
+        permissions
+    }
+
+    fn names(self, open: Option<&Projection>, is_exposed: fn(Exposure) -> bool) -> Json {
         let collection = self.collection();
         let fields = collection
             .ty()
@@ -57,7 +107,7 @@ impl Serving<'_> {
             .into_iter()
             .flat_map(|shape| shape.fields().iter().chain(shape.variant_fields()));
         let is_open = |name| {
-            open.as_ref()
+            open
                 .zip(Path::parse(collection, name).ok())
                 .is_some_and(|(open, path)| open.overlaps(&path))
         };

@@ -115,6 +115,9 @@ impl Serving<'_> {
     /// Names that are unknown are dropped, as closed ones are. `below` is put before each name.
     pub(super) fn selection(self, names: Option<&[String]>, below: &str) -> Projection {
         let (names, collection) = (names.unwrap_or_default(), self.collection());
+        if names.is_empty() {
+            return Projection::all(collection);
+        }
         let named = |name: &str| {
             let is_one = !name.is_empty() && !name.starts_with('-') && !name.contains([' ', ',']);
             Projection::parse(collection, &format!("{below}{name}")).ok().filter(|_| is_one)

@@ -84,12 +84,15 @@ impl<'a> Serving<'a> {
     }
 
     async fn first(self, ask: &Ask, access: Operation) -> Result<Shown> {
-        let (filter, sort) = (self.filter(access, ask).await?, self.sort(access, ask)?);
+        let filter = self.filter(access, ask).await?;
+        let is_unsorted = ask.id.is_some() && ask.sort.is_empty() && ask.typed.sort.is_none();
+        let sort = (!is_unsorted).then(|| self.sort(access, ask)).transpose()?;
         self.reach(access)?;
         let showing = self.showing(ask, access, Operation::Read)?.tagged(true);
+        let showing = showing.of(self.fetch_asked(ask, access).await?);
         let query = showing.query().filter(filter);
-        let query = if ask.id.is_some() { query } else { query.sort(sort) };
-        showing.shown(query.limit(1).await?).await?.pop().ok_or_else(Problem::not_found)
+        let query = sort.filter(|_| ask.id.is_none()).into_iter().fold(query, Records::sort);
+        showing.shown(showing.run(query.limit(1)).await?).await?.pop().ok_or_else(Problem::not_found)
     }
 
     /// A query under one guard, and the base filter and fields of `access`.

@@ -1,8 +1,7 @@
 //! From records to the documents of an answer: populated, trimmed, joined and decorated.
 
-use std::borrow::Cow;
-
 use serde_json::{Map, Value as Json};
+use tyr_core::__private::Fetched;
 use tyr_core::action::Records;
 use tyr_core::secure::Action;
 use tyr_core::{IntoPath, Path, Projection, Record};
@@ -29,6 +28,8 @@ pub(crate) struct Showing<'a> {
     populating: Vec<Records>,
     /// All that the caller sees is read, for the entity tag, and `selected` applies afterwards.
     is_tagged: bool,
+    /// The one document that it is about, if that is in hand.
+    fetched: Option<Fetched>,
 }
 
 /// A document of an answer, with its state if that was asked for.
@@ -81,6 +82,7 @@ impl<'a> Serving<'a> {
             judged,
             populating,
             is_tagged: false,
+            fetched: None,
         })
     }
 
@@ -153,11 +155,22 @@ impl<'a> Serving<'a> {
 }
 
 impl Showing<'_> {
-    /// The query to add a filter to. `written` puts those documents in place of the base filter.
     /// A skimmed document lacks what its flags open, so it cannot stand for the whole.
     pub(super) fn tagged(self, is_wanted: bool) -> Self {
         let is_whole = self.judged.is_some() || self.serving.model.hooks.document_flags.is_none();
         Self { is_tagged: is_wanted && is_whole, ..self }
+    }
+
+    pub(super) fn of(self, fetched: Option<Fetched>) -> Self {
+        Self { fetched, ..self }
+    }
+
+    /// Runs one of its queries, on the document in hand if there is one.
+    pub(super) async fn run(&self, query: Records) -> tyr_core::Result<Vec<Record>> {
+        match &self.fetched {
+            Some(fetched) => fetched.read(query).await,
+            None => query.await,
+        }
     }
 
     /// The query to add a filter to.
@@ -224,19 +237,19 @@ impl Showing<'_> {
             self.judged.as_ref().map(|judged| judged.take(record)).unwrap_or_default()
         }));
         let mut permissions = match self.with_permissions {
-            true => self.serving.permissions(self.access, &records, &flags).await?,
+            true => self.serving.permissions(self.access, &records, &flags, self.fetched.as_ref()).await?,
             false => Vec::new(),
         }
         .into_iter();
         let unasked =
-            (!self.ask.options.bare && !model.is_data()).then(|| Cow::Borrowed(&*UNASKED));
+            (!self.ask.options.bare && !model.is_data()).then(|| UNASKED.clone());
         for (mut record, flags) in records.into_iter().zip(flags) {
             if self.judged.is_some() {
                 record.narrow(&model.fields(&visit.who.with(&flags), self.access))?;
             }
             let item = Item::Plain {
                 record: Box::new(record),
-                permissions: permissions.next().map(Cow::Owned).or_else(|| unasked.clone()),
+                permissions: permissions.next().or_else(|| unasked.clone()),
             };
             if decorators.is_empty() && joins.is_empty() && self.ask.copies.is_empty() {
                 items.push(item);

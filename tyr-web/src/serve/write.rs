@@ -2,7 +2,8 @@
 
 use axum::http::StatusCode;
 use serde_json::Value as Json;
-use tyr_core::schema::Kind;
+use tyr_core::__private::{Fetched, save_fetched};
+use tyr_core::schema::{Kind, Type};
 use tyr_core::secure::Action;
 use tyr_core::{Error, KeyValue, Projection, Record};
 
@@ -26,11 +27,28 @@ pub(crate) struct Draft {
     pub(super) route: Route,
     /// The request has `If-Match`, so the write must find the document as it was loaded.
     pub(super) is_exclusive: bool,
+    /// What it was loaded from, if it was named by its key.
+    pub(super) fetched: Option<Fetched>,
+}
+
+/// Whether a value is sure to hold no link, address or password.
+fn is_plain(ty: &Type) -> bool {
+    ty.custom_name().is_none()
+        && match ty.kind() {
+            Kind::Array(element) | Kind::Set(element) => is_plain(element),
+            Kind::Boolean | Kind::Integer { .. } | Kind::Double | Kind::Date | Kind::String => true,
+            _ => false,
+        }
 }
 
 impl Visit {
     /// Checks and completes what a client has made of `before`.
     pub(crate) async fn accept(&self, before: &Record, record: &mut Record) -> Result<()> {
+        let is_inert = |name: &str| record.collection().field(name).is_some_and(|one| is_plain(one.ty()));
+        let old = before.fields();
+        if record.fields().iter().all(|(name, new)| old.get(name) == Some(new) || is_inert(name)) {
+            return Ok(());
+        }
         self.check_new_links(before, record).await?;
         self.settle_new_addresses(before, record).await?;
         password::hash_new(before, record, &self.site.limits).await
@@ -48,32 +66,37 @@ impl Serving<'_> {
             judged: Some(judged.clone()),
             ..Purpose::reading(Operation::Read, true).on(route.clone())
         });
-        let mut candidates = self
-            .trusted()
-            .records(self.collection())
-            .filter(filter)
-            .limit(self.visit.site.limits.list_length)
-            .stream();
-        // Several documents can have one value of a custom id field.
-        while let Some(record) = candidates.try_next().await? {
-            if let Some(open) = db.permitted(route.action, &record).await? {
-                let (who, own) = (
-                    self.visit.who.with(&judged.take(&record)),
-                    Projection::none(self.collection()),
-                );
-                if let Some((list, key)) = ask.if_match.as_ref().zip(record.id())
-                    && !etag::names_state(list, self.state_of(key).await?.as_deref())
-                {
-                    return Err(Problem::new(
-                        StatusCode::PRECONDITION_FAILED,
-                        "the document has changed since it was read",
-                    ));
-                }
-                let is_exclusive = ask.if_match.as_ref().is_some_and(|list| list.trim() != "*");
-                return Ok(Draft { record, who, open, own, route, is_exclusive });
+        let query = self.trusted().records(self.collection()).filter(filter);
+        let fetched = self.fetch_asked(ask, access).await?;
+        let (record, open) = match &fetched {
+            Some(fetched) => {
+                let record = fetched.read(query).await?.pop().ok_or_else(Problem::not_found)?;
+                let open = fetched.permitted(&db, route.action, &record).await?;
+                (record, open.ok_or_else(Problem::not_found)?)
             }
+            None => {
+                // Several documents can have one value of a custom id field.
+                let mut candidates = query.limit(self.visit.site.limits.list_length).stream();
+                loop {
+                    let record = candidates.try_next().await?.ok_or_else(Problem::not_found)?;
+                    if let Some(open) = db.permitted(route.action, &record).await? {
+                        break (record, open);
+                    }
+                }
+            }
+        };
+        let (who, own) =
+            (self.visit.who.with(&judged.take(&record)), Projection::none(self.collection()));
+        if let Some((list, key)) = ask.if_match.as_ref().zip(record.id())
+            && !etag::names_state(list, self.state_of(key).await?.as_deref())
+        {
+            return Err(Problem::new(
+                StatusCode::PRECONDITION_FAILED,
+                "the document has changed since it was read",
+            ));
         }
-        Err(Problem::not_found())
+        let is_exclusive = ask.if_match.as_ref().is_some_and(|list| list.trim() != "*");
+        Ok(Draft { record, who, open, own, route, is_exclusive, fetched })
     }
 
     /// Drops closed fields, validates, prepares and assigns.
@@ -132,6 +155,7 @@ impl Serving<'_> {
                 who: who.clone(),
                 open: self.model.fields_of_whole(who, Operation::Create),
                 is_exclusive: false,
+                fetched: None,
                 own: defaults,
                 route: route.clone(),
             };
@@ -194,7 +218,7 @@ impl Serving<'_> {
     /// Transforms, saves, and runs the hooks that follow. `None` if another writer got in first.
     pub(super) async fn save(
         self,
-        Draft { mut record, who, mut own, route, is_exclusive, .. }: Draft,
+        Draft { mut record, who, mut own, route, is_exclusive, fetched, .. }: Draft,
         old: Record,
     ) -> Result<Option<KeyValue>> {
         for hook in &self.model.hooks.transform {
@@ -202,12 +226,16 @@ impl Serving<'_> {
             own = transformed.paths_differing_from(&record)?.into_iter().fold(own, Projection::and);
             record = transformed;
         }
-        match self
-            .writer(route, own)
-            .save_record(&mut record)
-            .unless_changed_since(is_exclusive.then_some(&old))
-            .await
-        {
+        let db = self.writer(route, own);
+        let saved = async {
+            if let Some(fetched) = fetched.as_ref().filter(|_| !is_exclusive)
+                && save_fetched(&db, fetched, &record).await?
+            {
+                return Ok(());
+            }
+            db.save_record(&mut record).unless_changed_since(is_exclusive.then_some(&old)).await
+        };
+        match saved.await {
             Err(Error::Conflict { .. }) => return Ok(None),
             saved => saved?,
         }
