@@ -29,11 +29,15 @@ impl Serving<'_> {
                 break;
             }
             let showing = self.showing(ask, access, operation)?.tagged(keys.len() == 1);
-            let records =
-                match showing.query().filter(having_keys(self.collection(), missing)?).await {
-                    Err(tyr_core::Error::Forbidden(_)) => continue,
-                    other => other?,
-                };
+            let showing = match &missing[..] {
+                [only] => showing.of(self.fetch(only.clone()).await?),
+                _ => showing,
+            };
+            let query = showing.query().filter(having_keys(self.collection(), missing)?);
+            let records = match showing.run(query).await {
+                Err(tyr_core::Error::Forbidden(_)) => continue,
+                other => other?,
+            };
             let ids = Vec::from_iter(records.iter().filter_map(Record::id));
             found.extend(ids.into_iter().zip(showing.shown(records).await?));
         }
