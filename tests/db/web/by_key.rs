@@ -58,7 +58,7 @@ async fn an_update_is_a_read_a_write_and_the_read_of_its_answer() {
     let db = open!(Memo);
     db.seed::<Memo>([doc! { "_id": "a", "label": "open" }]).await;
     let http = memos(&db, unless_secret).await;
-    http.get("/memos/a").await.is(200);
+    http.patch("/memos/a", json!({ "text": "old" })).await.is(200);
     db.sent();
     assert_eq!(http.patch("/memos/a", json!({ "text": "new" })).await.is(200)["text"], "new");
     assert_eq!(db.sent_names(), ["find memo", "update memo", "find memo"]);
