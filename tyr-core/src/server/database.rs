@@ -126,6 +126,20 @@ impl Server {
         if self.is_replicated().await? { Ok(()) } else { Err(Error::NeedsReplicaSet(what)) }
     }
 
+    /// The server's own default is to wait for every voting member, and so for ever while one is down.
+    /// A standalone server refuses a quorum.
+    pub(crate) async fn create_index(
+        &self,
+        collection: &str,
+        specification: &Document,
+    ) -> Result<()> {
+        let mut command = doc! { "createIndexes": collection, "indexes": [specification] };
+        if self.is_replicated().await? {
+            command.insert("commitQuorum", "majority");
+        }
+        self.command(command).await.map(drop)
+    }
+
     pub(crate) async fn collection_names(&self) -> Result<Vec<String>> {
         let mut names = self.database.list_collection_names().authorized_collections(true).await?;
         names.sort();

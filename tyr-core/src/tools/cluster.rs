@@ -38,7 +38,7 @@ impl Instance {
         let expiry = doc! { "key": { "date": 1 }, "name": "date_1", "expireAfterSeconds": 3600 };
         db.server().require_replica_set("hearing other processes").await?;
         db.driver_database()?;
-        db.server().command(doc! { "createIndexes": SIGNALS, "indexes": [expiry] }).await?;
+        db.server().create_index(SIGNALS, &expiry).await?;
         let (signals, mut heard) = mpsc::unbounded_channel();
         let inbox = Inbox { instance: db.shared.instance_id.clone(), signals };
         let watching = db

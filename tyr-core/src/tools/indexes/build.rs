@@ -11,7 +11,7 @@ use crate::server::duplicate_key_of;
 const EXAMPLES: i32 = 5;
 
 pub(crate) async fn create(db: &Db, index: &IndexChange) -> Result<()> {
-    match send(db, &index.collection, &index.specification).await {
+    match db.server().create_index(&index.collection, &index.specification).await {
         Ok(()) => Ok(()),
         Err(error) => Err(explained(db, index, error).await),
     }
@@ -37,26 +37,19 @@ pub(super) async fn rebuild(db: Db, index: IndexChange) -> Result<()> {
         return create(&db, &index).await;
     };
     remove(&db, &index).await?;
-    let Err(error) = send(&db, &index.collection, &index.specification).await else {
+    let Err(error) = db.server().create_index(&index.collection, &index.specification).await else {
         return Ok(());
     };
     if existing.collation.is_some() && !old.contains_key("collation") {
         old.insert("collation", doc! { "locale": "simple" });
     }
-    match send(&db, &index.collection, &old).await {
+    match db.server().create_index(&index.collection, &old).await {
         Ok(()) => Err(explained(&db, &index, error).await),
         Err(second) => Err(Error::query(format!(
             "the index `{}` of `{}` is gone: the new one failed ({error}), and so did putting back {old} ({second})",
             index.name, index.collection
         ))),
     }
-}
-
-async fn send(db: &Db, collection: &str, specification: &Document) -> Result<()> {
-    db.server()
-        .command(doc! { "createIndexes": collection, "indexes": [specification] })
-        .await
-        .map(drop)
 }
 
 fn blocked(index: &IndexChange, duplicates: Vec<String>) -> Error {
