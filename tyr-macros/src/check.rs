@@ -21,10 +21,10 @@ pub fn check(model: &Model<'_>, errors: &Errors) {
             fields(model, all, errors);
             if model.derive == Derive::Collection {
                 key(model, all, errors);
-                references(model, all, errors);
             } else {
                 wrapper(model, all, errors);
             }
+            references(model, all, errors);
         }
         Body::Enum(all) => variants(model, all, errors),
         Body::Rows(all) => rows(model, all, errors),
@@ -133,10 +133,10 @@ fn key(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     }
 }
 
-/// The fields that the collection's own options name.
+/// The fields that the struct's own options name.
 fn references(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     let attrs = &model.attrs.collection;
-    let inputs = attrs.behaviour.computed.iter().flat_map(|computed| &computed.get.inputs);
+    let inputs = model.attrs.computed.iter().flat_map(|computed| &computed.get.inputs);
     let header =
         attrs.rows.iter().filter_map(|(_, rows)| rows.first()).flat_map(|header| &header.elems);
     let named = inputs.map(|input| (parameter_name(input), input as &dyn ToTokens));
@@ -197,6 +197,9 @@ fn wrapper(model: &Model<'_>, fields: &Fields, errors: &Errors) {
         .filter(|_| fields.style != Style::Named || !model.input.generics.params.is_empty())
     {
         errors.at(mixin, "a mixin is a struct with named fields and no type parameters");
+    }
+    for computed in model.attrs.computed.iter().filter(|_| fields.style != Style::Named) {
+        errors.at(&computed.ident, "only a struct with named fields can have a computed field");
     }
     for field in fields.stored().filter(|_| fields.style != Style::Named) {
         if mentions(field.ty.to_token_stream(), &model.input.ident) {

@@ -283,7 +283,7 @@ impl Reader<'_> {
     }
 }
 
-fn without_self(tokens: TokenStream, name: &TokenStream) -> TokenStream {
+pub fn without_self(tokens: TokenStream, name: &TokenStream) -> TokenStream {
     let replace = |token: TokenTree| match token {
         TokenTree::Ident(ident) if ident == "Self" => name.clone(),
         TokenTree::Group(group) => {

@@ -5,6 +5,7 @@ mod batch;
 mod by_key;
 mod closed;
 mod conditions;
+mod converted;
 mod cursors;
 mod holes;
 mod hooks;

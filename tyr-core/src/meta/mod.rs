@@ -28,7 +28,7 @@ pub(crate) use raw::{
     Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
 };
 pub(crate) use schema::{
-    CREATED_AT, Copied, CopySource, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType, UPDATED_AT,
-    copy_name, copy_places, has_copies, holds_copies, id_of, populated_name, registered_as,
-    registered_with_id, through_copy,
+    CREATED_AT, Conversion, Copied, CopySource, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType,
+    UPDATED_AT, copy_name, copy_places, has_copies, holds_copies, id_of, populated_name,
+    registered_as, registered_with_id, through_copy,
 };

@@ -21,11 +21,11 @@ pub use crate::tools::{
     FileSource, MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8,
 };
 pub use crate::value::{
-    Adapted, Adapter, BySerde, Collection, Constant, Id, InUnits, Link, LinkVisitor, MapKey, Mixin,
-    NumberType, Row, Static, Stored, UNALIGNED, Value, beside_tag, content, content_type,
-    custom_type, decode_constant, deserialize_with, edit_values, encode_rows, external, find_row,
-    from_json, of_link, serialize_with, shown_as, tag, trace_sent, tuple, unknown, with_rows,
-    within,
+    Adapted, Adapter, BySerde, Collection, Constant, Gate, Id, InUnits, Link, LinkVisitor, MapKey,
+    Mixin, NumberType, Row, Static, Stored, Through, UNALIGNED, Value, beside_tag, content,
+    content_type, custom_type, decode_constant, deserialize_with, edit_values, encode_rows,
+    external, find_row, from_client_at, from_json, of_link, serialize_with, shown_as, tag,
+    trace_sent, tuple, unknown, with_rows, within,
 };
 pub use bson;
 pub use inventory;
@@ -37,7 +37,7 @@ pub use std::marker::PhantomData;
 pub use std::mem::swap;
 pub use std::option::Option;
 pub use std::option::Option::{None, Some};
-pub use std::primitive::{i32, i64, str, u8};
+pub use std::primitive::{bool, i32, i64, str, u8};
 pub use std::result::Result;
 pub use std::result::Result::{Err, Ok};
 pub use std::string::String;

@@ -119,7 +119,10 @@ impl Condition {
     /// may be missing. An element is compared by its declared fields.
     pub(crate) fn same_as(path: &Path, value: Bson) -> Self {
         let is_element = path.segments.last().is_none_or(|last| last.fans_out());
-        if path.inlined().is_none() && is_element && compared_fields(path.ty(), &value).is_some() {
+        // What is stored has computed fields, which the given value lacks.
+        let is_by_fields = is_element && compared_fields(path.ty(), &value).is_some()
+            || value != Bson::Null && path.ty().holds_stored_computed();
+        if path.inlined().is_none() && is_by_fields {
             return in_one_element(path, |element| reads_as(element, value));
         }
         if path.inlined().is_some() || path.segments.iter().any(|segment| segment.fans_out()) {

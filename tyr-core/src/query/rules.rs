@@ -89,17 +89,9 @@ pub fn target_filter<V: Value<Form: HasLinks>>(filter: Filter<Target<V>>) -> Fil
     filter.untyped()
 }
 
-/// One input of a computed field of `T`.
-pub fn input<T: Collection, V: Value>(row: Raw<'_>, name: &str) -> Result<V, DecodeError> {
-    let field = T::info().field(name);
-    match (
-        field.and_then(|field| field.value_in(row)),
-        field.and_then(|field| field.default_value()),
-    ) {
-        (Some(value), _) => V::read_field(value, name),
-        (None, Some(default)) => codec::from_bson(&default),
-        (None, None) => V::or_absent(None, name),
-    }
+/// One input of a computed field, stored under the first of `names` that `holder` has.
+pub fn input<V: Value>(holder: Raw<'_>, names: &[&str]) -> Result<Option<V>, DecodeError> {
+    names.iter().find_map(|name| Some(V::read_field(holder.get(name)?, name))).transpose()
 }
 
 /// Writes the value of a computed field.

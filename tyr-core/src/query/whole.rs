@@ -43,9 +43,10 @@ pub(super) fn reads_as(path: &Path, value: Bson) -> Condition {
         (Some(shape), _, Bson::Document(fields)) => {
             Condition::all(present.clone().into_iter().chain([same_fields(path, shape, &fields)]))
         }
-        (_, Kind::Array(element), Bson::Array(items))
+        (_, Kind::Array(_) | Kind::Tuple(_), Bson::Array(items))
             if items.is_empty()
-                || items.iter().any(|item| compared_fields(element, item).is_some()) =>
+                || path.ty().holds_stored_computed()
+                || has_structs(path.ty(), &items) =>
         {
             sized(
                 items.len(),
@@ -68,6 +69,10 @@ pub(super) fn reads_as(path: &Path, value: Bson) -> Condition {
     }
 }
 
+fn has_structs(array: &Type, items: &[Bson]) -> bool {
+    array.element().is_some_and(|ty| items.iter().any(|item| compared_fields(ty, item).is_some()))
+}
+
 fn same_fields(path: &Path, shape: &Shape, given: &Document) -> Condition {
     let same = |field: &Field| {
         let (at, absent) = (path.to_field(field), field.value_when_absent());
@@ -88,7 +93,7 @@ fn same_fields(path: &Path, shape: &Shape, given: &Document) -> Condition {
             value => reads_as(&at, value),
         }
     };
-    Condition::all(shape.fields().iter().filter(|field| field.is_stored()).map(same))
+    Condition::all(shape.fields().iter().filter(|field| !field.is_computed()).map(same))
 }
 
 /// The keys that a flattened value stores.
@@ -174,7 +179,8 @@ impl Operations {
             (Some(own), Operator::Unset) => (own, false, Document::new()),
             _ => return Err(inlined.refusal("updated whole in this way")),
         };
-        let fields = own.fields().iter().map(|field| (field.name(), path.named(field.name())));
+        let fields = own.fields().iter().filter(|field| !field.is_computed());
+        let fields = fields.map(|field| (field.name(), path.named(field.name())));
         let of_variants = own
             .variant_keys()
             .iter()

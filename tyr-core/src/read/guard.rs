@@ -11,7 +11,7 @@ use crate::meta::{
 };
 use crate::query::{Condition, text_indexed};
 use crate::server::BoxFuture;
-use crate::value::{Record, codec};
+use crate::value::{Record, codec, withholding};
 
 pub(crate) struct Guard {
     request: Request,
@@ -236,22 +236,24 @@ impl Guard {
         Ok(Some(mask))
     }
 
-    /// What a reader with these fields is given. A stored computed field gives its inputs away.
+    /// What a reader with these fields is given. A computed field gives its inputs away.
     pub(crate) fn shown(&self, fields: &Mask) -> Mask {
         if *fields == Mask::All && self.sifted.is_empty() {
             return Mask::All;
         }
-        let (collection, whole) = (self.collection(), fields.without(&self.sifted_arrays()));
-        let telling = collection.fields().iter().filter(|field| {
-            field.is_computed()
-                && field.is_stored()
-                && !whole.contains(&Mask::of_keys(field.dependencies().iter().copied()))
-        });
+        let collection = self.collection();
         let version = Mask::of_keys(collection.version_field().map(|field| field.name()));
-        fields
-            .without(&Mask::of_keys(telling.map(|field| field.name())))
-            .union(&identity(collection))
-            .union(&version)
+        fields.without(&self.telling(fields)).union(&identity(collection)).union(&version)
+    }
+
+    /// The computed fields of which a reader with these fields lacks an input, or elements of one.
+    fn telling(&self, fields: &Mask) -> Mask {
+        let collection = self.collection();
+        if !collection.ty().holds_computed() {
+            return Mask::Nothing;
+        }
+        let of = |had: &Mask| had.union(&identity(collection)).computed_from_more(collection.ty());
+        of(fields).union(&of(&fields.without(&self.sifted_arrays())))
     }
 
     /// The parts of a row that a reader with these fields gets. Copies go, since they are of
@@ -263,9 +265,19 @@ impl Guard {
 
     /// What is [`visible`](Self::visible) of every document in the scope, if that is the same for all.
     pub(crate) fn visible_of_all(&self) -> Option<Mask> {
+        self.fields_of_all().map(|fields| self.visible(&fields))
+    }
+
+    /// The mask that does all that [`redact`](Self::redact) would, to every document in the scope.
+    pub(crate) fn as_projection(&self) -> Option<Mask> {
+        let fields = self.fields_of_all().filter(|fields| self.telling(fields) == Mask::Nothing)?;
+        Some(self.visible(&fields))
+    }
+
+    fn fields_of_all(&self) -> Option<Mask> {
         let grants = self.parts.iter().filter_map(|part| part.grants.first());
-        let fields = || grants.fold(Mask::All, |all, (_, mask)| all.intersection(mask));
-        (!self.reads_documents()).then(|| self.visible(&fields()))
+        (!self.reads_documents())
+            .then(|| grants.fold(Mask::All, |all, (_, mask)| all.intersection(mask)))
     }
 
     fn sifted_arrays(&self) -> Mask {
@@ -282,7 +294,12 @@ impl Guard {
         let unstorable = |cause| Error::encode(self.collection(), cause);
         let sifted = (!self.sifted.is_empty()).then(|| self.sift(row)).transpose()?;
         let sifted = sifted.as_ref().map(codec::to_raw).transpose().map_err(unstorable)?;
-        self.visible(fields).apply(sifted.as_deref().map_or(row, Raw::of)).map_err(unstorable)
+        let row = sifted.as_deref().map_or(row, Raw::of);
+        let seen = self.visible(fields).apply(row).map_err(unstorable)?;
+        match self.telling(fields) {
+            Mask::Nothing => Ok(seen),
+            hidden => withholding(self.collection(), Raw::of(&seen), &hidden),
+        }
     }
 
     fn sift(&self, row: Raw<'_>) -> Result<bson::Document> {

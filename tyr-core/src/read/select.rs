@@ -96,7 +96,7 @@ impl Reader<'_> {
         let announces = matches!(query.handlers, FindHandlers::Run(_));
         // A guard that gives the same of every document is only a narrower projection.
         let fixed =
-            guard.filter(|_| !rolls_back && !announces).and_then(|guard| guard.visible_of_all());
+            guard.filter(|_| !rolls_back && !announces).and_then(|guard| guard.as_projection());
         let (guard, asked) = match fixed {
             Some(visible) => (None, query.mask.intersection(&visible)),
             None => (guard, query.mask.clone()),

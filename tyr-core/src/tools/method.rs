@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::handle::{Caller, Db};
 use crate::meta::{CollectionInfo, Field, Invalid, Raw, Shape, ShapeDef, Type, inline_object};
 use crate::server::BoxFuture;
-use crate::value::{Collection, Doc, Findings, Record, Trail, Value, codec, conform};
+use crate::value::{Collection, Doc, Findings, Record, Source, Trail, Value, codec};
 
 /// What `#[tyr::methods]` submits to `inventory`.
 #[allow(missing_docs)]
@@ -116,6 +116,27 @@ impl Method {
         document: Option<Record>,
         arguments: Document,
     ) -> Result<Bson> {
+        self.run(db, document, arguments, Source::Program).await
+    }
+
+    /// As [`call`](Self::call), with arguments as client JSON has them.
+    #[doc(hidden)]
+    pub async fn call_for_client(
+        &self,
+        db: &Db,
+        document: Option<Record>,
+        arguments: Document,
+    ) -> Result<Bson> {
+        self.run(db, document, arguments, Source::Client).await
+    }
+
+    async fn run(
+        &self,
+        db: &Db,
+        document: Option<Record>,
+        arguments: Document,
+        source: Source,
+    ) -> Result<Bson> {
         let Parts { def, parameters, collection, .. } = &*self.0;
         if db.guarded_caller().is_some_and(|caller| !def.guard.is_some_and(|admits| admits(caller)))
         {
@@ -133,9 +154,9 @@ impl Method {
         for unknown in arguments.keys().filter(|name| signature.field(name).is_none()) {
             findings.add(unknown, Invalid::new("unknown", "is not a parameter"));
         }
-        let arguments = conform(parameters, arguments.into(), Trail::ROOT, &mut findings);
+        let arguments = source.conform(parameters, arguments.into(), Trail::ROOT, &mut findings);
         let raw = codec::to_raw(&arguments).map_err(|cause| Error::encode(collection, cause))?;
-        findings.check_value(parameters, Raw::of(&raw));
+        findings.value(parameters, None, Raw::of(&raw), Trail::ROOT);
         findings.into_result(&signature)?;
         (def.call)(db.clone(), document, arguments.as_document().cloned().unwrap_or_default()).await
     }

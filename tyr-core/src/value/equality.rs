@@ -70,7 +70,7 @@ fn same_fields(declared: &Shape, a: &Document, b: &Document) -> bool {
         reads_same(field.ty(), &read(a), &read(b))
     };
     shape.address() == declared.of_fields(b).address()
-        && shape.fields().iter().all(same)
+        && shape.fields().iter().filter(|field| !field.is_computed()).all(same)
         && shape
             .rest()
             .is_none_or(|rest| same_entries(rest, a, b, |key| !shape.claims(key.as_bytes())))

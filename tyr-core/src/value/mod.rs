@@ -18,11 +18,11 @@ mod numeric;
 mod validate;
 
 pub use codec::{
-    Adapted, Adapter, BySerde, Geometry, LineString, MapKey, Point, Polygon, Value, beside_tag,
-    content, content_type, deserialize_with, external, from_bson, from_raw, serialize_with, tag,
-    to_bson, to_raw, tuple, unknown, within,
+    Adapted, Adapter, BySerde, Gate, Geometry, LineString, MapKey, Point, Polygon, Through, Value,
+    beside_tag, content, content_type, deserialize_with, external, from_bson, from_raw,
+    serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{UNALIGNED, edit_values, from_json, shown_as, trace_sent};
+pub use convert::{UNALIGNED, edit_values, from_client_at, from_json, shown_as, trace_sent};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
@@ -32,15 +32,16 @@ pub use legacy::{AnyKey, CSharpUuid, DbRef, HexLink, JavaUuid, PythonUuid};
 pub use measured::{InUnits, Increment};
 pub use mode::{Always, IfAny, Many, Maybe, Presence};
 pub use model::{
-    AnyCollection, AnyDoc, Collection, CollectionSet, Constant, CustomType, Doc, Email, Id,
-    Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, Origin, Password, Record, Row,
+    AnyCollection, AnyDoc, ClientForm, Collection, CollectionSet, Constant, CustomType, Doc, Email,
+    Id, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, Origin, Password, Record, Row,
     Static, Stored, Tracked, Uid, Url, custom_type, decode_constant, encode_rows, find_row,
     with_rows,
 };
 pub use numeric::{Additive, NumberType, Numeric};
 
 pub(crate) use convert::{
-    completed, compute, conform, conform_at, each_link_field, map_links, route_of, variant_in,
+    Source, completed, conform, conform_at, each_link_field, map_links, route_of, variant_in,
+    with_stored_computed, withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};

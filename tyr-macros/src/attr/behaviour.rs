@@ -2,14 +2,13 @@
 
 use syn::parse::{Parse, ParseStream};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Expr, ExprClosure, Ident, LitStr, Token, Type};
+use syn::{Expr, Ident, Token};
 
 use super::options::{Entry, Options};
 use super::{Storage, Subtype};
 
 #[derive(Default)]
 pub struct Behaviour {
-    pub computed: Vec<Computed>,
     pub projections: Vec<(String, Vec<Steps>)>,
     pub indexes: Vec<Expr>,
     pub handlers: Vec<Expr>,
@@ -36,40 +35,8 @@ impl Parse for Steps {
     }
 }
 
-pub struct Computed {
-    pub ident: Ident,
-    pub ty: Type,
-    pub help: Option<String>,
-    pub get: ExprClosure,
-    pub set: Option<Expr>,
-    pub stored: bool,
-    pub client: bool,
-    pub label: Option<LitStr>,
-    pub label_field: bool,
-}
-
-/// `name: Type, options..`
-struct Declaration(Vec<Attribute>, Ident, Type, Vec<Entry>);
-
-impl Parse for Declaration {
-    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
-        let (attrs, ident) = (input.call(Attribute::parse_outer)?, input.parse()?);
-        input.parse::<Token![:]>()?;
-        let ty = input.parse()?;
-        input.parse::<Option<Token![,]>>()?;
-        Ok(Self(
-            attrs,
-            ident,
-            ty,
-            input.parse_terminated(Entry::parse, Token![,])?.into_iter().collect(),
-        ))
-    }
-}
-
 impl Behaviour {
     pub fn new(options: &mut Options<'_>) -> Self {
-        let declarations: Vec<Declaration> =
-            options.all("computed").into_iter().flat_map(|one| options.as_list(one)).collect();
         let named: Vec<Entry> =
             options.all("projection").into_iter().flat_map(|one| options.as_list(one)).collect();
         let mut projections: Vec<_> =
@@ -78,7 +45,6 @@ impl Behaviour {
             .extend(options.list("minimal").map(|(_, paths)| ("$minimal".to_owned(), paths)));
         let [reads, writes] = ["public", "public_writes"].map(|name| options.flag(name).is_some());
         Self {
-            computed: declarations.into_iter().filter_map(|one| computed(one, options)).collect(),
             projections,
             indexes: options.exprs("index"),
             handlers: options.exprs("on"),
@@ -105,30 +71,4 @@ pub fn graph_roles(options: &mut Options<'_>) -> Vec<Ident> {
             options.flag(name).map(|flag| Ident::new(variant, flag.span()))
         })
         .collect()
-}
-
-fn computed(
-    Declaration(attrs, ident, ty, entries): Declaration,
-    outer: &Options<'_>,
-) -> Option<Computed> {
-    let mut options = Options::nested(entries, outer.errors);
-    let (get, set, label) = (options.expr("get"), options.expr("set"), options.string("label"));
-    let [stored, client, label_field] =
-        ["db", "client", "label_field"].map(|name| options.flag(name).is_some());
-    options.finish("a computed field");
-    let Some(Expr::Closure(get)) = get else {
-        outer.errors.at(&ident, "a computed field needs `get = |field, ..| value`, whose parameters name the fields it uses");
-        return None;
-    };
-    Some(Computed {
-        ident,
-        ty,
-        help: super::help(&attrs),
-        get,
-        set,
-        stored,
-        client,
-        label,
-        label_field,
-    })
 }

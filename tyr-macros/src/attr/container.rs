@@ -1,10 +1,12 @@
 //! The options of a struct or an enum.
 
+use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
 use syn::{Data, DeriveInput, Expr, ExprTuple, Ident, LitStr, Path, Token, Type};
 
 use super::behaviour::Behaviour;
+use super::computed::Computed;
 use super::options::{Entry, Options};
 use crate::case::Case;
 use crate::errors::Errors;
@@ -23,6 +25,7 @@ pub struct ContainerAttrs {
     pub custom: Option<Ident>,
     pub mixin: Option<Type>,
     pub groups: Vec<Group>,
+    pub computed: Vec<Computed>,
     pub collection: CollectionAttrs,
 }
 
@@ -77,6 +80,11 @@ impl Column {
     pub fn name(&self) -> String {
         self.ident.unraw().to_string()
     }
+
+    /// Whether it is `&str` or `Option<&str>`.
+    pub fn is_borrowed(&self) -> bool {
+        self.ty.to_token_stream().to_string().contains('&')
+    }
 }
 
 impl ContainerAttrs {
@@ -102,6 +110,7 @@ impl ContainerAttrs {
             (_, false) => {
                 attrs.rename_all = options.case("rename_all");
                 attrs.default = options.default();
+                attrs.computed = Computed::all(&mut options, derive);
                 attrs.omit_none = options.flag("omit_none").is_some();
                 if derive == Derive::Embedded {
                     attrs.transparent = options.shared_flag("transparent");

@@ -1,6 +1,7 @@
 //! Attributes, `#[tyr(..)]` and `#[serde(..)]`, as plain data.
 
 mod behaviour;
+mod computed;
 mod container;
 mod field;
 mod habits;
@@ -9,7 +10,8 @@ mod rules;
 mod storage;
 mod variant;
 
-pub use behaviour::{Computed, Steps};
+pub use behaviour::Steps;
+pub use computed::Computed;
 pub use container::{Column, ContainerAttrs, Group, Tagging};
 pub use field::{Adapter, FieldAttrs};
 pub use options::Options;

@@ -21,6 +21,10 @@ impl Context<'_> {
 
     /// The `Value` that a field is stored as.
     pub(super) fn stored_type(&self, field: &Field) -> TokenStream {
+        self.gated(&self.ungated_type(field))
+    }
+
+    pub(super) fn ungated_type(&self, field: &Field) -> TokenStream {
         let (p, ty) = (self.p_at(&field.ty), &field.ty);
         match self.adapter_of(field) {
             Some((adapter, index)) => {
@@ -30,8 +34,7 @@ impl Context<'_> {
         }
     }
 
-    /// `<Stored as Value>`. Every use of a field goes through this one spelling, so that the
-    /// compiler reports a type that cannot be stored only once.
+    /// `<Stored as Value>`.
     pub(super) fn as_value(&self, field: &Field) -> TokenStream {
         let (p, stored) = (&self.p, self.stored_type(field));
         quote!(<#stored as #p::Value>)

@@ -36,12 +36,8 @@ pub(super) fn stored(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (mirror_key, timestamps) =
         (key.is_some_and(|key| key.attrs.mirror_id.is_some()), attrs.timestamps);
     let label_field = fields.stored().find(|field| field.attrs.label_field.is_some());
-    let computed_label = attrs
-        .behaviour
-        .computed
-        .iter()
-        .find(|one| one.label_field)
-        .map(|one| cx.computed_name(one));
+    let computed_label =
+        cx.model.attrs.computed.iter().find(|one| one.label_field).map(|one| cx.computed_name(one));
     let label_field =
         cx.option(label_field.map(|field| field.stored_name.clone()).or(computed_label));
     let (mut items, mut options) = (adopt(cx, fields), options(cx, fields));
@@ -61,8 +57,7 @@ pub(super) fn stored(cx: &Context<'_>, fields: &Fields) -> TokenStream {
         ty: quote!(<Self as #p::Value>::describe()),
         items: quote!(fn id(&self) -> #p::Id<Self> { #id } #items),
     });
-    let computed = cx.computed_methods(fields);
-    quote!(#collection #kind #computed)
+    quote!(#collection #kind)
 }
 
 /// The fields of `CollectionDef` that few collections set.

@@ -15,7 +15,7 @@ impl Context<'_> {
         &'b self,
         fields: &'b Fields,
     ) -> impl Iterator<Item = (&'b Computed, Vec<&'b Field>)> {
-        self.model.attrs.collection.behaviour.computed.iter().filter_map(|computed| {
+        self.model.attrs.computed.iter().filter_map(|computed| {
             let inputs =
                 computed.get.inputs.iter().map(|input| fields.named(parameter_name(input)?));
             Some((computed, inputs.collect::<Option<_>>()?))
@@ -29,12 +29,13 @@ impl Context<'_> {
 
     pub(super) fn computed_methods(&self, fields: &Fields) -> TokenStream {
         let (owner, vis) = (&self.model.input.ident, &self.model.input.vis);
+        let (generics, arguments, clause) = self.generics.split_for_impl();
         let methods = self.computed_fields(fields).map(|(Computed { ident, ty, help, get, set, .. }, inputs)| {
             let (parameters, members, body) = (get.inputs.iter(), inputs.iter().map(|input| &input.member), &get.body);
             let (doc, set, setter) = (help.clone().unwrap_or_else(|| format!("The computed `{ident}`.")), set.iter(), format_ident!("set_{ident}"));
             let setter_doc = format!("Sets the fields that `{ident}` is computed from.");
             quote! {
-                impl #owner {
+                impl #generics #owner #arguments #clause {
                     #[doc = #doc]
                     #vis fn #ident(&self) -> #ty { #(let #parameters = &self.#members;)* #body }
 
@@ -50,24 +51,36 @@ impl Context<'_> {
 
     pub(super) fn computed_accessors(&self, fields: &Fields) -> Vec<Accessor> {
         let accessor = |(computed, _): (&Computed, _)| {
-            let (p, name, ty) = (&self.p, self.computed_name(computed), &computed.ty);
+            let (p, name, ty) = (&self.p, self.computed_name(computed), self.gated(&computed.ty));
             let step = quote!(#p::form::field(&self.0, #name));
             self.accessor(
                 &computed.ident,
                 &self.model.input.vis,
                 format!("The path to `{name}`."),
-                &quote!(#ty),
+                &ty,
                 (quote!(Child), step),
             )
         };
         self.computed_fields(fields).map(accessor).collect()
     }
 
+    /// Reads one field from `__row`, as the struct would.
+    fn input(&self, field: &Field) -> TokenStream {
+        let (p, stored, as_value) = (&self.p, self.stored_type(field), self.as_value(field));
+        let (name, aliases) = (&field.stored_name, &field.attrs.aliases);
+        let found = quote!(#p::input::<#stored>(__row, &[#name, #(#aliases),*])?);
+        if field.attrs.default.is_none() {
+            return self.unwrap_stored(field, quote!(#as_value::or_absent(#found, #name)?));
+        }
+        let (value, default) = (self.unwrap_stored(field, quote!(__found)), self.default_of(field));
+        quote!(match #found { #p::Some(__found) => #value, #p::None => #default })
+    }
+
     /// A `FieldDef` for each.
     pub(super) fn computed_defs(&self, fields: &Fields) -> Vec<TokenStream> {
         let p = &self.p;
         let def = |(computed, inputs): (&Computed, Vec<&Field>)| {
-            let Computed { ident, ty, get, stored, .. } = computed;
+            let (Computed { ident, get, stored, .. }, ty) = (computed, self.gated(&computed.ty));
             let (name, rust_name, setter) = (
                 self.computed_name(computed),
                 ident.unraw().to_string(),
@@ -75,10 +88,7 @@ impl Context<'_> {
             );
             let (parameters, body, uses) =
                 (get.inputs.iter(), &get.body, inputs.iter().map(|input| &input.stored_name));
-            let values = inputs.iter().map(|input| {
-                let (stored, name) = (self.stored_type(input), &input.stored_name);
-                self.unwrap_stored(input, quote!(#p::input::<Self, #stored>(__row, #name)?))
-            });
+            let values = inputs.iter().map(|input| self.input(input));
             let set = computed.set.as_ref().map(|_| quote!(|__row, __value| #p::run_setter::<Self, #ty>(__row, __value, Self::#setter)));
             let exposure = match (computed.client, &set) {
                 (false, _) => quote!(Hidden),

@@ -4,6 +4,7 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Context;
+use super::gate::PLAIN;
 use crate::model::{Field, Fields, Style};
 
 pub(super) fn binding(field: &Field) -> Ident {
@@ -26,7 +27,7 @@ pub(super) fn bytes(name: &str) -> Literal {
 impl Context<'_> {
     /// Writes the value that `value` refers to into `__out`.
     pub(super) fn encode_value(&self, field: &Field, value: &TokenStream) -> TokenStream {
-        let (p, ty) = (&self.p, &field.ty);
+        let (p, ty) = (&self.p, self.gated(&field.ty));
         match self.adapter_of(field) {
             Some((adapter, index)) => {
                 quote!(<#adapter as #p::Adapter<#ty, #index>>::encode(#value, __out))
@@ -188,7 +189,5 @@ impl Context<'_> {
 
 /// False for the commonest types that hold no link, which keeps the generated code small.
 fn may_link(field: &Field) -> bool {
-    const PLAIN: [&str; 12] =
-        ["bool", "f32", "f64", "i8", "i16", "i32", "i64", "u8", "u16", "u32", "u64", "String"];
     !crate::model::type_name(&field.ty).is_some_and(|name| PLAIN.contains(&name.as_str()))
 }

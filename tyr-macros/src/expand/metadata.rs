@@ -5,13 +5,18 @@ use quote::{quote, quote_spanned};
 
 use super::{Context, spanning};
 use crate::attr::Steps;
-use crate::model::{Field, Fields, Style};
+use crate::model::{Derive, Field, Fields, Style};
 
 impl Context<'_> {
-    /// A `ShapeDef` of named fields.
+    /// A `ShapeDef` of named fields. A collection's computed fields are added to it later, since it does
+    /// not have them where it is itself the type of a field.
     pub(super) fn shape(&self, name: &str, fields: &Fields) -> TokenStream {
         let p = &self.p;
-        let fields = fields.stored().map(|field| self.field_def(field));
+        let computed = (self.model.derive == Derive::Embedded).then(|| self.computed_defs(fields));
+        let fields = fields
+            .stored()
+            .map(|field| self.field_def(field))
+            .chain(computed.into_iter().flatten());
         quote!(#p::ShapeDef::new(#name, #p::vec![#(#fields),*]))
     }
 
@@ -99,7 +104,7 @@ impl Context<'_> {
     }
 
     fn link_parts(&self, field: &Field) -> impl Iterator<Item = TokenStream> {
-        let (p, attrs, ty) = (&self.p, &field.attrs, &field.ty);
+        let (p, attrs, ty) = (&self.p, &field.attrs, self.gated(&field.ty));
         let of_link = |at: &syn::Ident, option: TokenStream| {
             let p = self.p_at(at);
             if attrs.link.is_some() {

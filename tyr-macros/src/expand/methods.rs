@@ -1,7 +1,7 @@
 //! `#[tyr::methods]`: the metadata of each function in an impl block, and a way to call it.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 use syn::ext::IdentExt;
 use syn::{
     Attribute, DeriveInput, FnArg, ImplItem, ImplItemFn, ItemImpl, ReturnType, Type, parse_quote,
@@ -10,7 +10,7 @@ use syn::{
 use super::{Context, scoped};
 use crate::attr::{Options, help};
 use crate::errors::Errors;
-use crate::model::{Body, Derive, Model, parameter_name, type_name};
+use crate::model::{Body, Derive, Model, parameter_name, type_name, without_self};
 
 pub fn methods(mut block: ItemImpl, errors: &Errors) -> TokenStream {
     let (facade, owner) = (crate::facade::path(), block.self_ty.clone());
@@ -19,7 +19,8 @@ pub fn methods(mut block: ItemImpl, errors: &Errors) -> TokenStream {
         .items
         .iter_mut()
         .filter_map(|item| if let ImplItem::Fn(function) = item { Some(function) } else { None });
-    let methods: Vec<_> = functions.filter_map(|function| method(&p, function, errors)).collect();
+    let methods: Vec<_> =
+        functions.filter_map(|function| method(&p, &owner, function, errors)).collect();
     let registration = scoped(quote! {
         trait __Methods {
             fn __methods() -> #p::Vec<#p::MethodDef>;
@@ -41,7 +42,12 @@ fn take_options(attrs: &mut Vec<Attribute>) -> Vec<Attribute> {
     attrs.extract_if(.., |attr| attr.path().is_ident("tyr")).collect()
 }
 
-fn method(p: &TokenStream, function: &mut ImplItemFn, errors: &Errors) -> Option<TokenStream> {
+fn method(
+    p: &TokenStream,
+    owner: &Type,
+    function: &mut ImplItemFn,
+    errors: &Errors,
+) -> Option<TokenStream> {
     let mut options = Options::new(&take_options(&mut function.attrs), errors);
     let option = |value: Option<TokenStream>| {
         value.map_or(quote!(#p::None), |value| quote!(#p::Some(#value)))
@@ -81,8 +87,9 @@ fn method(p: &TokenStream, function: &mut ImplItemFn, errors: &Errors) -> Option
                     }
                     (ty, Some(ident), attrs) => {
                         let name = ident.unraw().to_string();
+                        let ty = without_self(ty.to_token_stream(), &quote!(#owner));
                         parameters.push(quote!(#(#attrs)* #ident: #ty));
-                        arguments.push(quote!(#p::argument::<#ty>(&__arguments, #name)?));
+                        arguments.push(quote!(#p::argument::<__Gated<#ty>>(&__arguments, #name)?));
                     }
                 }
             }
@@ -92,11 +99,13 @@ fn method(p: &TokenStream, function: &mut ImplItemFn, errors: &Errors) -> Option
     let as_struct: DeriveInput = parse_quote!(struct Parameters { #(#parameters),* });
     let model = Model::new(&as_struct, Derive::Embedded, errors)?;
     let Body::Struct(fields) = &model.body else { return None };
-    let parameters = Context::new(&model).shape(&name, fields);
+    let cx = Context::new(&model);
+    let (gate, parameters) = (cx.gate(), cx.shape(&name, fields));
     let returns =
         if let ReturnType::Type(_, ty) = &signature.output { quote!(#ty) } else { quote!(()) };
     let wait = signature.asyncness.map(|_| quote!(.await));
-    Some(quote! {
+    Some(quote!({
+        #gate
         #p::MethodDef {
             name: #name,
             label: #label,
@@ -107,5 +116,5 @@ fn method(p: &TokenStream, function: &mut ImplItemFn, errors: &Errors) -> Option
             guard: #guard,
             call: |__db, __document, __arguments| #p::Box::pin(async move { #p::Returned::into_bson(Self::#ident(#(#arguments),*) #wait) }),
         }
-    })
+    }))
 }

@@ -6,6 +6,7 @@ mod collection;
 mod computed;
 mod content;
 mod enumeration;
+mod gate;
 mod metadata;
 mod methods;
 mod row;
@@ -49,7 +50,8 @@ pub fn expand(model: &Model<'_>) -> TokenStream {
         Body::Enum(variants) => enumeration::expand(&cx, variants),
         Body::Rows(rows) => rows::expand(&cx, rows),
     };
-    scoped(items)
+    let gate = cx.gate();
+    scoped(quote!(#gate #items))
 }
 
 fn scoped(items: TokenStream) -> TokenStream {

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::ext::IdentExt;
-use syn::{Expr, ExprLit, Lit, Type};
+use syn::{Expr, ExprLit, Lit};
 
 use super::collection::Parts;
 use super::content::bytes;
@@ -159,12 +159,12 @@ fn cells(cx: &Context<'_>) -> Vec<Cell> {
         built_in("name", "name", quote!(#p::String), quote!(#p::ToOwned::to_owned(self.label()))),
     ];
     for column @ Column { attrs, ident, ty } in &cx.model.attrs.collection.columns {
-        let (stored, value) = match (is_borrowed(ty), is_option(ty)) {
+        let (stored, value) = match (column.is_borrowed(), is_option(ty)) {
             (true, true) => {
                 (quote!(#p::Option<#p::String>), quote!(self.#ident().map(#p::ToOwned::to_owned)))
             }
             (true, false) => (quote!(#p::String), quote!(#p::ToOwned::to_owned(self.#ident()))),
-            (false, _) => (quote!(#ty), quote!(self.#ident())),
+            (false, _) => (cx.gated(ty), quote!(self.#ident())),
         };
         let name = cx
             .model
@@ -184,16 +184,11 @@ fn cells(cx: &Context<'_>) -> Vec<Cell> {
     cells
 }
 
-/// Whether it is `&str` or `Option<&str>`.
-fn is_borrowed(ty: &Type) -> bool {
-    quote!(#ty).to_string().contains('&')
-}
-
 fn column_method(
     cx: &Context<'_>,
     rows: &[Row],
     index: usize,
-    Column { attrs, ident, ty }: &Column,
+    column @ Column { attrs, ident, ty }: &Column,
 ) -> TokenStream {
     let (p, vis) = (&cx.p, &cx.model.input.vis);
     let arms = rows.iter().map(|row| {
@@ -205,7 +200,7 @@ fn column_method(
         let variant = &row.ident;
         quote!(Self::#variant { .. } => #value,)
     });
-    let returns = match (is_borrowed(ty), is_option(ty)) {
+    let returns = match (column.is_borrowed(), is_option(ty)) {
         (true, true) => quote!(#p::Option<&'static #p::str>),
         (true, false) => quote!(&'static #p::str),
         (false, _) => quote!(#ty),

@@ -87,7 +87,7 @@ impl Context<'_> {
     }
 
     fn constraint(&self, closure: &ExprClosure, field: &Field) -> TokenStream {
-        let (p, ty, body) = (&self.p, &field.ty, &closure.body);
+        let (p, ty, body) = (&self.p, self.gated(&field.ty), &closure.body);
         let at = self.p_at(closure);
         let target = quote_spanned!(closure.span()=> #at::target_path::<#ty>());
         let filter = quote!(#p::target_filter::<#ty>);

@@ -32,7 +32,8 @@ pub(super) fn expand(cx: &Context<'_>, fields: &Fields) -> TokenStream {
             let mut accessors = cx.field_accessors(fields);
             accessors.extend(cx.computed_accessors(fields));
             let (paths, mixin) = (cx.has_fields(accessors), mixin(cx));
-            quote!(#paths #mixin)
+            let computed = cx.computed_methods(fields);
+            quote!(#paths #mixin #computed)
         }
         (Style::Newtype, Some(inner)) => newtype(cx, fields, inner, &mut value),
         _ => quote!(),

@@ -4,6 +4,7 @@ use axum::Json as Reply;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Map, Value as Json, json};
+use tyr_core::__private::from_client_at;
 use tyr_core::secure::Action;
 use tyr_core::{Path, Record};
 use tyr_units::Units;
@@ -67,7 +68,7 @@ pub(super) async fn method(Visiting(visit, body): Visiting) -> Result<Reply<Json
         .as_document()
         .cloned()
         .unwrap_or_default();
-    let result = method.call(&db, document, arguments).await?;
+    let result = method.call_for_client(&db, document, arguments).await?;
     Ok(Reply(tyr_core::__private::shown_as(method.returns(), &result)))
 }
 
@@ -110,7 +111,8 @@ pub(super) async fn choices(Visiting(visit, body): Visiting) -> Result<Reply<Jso
     for (key, value) in
         permitted_data(&record, &asked.data.into(), &open)?.as_object().into_iter().flatten()
     {
-        _ = record.set(key, tyr_core::__private::from_json(value)?);
+        let path = Path::parse(serving.collection(), key).map_err(tyr_core::Error::from)?;
+        _ = from_client_at(&path, value).and_then(|value| record.set(&path, value));
     }
     let db = visit.db(Purpose::reading(Operation::List, true));
     let mut query = match db.record_choices(&record, &link).await {

@@ -101,6 +101,10 @@ impl Describer<'_> {
             readable && field.exposure().is_readable(),
             writable && field.exposure().is_writable(),
         );
+        // The browser can check a rule only on a value that it has as it is stored.
+        let ty = field.ty();
+        let is_plain =
+            ty.text_format().is_none() && ty.shape().is_none() && ty.client_type().is_none();
         (readable || writable).then(|| {
             json!({
                 "name": field.name(),
@@ -114,12 +118,17 @@ impl Describer<'_> {
                 "computed": field.is_computed(),
                 "required": field.is_required() && !field.is_conditional(),
                 "default": field.default_value().filter(|_| readable).map(|value| tyr_core::__private::shown_as(field.ty(), &value)),
-                "rules": Vec::from_iter(field.rules().iter().filter(|_| field.ty().text_format().is_none() && field.ty().shape().is_none()).filter_map(rule)),
+                "rules": Vec::from_iter(field.rules().iter().filter(|_| is_plain).filter_map(rule)),
             })
         })
     }
 
     fn ty(&mut self, ty: &Type) -> Json {
+        if let Some(sent) = ty.client_type() {
+            let mut json = self.ty(&sent);
+            json["format"] = ty.custom_name().into();
+            return json;
+        }
         let mut json = match ty.kind() {
             _ if ty.text_format().is_some() => json!({ "kind": "string" }),
             Kind::Boolean => json!({ "kind": "boolean" }),

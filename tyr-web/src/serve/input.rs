@@ -66,7 +66,9 @@ fn is_writable(shape: &Shape, key: &str) -> bool {
 pub(super) fn keep(at: &Path, open: &Projection, given: &Json, old: &Json) -> Result<Option<Json>> {
     Ok(match (at.ty().kind(), given) {
         _ if !open.overlaps(at) => None,
-        _ if at.ty().text_format().is_some() => open.includes(at).then(|| given.clone()),
+        _ if at.ty().text_format().is_some() || at.ty().client_type().is_some() => {
+            open.includes(at).then(|| given.clone())
+        }
         (Kind::Object(shape), Json::Object(map)) => Some(entries(open, map, old, |key| {
             at.walk(key).ok().filter(|_| is_writable(shape, key))
         })?),
@@ -105,7 +107,7 @@ fn origins(
         convert(&keep(each, open, &to_json(one), &Json::Null).ok().flatten().unwrap_or_default())
     };
     let [old, items] = [old, items].map(|all| Vec::from_iter(all.iter().map(convert)));
-    trace_sent(None, &old, &old, &items, &writable)
+    trace_sent(Some(each.ty()), &old, &old, &items, &writable)
 }
 
 /// `writable` gives the path to a key, unless no client may set that.

@@ -83,6 +83,10 @@ struct Builder {
 
 impl Builder {
     fn ty(&mut self, ty: &Type, rules: &[Rule]) -> Json {
+        // The rules are about the stored value.
+        if let Some(sent) = ty.client_type() {
+            return self.ty(&sent, &[]);
+        }
         let mut schema = match ty.kind() {
             _ if let Some(format) = ty.text_format() => {
                 json!({ "type": "string", "format": format })

@@ -8,7 +8,8 @@ use foldhash::HashMap;
 
 use super::{Path, Segment, Step, is_addressable};
 use crate::meta::{
-    CollectionInfo, EncodeError, ID, Inlined, Raw, Shape, Tag, Writer, write_document,
+    CollectionInfo, EncodeError, Field, ID, Inlined, Kind, Raw, Shape, Tag, Type, Writer,
+    write_document,
 };
 
 /// Arrays are seen through: a mask holds for each of their elements alike.
@@ -165,6 +166,40 @@ impl Mask {
         other.without(self) == Self::Nothing
     }
 
+    /// The computed fields, at any depth of a value of this type, whose inputs it does not all cover.
+    pub(crate) fn computed_from_more(&self, ty: &Type) -> Self {
+        let (Self::Keys(keys), true) = (self, ty.holds_computed()) else { return Self::Nothing };
+        let union = |all: Self, one: Self| all.union(&one);
+        let of_entries = |ty: &Type| {
+            let named =
+                keys.named.iter().map(|(key, inner)| (key.clone(), inner.computed_from_more(ty)));
+            Self::keyed(named, keys.rest.computed_from_more(ty))
+        };
+        let of_field = |field: &Field| {
+            let inner = match self.contains(&Self::of_keys(field.dependencies().iter().copied())) {
+                true => self.key(field.name()).computed_from_more(field.ty()),
+                false => Self::All,
+            };
+            let names = field.aliases().iter().copied().chain([field.name()]);
+            Self::keyed(names.map(|name| (name.to_owned(), inner.clone())), Self::Nothing)
+        };
+        match (ty.kind(), ty.own_shape()) {
+            (Kind::Map { value, .. }, _) => of_entries(value),
+            (_, Some(shape)) => {
+                let others = shape.rests().map(of_entries).fold(Self::Nothing, union);
+                shape
+                    .every_field()
+                    .map(of_field)
+                    .fold(others.without(&Self::of_keys(shape.keys())), union)
+            }
+            _ => ty
+                .children()
+                .into_iter()
+                .map(|one| self.computed_from_more(one))
+                .fold(Self::Nothing, union),
+        }
+    }
+
     /// The parts of a document that it covers.
     pub(crate) fn apply(&self, document: Raw<'_>) -> Result<RawDocumentBuf, EncodeError> {
         write_document(|out| self.write(document, out))
@@ -272,10 +307,11 @@ pub(crate) fn needed(collection: &CollectionInfo, shown: &Mask) -> Mask {
         if field.def().client_if.is_some() {
             return Mask::All;
         }
-        let inputs = field.dependencies().iter().filter_map(|name| collection.field(name));
+        let inputs =
+            collection.every_field().filter(|input| field.dependencies().contains(&input.name()));
         keys.extend(inputs.flat_map(|input| input.aliases().iter().copied().chain([input.name()])));
         if matches!(shown.key(field.name()), Mask::Keys(_))
-            && field.ty().all_fields().any(|one| one.def().client_if.is_some())
+            && field.ty().all_fields().any(|one| one.def().client_if.is_some() || one.is_computed())
         {
             keys.push(field.name());
         }

@@ -51,6 +51,7 @@ pub(crate) fn each_raw(value: Raw<'_>, route: &[Segment], visit: &mut dyn FnMut(
             value.entries().filter(|(key, _)| !segment.skips(key)).for_each(|(_, one)| next(one))
         }
         Step::Index(index) => value.values().nth(*index).into_iter().for_each(next),
+        Step::Field(field) if field.is_withheld_in(value) => {}
         Step::Field(field) if value.tag == Tag::DOCUMENT => {
             let mut names = std::iter::once(field.name()).chain(field.aliases().iter().copied());
             if let Some(found) = names.find_map(|name| value.get(name)) {

@@ -16,7 +16,7 @@ impl Tag {
     pub(crate) const DOCUMENT: Self = Self(0x03);
     pub(crate) const ARRAY: Self = Self(0x04);
     pub(crate) const BINARY: Self = Self(0x05);
-    const UNDEFINED: Self = Self(0x06);
+    pub(crate) const UNDEFINED: Self = Self(0x06);
     pub(crate) const OBJECT_ID: Self = Self(0x07);
     pub(crate) const BOOL: Self = Self(0x08);
     pub(crate) const DATE: Self = Self(0x09);

@@ -261,6 +261,16 @@ impl Field {
         self.def().computed.is_none_or(|computed| computed.stored)
     }
 
+    pub(crate) fn is_stored_computed(&self) -> bool {
+        self.def().computed.is_some_and(|computed| computed.stored)
+    }
+
+    /// Whether it is computed, and `holder` has `undefined` for it. A guard puts that there when it hides an
+    /// input, which would otherwise be taken for a missing one.
+    pub(crate) fn is_withheld_in(&self, holder: Raw<'_>) -> bool {
+        self.is_computed() && holder.get(self.name()).is_some_and(|mark| mark.tag == Tag::UNDEFINED)
+    }
+
     /// How the ends of its link belong together; `None` if it holds no link.
     pub fn relation(&self) -> Option<Relation> {
         self.link_target().map(|_| self.def().relation.unwrap_or_default())

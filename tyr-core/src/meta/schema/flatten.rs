@@ -249,6 +249,14 @@ impl Shape {
         self.claims(key) && !part.own_shape().is_some_and(|own| own.claims(key))
     }
 
+    /// False if `field` belongs to a flattened `Option` that is `None` in this document.
+    pub(crate) fn has_part_of(&self, field: &Field, raw: Raw<'_>) -> bool {
+        let is_owner =
+            |part: &&Type| part.shape().is_some_and(|own| own.field(field.name()).is_some());
+        !field.def().in_optional_part
+            || self.parts().filter(is_owner).all(|part| part.as_part_of(raw) != Some(Raw::NULL))
+    }
+
     /// Calls `read` with what a flattened value is decoded from, which is null if it is absent.
     pub(crate) fn with_part<R>(
         &self,
@@ -275,7 +283,9 @@ impl Type {
                     parent.get(tag).is_none_or(Raw::is_null)
                 }
                 Kind::Enum(_) if own.takes_other_keys() => false,
-                _ => !parent.entries().any(|(key, _)| own.claims(key)),
+                _ => !parent.entries().any(|(key, _)| {
+                    own.claims(key) && !own.reader_of(key).is_some_and(Field::is_computed)
+                }),
             };
         if is_absent { Some(Raw::NULL) } else { (!own.takes_other_keys()).then_some(parent) }
     }
@@ -326,6 +336,7 @@ fn inapplicable(outer: &FieldDef) -> impl Iterator<Item = &'static str> {
         (!outer.rules.is_empty(), "`range` or `length`"),
         (outer.conditional, "`if`"),
         (outer.client_if.is_some(), "`client_if`"),
+        (outer.ty.conversion().is_some(), "its type's `client_form`"),
         (is_link || outer.constrained, "an option for links"),
         (
             !outer.extras.is_empty()

@@ -43,7 +43,7 @@ pub(crate) use links::CopySource;
 pub(crate) use pattern::Pattern;
 pub(crate) use program::{registered_as, registered_with_id};
 
-pub(crate) use traits::ORDERED_AS_TEXT;
+pub(crate) use traits::{Conversion, ORDERED_AS_TEXT};
 
 pub use key::key_of;
 pub use other_key::OtherKey;

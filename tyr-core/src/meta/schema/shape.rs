@@ -28,6 +28,7 @@ pub(super) struct Known {
     pub(super) possible: OnceLock<Possible>,
     pub(super) cases: OnceLock<Vec<Shape>>,
     holds_varying_default: OnceLock<bool>,
+    holds_computed: OnceLock<bool>,
 }
 
 impl ShapeDef {
@@ -118,12 +119,19 @@ impl Shape {
         self.fields().iter().chain(self.variant_fields())
     }
 
+    /// Whether any of its fields, at any depth, passes `test`.
+    fn holds(&self, test: fn(&Field) -> bool) -> bool {
+        let inner =
+            self.every_field().map(Field::ty).chain(self.rests()).flat_map(Type::all_fields);
+        self.every_field().chain(inner).any(test)
+    }
+
     pub(super) fn holds_varying_default(&self) -> bool {
-        *self.0.known.holds_varying_default.get_or_init(|| {
-            let inner =
-                self.every_field().map(Field::ty).chain(self.rests()).flat_map(Type::all_fields);
-            self.every_field().chain(inner).any(Field::default_varies)
-        })
+        *self.0.known.holds_varying_default.get_or_init(|| self.holds(Field::default_varies))
+    }
+
+    pub(super) fn holds_computed(&self) -> bool {
+        *self.0.known.holds_computed.get_or_init(|| self.holds(Field::is_computed))
     }
 
     /// The link whose denormalised copy is stored under `key`.

@@ -1,18 +1,29 @@
 //! What few types have besides their kind: rules, units, and ways of being shown and compared.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bson::Bson;
 use tyr_units::Units;
 
 use super::{Exposure, Invalid, Kind, Type};
-use crate::meta::{Raw, Writer, to_json};
+use crate::meta::{Raw, Tag, Writer, to_json};
 
 /// A rule written in Rust.
 pub(crate) type Check = fn(Raw<'_>) -> Result<(), Invalid>;
 
 type Print = fn(Raw<'_>) -> Option<String>;
+
+/// Between a stored value and what clients have in its place.
+pub(crate) trait Conversion: Send + Sync + RefUnwindSafe {
+    fn client_type(&self) -> Type;
+
+    /// `None` if the stored value does not decode.
+    fn to_client(&self, stored: Raw<'_>, out: &mut Writer) -> Option<Tag>;
+
+    /// `sent` fits the client's type.
+    fn to_stored(&self, sent: &Bson) -> Result<Bson, Invalid>;
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Traits {
@@ -21,6 +32,7 @@ pub(super) struct Traits {
     exposure: Exposure,
     units: Option<Units>,
     text: Option<(&'static str, Print)>,
+    conversion: Option<Arc<dyn Conversion>>,
     is_lenient: bool,
     compared_key: Option<&'static str>,
     keeps_order: bool,
@@ -92,11 +104,35 @@ impl Type {
         (self.traits.as_ref()?.text?.1)(value)
     }
 
+    pub(crate) fn converted_by(self, conversion: Arc<dyn Conversion>) -> Self {
+        self.with_traits(|traits| traits.conversion = Some(conversion))
+    }
+
+    pub(crate) fn conversion(&self) -> Option<&dyn Conversion> {
+        self.traits.as_ref()?.conversion.as_deref()
+    }
+
+    /// The type that client JSON has in its place, if it has a [`ClientForm`](crate::ClientForm).
+    pub fn client_type(&self) -> Option<Type> {
+        let ty = self.conversion()?.client_type();
+        Some(if self.is_optional() { ty.optional() } else { ty })
+    }
+
     /// A value with nothing to hide, such as a rule's limit, as client JSON has it.
     pub(crate) fn plain_json(&self, value: &Bson) -> serde_json::Value {
+        let converted = self.conversion().and_then(|conversion| {
+            let (mut stored, mut out) = (Writer::new(), Writer::new());
+            let tag = stored.bson(value).ok()?;
+            let tag = conversion.to_client(stored.as_raw(tag), &mut out)?;
+            Some(conversion.client_type().plain_json(&out.as_raw(tag).to_bson().ok()?))
+        });
+        converted.or_else(|| self.as_text(value).map(Into::into)).unwrap_or_else(|| to_json(value))
+    }
+
+    /// As [`text_of`](Self::text_of).
+    pub(crate) fn as_text(&self, value: &Bson) -> Option<String> {
         let mut out = Writer::new();
-        let text = out.bson(value).ok().and_then(|tag| self.text_of(out.as_raw(tag)));
-        text.map_or_else(|| to_json(value), Into::into)
+        out.bson(value).ok().and_then(|tag| self.text_of(out.as_raw(tag)))
     }
 
     pub(crate) fn lenient(self) -> Self {

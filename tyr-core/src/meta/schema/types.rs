@@ -249,6 +249,19 @@ impl Type {
         }
     }
 
+    /// Whether a struct in it has a computed field.
+    pub(crate) fn holds_computed(&self) -> bool {
+        match self.innermost().kind() {
+            Kind::Object(shape) => shape.holds_computed(),
+            Kind::Tuple(_) | Kind::Enum(_) => self.all_fields().any(Field::is_computed),
+            _ => false,
+        }
+    }
+
+    pub(crate) fn holds_stored_computed(&self) -> bool {
+        self.holds_computed() && self.all_fields().any(Field::is_stored_computed)
+    }
+
     /// The fields of the structs and enums in it that contain themselves.
     pub(crate) fn recurring_fields(&self) -> impl Iterator<Item = &Field> {
         let recurs = |ty: &&Type| {

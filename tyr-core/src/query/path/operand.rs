@@ -13,7 +13,8 @@ use crate::value::{
 /// It is encoded exactly as the field is, and is never read as an operator.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a value of this field's type, `{V}`",
-    label = "expected `{V}`"
+    label = "expected `{V}`",
+    note = "an `Option` field takes the bare value; for `None`, a filter has `is_none()` and an update has `unset()`"
 )]
 pub trait Operand<V> {
     #[doc(hidden)]

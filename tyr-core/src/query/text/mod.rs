@@ -13,7 +13,7 @@ use crate::meta::{
     CREATED_AT, CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError,
     Type, UPDATED_AT,
 };
-use crate::value::{Collection, Findings, Record, Trail, conform, from_bson, from_json};
+use crate::value::{Collection, Findings, Record, Source, Trail, from_bson, from_json};
 
 const MAX_CONDITIONS: usize = 10_000;
 
@@ -35,7 +35,7 @@ pub fn query_path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
 /// A value converted to `ty`, for a filter or an update on `path`.
 pub(crate) fn operand(path: &Path, ty: &Type, value: Bson) -> Parsed<Bson> {
     let mut findings = Findings::default();
-    let value = conform(ty, value, Trail::ROOT, &mut findings);
+    let value = Source::Client.conform(ty, value, Trail::ROOT, &mut findings);
     findings
         .first()
         .map_or(Ok(value), |why| Err(QueryError::new(format!("the value for `{path}` {why}"))))
@@ -125,9 +125,11 @@ impl Parser {
         })?;
         let refuse = |why: &str| Err(QueryError::new(format!("`{operator}` on `{path}` {why}")));
         // As in MongoDB, a single value is compared with each element of an array.
-        let element = if path.ty().is_list() { path.each() } else { path.clone() };
+        let is_list = path.ty().is_list() && path.ty().conversion().is_none();
+        let element = if is_list { path.each() } else { path.clone() };
         let converted = |path: &Path, value: Bson| match (path.ty().kind(), &value) {
             (_, Bson::Null) => Ok(value),
+            _ if path.ty().conversion().is_some() => operand(path, path.ty(), value),
             (Kind::Integer { .. }, _) if Number::of(&value).is_some() => Ok(value),
             (Kind::Integer { .. }, _) if path.ty().units().is_some() => {
                 operand(path, &path.ty().clone().with_kind(Kind::Double), value)
@@ -158,6 +160,9 @@ impl Parser {
             ("$exists", Bson::Boolean(true)) => Condition::test(path, Test::Exists),
             ("$exists", Bson::Boolean(false)) => Condition::test(path, Test::Exists).negated(),
             ("$exists", _) => return refuse("takes true or false"),
+            ("$regex", _) if element.ty().conversion().is_some() => {
+                return refuse("cannot match the text that clients have, since that is not stored");
+            }
             ("$regex", Bson::String(source))
                 if matches!(element.ty().kind(), Kind::String | Kind::Any) =>
             {

@@ -175,6 +175,9 @@ fn action(path: &Path, operator: &str, value: Bson) -> Parsed<Operator> {
         ("$inc" | "$mul" | "$min" | "$max", _) if value == Bson::Null => {
             return refuse("cannot take null");
         }
+        ("$inc", _) if ty.conversion().is_some() => {
+            return refuse("cannot convert a difference from its client form; use a typed update");
+        }
         ("$inc", Kind::Integer { max, .. }) => Operator::Inc(operand(
             path,
             &difference(ty).with_kind(Kind::Integer { min: -max, max: *max }),

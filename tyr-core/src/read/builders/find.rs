@@ -41,7 +41,7 @@ impl<T: Collection> Find<T> {
     }
 
     /// Keeps only what matches. Filters given in several calls must all match.
-    pub fn filter(mut self, filter: Filter<T>) -> Self {
+    pub fn filter(mut self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
         self.query.condition = self.query.condition.and(filter.0);
         self
     }

@@ -109,7 +109,7 @@ impl<T: Collection> Ranked<T, U!("m")> {
 
 impl<T: Collection, M: Send + 'static> Ranked<T, M> {
     /// As [`Find::filter`].
-    pub fn filter(self, filter: Filter<T>) -> Self {
+    pub fn filter(self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
         Self { find: self.find.filter(filter), ..self }
     }
 

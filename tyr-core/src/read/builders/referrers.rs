@@ -92,7 +92,7 @@ fn linked_keys(row: Raw<'_>, link: &Path) -> Vec<KeyValue> {
 
 impl<T: Collection> Referrers<T> {
     /// Keeps only what matches.
-    pub fn filter(self, filter: Filter<T>) -> Self {
+    pub fn filter(self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
         Self { find: self.find.filter(filter), ..self }
     }
 

@@ -28,8 +28,9 @@ pub(super) fn stored_in<'a>(
     schema.collections().iter().filter(move |one| one.db_name() == name && !one.is_static())
 }
 
-pub(super) fn is_stored_computed(field: &&Field) -> bool {
-    field.is_computed() && field.is_stored()
+/// Whether it is a stored computed field, or has one inside it.
+fn is_recomputed(field: &&Field) -> bool {
+    field.is_stored_computed() || field.ty().holds_stored_computed()
 }
 
 impl Today<'_> {
@@ -70,15 +71,15 @@ impl Today<'_> {
     }
 
     pub(super) fn computed_keys(&self, name: &str) -> Vec<String> {
-        let fields = stored_in(self.schema, name).flat_map(CollectionInfo::fields);
-        fields.filter(is_stored_computed).map(|field| field.name().to_owned()).collect()
+        let fields = stored_in(self.schema, name).flat_map(CollectionInfo::every_field);
+        fields.filter(is_recomputed).map(|field| field.name().to_owned()).collect()
     }
 
     /// The top-level keys that stored computed fields follow from, and their own.
     pub(super) fn computed_inputs(&self, name: &str) -> Vec<String> {
-        let fields = stored_in(self.schema, name).flat_map(CollectionInfo::fields);
+        let fields = stored_in(self.schema, name).flat_map(CollectionInfo::every_field);
         let inputs = fields
-            .filter(is_stored_computed)
+            .filter(is_recomputed)
             .flat_map(|field| field.dependencies().iter().copied().chain([field.name()]));
         inputs.flat_map(|key| self.sources(name, key)).collect()
     }

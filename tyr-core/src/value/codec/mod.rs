@@ -5,6 +5,7 @@ mod container;
 #[cfg(feature = "rust_decimal")]
 mod decimal;
 mod free_form;
+mod gate;
 mod geo;
 mod map;
 mod number;
@@ -15,6 +16,7 @@ mod time;
 mod variant;
 
 pub use adapter::{Adapted, Adapter, BySerde, deserialize_with, serialize_with};
+pub use gate::{Gate, Through};
 pub use geo::{Geometry, LineString, Point, Polygon};
 pub use map::MapKey;
 pub(crate) use scalar::scalar;

@@ -51,7 +51,7 @@ pub fn trace_sent(
 
 fn writable_part(ty: &Type, value: &Bson) -> Bson {
     match (ty.own_shape(), value) {
-        _ if ty.is_lenient() => value.clone(),
+        _ if ty.is_lenient() || ty.conversion().is_some() => value.clone(),
         (Some(shape), Bson::Document(fields)) => {
             let shape = shape.of_fields(fields);
             let kept = fields.iter().filter_map(|(key, value)| match shape.field(key) {

@@ -6,12 +6,12 @@ use serde_json::Value as Json;
 use super::adapted::from_shown;
 use super::elements::{UNALIGNED, as_client_sees, origins};
 use super::scalar::{scalar, wrong_type};
-use super::variants::{take_variants, variant_in};
-use super::{set_computed, with_computed};
+use super::variants::{take_variants, variant_given, variant_in};
+use super::{computed_in, run_setter, with_own_computed};
 use crate::error::{Error, Result};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, EnumType, Exposure, Field, ID, Invalid, KeyValue, Kind, Mask, Path,
-    QueryError, Raw, Shape, Tagging, Type, UPDATED_AT, id_of, order, to_json,
+    CREATED_AT, CollectionInfo, Conversion, EnumType, Exposure, Field, ID, Invalid, KeyValue, Kind,
+    Path, QueryError, Raw, Shape, Tagging, Type, UPDATED_AT, Writer, id_of, order, to_json,
 };
 use crate::value::{Findings, Trail, codec};
 
@@ -53,16 +53,48 @@ pub(crate) fn completed(collection: &CollectionInfo, mut document: Document) -> 
     document
 }
 
+/// Where a value comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Source {
+    /// The program itself, or a file. It has every type in its stored form.
+    Program,
+    /// An operand or an argument in client JSON, which has custom types in their client form.
+    Client,
+    /// A client's edit. It may set only some fields, and cannot see all of the value that it replaces.
+    Edit,
+}
+
+impl Source {
+    pub(crate) fn conform(
+        self,
+        ty: &Type,
+        value: Bson,
+        at: Trail<'_>,
+        findings: &mut Findings,
+    ) -> Bson {
+        Converter { source: self, findings }.value(ty, None, value, at)
+    }
+
+    fn conform_at(self, path: &Path, value: Bson) -> Result<Bson> {
+        let (mut findings, name) = (Findings::default(), path.steps().join("."));
+        let at = if name.is_empty() { Trail::ROOT } else { Trail::ROOT.to(&name) };
+        let value = self.conform(path.ty(), value, at, &mut findings);
+        findings.into_result(path.collection()).map(|()| value)
+    }
+}
+
 /// Converts a value that the program itself gives.
 pub(crate) fn conform(ty: &Type, value: Bson, at: Trail<'_>, findings: &mut Findings) -> Bson {
-    Converter { client: false, findings }.value(ty, None, value, at)
+    Source::Program.conform(ty, value, at, findings)
 }
 
 pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
-    let (mut findings, name) = (Findings::default(), path.steps().join("."));
-    let at = if name.is_empty() { Trail::ROOT } else { Trail::ROOT.to(&name) };
-    let value = conform(path.ty(), value, at, &mut findings);
-    findings.into_result(path.collection()).map(|()| value)
+    Source::Program.conform_at(path, value)
+}
+
+/// The stored form of a client's value for `path`.
+pub fn from_client_at(path: &Path, json: &Json) -> Result<Bson> {
+    Source::Client.conform_at(path, from_json(json)?)
 }
 
 /// The document that a client's JSON makes of `next`. A new one must come out complete.
@@ -77,10 +109,10 @@ pub(crate) fn from_client(
     };
     let unstorable = |cause| Error::encode(collection, cause);
     let before = (!is_new).then(|| codec::to_raw(&next)).transpose().map_err(unstorable)?;
-    let shape = take_variants(shape, &mut next, &given, true);
-    let shown = with_computed(collection, next.clone(), &Mask::All)?;
+    let shape = take_variants(shape, &mut next, &given, Source::Edit, true);
+    let shown = with_own_computed(collection, &next)?;
     let (mut findings, mut setters) = (Findings::default(), Vec::new());
-    let mut converter = Converter { client: true, findings: &mut findings };
+    let mut converter = Converter { source: Source::Edit, findings: &mut findings };
     for (key, value) in given {
         let (at, stored) = (Trail::ROOT.to(&key), shown.get(&key));
         let is_version = collection.version_field().is_some_and(|field| field.name() == key);
@@ -124,7 +156,8 @@ pub(crate) fn from_client(
     }
     if findings.is_empty() {
         for (field, value) in setters {
-            set_computed(collection, field, &mut next, value)?;
+            run_setter(collection.ty(), field, &mut next, &value)
+                .map_err(|cause| cause.of(collection))?;
         }
     }
     let after = codec::to_raw(&next).map_err(unstorable)?;
@@ -137,8 +170,7 @@ fn read_only() -> Invalid {
 }
 
 struct Converter<'a> {
-    /// A client may set only some fields, and cannot see all of the value that it replaces.
-    client: bool,
+    source: Source,
     findings: &'a mut Findings,
 }
 
@@ -151,12 +183,18 @@ impl Converter<'_> {
         }
         let converted = match (ty.kind(), given) {
             (_, Bson::Null) if ty.is_optional() => Ok(Bson::Null),
+            (_, given)
+                if let Some(conversion) =
+                    ty.conversion().filter(|_| self.source != Source::Program) =>
+            {
+                return self.client_form(conversion, given, at);
+            }
             (_, given) if ty.text_format().is_some() && given != Bson::Null => {
                 ty.normalized(given).ok_or_else(|| wrong_type(ty))
             }
             (_, given) if ty.is_adapted() => from_shown(ty, given).ok_or_else(|| wrong_type(ty)),
             (Kind::Object(shape), Bson::Document(given)) => {
-                Ok(self.object(shape, old.and_then(Bson::as_document), given, at).into())
+                Ok(self.object((ty, shape), old.and_then(Bson::as_document), given, at).into())
             }
             (Kind::Array(element) | Kind::Set(element), Bson::Array(items)) => {
                 let origins = origins(element, old, &items).unwrap_or_else(|| {
@@ -207,9 +245,25 @@ impl Converter<'_> {
         converted.map_err(|invalid| self.findings.add(at, invalid)).unwrap_or_default()
     }
 
+    fn client_form(&mut self, conversion: &dyn Conversion, given: Bson, at: Trail<'_>) -> Bson {
+        let (ty, known) = (conversion.client_type(), self.findings.len());
+        let (sent, mut out) = (self.value(&ty, None, given, at), Writer::new());
+        if let (true, Ok(tag)) = (self.findings.len() == known, out.bson(&sent)) {
+            self.findings.value(&ty, None, out.as_raw(tag), at);
+        }
+        if self.findings.len() > known {
+            return Bson::Null;
+        }
+        conversion
+            .to_stored(&sent)
+            .map_err(|invalid| self.findings.add(at, invalid))
+            .unwrap_or_default()
+    }
+
     /// An item of a tuple or the content of a variant, which only its type can keep from clients.
     fn unnamed(&mut self, ty: &Type, old: Option<&Bson>, given: Bson, at: Trail<'_>) -> Bson {
-        let exposure = if self.client { ty.innermost().exposure() } else { Exposure::Open };
+        let exposure =
+            if self.source == Source::Edit { ty.innermost().exposure() } else { Exposure::Open };
         match old {
             // Null is what the client was sent in its place.
             Some(old) if !exposure.is_readable() && given == Bson::Null => old.clone(),
@@ -231,7 +285,7 @@ impl Converter<'_> {
         given: Bson,
         at: Trail<'_>,
     ) -> Option<Bson> {
-        let variant = variant_in(ty, &given)?;
+        let variant = variant_given(ty, &given, self.source)?;
         let old =
             old.filter(|old| variant_in(ty, old).is_some_and(|old| old.name() == variant.name()));
         let (name, mut tagged) = (variant.name(), Document::new());
@@ -263,20 +317,26 @@ impl Converter<'_> {
 
     fn object(
         &mut self,
-        shape: &Shape,
+        (ty, shape): (&Type, &Shape),
         old: Option<&Document>,
-        given: Document,
+        mut given: Document,
         at: Trail<'_>,
     ) -> Document {
         let mut next = old.cloned().unwrap_or_default();
-        let shape = take_variants(shape, &mut next, &given, false);
+        let shape = take_variants(shape, &mut next, &given, self.source, false);
+        let settings = self.take_computed(shape, old, &mut given, at);
         let kept = old.filter(|_| shape.parts().next().is_some()).map(|_| next.clone());
         let old = kept.as_ref().or(old);
         let is_rest_open =
             shape.rest().is_some_and(|ty| ty.innermost().exposure() == Exposure::Open);
         for (key, _) in old.into_iter().flatten() {
             let open = |field: &Field| {
-                field.exposure() == Exposure::Open && field.def().client_if.is_none()
+                let is_input =
+                    |(computed, _): &(&Field, _)| computed.dependencies().contains(&field.name());
+                field.exposure() == Exposure::Open
+                    && field.def().client_if.is_none()
+                    && !field.is_computed()
+                    && !settings.iter().any(is_input)
             };
             let is_the_clients = shape
                 .reader_of(key.as_bytes())
@@ -290,8 +350,44 @@ impl Converter<'_> {
                 next.insert(key, value);
             }
         }
+        let known = self.findings.len();
         shape.fields().iter().for_each(|field| self.require(field, &next, at));
+        let is_whole = self.findings.len() == known;
+        for (field, value) in settings.into_iter().filter(|_| is_whole) {
+            if !is_computed_as(field, &next, &value)
+                && let Err(cause) = run_setter(ty, field, &mut next, &value)
+            {
+                let why = Invalid::new("type", format!("cannot be set: {cause}"));
+                self.findings.add(at.to(&field.name()), why);
+            }
+        }
         next
+    }
+
+    /// Takes out the computed fields of an embedded struct, and returns those that the client has set.
+    /// The others are what it was sent, and go out of date when it edits their inputs.
+    fn take_computed<'s>(
+        &mut self,
+        shape: &'s Shape,
+        old: Option<&Document>,
+        given: &mut Document,
+        at: Trail<'_>,
+    ) -> Vec<(&'s Field, Bson)> {
+        let is_edit = self.source == Source::Edit;
+        for field in shape.fields().iter().filter(|field| field.is_computed()) {
+            if given.get(field.name()) == Some(&Bson::Undefined) {
+                given.remove(field.name());
+            }
+        }
+        let sent =
+            |field: &&Field| is_edit && field.is_computed() && field.exposure().is_readable();
+        let setting = |field: &'s Field| {
+            let value = given.remove(field.name()).filter(|_| field.exposure().is_writable())?;
+            let was = old.and_then(|old| computed_in(field, old));
+            let value = self.value(field.ty(), was.as_ref(), value, at.to(&field.name()));
+            was.is_none_or(|was| !order::equal(&was, &value)).then_some((field, value))
+        };
+        shape.fields().iter().filter(sent).filter_map(setting).collect()
     }
 
     fn require(&mut self, field: &Field, document: &Document, at: Trail<'_>) {
@@ -313,7 +409,7 @@ impl Converter<'_> {
         let field = shape.reader_of(key.as_bytes());
         let is_other = !shape.claims(key.as_bytes());
         let ty = field.map(Field::ty).or(shape.rest().filter(|_| is_other));
-        if !self.client {
+        if self.source != Source::Edit {
             return Some(ty.map_or(given.clone(), |ty| self.value(ty, None, given, at)));
         }
         let exposure = field
@@ -347,6 +443,10 @@ impl Converter<'_> {
     }
 }
 
+fn is_computed_as(field: &Field, holder: &Document, value: &Bson) -> bool {
+    computed_in(field, holder).is_some_and(|computed| order::equal(&computed, value))
+}
+
 fn is_shown_as(ty: &Type, old: &Bson, given: &Bson) -> bool {
     order::equal(&as_client_sees(ty, old), given)
 }
@@ -354,9 +454,10 @@ fn is_shown_as(ty: &Type, old: &Bson, given: &Bson) -> bool {
 fn is_key(ty: &Type, key: &str) -> bool {
     match ty.kind() {
         Kind::Enum(ty) => ty.variant(key).is_some(),
-        _ if ty.text_format().is_some() => {
-            ty.normalized(key.into()).is_some_and(|value| ty.plain_json(&value) == key)
-        }
+        _ if ty.text_format().is_some() => ty
+            .normalized(key.into())
+            .and_then(|value| ty.as_text(&value))
+            .is_some_and(|text| text == key),
         _ => scalar(ty, key.into())
             .ok()
             .and_then(|value| KeyValue::from_bson(&value))

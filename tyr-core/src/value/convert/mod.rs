@@ -2,6 +2,7 @@
 
 mod adapted;
 mod computed;
+mod defaults;
 mod elements;
 mod incoming;
 mod links;
@@ -10,11 +11,15 @@ mod shown;
 mod typed;
 mod variants;
 
-pub use incoming::from_json;
+pub use incoming::{from_client_at, from_json};
 pub use shown::shown_as;
 
-pub(crate) use computed::{compute, fill_varying_defaults, set_computed, with_computed};
-pub(crate) use incoming::{completed, conform, conform_at, from_client};
+pub(crate) use computed::{
+    compute, set_computed, with_computed, with_stored_computed, withholding,
+};
+use computed::{computed_in, run_setter, with_own_computed};
+pub(crate) use defaults::fill_varying_defaults;
+pub(crate) use incoming::{Source, completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links, route_of};
 pub(crate) use shown::serialize_record;
 pub use typed::edit_values;

@@ -16,7 +16,7 @@ use crate::value::{Record, Value};
 pub fn shown_as(ty: &Type, value: &Bson) -> Json {
     let mut out = Writer::new();
     let value = out.bson(value).map_or(Raw::NULL, |tag| out.as_raw(tag));
-    serde_json::to_value(Shown { ty, value, mask: &Mask::All, links: None }).unwrap_or_default()
+    serde_json::to_value(Shown::whole(ty, value)).unwrap_or_default()
 }
 
 /// Serializes `row`, which is the document of `record`.
@@ -38,7 +38,8 @@ pub(crate) fn serialize_record<S: Serializer>(
     }
     let links = (!record.loaded.is_empty()).then_some((record, ""));
     if let Some(shape) = collection.ty().shape() {
-        Shown { ty: collection.ty(), value: row, mask, links }.fields(shape, true, &mut map)?;
+        Shown { mask, links, ..Shown::whole(collection.ty(), row) }
+            .fields(shape, true, &mut map)?;
     }
     map.end()
 }
@@ -62,14 +63,32 @@ struct Shown<'a> {
     mask: &'a Mask,
     /// The record that has the targets of populated links, and the route to this value.
     links: Option<(&'a Record, &'a str)>,
+    /// It is in the copy of a link's target, which may lack the inputs of a computed field.
+    is_copy: bool,
+}
+
+impl<'a> Shown<'a> {
+    fn whole(ty: &'a Type, value: Raw<'a>) -> Self {
+        Self { ty, value, mask: &Mask::All, links: None, is_copy: false }
+    }
 }
 
 impl Serialize for Shown<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { ty, value, mask, links } = *self;
+        let Self { ty, value, mask, links, .. } = *self;
         let inner = |(ty, value)| Shown { ty, value, ..*self };
         match (ty.kind(), value.tag) {
             _ if !ty.exposure().is_readable() => serializer.serialize_unit(),
+            _ if let Some(conversion) = ty.conversion() => {
+                let (mut out, is_none) = (Writer::new(), value.is_null() && ty.is_optional());
+                // The conversion would take a part that is hidden for one that is missing.
+                let stored = Some(value).filter(|_| *mask == Mask::All && !is_none);
+                match stored.and_then(|stored| conversion.to_client(stored, &mut out)) {
+                    Some(tag) => Shown::whole(&conversion.client_type(), out.as_raw(tag))
+                        .serialize(serializer),
+                    None => serializer.serialize_unit(),
+                }
+            }
             _ if let Some(text) = ty.text_of(value) => serializer.serialize_str(&text),
             (_, Tag::STRING | Tag::DOCUMENT | Tag::ARRAY) if ty.is_lenient() && !ty.is_in_hex() => {
                 to_json(
@@ -93,7 +112,7 @@ impl Serialize for Shown<'_> {
             }
             (Kind::Map { value: ty, .. }, Tag::DOCUMENT) => serializer.collect_map(
                 entries(value, mask)
-                    .map(|(key, value, mask)| (key, Shown { ty, value, mask, links })),
+                    .map(|(key, value, mask)| (key, Shown { ty, value, mask, ..*self })),
             ),
             (_, _) if value.is_null() && ty.is_empty_for_null() => {
                 let empty = if ty.is_list() { Raw::EMPTY_ARRAY } else { Raw::EMPTY_DOCUMENT };
@@ -173,7 +192,7 @@ impl Shown<'_> {
         }
     }
 
-    /// Only a whole document has its defaults and computed fields filled in.
+    /// Only a whole document has its defaults filled in.
     fn fields<M: SerializeMap>(
         &self,
         shape: &Shape,
@@ -189,6 +208,7 @@ impl Shown<'_> {
             let (name, mask) = (field.name(), self.mask.key(field.name()));
             if *mask == Mask::Nothing
                 || !field.exposure().is_readable()
+                || field.is_withheld_in(self.value)
                 || field.def().client_if.is_some_and(|allows| !allows(self.value))
             {
                 continue;
@@ -197,7 +217,10 @@ impl Shown<'_> {
             let found = get(name).or_else(|| field.aliases().iter().find_map(|alias| get(alias)));
             let made = match field.def().default {
                 // A record that is still being filled in may lack an input.
-                _ if field.is_computed() && is_whole => {
+                _ if field.is_computed()
+                    && !self.is_copy
+                    && shape.has_part_of(field, self.value) =>
+                {
                     compute(field, self.value, &mut scratch).ok()
                 }
                 Some(default) if is_whole && found.is_none() => default(&mut scratch).ok(),
@@ -206,7 +229,7 @@ impl Shown<'_> {
             if let Some(value) = made.map(|tag| scratch.as_raw(tag)).or(found) {
                 let route = self.links.map(|(_, route)| below(route, field));
                 let links = self.links.map(|(record, _)| record).zip(route.as_deref());
-                map.serialize_entry(name, &Shown { ty: field.ty(), value, mask, links })?;
+                map.serialize_entry(name, &Shown { ty: field.ty(), value, mask, links, ..*self })?;
             }
             if let Some(name) =
                 field.copy_name().filter(|name| *self.mask.key(name) != Mask::Nothing)
@@ -220,7 +243,7 @@ impl Shown<'_> {
         let mut others =
             entries(self.value, self.mask).filter(|(key, ..)| !shape.claims(key.as_bytes()));
         others.try_for_each(|(key, value, mask)| {
-            map.serialize_entry(key, &Shown { ty, value, mask, links: self.links })
+            map.serialize_entry(key, &Shown { ty, value, mask, ..*self })
         })
     }
 }
@@ -236,5 +259,5 @@ fn copy<M: SerializeMap>(
     let plain = target.fields().iter().filter(|one| one.def().client_if.is_none());
     let (ty, mask) =
         (link.ty().holding(|_| target.ty().clone()), Mask::of_keys(plain.map(Field::name)));
-    map.serialize_entry(name, &Shown { ty: &ty, value, mask: &mask, links: None })
+    map.serialize_entry(name, &Shown { mask: &mask, is_copy: true, ..Shown::whole(&ty, value) })
 }

@@ -2,21 +2,33 @@
 
 use bson::{Bson, Document};
 
-use super::conform;
+use super::Source;
 use crate::meta::{EnumType, Exposure, Field, Raw, Shape, Tagging, Variant, order};
 use crate::value::{Findings, Trail, codec};
 
-/// The variant that a value is.
+/// The variant that a stored value is.
 pub(crate) fn variant_in<'a>(ty: &'a EnumType, value: &Bson) -> Option<&'a Variant> {
+    variant_given(ty, value, Source::Program)
+}
+
+pub(super) fn variant_given<'a>(
+    ty: &'a EnumType,
+    value: &Bson,
+    source: Source,
+) -> Option<&'a Variant> {
+    let source = if source == Source::Edit { Source::Client } else { source };
     match (ty.tagging(), value) {
         (Tagging::Untagged, _) => ty.variants().iter().find(|variant| match variant.content() {
             None => *value == Bson::Null,
             Some(content) => {
                 let mut findings = Findings::default();
-                let same_type = conform(content, value.clone(), Trail::ROOT, &mut findings)
+                let is_converted = source == Source::Client && content.conversion().is_some();
+                let same_type = source
+                    .conform(content, value.clone(), Trail::ROOT, &mut findings)
                     .element_type()
                     == value.element_type();
-                findings.is_empty() && (same_type || order::Number::of(value).is_some())
+                findings.is_empty()
+                    && (same_type || is_converted || order::Number::of(value).is_some())
             }
         }),
         (Tagging::External, Bson::String(name)) => ty.reader_of(name),
@@ -36,6 +48,7 @@ pub(super) fn take_variants<'a>(
     shape: &'a Shape,
     document: &mut Document,
     given: &Document,
+    source: Source,
     is_partial: bool,
 ) -> &'a Shape {
     if shape.variant_keys().is_empty() {
@@ -52,7 +65,7 @@ pub(super) fn take_variants<'a>(
         let names_one =
             ty.tag().map_or_else(|| own.keys().any(is_news), |tag| own.contains_key(tag));
         match names_one || !is_partial && part.exposure() == Exposure::Open {
-            true => variant_in(ty, &own.into()),
+            true => variant_given(ty, &own.into(), source),
             false => shape.with_part(part, Raw::of(&old), |own| ty.variant_of(own)).ok()?,
         }
     });

@@ -19,7 +19,10 @@ pub(crate) fn is_within(original: Raw<'_>, stored: Raw<'_>, edited: Raw<'_>) -> 
 fn is_part(part: Raw<'_>, whole: Raw<'_>) -> bool {
     match (part.tag, whole.tag) {
         (Tag::DOCUMENT, Tag::DOCUMENT) => {
-            let mut entries = part.entries().filter(|(key, _)| !is_copy(part, key));
+            // `undefined` stands for a computed field that a guard has withheld.
+            let mut entries = part
+                .entries()
+                .filter(|(key, value)| value.tag != Tag::UNDEFINED && !is_copy(part, key));
             entries.all(|(key, value)| whole.get(key).is_some_and(|other| is_part(value, other)))
         }
         (Tag::ARRAY, Tag::ARRAY) => {

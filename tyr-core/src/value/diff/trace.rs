@@ -52,6 +52,7 @@ fn has_more(ty: Option<&Type>, stored: Raw<'_>, seen: Raw<'_>) -> bool {
                 let is_blank = value.is_null()
                     || field.is_some() && [Raw::EMPTY_ARRAY, Raw::EMPTY_DOCUMENT].contains(&value);
                 match seen.get(field.map_or(key, |field| field.name().as_bytes())) {
+                    _ if field.is_some_and(Field::is_computed) => false,
                     Some(seen) => has_more(inner, value, seen),
                     None => !is_blank && shape.is_none_or(|shape| shape.copied_link(key).is_none()),
                 }

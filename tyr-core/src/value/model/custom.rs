@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tyr_macros::Embedded;
 
 use crate::meta::{Exposure, Invalid, Type};
-use crate::value::Value;
+use crate::value::{ClientForm, Value};
 
 /// A type with a name, a rule and a client visibility that hold wherever it is used.
 ///
@@ -42,11 +42,43 @@ pub trait CustomType: Value {
     fn validate(&self) -> Result<(), Invalid> {
         Ok(())
     }
+
+    /// What client JSON has in its place. By default, clients have it as it is stored.
+    ///
+    /// ```
+    /// use tyr::prelude::*;
+    /// use tyr::{ClientForm, CustomType, Invalid};
+    ///
+    /// /// Stored as a number, and sent as `"#ff8800"`.
+    /// #[derive(Embedded)]
+    /// #[tyr(custom)]
+    /// struct Colour(u32);
+    ///
+    /// impl CustomType for Colour {
+    ///     const NAME: &str = "colour";
+    ///
+    ///     fn client_form() -> Option<ClientForm<Self>> {
+    ///         Some(ClientForm::new(
+    ///             |colour: &Self| format!("#{:06x}", colour.0),
+    ///             |text: String| {
+    ///                 let number = u32::from_str_radix(text.trim_start_matches('#'), 16);
+    ///                 number.map(Self).map_err(|_| Invalid::new("colour", "must look like #ff8800"))
+    ///             },
+    ///         ))
+    ///     }
+    /// }
+    /// ```
+    fn client_form() -> Option<ClientForm<Self>> {
+        None
+    }
 }
 
 /// Adds what `V` declares to the type that it is stored as.
 pub fn custom_type<V: CustomType>(stored: Type) -> Type {
-    let named = stored.custom(V::NAME, V::EXPOSURE);
+    let mut named = stored.custom(V::NAME, V::EXPOSURE);
+    if let Some(form) = V::client_form() {
+        named = named.converted_by(form.conversion);
+    }
     named.checked(|raw| V::decode(raw).map_or(Ok(()), |value| value.validate()))
 }
 

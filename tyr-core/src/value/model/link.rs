@@ -38,6 +38,9 @@ pub struct Link<T> {
     key: KeyValue,
     target: Target,
     collection: PhantomData<fn() -> T>,
+    /// It holds nothing. The compiler shows its name to someone who writes `post.author.name` for
+    /// `post.author.get()?.name`.
+    pub populate_the_link_then_call_get: (),
 }
 
 /// It does not name `T`. The compiler would follow that through every link of a schema to prove
@@ -49,14 +52,16 @@ enum Target {
     Loaded(SharedDoc),
 }
 
+impl<T> Link<T> {
+    fn new(key: KeyValue, target: Target) -> Self {
+        Self { key, target, collection: PhantomData, populate_the_link_then_call_get: () }
+    }
+}
+
 impl<T: Collection> Link<T> {
     /// A link to a document, given it or its id.
     pub fn to(target: impl IntoId<T>) -> Self {
-        Self {
-            key: target.into_id().into_value(),
-            target: Target::NotLoaded,
-            collection: PhantomData,
-        }
+        Self::new(target.into_id().into_value(), Target::NotLoaded)
     }
 
     /// The target's id, whether or not it is loaded.
@@ -128,7 +133,7 @@ impl<T: Collection> From<&Doc<T>> for Link<T> {
 
 impl<T> Clone for Link<T> {
     fn clone(&self) -> Self {
-        Self { key: self.key.clone(), target: self.target.clone(), collection: PhantomData }
+        Self::new(self.key.clone(), self.target.clone())
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a program's own structs are made of: collections, ids, links and tracked documents.
 
+mod client_form;
 mod collection;
 mod constant;
 mod custom;
@@ -13,6 +14,7 @@ mod record;
 mod tracked;
 mod uid;
 
+pub use client_form::ClientForm;
 pub use collection::{Collection, Mixin, Stored};
 pub use constant::{Constant, Row, Static, decode_constant, encode_rows, find_row, with_rows};
 pub use custom::{CustomType, Email, Password, Url, custom_type};

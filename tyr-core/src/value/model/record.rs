@@ -251,7 +251,7 @@ impl Record {
     }
 
     fn with_computed(&self) -> Result<Document> {
-        convert::with_computed(&self.collection, self.fields().clone(), &self.shown)
+        convert::with_computed(&self.collection, self.fields(), &self.shown)
     }
 
     fn target_of(&self, route: &str, link: &Bson) -> Option<&Self> {

@@ -295,13 +295,9 @@ impl dyn Tracked + '_ {
     /// Sets a value, converted to the path's type, or removes it.
     pub(crate) fn put(&mut self, path: &Path, value: Option<bson::Bson>) -> Result<()> {
         let value = value.map(|value| convert::conform_at(path, value)).transpose()?;
-        let collection = self.collection().clone();
         self.edit_fields(|mut document| {
-            match path.fields().next().filter(|field| field.is_computed()) {
-                Some(field) => {
-                    let value = value.unwrap_or_default();
-                    convert::set_computed(&collection, field, &mut document, value)?;
-                }
+            match convert::set_computed(path, &mut document, value.as_ref()) {
+                Some(outcome) => outcome?,
                 None => {
                     let missing = if value.is_some() { Missing::Create } else { Missing::Ignore };
                     path.put(&mut document, value.as_ref(), missing)?;

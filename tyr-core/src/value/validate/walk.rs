@@ -24,10 +24,6 @@ impl Findings {
         self.value(collection.ty(), old, new, Trail::ROOT);
     }
 
-    pub(crate) fn check_value(&mut self, ty: &Type, value: Raw<'_>) {
-        self.value(ty, None, value, Trail::ROOT);
-    }
-
     pub(crate) fn value(&mut self, ty: &Type, old: Option<Raw<'_>>, new: Raw<'_>, at: Trail<'_>) {
         if new.is_null() || old == Some(new) {
             return;
@@ -221,7 +217,7 @@ fn broken(field: &Field, rule: &Rule, value: Raw<'_>) -> Option<Invalid> {
                 _ => return None,
             };
             let units = field.units().map(|units| format!(" {units}")).unwrap_or_default();
-            let limit = limit.as_f64().map_or_else(
+            let limit = limit.as_f64().filter(|_| field.ty().conversion().is_none()).map_or_else(
                 || field.ty().plain_json(limit).to_string(),
                 |number| number.to_string(),
             );

@@ -1,9 +1,9 @@
-//! Computed fields that are stored.
+//! Computed fields that are stored, in a document and in the structs inside it.
 
-use crate::error::Result;
-use crate::meta::{Field, Writer};
-use crate::query::{Change, Operations};
-use crate::value::compute;
+use crate::error::{Error, Result};
+use crate::meta::{Field, Raw};
+use crate::query::{Change, Operation, Operations};
+use crate::value::with_stored_computed;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
 use crate::write::stage::{Needs, Stage};
@@ -12,24 +12,36 @@ use crate::write::update::check_untouched;
 
 pub(super) struct Computed;
 
-fn stored_fields(job: &Job) -> impl Iterator<Item = &Field> {
-    job.collection.fields().iter().filter(|field| field.is_computed() && field.is_stored())
+fn own_fields(job: &Job) -> impl Iterator<Item = &Field> {
+    job.collection.every_field().filter(|field| field.is_stored_computed())
+}
+
+/// Whether it changes something in a top-level field that has stored computed fields inside it.
+fn enters_holder(operation: &Operation) -> bool {
+    let top = operation.path.segments.iter().find(|step| step.key().is_some() || step.fans_out());
+    top.is_some_and(|top| top.ty.holds_stored_computed())
 }
 
 fn is_affected(job: &Job, operations: &Operations) -> bool {
-    stored_fields(job).any(|field| {
+    let is_touched = |field: &Field| {
         field.dependencies().iter().chain([&field.name()]).any(|name| operations.touches(name))
-    })
+    };
+    own_fields(job).any(is_touched) || operations.on_existing().any(enters_holder)
 }
 
 impl Stage for Computed {
     fn applies(&self, job: &Job) -> bool {
-        job.collection.fields().iter().any(Field::is_computed)
+        job.collection.ty().holds_computed()
     }
 
     fn admit(&self, job: &Job, operations: &Operations) -> Result<()> {
         let mut computed = job.collection.fields().iter().filter(|field| field.is_computed());
-        computed.try_for_each(|field| check_untouched(field, operations))
+        computed.try_for_each(|field| check_untouched(field, operations))?;
+        let mut paths = operations.on_existing().map(|operation| &operation.path);
+        match paths.find(|path| path.fields().any(Field::is_computed)) {
+            Some(path) => Err(Error::query(format!("`{path}` is computed and cannot be updated"))),
+            None => Ok(()),
+        }
     }
 
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
@@ -38,22 +50,25 @@ impl Stage for Computed {
     }
 
     fn revise(&self, job: &Job, change: &mut Change) -> Result<()> {
-        for field in stored_fields(job) {
-            let mut out = Writer::new();
-            let tag =
-                compute(field, change.row(), &mut out).map_err(job.unreadable(change.row()))?;
-            change.amend(&[(field.name(), Some(out.as_raw(tag)))]).map_err(job.unstorable())?;
+        let Some(after) = change.after() else { return Ok(()) };
+        let filled = with_stored_computed(&job.collection, after, &|key| change.alters(key))?;
+        if Raw::of(&filled) != after {
+            change.revise(filled);
         }
         Ok(())
     }
 
     fn reads(&self, job: &Job, intent: Intent<'_>) -> Reads {
-        if !matches!(intent, Intent::Update(operations) if is_affected(job, operations)) {
-            return Reads::NOTHING;
+        match intent {
+            Intent::Update(operations) if is_affected(job, operations) => {
+                let is_input = |field: &&Field| {
+                    own_fields(job).any(|own| own.dependencies().contains(&field.name()))
+                };
+                let holders = operations.on_existing().filter(|one| enters_holder(one));
+                Reads::fields(job.collection.every_field().filter(is_input).chain(own_fields(job)))
+                    .and(Reads::paths(holders.map(|operation| &operation.path)))
+            }
+            _ => Reads::NOTHING,
         }
-        let inputs = stored_fields(job)
-            .flat_map(Field::dependencies)
-            .filter_map(|name| job.collection.field(name));
-        Reads::fields(inputs.chain(stored_fields(job)))
     }
 }

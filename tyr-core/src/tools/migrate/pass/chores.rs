@@ -5,14 +5,14 @@ use bson::Document;
 use super::Pass;
 use crate::error::Result;
 use crate::handle::Db;
-use crate::meta::{CollectionInfo, HISTORY, LinkInfo, Writer};
+use crate::meta::{CollectionInfo, HISTORY, LinkInfo, Raw};
 use crate::server::BoxFuture;
 use crate::tools::migrate::ledger::Chore;
 use crate::tools::migrate::route::Refusal;
 use crate::tools::migrate::subject::{Stored, Subject};
 use crate::tools::migrate::table::Table;
-use crate::tools::migrate::today::{is_stored_computed, stored_in};
-use crate::value::{Copies, compute};
+use crate::tools::migrate::today::stored_in;
+use crate::value::{Copies, changed_keys, with_stored_computed};
 
 /// `None` if the chore has no documents to go through.
 pub(in crate::tools::migrate) async fn chore_pass(
@@ -22,8 +22,7 @@ pub(in crate::tools::migrate) async fn chore_pass(
     let Some(name) = chore.collection() else { return Ok(None) };
     let structs = stored_in(db.schema(), name).filter(|one| !one.is_read_only());
     Ok(if let Chore::Recompute { .. } = chore {
-        let structs =
-            structs.filter(|one| one.fields().iter().any(|field| is_stored_computed(&field)));
+        let structs = structs.filter(|one| one.ty().holds_stored_computed());
         match Vec::from_iter(structs.cloned()) {
             structs if structs.is_empty() => None,
             structs => Some(Box::new(Recompute { table: Table::open(db, name).await?, structs })),
@@ -49,20 +48,24 @@ struct Recompute {
 }
 
 fn recompute(collection: &CollectionInfo, document: &mut Stored) -> Result<(), Refusal> {
-    for field in collection.fields().iter().filter(is_stored_computed) {
-        let mut out = Writer::new();
-        let value =
-            compute(field, document.raw(), &mut out).and_then(|tag| out.as_raw(tag).to_bson());
-        let value = value.map_err(|cause| cause.to_string())?;
-        document.edit(
-            |key| key == field.name(),
-            |fields| {
-                fields.insert(field.name(), value);
-                Ok(())
-            },
-        )?;
-    }
-    Ok(())
+    let filled = with_stored_computed(collection, document.raw(), &|_| true)
+        .map_err(|error| error.to_string())?;
+    let changed = changed_keys(document.raw(), Raw::of(&filled)).into_iter();
+    let changed = Vec::from_iter(changed.map(|key| String::from_utf8_lossy(key).into_owned()));
+    document.edit(
+        |key| changed.iter().any(|one| one == key),
+        |fields| {
+            for key in &changed {
+                match Raw::of(&filled).get(key) {
+                    Some(value) => {
+                        fields.insert(key, value.to_bson().map_err(|cause| cause.to_string())?)
+                    }
+                    None => fields.remove(key),
+                };
+            }
+            Ok(())
+        },
+    )
 }
 
 impl Pass for Recompute {
