@@ -31,9 +31,8 @@ impl CustomType for Money {
     }
 }
 
-/// Stored as two ends, and sent as a start and a length.
+/// Stored as two ends, and sent as a start and a length. Its impl counts without `#[tyr(custom)]`.
 #[derive(Embedded, Clone, Debug, PartialEq)]
-#[tyr(custom)]
 pub struct Span {
     pub from: i32,
     pub to: i32,

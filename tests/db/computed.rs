@@ -233,11 +233,20 @@ async fn a_migration_fills_them_in_and_copies_follow() {
     db.insert(Mat { id: Id::of(1), size: None, desk: Some(Link::to(1)) }).await.unwrap();
     let copy =
         async || stored::<Mat>(&db, "desk_").await.as_document().unwrap().get("size").cloned();
+    let stale = async || Vec::from_iter(db.check().await.unwrap().iter().map(ToString::to_string));
+    let missing = |path| format!("desk 1: the computed `{path}` is missing or stale");
+    assert_eq!(stale().await, [missing("size.area"), missing("room")]);
+    let summary = db.check().summary().await.unwrap().to_string();
+    assert!(summary.contains(r#"Step::recompute("desk")"#), "{summary}");
     db.migrate(&[Migration::new("areas").step(Step::recompute("desk"))]).await.unwrap();
     assert_eq!(stored::<Desk>(&db, "size").await, with_area(4, 2));
     assert_eq!(copy().await, Some(with_area(4, 2)));
     db.update_all(Desk::path().size().depth().set(3)).await.unwrap();
     assert_eq!(copy().await, Some(with_area(4, 3)));
+    db.raw::<Desk>().update_one(doc! {}, doc! { "$set": { "room": 0.0 } }).await.unwrap();
+    assert_eq!(stale().await, [""; 0]);
+    db.raw::<Desk>().update_one(doc! {}, doc! { "$set": { "room": 1 } }).await.unwrap();
+    assert_eq!(stale().await, [missing("room")]);
 }
 
 #[cfg(feature = "access")]

@@ -2,6 +2,7 @@
 
 mod fields;
 mod graph;
+mod implied;
 mod listings;
 mod model;
 mod no_rights;

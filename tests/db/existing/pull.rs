@@ -20,7 +20,7 @@ async fn untidy() -> TestDb {
             "_id": ids[n], "id": n as i32, "type": "Secretive", "1st": true, "a-b": 1, "a_b": 2.5, "名前": "x", "self": null, "a.b": 1,
             "zip": if n == 0 { bson!(1) } else { bson!("Secret") }, "tags": if n == 1 { Bson::Null } else { bson!(["a", null]) },
             "visits": { format!("2024-01-{:02}", n + 1): { "count": 1 } }, "votes": { format!("secret{n}@example.com"): true },
-            "device": Binary::from_uuid_with_representation(Uuid::new(), JavaLegacy), "createdAt": now, "updatedAt": now,
+            "device": Binary::from_uuid_with_representation(Uuid::new(), JavaLegacy), "createdAt": now, "updatedAt": now, "__v": 0,
         };
         user.extend((n > 2).then(|| ("email".to_owned(), format!("secret{n}@example.com").into())));
         user
@@ -82,6 +82,7 @@ async fn a_pulled_module_compiles_reads_everything_and_tells_no_secret() {
         "key = AnyKey<EventDocKey>",
         "tag = \"__t\"",
         "timestamps",
+        "#[tyr(rename = \"__v\", default)]",
         "read_only",
         "capped(bytes = 4096)",
         "time_series(time = taken_at, meta = of)",

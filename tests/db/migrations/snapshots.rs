@@ -107,7 +107,7 @@ fn a_file_that_is_no_snapshot_is_refused_with_the_cause() {
         (String::new(), "it is no snapshot of a schema"),
         (TEXT.replace("\"snapshot\": 1", "\"snapshot\": 2"), "it has format 2"),
         (TEXT.replace("\"unit\"", "\"units\""), "unknown field `units`"),
-        (TEXT.replace("  \"collections\"", "<<<<<<< HEAD\n"), "line 3"),
+        (TEXT.replace("  \"collections\"", "<<<<<<< HEAD\n"), "merge conflict at line 3"),
         (TEXT.replace("[1, 2, 3]", &"[".repeat(100_000)), "it is no snapshot of a schema"),
     ] {
         let error = text.parse::<Snapshot>().unwrap_err().to_string();
@@ -128,6 +128,12 @@ fn the_assertion_fails_with_the_drift_or_says_how_to_write_the_file() {
     assert!(failure().contains("TYR_SNAPSHOT=overwrite") && !file.exists());
     std::fs::write(&file, TEXT.replace("kg", "lb")).unwrap();
     assert!(failure().contains("Step::convert_unit(\"shelf\", \"load\", U!(\"lb\"), U!(\"kg\"))"));
+    std::fs::write(&file, &TEXT[..40]).unwrap();
+    assert!(failure().contains("restore it"));
     snapshot().write(&file).unwrap();
+    snapshot().assert_matches(&file);
+    let redirected = format!("\u{FEFF}{}", TEXT.replace('\n', "\r\n"));
+    std::fs::write(&file, Vec::from_iter(redirected.encode_utf16().flat_map(u16::to_le_bytes)))
+        .unwrap();
     snapshot().assert_matches(&file);
 }

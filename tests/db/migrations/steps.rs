@@ -57,6 +57,17 @@ async fn refusal(step: Step, mut fields: Document) -> String {
 }
 
 #[tokio::test]
+async fn a_conversion_that_mends_a_mixture_has_no_way_down() {
+    let db = bare().await;
+    put(&db, "t", [doc! { "_id": 1, "a": 12 }, doc! { "_id": 2, "a": "13.5" }]).await;
+    let migrations = only([Step::convert_type("t", "a", Scalar::String, Scalar::Double)]);
+    db.migrate(&migrations).await.unwrap();
+    let refusal = failure(db.migrate(&migrations).down().await);
+    assert!(refusal.contains("had the new form already"), "{refusal}");
+    assert_eq!(all(&db, "t").await, [doc! { "_id": 1, "a": 12.0 }, doc! { "_id": 2, "a": 13.5 }]);
+}
+
+#[tokio::test]
 async fn a_rename_reaches_every_depth_and_takes_a_links_copy_along() {
     let copy = doc! { "_id": 1, "name": "A" };
     let cases = [
@@ -274,7 +285,7 @@ async fn two_variants_that_were_merged_are_not_parted() {
     put(&db, "t", [doc! { "a": "Old" }, doc! { "a": "New" }]).await;
     db.migrate(&migrations).await.unwrap();
     assert!(!db.migrate(&migrations).status().await.unwrap().migrations[0].is_reversible);
-    assert!(failure(db.migrate(&migrations).down().await).contains("merged two variants"));
+    assert!(failure(db.migrate(&migrations).down().await).contains("had the new form already"));
 }
 
 #[tokio::test]

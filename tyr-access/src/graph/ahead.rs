@@ -23,7 +23,7 @@ const MAX_DOCUMENTS: usize = 2000;
 /// The same for the ids in a question.
 const MAX_BYTES: usize = 32 << 10;
 /// About how many more documents cost as much as one more query in a command.
-const QUERY_COST: usize = 20;
+const QUERY_COST: usize = 100;
 
 /// The reads of one listing.
 pub(super) struct Ahead {

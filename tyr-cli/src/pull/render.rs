@@ -254,6 +254,8 @@ impl Module {
         let omits_none = field.omits_none && key_options.is_none();
         let mut options = key_options.unwrap_or_default();
         options.extend((!is_implied).then(|| format!("rename = {key:?}")));
+        // Mongoose starts its version key at 0, so no one should have to give it.
+        options.extend((key == "__v" && ty == "i32").then(|| "default".to_owned()));
         options.extend(omits_none.then(|| "omit_none".to_owned()));
         let start = format!("{indent}pub {name}:");
         let space = if start.len() + ty.len() + 2 <= WIDTH {

@@ -16,6 +16,7 @@ pub(crate) mod expression;
 mod filter;
 mod geo;
 mod hazard;
+mod implied;
 mod index;
 mod matcher;
 mod operation;

@@ -54,6 +54,7 @@ impl Reader<'_> {
         self.resolve_joins_with(&mut query.condition, joining).await?;
         match allowed {
             Some(allowed) => {
+                let allowed = allowed.given(&query.condition);
                 query.condition =
                     std::mem::replace(&mut query.condition, Condition::ALWAYS).and(allowed)
             }

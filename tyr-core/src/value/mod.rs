@@ -33,9 +33,9 @@ pub use measured::{InUnits, Increment};
 pub use mode::{Always, IfAny, Many, Maybe, Presence};
 pub use model::{
     AnyCollection, AnyDoc, ClientForm, Collection, CollectionSet, Constant, CustomType, Doc, Email,
-    Id, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, Origin, Password, Record, Row,
-    Static, Stored, Tracked, Uid, Url, custom_type, decode_constant, encode_rows, find_row,
-    with_rows,
+    Id, IfCustom, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, NotCustom, Origin,
+    Password, Record, Row, Static, Stored, Tracked, Uid, Url, custom_type, decode_constant,
+    encode_rows, find_row, with_rows,
 };
 pub use numeric::{Additive, NumberType, Numeric};
 

@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Expr, ExprClosure};
 
 use super::Context;
-use crate::model::Field;
+use crate::model::{Derive, Field};
 
 /// A function named by a path is wrapped, so that it may take `&str` for a `&String`.
 fn callable(function: &Expr) -> TokenStream {
@@ -119,6 +119,14 @@ impl Context<'_> {
             Some(flag) => {
                 let at = self.p_at(flag);
                 quote_spanned!(flag.span()=> #at::custom_type::<Self>(#checked))
+            }
+            // Ignoring an impl would drop its rule, and show clients what it hides.
+            None if self.model.derive == Derive::Embedded => {
+                quote!({
+                    #[allow(unused_imports)]
+                    use #p::NotCustom as _;
+                    #p::IfCustom::<Self>::describe(#checked)
+                })
             }
             None => checked,
         }

@@ -11,11 +11,13 @@ use bson::doc;
 
 use crate::error::{Error, Result, ValidationError, document};
 use crate::handle::Db;
-use crate::meta::{CollectionInfo, DecodeError, KeyValue, LinkInfo, Mask, Raw, each_raw, id_of};
+use crate::meta::{
+    CollectionInfo, DecodeError, KeyValue, LinkInfo, Mask, Path, Raw, each_raw, id_of, order,
+};
 use crate::query::Condition;
 use crate::read::{Query, Stream, StreamStep};
 use crate::server::{BoxFuture, Cursor};
-use crate::value::{Copies, Findings};
+use crate::value::{Copies, Findings, changed_paths, with_stored_computed};
 use crate::write::repair_copies;
 
 /// One fault in one stored document.
@@ -44,6 +46,8 @@ pub enum Fault {
     Unfit(DecodeError),
     /// The document breaks rules. Those that need the database are not tried.
     Invalid(ValidationError),
+    /// The stored computed field at this path is missing, or is not what its inputs give.
+    StaleComputed(String),
 }
 
 impl fmt::Display for Finding {
@@ -60,6 +64,7 @@ impl fmt::Display for Finding {
             }
             Fault::DuplicateKey(count) => write!(f, "{count} documents have this key"),
             Fault::StaleCopy(path) => write!(f, "the copy beside `{path}` is stale"),
+            Fault::StaleComputed(path) => write!(f, "the computed `{path}` is missing or stale"),
             Fault::Unfit(cause) => cause.fmt(f),
             Fault::Invalid(cause) => cause.fmt(f),
         }
@@ -112,7 +117,11 @@ impl Check {
 
     async fn rows(&self, collection: &CollectionInfo, rows: &[Raw<'_>]) -> Result<Vec<Finding>> {
         let mut faults = Vec::new();
+        let computes = collection.ty().holds_stored_computed() && !collection.is_read_only();
         for &row in rows {
+            let stale =
+                computes.then(|| stale_computed(collection, row)).flatten().into_iter().flatten();
+            faults.extend(stale.map(|path| (row, Fault::StaleComputed(path.to_string()))));
             let mut findings = Findings::default();
             findings.check_offline(collection, None, row);
             faults.extend(
@@ -185,6 +194,20 @@ impl Check {
             .collect(finding)
             .await
     }
+}
+
+/// `None` if the inputs do not decode, which is reported as that.
+fn stale_computed(collection: &CollectionInfo, row: Raw<'_>) -> Option<Vec<Path>> {
+    let right = with_stored_computed(collection, row, &|_| true).ok()?;
+    let mut paths = changed_paths(&Path::root(collection), row, Raw::of(&right));
+    if !paths.is_empty() {
+        let (stored, right) =
+            (document(collection, row).ok()?, document(collection, Raw::of(&right)).ok()?);
+        // Another program may store the same number as another type, or leave a null out.
+        let value = |path: &Path, document| path.get(document).unwrap_or_default();
+        paths.retain(|path| !order::equal(&value(path, &stored), &value(path, &right)));
+    }
+    Some(paths)
 }
 
 impl IntoFuture for Check {

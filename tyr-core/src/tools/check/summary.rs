@@ -61,6 +61,8 @@ pub enum FaultCause {
     DanglingLink,
     /// The copy beside the link is stale.
     StaleCopy,
+    /// The stored computed field is missing or stale.
+    StaleComputed,
     /// Several documents have the same custom key. Each such key counts once.
     DuplicateKey,
     /// No field declares this key. That does no harm, unless a field was meant to.
@@ -125,6 +127,7 @@ fn note(survey: &mut Survey, collection: &CollectionInfo, Finding { id, fault, .
     match fault {
         Fault::DanglingLink(path, _) => note(&path, FaultCause::DanglingLink),
         Fault::StaleCopy(path) => note(&path, FaultCause::StaleCopy),
+        Fault::StaleComputed(path) => note(&path, FaultCause::StaleComputed),
         Fault::DuplicateKey(_) => note(collection.key_name(), FaultCause::DuplicateKey),
         Fault::Invalid(error) => error
             .violations()
@@ -171,6 +174,7 @@ impl fmt::Display for FaultCause {
             Self::Invalid(code) => write!(f, "breaks the rule `{code}`"),
             Self::DanglingLink => f.write_str("links to what does not exist"),
             Self::StaleCopy => f.write_str("its copy is stale"),
+            Self::StaleComputed => f.write_str("its computed value is missing or stale"),
             Self::DuplicateKey => f.write_str("several documents share the key"),
             Self::Undeclared => f.write_str("not declared"),
         }

@@ -154,6 +154,7 @@ impl Survey {
         if !presence.is_stored {
             // These may well be missing from every document.
             let is_implied = field.is_of_tagging()
+                || field.is_computed()
                 || self.collection.version_field().is_some_and(|one| one.is(field));
             presence.is_stored = is_implied || holder.get(field.name()).is_some();
             let alias = field.aliases().iter().find(|alias| holder.get(alias).is_some());
@@ -220,10 +221,13 @@ impl Survey {
             FaultCause::Unfit { expected, found } if expected == "ObjectId" && found == "string" => {
                 "if it is a link that is stored as text, use `tyr::legacy::HexLink`"
             }
-            FaultCause::Unfit { .. } => "change the type, use an `untagged` enum for a mixture, or mend the documents",
+            FaultCause::Unfit { .. } => "change the type, use an `untagged` enum for a mixture, or mend the documents with `Step::convert_type` or `Step::map`",
             FaultCause::Invalid(_) => "mend the documents, or relax the rule; they still read",
             FaultCause::DanglingLink => "remove the links, or read them with `Link::found`",
             FaultCause::StaleCopy => "run `db.check().repair_copies()`",
+            FaultCause::StaleComputed => {
+                return format!("run a migration with `Step::recompute({:?})`", self.collection.db_name());
+            }
             FaultCause::DuplicateKey => "remove the duplicates, and mark the key `unique`",
             FaultCause::Undeclared | FaultCause::MissingCollection => "declare it if you need it; saves keep it either way",
         }

@@ -178,7 +178,13 @@ impl Task {
             Self::Down(reach) => reach.run(run.down(), log).await,
             Self::Snapshot { file, write } => {
                 let today = Snapshot::of(db.schema());
-                let old = (!write || file.exists()).then(|| Snapshot::read(&file)).transpose()?;
+                if !write && !file.exists() {
+                    return Ok((
+                        format!("There is no {}; `--write` makes it.\n", file.display()),
+                        false,
+                    ));
+                }
+                let old = file.exists().then(|| Snapshot::read(&file)).transpose()?;
                 let drift = old.map(|old| old.drift(&today)).unwrap_or_default();
                 if !write {
                     return Ok((drift.to_string(), drift.is_empty()));

@@ -211,7 +211,7 @@ impl Program {
             let reason = if !step.is_reversible() {
                 "has no way down"
             } else if course.merged.contains(&stored(index)) && !step.has_own_way_down() {
-                "may have merged two variants"
+                "may have merged its values with some that had the new form already"
             } else {
                 continue;
             };

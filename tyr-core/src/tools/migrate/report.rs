@@ -140,6 +140,12 @@ impl fmt::Display for Report {
             let mut steps = self.steps.iter().filter(|step| step.migration == *name);
             steps.try_for_each(|step| writeln!(f, "  {step}"))?;
         }
+        if self.is_dry_run && self.steps.iter().any(|step| step.documents + step.refused == 0) {
+            writeln!(
+                f,
+                "If a step should change documents and does not, check that its path has stored names."
+            )?;
+        }
         Ok(())
     }
 }

@@ -17,6 +17,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::meta::Schema;
+use crate::tools::to_utf8;
 use model::Table;
 
 /// The version of the file that this release writes.
@@ -82,7 +83,8 @@ impl Snapshot {
     /// If it cannot be read, is no snapshot, or is from a later release.
     pub fn read(file: impl AsRef<Path>) -> Result<Self, SnapshotError> {
         let file = file.as_ref();
-        let text = std::fs::read_to_string(file).map_err(|cause| SnapshotError::of(file, cause))?;
+        let bytes = std::fs::read(file).map_err(|cause| SnapshotError::of(file, cause))?;
+        let text = to_utf8(&bytes).map_err(|cause| SnapshotError::of(file, cause))?;
         text.parse().map_err(|error: SnapshotError| SnapshotError::of(file, error.reason))
     }
 
@@ -119,6 +121,9 @@ impl Snapshot {
                 Ok(drift) => Some(format!(
                     "the schema has drifted from {}\n\n{drift}\nOnce the migration is written, {renew}.",
                     file.display()
+                )),
+                Err(error) if file.exists() => Some(format!(
+                    "{error}\nMend or restore it. To overwrite it would accept any drift unseen."
                 )),
                 Err(error) => Some(format!("{error}\nTo write it, {renew}.")),
             }
@@ -158,6 +163,9 @@ impl std::str::FromStr for Snapshot {
         let refusal = |reason| SnapshotError { file: None, reason };
         let malformed = |cause| refusal(format!("it is no snapshot of a schema: {cause}"));
         let text = text.trim_start_matches('\u{feff}');
+        if let Some(at) = text.lines().position(|line| line.starts_with("<<<<<<<")) {
+            return Err(refusal(format!("it has a merge conflict at line {}", at + 1)));
+        }
         match serde_json::from_str::<Version>(text).map_err(malformed)?.snapshot {
             FORMAT => serde_json::from_str(text).map(Self).map_err(malformed),
             other => Err(refusal(format!(

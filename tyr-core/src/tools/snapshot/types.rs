@@ -217,10 +217,12 @@ fn compare_units(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
     match (&old.unit, &new.unit) {
         (was, is) if was == is => {}
         (None, Some(is)) => {
-            _ = notes.note(
+            let step = notes.step("convert_unit", &format!("{path:?}, U!(..), U!({is:?})"));
+            notes.advise(
                 path,
                 format!("its stored numbers are now taken to be in {is}"),
                 HARMLESS,
+                format!("if they are in another unit, this is breaking, and needs {step}"),
             )
         }
         (Some(was), None) => {

@@ -2,6 +2,7 @@
 
 mod adapted;
 mod computed;
+mod converter;
 mod defaults;
 mod elements;
 mod incoming;

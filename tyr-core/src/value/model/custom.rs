@@ -1,6 +1,7 @@
 //! Types with rules of their own.
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use serde::{Deserialize, Serialize};
 use tyr_macros::Embedded;
@@ -81,6 +82,27 @@ pub fn custom_type<V: CustomType>(stored: Type) -> Type {
     }
     named.checked(|raw| V::decode(raw).map_or(Ok(()), |value| value.validate()))
 }
+
+/// Lets a derive find a `CustomType` impl that no attribute announces. Where `V` has one, the inherent
+/// function is chosen, and otherwise that of [`NotCustom`].
+pub struct IfCustom<V>(PhantomData<V>);
+
+impl<V: CustomType> IfCustom<V> {
+    /// As [`custom_type`].
+    pub fn describe(stored: Type) -> Type {
+        custom_type::<V>(stored)
+    }
+}
+
+/// See [`IfCustom`].
+pub trait NotCustom {
+    /// The type as it is.
+    fn describe(stored: Type) -> Type {
+        stored
+    }
+}
+
+impl<V> NotCustom for IfCustom<V> {}
 
 macro_rules! text_type {
     ($(#[$attribute:meta])* $name:ident) => {

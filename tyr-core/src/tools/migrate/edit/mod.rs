@@ -166,8 +166,14 @@ impl Edit {
         }
     }
 
-    /// The documents in which a renamed variant would be mixed up with one that is stored already.
+    /// The documents in which a converted value would be mixed up with one that has the new form already.
     pub(super) fn merged_documents(&self) -> Option<Document> {
+        if let Self::Convert(route, Conversion::Type { from, to }) = self {
+            // Whichever number a value was, it reads the same after a way down to another.
+            let (from, to) = (from.family(), to.family());
+            return (from != to && !route.fans_out())
+                .then(|| doc! { route.index_key(): { "$type": to } });
+        }
         let Self::Convert(route, Conversion::Variant { to, .. }) = self else { return None };
         // No filter looks into every value of a map.
         if route.fans_out() {

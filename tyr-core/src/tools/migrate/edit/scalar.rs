@@ -48,6 +48,15 @@ impl Scalar {
         }
     }
 
+    /// What `$type` calls it, with all numbers as one.
+    pub(super) fn family(self) -> &'static str {
+        match self {
+            Self::Int32 | Self::Int64 | Self::Double | Self::Decimal => "number",
+            Self::Uuid => "binData",
+            other => other.alias(),
+        }
+    }
+
     pub(super) fn convert(self, value: &Bson) -> Result<Bson, Refusal> {
         self.exactly(value).ok_or_else(|| {
             format!("holds {:.80}, which the type {} cannot", value.to_string(), self.alias())

@@ -68,7 +68,7 @@ impl EditPass {
         })
     }
 
-    /// Whether a variant is renamed to one that may be stored already, so that the two cannot be parted again.
+    /// Whether some values may have the new name or type already, so that no way down could tell them apart.
     pub(in crate::tools::migrate) async fn merges(&self, db: &Db) -> Result<bool> {
         let Some(mut filter) = self.edit.merged_documents() else { return Ok(false) };
         if let Some(history) = &self.table.history
