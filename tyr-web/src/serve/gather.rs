@@ -1,6 +1,6 @@
 //! Requests that name a document by its key fetch it together.
 //!
-//! A read leaves at once while few of its model are under way. Otherwise it waits for one of those to
+//! A read leaves at once if no other of its model is under way. Otherwise it waits for that one to
 //! end, and leaves with all that came meanwhile. So none joins a query that was sent before it began,
 //! and each sees every write that was answered by then. The query has no caller: each request puts
 //! its own document through its own guard.
@@ -18,8 +18,6 @@ use super::Serving;
 use crate::ask::Ask;
 use crate::{Operation, Problem, Result};
 
-/// How many queries of one model may be under way before a read waits.
-const LANES: usize = 2;
 /// The most keys in one query.
 const MAX_KEYS: usize = 256;
 /// How long a read waits before it goes by itself, so that a stalled query stalls no others.
@@ -36,7 +34,7 @@ pub(crate) struct Gatherer {
 
 #[derive(Default)]
 struct State {
-    under_way: usize,
+    is_under_way: bool,
     waiting: Vec<Waiter>,
 }
 
@@ -52,11 +50,11 @@ impl Gatherer {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A lane, or else a place among those that wait.
+    /// The lane, or else a place among those that wait.
     fn enter(self: &Arc<Self>, key: &KeyValue) -> Result<Lane, oneshot::Receiver<Fetched>> {
         let mut state = self.state();
-        if state.under_way < LANES {
-            state.under_way += 1;
+        if !state.is_under_way {
+            state.is_under_way = true;
             return Ok(Lane(Arc::clone(self)));
         }
         if state.waiting.len() == state.waiting.capacity() {
@@ -101,7 +99,7 @@ impl Drop for Lane {
                 drop(state);
                 runtime.spawn(Lane(Arc::clone(&self.0)).fetch_for(waiters));
             }
-            None => state.under_way -= 1,
+            None => state.is_under_way = false,
         }
     }
 }
