@@ -1,8 +1,11 @@
 //! The commands that read.
 
+use std::str::FromStr;
+
 use bson::{Bson, Document, bson, doc};
 use mongodb::options::{
-    AggregateOptions, Collation, CountOptions, FindOptions, Hint, ReadConcern, SelectionCriteria,
+    AggregateOptions, Collation, CollationAlternate, CollationCaseFirst, CollationMaxVariable,
+    CollationStrength, CountOptions, FindOptions, Hint, ReadConcern, SelectionCriteria,
 };
 
 use super::{ReadFrom, Wire, direct};
@@ -57,7 +60,21 @@ impl Tuning {
     }
 
     fn collation(&self) -> mongodb::error::Result<Option<Collation>> {
-        Ok(self.collation.clone().map(bson::deserialize_from_document).transpose()?)
+        let Some(given) = &self.collation else { return Ok(None) };
+        // By hand, because the driver's type is not `Deserialize` from 3.11 on.
+        let (flag, word) = (|key| given.get_bool(key).ok(), |key| given.get_str(key).ok());
+        let strength = given.get_i32("strength").ok().map(i32::unsigned_abs);
+        let collation = Collation::builder()
+            .locale(word("locale").unwrap_or_default())
+            .strength(strength.map(CollationStrength::try_from).transpose()?)
+            .case_level(flag("caseLevel"))
+            .case_first(word("caseFirst").map(CollationCaseFirst::from_str).transpose()?)
+            .numeric_ordering(flag("numericOrdering"))
+            .alternate(word("alternate").map(CollationAlternate::from_str).transpose()?)
+            .max_variable(word("maxVariable").map(CollationMaxVariable::from_str).transpose()?)
+            .normalization(flag("normalization"))
+            .backwards(flag("backwards"));
+        Ok(Some(collation.build()))
     }
 }
 
