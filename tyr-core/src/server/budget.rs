@@ -51,11 +51,12 @@ impl Permit {
 }
 
 impl Budget {
-    /// The one that every `Db` on this client shares.
-    pub(super) fn of(client: &Client) -> Arc<Self> {
+    /// The one that every `Db` on this client shares. `configured` is its `maxPoolSize`, if Tyr has
+    /// seen its options.
+    pub(super) fn of(client: &Client, configured: Option<u32>) -> Arc<Self> {
         static ALL: LazyLock<Mutex<HashMap<String, Weak<Budget>>>> = LazyLock::new(Mutex::default);
         let Pool { identity, size } = Pool::of(client);
-        let new = || Self::new(size);
+        let new = || Self::new(configured.map_or(size, |size| size as usize));
         identity.map_or_else(|| Arc::new(new()), |identity| shared(&ALL, identity, new))
     }
 
@@ -107,7 +108,7 @@ impl Budget {
     }
 }
 
-/// What the driver tells of a client's pool only through `Debug`.
+/// What the driver tells of a client's pool only through `Debug`, and from 3.11 on not at all.
 #[derive(Debug, PartialEq)]
 struct Pool {
     /// The same for a client and its clones.
@@ -145,5 +146,11 @@ mod tests {
         assert!(Pool::of(&one).identity.is_some());
         assert_eq!(Pool::of(&one), Pool::of(one.database("any").client()));
         assert_ne!(Pool::of(&one), Pool::of(&other));
+    }
+
+    #[tokio::test]
+    async fn a_configured_size_needs_nothing_of_the_driver() {
+        let client = Client::with_uri_str("mongodb://localhost").await.unwrap();
+        assert_eq!(Budget::of(&client, Some(37)).pool, 37);
     }
 }

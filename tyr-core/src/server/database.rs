@@ -47,8 +47,12 @@ pub(crate) struct Indexes {
 
 impl Server {
     pub(crate) fn new(database: Database) -> Self {
+        Self::with_pool(database, None)
+    }
+
+    fn with_pool(database: Database, size: Option<u32>) -> Self {
         Self {
-            budget: Budget::of(database.client()),
+            budget: Budget::of(database.client(), size),
             collations: Mutex::default(),
             database,
             is_replicated: OnceCell::new(),
@@ -68,7 +72,8 @@ impl Server {
         let mut probe = options.clone();
         probe.server_selection_timeout.get_or_insert(FIRST_CONTACT);
         Client::with_options(probe)?.database(&name).run_command(doc! { "ping": 1 }).await?;
-        Ok(Self::new(Client::with_options(options)?.database(&name)))
+        let pool = options.max_pool_size;
+        Ok(Self::with_pool(Client::with_options(options)?.database(&name), pool))
     }
 
     /// Starts a mongod on the data in `dir`, or else on data that goes when it stops.
