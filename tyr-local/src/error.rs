@@ -41,6 +41,35 @@ pub enum Error {
         output: String,
     },
 
+    /// micromamba, mamba or conda ran, but did not deliver `mongod`.
+    #[error(
+        "`{}` could not install MongoDB {series}; check that it can reach conda-forge\n{output}",
+        installer.display()
+    )]
+    #[non_exhaustive]
+    Conda {
+        /// The program that was run.
+        installer: PathBuf,
+        /// The version that was asked for, such as `8.0`.
+        series: String,
+        /// The end of what it printed.
+        output: String,
+    },
+
+    /// The folder needs a version of MongoDB that is not installed, and cannot be fetched.
+    #[error(
+        "MongoDB {series} wrote the database in `{}`, and no mongod that can open it was found; \
+         install micromamba, or set TYR_MONGOD to a mongod {series}",
+        dir.display()
+    )]
+    #[non_exhaustive]
+    OtherVersion {
+        /// The folder that was asked for.
+        dir: PathBuf,
+        /// The version that wrote it, such as `6.0`.
+        series: String,
+    },
+
     /// Another process has a server on this folder.
     #[error(
         "the database in `{}` is in use by another process; stop that process, \

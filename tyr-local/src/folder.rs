@@ -51,9 +51,8 @@ impl Folder {
         matches!(self, Self::Temporary(_))
     }
 
-    /// The server's files have a subfolder, so that they never mix with the user's own.
     pub(crate) fn create_db_path(&self) -> Result<PathBuf, Error> {
-        let path = self.path().join("db");
+        let path = db_path(self.path());
         fs::create_dir_all(&path).map_err(Error::at("create the folder", &path))?;
         Ok(path)
     }
@@ -69,6 +68,11 @@ impl Folder {
         log.set_len(0).map_err(Error::at("empty", &path))?;
         Ok(log)
     }
+}
+
+/// The server's files have a subfolder, so that they never mix with the user's own.
+pub(crate) fn db_path(dir: &Path) -> PathBuf {
+    dir.join("db")
 }
 
 /// The port on which the server in `dir` was last ready.

@@ -41,14 +41,12 @@ const NEW_PORT_OPTIONS: &[&str] = &[
     r#"--setParameter=failpoint.failIsSelfCheck={"mode":{"times":8}}"#,
 ];
 
-/// Returns a ready server and its port. Each attempt gets its folder from `claim_folder`.
-pub(crate) fn launch(
-    claim_folder: impl Fn() -> Result<Folder, Error>,
-) -> Result<(Watchdog, u16), Error> {
-    let binary = binary::locate()?;
+/// Returns a ready server and its port. Without `dir`, each attempt gets a temporary folder.
+pub(crate) fn launch(dir: Option<&Path>) -> Result<(Watchdog, u16), Error> {
+    let binary = binary::locate(dir)?;
     let mut attempt = 1;
     loop {
-        let folder = claim_folder()?;
+        let folder = dir.map_or_else(Folder::temporary, Folder::claim)?;
         let output = folder.claim_log()?;
         let mut log = Log::follow(&folder.log_path())?;
         let dir = folder.path().to_owned();

@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::{fmt, fs};
 
 use crate::Error;
-use crate::folder::Folder;
 use crate::launch::launch;
 use crate::watchdog::Watchdog;
 
@@ -59,7 +58,7 @@ impl Server {
             // The server crashed, and its handles must not keep the folder from a new one.
             lock(&running.watchdog).stop();
         }
-        let server = Self::start(|| Folder::claim(&dir))?;
+        let server = Self::start(Some(&dir))?;
         *slot = Arc::downgrade(&server.0);
         Ok(server)
     }
@@ -78,7 +77,7 @@ impl Server {
     /// When no `mongod` can be found or fetched, when the folder cannot be written, or when the
     /// server exits or is not ready within two minutes. See [`Error`].
     pub fn temporary() -> Result<Self, Error> {
-        Self::start(Folder::temporary)
+        Self::start(None)
     }
 
     /// The connection string, of the form `mongodb://127.0.0.1:PORT/?directConnection=true`.
@@ -86,8 +85,8 @@ impl Server {
         &self.0.uri
     }
 
-    fn start(claim_folder: impl Fn() -> Result<Folder, Error>) -> Result<Self, Error> {
-        let (watchdog, port) = launch(claim_folder)?;
+    fn start(dir: Option<&Path>) -> Result<Self, Error> {
+        let (watchdog, port) = launch(dir)?;
         let uri = format!("mongodb://127.0.0.1:{port}/?directConnection=true");
         Ok(Self(Arc::new(Running { uri, watchdog: Mutex::new(watchdog) })))
     }

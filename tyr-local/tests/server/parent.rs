@@ -14,7 +14,7 @@ use tyr_local::Server;
 use crate::client::Client;
 
 /// The folder for the child to open, or empty for a temporary server.
-const ROLE: &str = "TYR_LOCAL_TEST_DIR";
+pub const ROLE: &str = "TYR_LOCAL_TEST_DIR";
 const MARKER: &str = "outcome: ";
 
 /// Wherever this machine's `mongod` comes from.
@@ -82,6 +82,8 @@ impl Sandbox {
             .env(ROLE, "")
             .env("real", &*MONGOD)
             .env_remove("TYR_MONGOD")
+            .env_remove("MAMBA_EXE")
+            .env_remove("CONDA_EXE")
             .envs(["PATH", "XDG_CACHE_HOME", "TMPDIR"].map(|name| (name, self.0.path())));
         command
     }
