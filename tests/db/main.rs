@@ -43,6 +43,7 @@ mod migrations;
 mod model;
 mod nested_copies;
 mod opening;
+mod operating;
 mod operators;
 mod past;
 mod paths;

@@ -17,16 +17,16 @@ const NOT_PRIMARY: i32 = 10107;
 const WRITE_CONCERN_FAILED: i32 = 64;
 const SHUTTING_DOWN: i32 = 91;
 
-struct Rig {
-    db: Db,
+pub struct Rig {
+    pub db: Db,
     /// Its commands never fail.
-    control: Client,
+    pub control: Client,
     _server: Server,
     _turn: tokio::sync::MutexGuard<'static, ()>,
 }
 
 impl Rig {
-    async fn start() -> Self {
+    pub async fn start() -> Self {
         let (_turn, server) = (crate::MACHINE.lock().await, Server::temporary().unwrap());
         let control = Client::with_uri_str(server.uri()).await.unwrap();
         // A transaction whose abort was lost holds its documents this long.
@@ -39,7 +39,7 @@ impl Rig {
         Self { db, control, _server: server, _turn }
     }
 
-    async fn fail(&self, mode: impl Into<Bson>, commands: &[&str], mut how: Document) {
+    pub async fn fail(&self, mode: impl Into<Bson>, commands: &[&str], mut how: Document) {
         how.extend(doc! { "failCommands": commands, "appName": "victim" });
         let command =
             doc! { "configureFailPoint": "failCommand", "mode": mode.into(), "data": how };

@@ -3,7 +3,7 @@
 use tyr::bson::doc;
 
 use crate::eventually;
-use crate::mongod::Mongod;
+use crate::servers::Mongod;
 
 pub struct ReplicaSet {
     pub nodes: [Mongod; 3],

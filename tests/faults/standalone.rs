@@ -3,7 +3,7 @@
 use tyr::Error;
 use tyr::prelude::*;
 
-use crate::mongod::Mongod;
+use crate::servers::Mongod;
 
 #[derive(Collection, Debug)]
 #[tyr(key = i32, historical = "patch")]

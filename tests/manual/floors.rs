@@ -9,10 +9,11 @@ const FLOORS: [&str; 10] =
     ["meta", "error", "value", "query", "server", "handle", "read", "write", "tools", "public"];
 
 /// The files outside `server` that name the driver.
-const NAMING_THE_DRIVER: [(&str, &str); 3] = [
+const NAMING_THE_DRIVER: [(&str, &str); 4] = [
     ("lib.rs", "it re-exports the crate"),
     ("error/mod.rs", "`Error::Driver` holds the driver's error"),
     ("handle/db.rs", "`Db::new` and the escape hatches take and give the driver's types"),
+    ("handle/open.rs", "`client_options` gives the driver's options"),
 ];
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {
@@ -59,18 +60,21 @@ fn each_floor_uses_only_those_below_it() {
 
 #[test]
 fn only_the_server_floor_names_the_driver() {
-    let naming = sources()
-        .into_iter()
-        .filter(|(path, code)| !path.starts_with("server/") && code.contains("mongodb"));
+    let naming = sources().into_iter().filter(|(path, code)| {
+        !path.starts_with("server/") && code.replace("\"mongodb\"", "").contains("mongodb")
+    });
     let mut naming = Vec::from_iter(naming.map(|(path, _)| path));
     naming.sort_by_key(|path| NAMING_THE_DRIVER.iter().position(|(known, _)| known == path));
     assert_eq!(naming, NAMING_THE_DRIVER.map(|(path, _)| path));
 }
 
 #[test]
-fn a_floor_keeps_its_methods_of_db_in_one_file() {
-    for (path, _) in sources().iter().filter(|(_, code)| code.contains("impl Db {")) {
-        assert_eq!(*path, format!("{}/db.rs", FLOORS[floor_of(path).unwrap()]));
+fn a_floor_above_the_handle_keeps_its_methods_of_db_in_one_file() {
+    let extending = |(path, code): &(String, String)| {
+        !path.starts_with("handle/") && code.contains("impl Db {")
+    };
+    for (path, _) in sources().into_iter().filter(extending) {
+        assert_eq!(path, format!("{}/db.rs", FLOORS[floor_of(&path).unwrap()]));
     }
 }
 

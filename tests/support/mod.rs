@@ -1,15 +1,19 @@
 //! A database of its own for each test, on one real server, with a log of the commands sent.
 
+pub mod servers;
+
 use std::sync::{Arc, LazyLock, Mutex};
 
 use futures_util::TryStreamExt;
 use tyr::bson::{Document, RawDocumentBuf};
 use tyr::mongodb::event::EventHandler;
 use tyr::mongodb::event::command::CommandEvent;
-use tyr::mongodb::options::ClientOptions;
+use tyr::mongodb::options::{ClientOptions, ServerApi, ServerApiVersion};
 use tyr::mongodb::{Client, Database};
 use tyr::prelude::*;
 use tyr_local::Server;
+
+use self::servers::{Cluster, Secured, start_shared};
 
 /// Opens a database whose schema is the listed collections and what they link to.
 macro_rules! open {
@@ -18,15 +22,52 @@ macro_rules! open {
     };
 }
 
-/// The local server goes when this process does.
+/// The server that the tests share.
+pub struct Setup {
+    /// For what a test does behind the library's back.
+    pub uri: String,
+    /// For the library.
+    pub application_uri: String,
+    /// It outlasts this process, so each test removes its database.
+    pub is_lasting: bool,
+    pub is_strict: bool,
+}
+
+impl Setup {
+    pub fn at(uri: String) -> Self {
+        Self { application_uri: uri.clone(), uri, is_lasting: false, is_strict: false }
+    }
+
+    /// The server at `TYR_MONGO_URI`, or else one that is set up as `TYR_SETUP` says.
+    pub fn shared() -> &'static Self {
+        static SHARED: LazyLock<Setup> = LazyLock::new(|| {
+            if let Ok(uri) = std::env::var("TYR_MONGO_URI") {
+                return Setup { is_lasting: true, ..Setup::at(uri) };
+            }
+            let local =
+                || Setup::at(Box::leak(Box::new(Server::temporary().unwrap())).uri().into());
+            match std::env::var("TYR_SETUP").unwrap_or_default().as_str() {
+                "" => local(),
+                "strict" => Setup { is_strict: true, ..local() },
+                "secured" => {
+                    let server = Box::leak(Box::new(start_shared(Secured::start)));
+                    let application_uri = server.uri_of("application");
+                    Setup { application_uri, ..Setup::at(server.uri_of("root")) }
+                }
+                "balanced" => Setup::at(Cluster::shared().balanced_uri()),
+                other => panic!("TYR_SETUP is `{other}`, and not strict, secured or balanced"),
+            }
+        });
+        &SHARED
+    }
+}
+
 pub fn uri() -> &'static str {
-    static SERVER: LazyLock<(String, Option<Server>)> = LazyLock::new(|| {
-        std::env::var("TYR_MONGO_URI").map(|uri| (uri, None)).unwrap_or_else(|_| {
-            let server = Server::temporary().unwrap();
-            (server.uri().to_owned(), Some(server))
-        })
-    });
-    &SERVER.0
+    &Setup::shared().uri
+}
+
+pub fn strict_api() -> ServerApi {
+    ServerApi::builder().version(ServerApiVersion::V1).strict(true).build()
 }
 
 /// The server has one `failCommand`, so tests take turns with it.
@@ -38,6 +79,7 @@ pub struct TestDb {
     /// The same database through a client whose commands are not logged.
     pub database: Database,
     commands: Arc<Mutex<Vec<Document>>>,
+    is_lasting: bool,
 }
 
 impl TestDb {
@@ -50,9 +92,18 @@ impl TestDb {
         schema: tyr::schema::SchemaBuilder,
         adjust: impl FnOnce(&mut ClientOptions),
     ) -> Self {
+        Self::open_at(Setup::shared(), schema, adjust).await
+    }
+
+    pub async fn open_at(
+        setup: &Setup,
+        schema: tyr::schema::SchemaBuilder,
+        adjust: impl FnOnce(&mut ClientOptions),
+    ) -> Self {
         let name = format!("tyr_test_{}", ObjectId::new());
-        let mut options = ClientOptions::parse(uri()).await.unwrap();
-        let database = Client::with_options(options.clone()).unwrap().database(&name);
+        let database = Client::with_uri_str(&setup.uri).await.unwrap().database(&name);
+        let mut options = ClientOptions::parse(&setup.application_uri).await.unwrap();
+        options.server_api = setup.is_strict.then(strict_api);
         let commands = Arc::new(Mutex::new(Vec::new()));
         let log = Arc::clone(&commands);
         adjust(&mut options);
@@ -63,7 +114,12 @@ impl TestDb {
             }
         }));
         let logged = Client::with_options(options).unwrap().database(&name);
-        Self { db: Db::with_schema(logged, schema.build().unwrap()), database, commands }
+        Self {
+            db: Db::with_schema(logged, schema.build().unwrap()),
+            database,
+            commands,
+            is_lasting: setup.is_lasting,
+        }
     }
 
     /// The commands sent since this was last called.
@@ -118,7 +174,7 @@ impl std::ops::Deref for TestDb {
 
 impl Drop for TestDb {
     fn drop(&mut self) {
-        if std::env::var_os("TYR_MONGO_URI").is_none() {
+        if !self.is_lasting {
             return;
         }
         // The test's own runtime is blocked in this call, so the work needs another.

@@ -212,6 +212,7 @@ impl From<Error> for Problem {
             | Error::Encode { .. }
             | Error::Unfit { .. } => unprocessable(),
             Error::DeadlineExceeded { .. } => refused(StatusCode::GATEWAY_TIMEOUT),
+            Error::Closed | Error::PoolExhausted { .. } => Self::unreachable(),
             Error::Driver(cause) => {
                 of_driver(&cause.kind).unwrap_or_else(|| Self::internal(&error))
             }

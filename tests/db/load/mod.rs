@@ -7,6 +7,7 @@ mod imports;
 mod large;
 mod lookups;
 mod options;
+mod pools;
 mod wide_joins;
 
 use std::time::Duration;

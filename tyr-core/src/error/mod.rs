@@ -4,6 +4,7 @@
 
 mod link;
 mod migration;
+mod names;
 mod transfer;
 mod validation;
 
@@ -138,6 +139,22 @@ pub enum Error {
     DeadlineExceeded {
         /// Whether a write or a commit had been sent. If not, none will be.
         may_be_stored: bool,
+    },
+
+    /// [`Db::close`](crate::Db::close) has been called.
+    #[error("the database is closed")]
+    Closed,
+
+    /// Behind a load balancer, open transactions or cursors have kept every connection that the call
+    /// could use for five seconds.
+    #[error(
+        "no connection came free in the pool of {size}: behind a load balancer each open transaction \
+         and cursor keeps one, so raise `maxPoolSize`"
+    )]
+    #[non_exhaustive]
+    PoolExhausted {
+        /// The pool's size, as far as it is known.
+        size: usize,
     },
 
     /// A link has no document to give.
@@ -282,8 +299,15 @@ impl Error {
                 Self::DuplicateKey { collection, fields: fields.clone() }
             }
             Self::Incomplete { cause, .. } => cause.repeated(),
+            Self::Closed => Self::Closed,
+            Self::PoolExhausted { size } => Self::PoolExhausted { size: *size },
             other => Self::query(other.to_string()),
         }
+    }
+
+    /// Whether it comes from the way to the server, and so is not the fault of any document.
+    pub(crate) fn is_of_connection(&self) -> bool {
+        matches!(self, Self::Driver(_) | Self::Closed | Self::PoolExhausted { .. })
     }
 
     /// What stopped a transaction, of which nothing is stored.

@@ -448,7 +448,7 @@ impl Db {
         &self,
         work: impl AsyncFnMut(Db) -> Result<R, E> + Sendable + 'a,
     ) -> Pin<Box<dyn Future<Output = Result<R, E>> + Send + 'a>> {
-        run_sendable(Tries::new(self, None), work, |error| (error, false))
+        run_sendable(Tries::new(self, None), work, |error| (error, None))
     }
 
     /// Lends `call` the session of the handle's transaction, so that a call of the driver lands or
@@ -478,11 +478,15 @@ impl Db {
         call: impl AsyncFnOnce(&mut ClientSession) -> mongodb::error::Result<R>,
     ) -> Result<R> {
         let client = self.driver_database()?.client();
-        let Some(transaction) = self.active_transaction() else {
-            return Ok(call(&mut client.start_session().await?).await?);
-        };
-        let whole = self.all_or_nothing();
-        transaction.lend(self.server(), call).await.inspect(|_| whole.done())
+        if let Some(transaction) = self.active_transaction() {
+            let whole = self.all_or_nothing();
+            return transaction.lend(call).await.inspect(|_| whole.done());
+        }
+        let underway = self.server().begin_write()?;
+        let lent = underway.run(async { Ok(call(&mut client.start_session().await?).await?) });
+        let Some(clock) = self.deadline().and_then(Clock::start) else { return lent.await };
+        clock.before_storing()?;
+        clock.limit(lent).await?
     }
 
     /// A transaction of the library's own, which leaves its follow-up work to `heir`.

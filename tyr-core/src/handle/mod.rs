@@ -2,11 +2,13 @@
 //!
 //! It uses `server` and the floors below. It neither reads nor writes a document.
 
+mod call;
 mod caller;
 mod constraint;
 mod db;
 mod event;
 mod open;
+mod operate;
 mod options;
 mod policy;
 mod sendable;
@@ -24,6 +26,7 @@ pub use options::WriteOptions;
 pub use policy::{Action, Public, Request, Scope, Secure, Verdict, trusted};
 pub use sendable::Sendable;
 
+pub(crate) use call::Call;
 pub(crate) use db::{Lineage, Moment};
 pub(crate) use event::{Announcement, Documents};
 

@@ -1,9 +1,11 @@
 //! Opening a database.
 
+use mongodb::options::ClientOptions;
+
 use super::db::Db;
 use crate::error::Result;
 use crate::meta::Schema;
-use crate::server::{BoxFuture, Server};
+use crate::server::{BoxFuture, OptionEdits, Server};
 
 /// A database about to be opened. Await it.
 #[must_use = "a database is opened when this is awaited"]
@@ -11,6 +13,7 @@ pub struct Open {
     place: Place,
     database: Option<String>,
     schema: Option<Schema>,
+    edits: OptionEdits,
 }
 
 pub(super) enum Place {
@@ -24,7 +27,7 @@ pub(super) enum Place {
 
 impl Open {
     pub(super) fn at(place: Place) -> Self {
-        Self { place, database: None, schema: None }
+        Self { place, database: None, schema: None, edits: Vec::new() }
     }
 
     /// Uses this database instead of the URI's, or of `tyr` on a local server.
@@ -37,16 +40,35 @@ impl Open {
         Self { schema: Some(schema), ..self }
     }
 
+    /// Edits the driver's options, after the URI has been read into them.
+    ///
+    /// ```no_run
+    /// # use tyr::prelude::*;
+    /// # async fn run() -> tyr::Result<()> {
+    /// let db = Db::connect("mongodb://localhost/app")
+    ///     .client_options(|options| options.max_pool_size = Some(50))
+    ///     .await?;
+    /// # Ok(()) }
+    /// ```
+    pub fn client_options(
+        mut self,
+        edit: impl FnOnce(&mut ClientOptions) + Send + Sync + 'static,
+    ) -> Self {
+        self.edits.push(Box::new(edit));
+        self
+    }
+
     async fn run(self) -> Result<Db> {
         let schema = self.schema.map_or_else(Schema::registered, Ok)?;
         let server = match self.place {
-            Place::Uri(uri) => Server::connect(uri, self.database).await?,
+            Place::Uri(uri) => Server::connect(&uri, self.database, self.edits).await?,
             #[cfg(feature = "local")]
             Place::Local(dir) => {
-                Server::start_local(dir, self.database.as_deref().unwrap_or("tyr")).await?
+                Server::start_local(dir, self.database.as_deref().unwrap_or("tyr"), self.edits)
+                    .await?
             }
             #[cfg(feature = "local")]
-            Place::Shared => Server::share_local(self.database).await?,
+            Place::Shared => Server::share_local(self.database, self.edits).await?,
         };
         Ok(Db::assemble(server, schema))
     }

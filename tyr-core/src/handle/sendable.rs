@@ -26,7 +26,7 @@ mod sealed {
 
 struct Vouched<'a, R>(Pin<Box<dyn Future<Output = R> + 'a>>);
 
-// SAFETY: Only `run_sendable` makes one. Its future holds `Db`s, a `Tries`, an `R`, an `E` and `work`, all
+// SAFETY: Only `run_sendable` makes one. Its future holds `Db`s, a `Tries`, spans, an `Underway`, an `R`, an `E` and `work`, all
 // `Send`; what `Tries::run` awaits, which `Tries` declares `Send`; and the future of one call of
 // `work`. Stable Rust has two kinds of `AsyncFnMut`, boxed or borrowed. A function that returns a
 // future returns the same type through `FnOnce`, which `Sendable` has `Send`. An async closure has

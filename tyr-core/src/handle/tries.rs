@@ -4,10 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
+use tracing::{Instrument, Span};
 
+use super::call::ErrorLabel;
 use super::db::Db;
 use crate::error::{Error, Result};
-use crate::server::{AfterCommit, Attempt, BoxFuture, Clock, Isolation, back_off, is_transient};
+use crate::server::{
+    AfterCommit, Attempt, BoxFuture, Clock, Isolation, Transaction, back_off, back_off_after,
+    is_overburdened, is_transient,
+};
 
 /// How long the driver's own `and_run` goes on retrying.
 const RETRY_FOR: Duration = Duration::from_secs(120);
@@ -18,28 +23,33 @@ pub(super) struct Tries {
     /// Set by the first try.
     give_up: Option<Instant>,
     count: u32,
+    has_created_collections: bool,
+    span: Span,
     /// In a transaction of the library's own, takes over the work that waits for the commit.
     heir: Option<AfterCommit>,
 }
 
-/// Gives the error of `work` as it is to be reported, and whether another try may not meet it.
-pub(super) type Judge<E> = fn(E) -> (E, bool);
+/// Gives the error of `work` as it is to be reported, and what is known of it if it is Tyr's own.
+pub(super) type Judge<E> = fn(E) -> (E, Option<Diagnosis>);
 
-pub(super) fn judge_own(error: Error) -> (Error, bool) {
+pub(super) fn judge_own(error: Error) -> (Error, Option<Diagnosis>) {
     let is_transient = is_transient(&error);
-    (error.into_cause(), is_transient)
+    let error = error.into_cause();
+    let diagnosis = Diagnosis { is_transient, label: ErrorLabel::of(&error) };
+    (error, Some(diagnosis))
 }
 
-/// How the work of one try ended.
 #[derive(Clone, Copy)]
-enum Ending {
-    Done,
-    Failed { is_transient: bool },
+pub(super) struct Diagnosis {
+    /// Another try may not meet it.
+    is_transient: bool,
+    label: ErrorLabel,
 }
 
 impl Tries {
     pub(super) fn new(db: &Db, heir: Option<AfterCommit>) -> Self {
-        Self { db: db.clone(), give_up: None, count: 0, heir }
+        let (db, span) = (db.clone(), Span::none());
+        Self { db, give_up: None, count: 0, has_created_collections: false, span, heir }
     }
 
     /// `sendable` relies on this and `retry` to keep nothing that is not `Send`, and to await
@@ -53,27 +63,52 @@ impl Tries {
             let whole = self.db.all_or_nothing();
             return work(self.db).await.inspect(|_| whole.done());
         }
-        match self.heir.is_none().then(|| self.db.start_clock()).flatten() {
-            Some(clock) => clock.limit(self.retry(work, judge)).await?,
-            None => self.retry(work, judge).await,
+        if self.heir.is_some() {
+            return self.retry(work, judge).await?.map_err(|(error, _)| error);
         }
+        let (traced, clock) = (self.db.transaction_span(), self.db.start_clock());
+        self.span = traced.span();
+        let whole = async {
+            let tries = self.db.server().begin_write()?.run(self.retry(work, judge));
+            match clock {
+                Some(clock) => clock.limit(tries).await?,
+                None => tries.await,
+            }
+        };
+        let (error, label) = match whole.instrument(traced.span()).await {
+            Ok(Ok(value)) => {
+                traced.succeeded();
+                return Ok(value);
+            }
+            Ok(Err((error, diagnosis))) => (error, diagnosis.map(|known| known.label)),
+            Err(error) => {
+                let label = ErrorLabel::of(&error);
+                (error.into(), Some(label))
+            }
+        };
+        traced.failed(label.unwrap_or(ErrorLabel::OTHER));
+        Err(error)
     }
 
-    async fn retry<R, E: From<Error>>(
+    /// The inner error is that of `work`.
+    async fn retry<R, E>(
         mut self,
         mut work: impl AsyncFnMut(Db) -> Result<R, E>,
         judge: Judge<E>,
-    ) -> Result<R, E> {
+    ) -> Result<Result<R, (E, Option<Diagnosis>)>> {
         loop {
             let started: BoxFuture<'_, _> = Box::pin(self.start());
             let (attempt, db) = started.await?;
-            let (result, ending) = match work(db).await.map_err(judge) {
-                Ok(value) => (Ok(value), Ending::Done),
-                Err((error, is_transient)) => (Err(error), Ending::Failed { is_transient }),
+            let result = work(db).await.map_err(judge);
+            let ending = match &result {
+                Ok(_) => Ending::Done,
+                Err((_, diagnosis)) => Ending::Failed {
+                    is_transient: diagnosis.is_some_and(|known| known.is_transient),
+                },
             };
             let finished: BoxFuture<'_, _> = Box::pin(self.finish(attempt, ending));
             if finished.await? {
-                return result;
+                return Ok(result);
             }
         }
     }
@@ -84,16 +119,22 @@ impl Tries {
         work: impl FnOnce(Db) -> BoxFuture<'a, R>,
     ) -> Result<Result<R>> {
         let (attempt, db) = self.start().await?;
-        match work(db).await {
+        let transaction = Arc::clone(attempt.transaction());
+        let error = match work(db).await {
             Ok(value) => match self.commit(attempt).await {
-                Err(error) if is_transient(&error) => Ok(Err(error)),
-                committed => committed.map(|()| Ok(value)),
+                Ok(()) => return Ok(Ok(value)),
+                Err(error) if is_transient(&error) || is_overburdened(&error) => error,
+                Err(error) => {
+                    return self.create_collections(&transaction).await.map(Err).ok_or(error);
+                }
             },
             Err(error) => {
                 attempt.abort().await;
-                Ok(Err(error.into_cause()))
+                self.create_collections(&transaction).await.unwrap_or_else(|| error.into_cause())
             }
-        }
+        };
+        back_off_after(&error, 0).await;
+        Ok(Err(error))
     }
 
     async fn start(&mut self) -> Result<(Attempt, Db)> {
@@ -101,10 +142,10 @@ impl Tries {
         let isolation = if self.heir.is_some() { Isolation::Latest } else { Isolation::Snapshot };
         let attempt = Attempt::start(self.db.server(), isolation).await?;
         self.give_up.get_or_insert_with(|| Instant::now() + RETRY_FOR);
-        let db = self
-            .db
-            .with_context(|context| context.settings.transaction = Some(Arc::clone(&attempt.0)));
-        Ok((attempt, db))
+        self.count += 1;
+        self.span.record("attempts", self.count);
+        let transaction = Arc::clone(attempt.transaction());
+        Ok((attempt, self.db.with_settings(|settings| settings.transaction = Some(transaction))))
     }
 
     async fn commit(&self, attempt: Attempt) -> Result<()> {
@@ -112,26 +153,44 @@ impl Tries {
         attempt.commit(self.heir.clone(), self.give_up.unwrap_or_else(Instant::now)).await
     }
 
+    /// If a try has failed for want of collections, makes them, and gives the reason for another.
+    async fn create_collections(&mut self, failed: &Transaction) -> Option<Error> {
+        if self.has_created_collections {
+            return None;
+        }
+        failed.create_missing_collections().await.inspect(|_| self.has_created_collections = true)
+    }
+
     /// Commits or aborts. Returns false to try again.
     async fn finish(&mut self, attempt: Attempt, ending: Ending) -> Result<bool> {
-        let may_succeed = attempt.0.may_succeed_again();
+        let transaction = Arc::clone(attempt.transaction());
         let (ended, is_worth_a_try) = match ending {
             Ending::Failed { is_transient } => {
                 attempt.abort().await;
-                (Ok(()), may_succeed || is_transient)
+                (Ok(()), is_transient)
             }
-            Ending::Done => {
-                let committed = self.commit(attempt).await;
-                let is_worth_a_try =
-                    committed.as_ref().is_err_and(|error| may_succeed || is_transient(error));
-                (committed, is_worth_a_try)
-            }
+            Ending::Done => match self.commit(attempt).await {
+                Err(error) if !transaction.fate.is_committed() => (Err(error), false),
+                committed => return committed.map(|()| true),
+            },
         };
+        let is_worth_a_try = is_worth_a_try
+            || transaction.failure().is_some_and(is_transient)
+            || self.create_collections(&transaction).await.is_some();
         if !is_worth_a_try || self.give_up.is_none_or(|give_up| Instant::now() >= give_up) {
             return ended.map(|()| true);
         }
-        self.count += 1;
-        back_off(self.count).await;
+        match transaction.failure() {
+            Some(failure) => back_off_after(failure, self.count).await,
+            None => back_off(self.count).await,
+        }
         Ok(false)
     }
+}
+
+/// How the work of one try ended.
+#[derive(Clone, Copy)]
+enum Ending {
+    Done,
+    Failed { is_transient: bool },
 }

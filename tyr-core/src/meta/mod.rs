@@ -25,7 +25,8 @@ pub(crate) use path::{
     Implied, Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed,
 };
 pub(crate) use raw::{
-    Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, write_document,
+    Number, UUID_SUBTYPE, date_text, filtered, order, parse_date, with_fields, without_keys,
+    write_document,
 };
 pub(crate) use schema::{
     CREATED_AT, Conversion, Copied, CopySource, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType,

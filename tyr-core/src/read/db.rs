@@ -8,7 +8,7 @@ use super::FindHandlers;
 use super::builders::{ByIds, Find, FindOne, Records, Referrers, Slice};
 use super::dynamic::DynamicSchemas;
 use super::history::Revision;
-use super::populate::{Held, LinkPath, Plan, Populate, populate_records};
+use super::populate::{Held, LinkPath, Plan, Populate};
 use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
@@ -234,7 +234,7 @@ impl Db {
     ) -> BoxFuture<'_, Vec<Option<Record>>> {
         let parsed: Result<Vec<_>, _> =
             uids.into_iter().map(|uid| self.schema().parse_uid(uid.as_ref())).collect();
-        Box::pin(async move {
+        self.read_call("by_uids", None).run(async move {
             let parsed = parsed?;
             let mut found = vec![None; parsed.len()];
             for collection in self.schema().collections() {
@@ -293,7 +293,7 @@ impl Db {
     ) -> Result<()> {
         records.iter().try_for_each(|record| link.check_starts_in(record.collection()))?;
         let shaped = self.records(link.collection()).populating(Ok(link.clone()), fields);
-        populate_records(self, &shaped.plan, records).await
+        shaped.fill(records).await
     }
 
     /// Every recorded write of a document, oldest first; none if there is no such document. The
@@ -305,7 +305,8 @@ impl Db {
     ///
     /// If the collection is not historical, or a patch does not apply.
     pub async fn revisions<T: Collection>(&self, id: impl IntoId<T>) -> Result<Vec<Revision<T>>> {
-        self.reader().revisions_of(T::info(), id.into_id().into_value()).await
+        let key = id.into_id().into_value();
+        self.read_call("revisions", T::info()).run(self.reader().revisions_of(T::info(), key)).await
     }
 
     /// As [`revisions`](Self::revisions), for a collection known only at run time.
@@ -318,7 +319,9 @@ impl Db {
         collection: &CollectionInfo,
         key: KeyValue,
     ) -> Result<Vec<Revision<Record>>> {
-        self.reader().revisions_of(collection, key).await
+        self.read_call("revisions", collection)
+            .run(self.reader().revisions_of(collection, key))
+            .await
     }
 
     /// Checks every rule on a whole document, as an insert would, and writes nothing.
@@ -327,7 +330,7 @@ impl Db {
     ///
     /// [`Error::Invalid`] with everything that is wrong.
     pub async fn validate<T: Collection>(&self, document: &Doc<T>) -> Result<()> {
-        self.reader().validate_whole(document).await
+        self.read_call("validate", T::info()).run(self.reader().validate_whole(document)).await
     }
 
     /// As [`validate`](Self::validate), for a [`Record`].
@@ -337,7 +340,9 @@ impl Db {
     /// As [`validate`](Self::validate).
     pub async fn validate_record(&self, record: &Record) -> Result<()> {
         Record::from_document(record.collection(), record.fields().clone())?;
-        self.reader().validate_whole(record).await
+        self.read_call("validate", record.collection())
+            .run(self.reader().validate_whole(record))
+            .await
     }
 
     /// The query for the targets that a link of this document may have.
@@ -369,7 +374,10 @@ impl Db {
         P: AsPath<Root = T, Value: Value<Form: HasLinks<Target = Target>>>,
     {
         let link = link.as_path().clone();
-        Ok(self.find().filter(Filter::new(self.reader().choice_condition(document, &link).await?)))
+        let (reader, call) = (self.reader(), self.read_call("choices", T::info()));
+        Ok(self
+            .find()
+            .filter(Filter::new(call.run(reader.choice_condition(document, &link)).await?)))
     }
 
     /// As [`choices`](Self::choices), for a [`Record`].
@@ -383,9 +391,10 @@ impl Db {
             .detail()
             .target()
             .ok_or_else(|| Error::query(format!("`{link}` is not a link")))?;
+        let (reader, call) = (self.reader(), self.read_call("choices", record.collection()));
         Ok(self
             .records(target)
-            .filter(Filter::new(self.reader().choice_condition(record, &link).await?)))
+            .filter(Filter::new(call.run(reader.choice_condition(record, &link)).await?)))
     }
 
     /// The top-level fields that this document has: those of the dynamic schemas that match it,
@@ -395,6 +404,10 @@ impl Db {
     ///
     /// If a query or a condition fails.
     pub async fn fields_for(&self, record: &Record) -> Result<Vec<Field>> {
+        self.read_call("fields_for", record.collection()).run(self.applying_fields(record)).await
+    }
+
+    async fn applying_fields(&self, record: &Record) -> Result<Vec<Field>> {
         let collection = self.collection_for(record.collection(), record.fields()).await?;
         let (current, mut fields) = (record.tracked().current()?, Vec::new());
         for field in collection.fields() {
@@ -418,7 +431,8 @@ impl Db {
         collection: &CollectionInfo,
         fields: &Document,
     ) -> Result<CollectionInfo> {
-        Ok(DynamicSchemas::load(self, collection).await?.for_fields(fields))
+        let call = self.read_call("collection_for", collection);
+        Ok(call.run(DynamicSchemas::load(self, collection)).await?.for_fields(fields))
     }
 
     /// The fields of a document that the caller may do this to, or `None` if it may not at all.
@@ -440,6 +454,7 @@ impl Db {
         action: Action,
         documents: &[Record],
     ) -> Result<Vec<Option<Projection>>> {
-        self.reader().permitted_fields(action, documents).await
+        let call = self.read_call("permitted", documents.first().map(Record::collection));
+        call.run(self.reader().permitted_fields(action, documents)).await
     }
 }

@@ -11,7 +11,6 @@ use foldhash::HashMap;
 use super::builders::Records;
 use super::guard::Guard;
 use super::query::Query;
-use super::span::traced;
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
 use crate::meta::{CollectionInfo, EncodeError, ID, KeyValue, Mask, Path, Raw};
@@ -66,7 +65,7 @@ impl Fetched {
         let values = keys.iter().cloned().map(Into::into).collect();
         let query = Query::new(collection, Condition::is_in(&Path::top(collection, ID), values));
         let db = db.trusted().present();
-        let rows = traced("find", collection, db.deadline(), db.reader().select_all(query)).await?;
+        let rows = db.read_call("find", collection).run(db.reader().select_all(query)).await?;
         let (mut states, mut otherwise) = (HashMap::default(), State::Absent);
         for row in rows {
             match KeyValue::of(collection, Raw::of(&row)).filter(|key| keys.contains(key)) {
@@ -87,7 +86,7 @@ impl Fetched {
     /// What `records` gives. Its filter must select by this key.
     pub async fn read(&self, records: Records) -> Result<Vec<Record>> {
         let Records { db, query, .. } = &records;
-        let read = traced("find", &query.collection, db.deadline(), async {
+        let read = db.read_call("find", &query.collection).run(async {
             let (reader, mut query) = (db.reader(), records.for_rows()?);
             reader.admit(&mut query, None).await?;
             let cursor = match self.selected_by(db, &query).await {

@@ -4,13 +4,14 @@
 //! preference. A group is closed before its command is sent, so each read still sees every write
 //! that ended before it began. Whenever a group cannot answer a read, that read is sent alone.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
 use foldhash::{HashMap, HashSet};
 use tokio::runtime::{self, Handle};
-use tokio::sync::{Semaphore, mpsc, oneshot};
+use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
 
 use super::query::{Query, signed};
 use super::select::Reader;
@@ -46,6 +47,8 @@ struct Lane {
     projection: Option<Document>,
     /// One for each connection of the pool.
     turns: Semaphore,
+    /// How many turns there are.
+    width: AtomicUsize,
     /// The way into the latest group.
     gathering: Mutex<Option<mpsc::Sender<Waiter>>>,
 }
@@ -73,7 +76,7 @@ impl Reader<'_> {
     ) -> Result<Cursor> {
         let key = looked_up(query, &filter, &fetch).filter(|_| !self.is_in_transaction());
         let lane = key.as_ref().and_then(|_| self.lane(&query.collection, &fetch.projection));
-        let turn = lane.as_ref().and_then(|lane| lane.turns.try_acquire().ok());
+        let turn = lane.as_ref().and_then(|lane| lane.free_turn());
         if let (Some(key), Some(lane), None) = (key, &lane, &turn)
             && let Ok(row) = lane.join(key).await
         {
@@ -98,7 +101,8 @@ impl Reader<'_> {
             db: self.0.clone(),
             collection: collection.clone(),
             projection: projection.clone(),
-            turns: Semaphore::new(self.server().pool_size()),
+            turns: Semaphore::new(0),
+            width: AtomicUsize::new(0),
             gathering: Mutex::default(),
         }))
     }
@@ -116,6 +120,16 @@ fn looked_up(query: &Query, filter: &Document, fetch: &Fetch) -> Option<KeyValue
 }
 
 impl Lane {
+    /// The turns follow the pool's size, as that becomes known. Two reads are never worth a group.
+    fn free_turn(&self) -> Option<SemaphorePermit<'_>> {
+        self.turns.try_acquire().ok().or_else(|| {
+            let width = self.db.server().pool_size().clamp(2, 1 << 20);
+            self.turns
+                .add_permits(width.saturating_sub(self.width.fetch_max(width, Ordering::Relaxed)));
+            self.turns.try_acquire().ok()
+        })
+    }
+
     fn join(self: &Arc<Self>, key: KeyValue) -> oneshot::Receiver<Result<Option<RawDocumentBuf>>> {
         let (reply, answer) = oneshot::channel();
         let mut gathering = locked(&self.gathering);
@@ -134,6 +148,7 @@ impl Lane {
     }
 
     async fn carry(self: Arc<Self>, mut waiting: mpsc::Receiver<Waiter>) {
+        self.db.server().note_gathered_reads();
         let _turn = tokio::time::timeout(PATIENCE, self.turns.acquire()).await;
         let mut group = Vec::new();
         waiting.close();

@@ -23,7 +23,6 @@ mod permitted;
 mod populate;
 mod query;
 mod select;
-mod span;
 mod together;
 mod validation;
 mod view;

@@ -4,7 +4,6 @@ use bson::{Bson, Document, RawDocumentBuf, doc};
 
 use super::builders::Records;
 use super::query::Query;
-use super::span::traced;
 use crate::error::Result;
 use crate::meta::{ID, Raw};
 use crate::server::Tuning;
@@ -87,7 +86,7 @@ fn lone_id(stages: &[Document]) -> Option<Bson> {
 /// The records may have an undeclared field more than is stored, so they are not for saving.
 pub async fn read_together(queries: &[Records]) -> Result<Vec<Option<Vec<Record>>>> {
     let Some(first) = queries.first() else { return Ok(Vec::new()) };
-    let read = traced("find", &first.query.collection, first.db.deadline(), async move {
+    let read = first.db.read_call("find", &first.query.collection).run(async move {
         let mut parts = Vec::new();
         for (at, records) in queries.iter().enumerate() {
             parts.extend(Part::of(at, records).await?);

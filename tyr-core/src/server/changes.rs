@@ -12,18 +12,24 @@ use mongodb::change_stream::event::ResumeToken;
 use mongodb::options::{ChangeStreamOptions, FullDocumentType, ReadConcern};
 use tokio::sync::{mpsc, oneshot};
 
-use super::budget::Permit;
 use super::database::{PRIMARY, Server};
 use super::outage::{is_history_lost, is_outage, is_unauthorized};
+use super::pool::{Permit, Use};
 use super::shut_down;
-use crate::error::{Error, Result};
-use crate::meta::{HISTORY, Raw};
+use super::tasks::finished_if_dropped;
+use crate::error::Result;
+use crate::meta::{HISTORY, Raw, without_keys};
 use crate::value::Value;
 
 const RECONNECT: Duration = Duration::from_millis(250);
 
 /// The pause of a stream that may not keep a connection waiting.
 const POLL: Duration = Duration::from_millis(50);
+
+/// Behind a load balancer, such a stream waits this long for each reply, and after `QUIET_REPLIES`
+/// is closed for `RECONNECT`. A `mongos` gives an event only once every shard has waited as long.
+const VISIT: Duration = Duration::from_millis(50);
+const QUIET_REPLIES: u8 = 4;
 
 /// Hears the changes of one collection. It must not block.
 pub(crate) trait Sink: Send + Sync {
@@ -107,15 +113,30 @@ impl Server {
 struct Relay {
     server: Arc<Server>,
     members: Vec<Member>,
-    stream: Option<ChangeStream<RawDocumentBuf>>,
+    stream: Option<OpenStream>,
     /// A stream on the whole database cannot resume on one collection.
     is_wide: bool,
     token: Option<ResumeToken>,
     /// Where to start while there is no token.
     start: Option<Timestamp>,
     has_gap: bool,
+}
+
+struct OpenStream {
+    events: ChangeStream<RawDocumentBuf>,
     /// Without one, the stream polls.
     permit: Option<Permit>,
+    /// It has one connection to itself, on which no command may be dropped halfway.
+    is_pinned: bool,
+    quiet_replies: u8,
+}
+
+impl OpenStream {
+    async fn next(mut self) -> Result<(Option<RawDocumentBuf>, Self)> {
+        let is_pinned = self.is_pinned;
+        let next = async move { Ok((self.events.next_if_any().await?, self)) };
+        if is_pinned { finished_if_dropped(Box::pin(next)).await } else { next.await }
+    }
 }
 
 impl Relay {
@@ -129,20 +150,21 @@ impl Relay {
             token: None,
             start: None,
             has_gap: false,
-            permit: None,
         };
         tokio::spawn(relay.run(messages));
         sender
     }
 
     async fn run(mut self, mut messages: mpsc::UnboundedReceiver<Message>) {
+        let server = Arc::clone(&self.server);
+        let mut closed = std::pin::pin!(server.until_closed());
         loop {
             let message = tokio::select! {
                 biased;
+                () = &mut closed => return self.report_gap(),
                 message = messages.recv() => message,
                 () = self.step() => continue,
             };
-            // The step that this interrupted may have left the stream in the middle of a command.
             self.stream = None;
             self.members.retain(|member| member.sink.strong_count() > 0);
             match message {
@@ -160,16 +182,16 @@ impl Relay {
         }
         // The stream may be past `since`. A read made after the join sees what came in between.
         self.members.push(member);
-        self.open().await.inspect_err(|_| _ = self.members.pop())
+        self.open(None).await.inspect_err(|_| _ = self.members.pop())
     }
 
     /// Relays one batch or event, or else tries to open the stream again.
     async fn step(&mut self) {
-        let Some(stream) = &mut self.stream else {
+        let Some(stream) = self.stream.take() else {
             if self.members.is_empty() {
                 return std::future::pending().await;
             }
-            if let Err(error) = self.open().await {
+            if let Err(error) = self.open(None).await {
                 tracing::warn!(%error, "live queries and signals are waiting");
                 if is_history_lost(&error) {
                     self.start_afresh();
@@ -178,24 +200,44 @@ impl Relay {
             }
             return;
         };
-        let (next, token, is_alive) =
-            (stream.next_if_any().await, stream.resume_token(), stream.is_alive());
-        self.token = token.or(self.token.take());
-        match next.map_err(Error::from) {
-            Ok(Some(change)) => self.deliver(Raw::of(&change)),
-            Ok(None) if is_alive && self.permit.is_some() => {}
-            Ok(None) if is_alive => tokio::time::sleep(POLL).await,
-            // What it was on was dropped or renamed.
-            Ok(None) => self.start_afresh(),
+        let (change, stream) = match stream.next().await {
+            Ok(next) => next,
             Err(error) => {
-                self.stream = None;
                 // After any other error, resuming would only meet it again.
                 if !is_outage(&error) {
                     self.start_afresh();
                 }
+                return tokio::time::sleep(RECONNECT).await;
+            }
+        };
+        self.token = stream.events.resume_token().or(self.token.take());
+        let OpenStream { events, permit, is_pinned, quiet_replies } = self.stream.insert(stream);
+        match change {
+            Some(change) => self.deliver(Raw::of(&change)),
+            // What it was on was dropped or renamed.
+            None if !events.is_alive() => self.start_afresh(),
+            None if permit.is_some() => {}
+            None if *is_pinned && *quiet_replies + 1 < QUIET_REPLIES => *quiet_replies += 1,
+            None if *is_pinned => {
+                self.stream = None;
                 tokio::time::sleep(RECONNECT).await;
             }
+            None => match self
+                .server
+                .pool()
+                .await
+                .ok()
+                .and_then(|pool| pool.try_take(Use::ChangeStream))
+            {
+                // If that fails, it goes on polling.
+                Some(permit) => _ = self.open(Some(permit)).await,
+                None => tokio::time::sleep(POLL).await,
+            },
         }
+    }
+
+    fn report_gap(&self) {
+        self.members.iter().filter_map(|member| member.sink.upgrade()).for_each(|sink| sink.lost());
     }
 
     fn start_afresh(&mut self) {
@@ -218,7 +260,7 @@ impl Relay {
         }
     }
 
-    async fn open(&mut self) -> Result<()> {
+    async fn open(&mut self, permit: Option<Permit>) -> Result<()> {
         let mut watched: Vec<_> = self.members.iter().map(|member| member.watched).collect();
         watched.sort_unstable();
         watched.dedup();
@@ -234,12 +276,15 @@ impl Relay {
             (Some(PRIMARY), Some(ReadConcern::majority()));
         options.start_at_operation_time = self.start.filter(|_| self.token.is_none());
         options.resume_after = self.token.clone();
-        if self.permit.is_none() {
-            self.permit = self.server.budget.for_stream().await;
-        }
-        options.max_await_time = self.permit.is_none().then_some(Duration::from_millis(1));
+        let pool = self.server.pool().await?;
+        pool.learn_size().await;
+        pool.before_read().await?;
+        let (permit, is_pinned) =
+            (permit.or_else(|| pool.try_take(Use::ChangeStream)), pool.is_load_balanced());
+        let moment = if is_pinned { VISIT } else { Duration::from_millis(1) };
+        options.max_await_time = permit.is_none().then_some(moment);
         let (database, is_wide) = (self.server.database(), self.is_wide || watched.len() > 1);
-        let stream = match is_wide {
+        let events = match is_wide {
             true => {
                 database.watch().with_options(options).pipeline(stages(&watched)).await?.with_type()
             }
@@ -251,12 +296,10 @@ impl Relay {
                 .await?
                 .with_type(),
         };
-        (self.stream, self.is_wide) = (Some(stream), is_wide);
+        self.stream = Some(OpenStream { events, permit, is_pinned, quiet_replies: 0 });
+        self.is_wide = is_wide;
         if std::mem::take(&mut self.has_gap) {
-            self.members
-                .iter()
-                .filter_map(|member| member.sink.upgrade())
-                .for_each(|sink| sink.lost());
+            self.report_gap();
         }
         Ok(())
     }
@@ -272,7 +315,7 @@ fn stages(watched: &[Watched]) -> [Document; 3] {
         doc! { "to.coll": { "$in": all } },
         doc! { "operationType": "invalidate" },
     ];
-    let without_patches = doc! { "$unsetField": { "field": HISTORY, "input": "$fullDocument" } };
+    let without_patches = without_keys("$fullDocument".into(), [HISTORY]);
     let document = doc! { "$cond": [{ "$in": ["$ns.coll", { "$literal": patched }] }, without_patches, "$fullDocument"] };
     [
         doc! { "$match": { "$or": wanted.to_vec() } },

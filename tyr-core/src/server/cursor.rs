@@ -4,20 +4,19 @@ use std::sync::Arc;
 
 use bson::RawDocumentBuf;
 use futures_util::StreamExt;
-use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor, SessionRawBatchCursor};
-use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
+use mongodb::raw_batch_cursor::{RawBatch, RawBatchCursor};
 
-use super::transaction::Transaction;
-use super::{BoxFuture, joined};
-use crate::error::{Error, Result};
+use super::BoxFuture;
+use super::fetch::Fetching;
+use super::pool::Pool;
+use super::transaction::{CursorId, Transaction};
+use crate::error::Result;
 use crate::meta::{Raw, Tag};
-
-type Reply = mongodb::error::Result<RawBatch>;
 
 /// Dropping it closes the server's cursor, once a fetch under way has finished.
 pub(crate) struct Cursor {
-    state: State,
+    first: Option<Batch>,
+    rest: Option<Rest>,
     reshape: Option<Box<dyn Reshape>>,
     /// How many batches may be asked for before the reader takes one.
     ahead: usize,
@@ -28,13 +27,11 @@ pub(crate) trait Reshape: Send + Sync {
     fn apply<'a>(&'a self, batch: &'a Batch) -> BoxFuture<'a, Vec<RawDocumentBuf>>;
 }
 
-enum State {
-    Rows(Vec<RawDocumentBuf>),
+enum Rest {
     Idle(Box<RawBatchCursor>),
-    Fetching(mpsc::Receiver<Reply>, JoinHandle<()>),
+    Fetching(Fetching),
     /// Nothing is fetched ahead, since the transaction's other calls need its session.
-    InTransaction(Box<SessionRawBatchCursor>, Arc<Transaction>),
-    Done,
+    InTransaction(CursorId, Arc<Transaction>),
 }
 
 pub(crate) enum Batch {
@@ -54,23 +51,30 @@ impl Batch {
 }
 
 impl Cursor {
-    fn starting(state: State) -> Self {
-        Self { state, reshape: None, ahead: 1 }
+    fn starting(first: Option<Batch>, rest: Option<Rest>) -> Self {
+        Self { first, rest, reshape: None, ahead: 1 }
     }
 
-    pub(super) fn new(cursor: RawBatchCursor) -> Self {
-        Self::starting(State::Idle(Box::new(cursor)))
+    pub(super) async fn new(mut cursor: RawBatchCursor, pool: &Arc<Pool>) -> Result<Self> {
+        // It came with the cursor, so this sends nothing.
+        let first = cursor.next().await.transpose()?;
+        let rest = (!first.as_ref().is_none_or(is_last)).then(|| match pool.is_load_balanced() {
+            true => Rest::Fetching(Fetching::pinned(Box::new(cursor), pool)),
+            false => Rest::Idle(Box::new(cursor)),
+        });
+        Ok(Self::starting(first.map(Batch::Reply), rest))
     }
 
     pub(super) fn in_transaction(
-        cursor: SessionRawBatchCursor,
+        (first, rest): (Option<RawBatch>, Option<CursorId>),
         transaction: &Arc<Transaction>,
     ) -> Self {
-        Self::starting(State::InTransaction(Box::new(cursor), Arc::clone(transaction)))
+        let rest = rest.map(|id| Rest::InTransaction(id, Arc::clone(transaction)));
+        Self::starting(first.map(Batch::Reply), rest)
     }
 
     pub(crate) fn of_rows(rows: Vec<RawDocumentBuf>) -> Self {
-        Self::starting(State::Rows(rows))
+        Self::starting(Some(Batch::Rows(rows)), None)
     }
 
     /// For a reader that keeps every batch: the server starts on the next as soon as one arrives,
@@ -91,37 +95,29 @@ impl Cursor {
     }
 
     async fn next_as_stored(&mut self) -> Result<Option<Batch>> {
-        let (reply, rest) = match std::mem::replace(&mut self.state, State::Done) {
-            State::Done => return Ok(None),
-            State::Rows(rows) => return Ok(Some(Batch::Rows(rows))),
-            State::Idle(mut cursor) => {
-                let Some(reply) = cursor.next().await.transpose()? else { return Ok(None) };
-                let rest = (!is_last(&reply)).then(|| {
-                    let (replies, received) = mpsc::channel(self.ahead);
-                    State::Fetching(received, tokio::spawn(fetch_rest(cursor, replies)))
-                });
-                (reply, rest)
+        let (batch, rest) = match (self.first.take(), self.rest.take()) {
+            (first, None) => return Ok(first),
+            (first, Some(Rest::Idle(cursor))) => {
+                (first, Some(Rest::Fetching(Fetching::start(cursor, self.ahead))))
             }
-            State::Fetching(mut received, task) => {
-                let Some(reply) = received.recv().await.transpose()? else {
-                    return joined(task.await).map(|()| None);
-                };
-                let rest = (!is_last(&reply)).then_some(State::Fetching(received, task));
-                (reply, rest)
+            (Some(first), rest) => (Some(first), rest),
+            (None, Some(Rest::Fetching(mut fetching))) => {
+                let reply = fetching.next().await?;
+                let rest = (!reply.as_ref().is_none_or(is_last)).then_some(fetching);
+                (reply.map(Batch::Reply), rest.map(Rest::Fetching))
             }
-            State::InTransaction(mut cursor, transaction) => {
-                let reply = cursor.stream(&mut *transaction.session().await?).next().await;
-                let reply = transaction.answered(reply.transpose().map_err(Error::from))?;
-                self.state = State::InTransaction(cursor, transaction);
-                return Ok(reply.map(Batch::Reply));
+            (None, Some(Rest::InTransaction(id, transaction))) => {
+                let (reply, rest) =
+                    transaction.send(move |session| Box::pin(session.next_batch(id))).await?;
+                (reply.map(Batch::Reply), rest.map(|id| Rest::InTransaction(id, transaction)))
             }
         };
-        if let Some(rest) = rest {
-            self.state = rest;
+        self.rest = rest;
+        if matches!(self.rest, Some(Rest::Fetching(_))) {
             // On a runtime with one thread, this is when the request gets sent.
             tokio::task::yield_now().await;
         }
-        Ok(Some(Batch::Reply(reply)))
+        Ok(batch)
     }
 
     pub(crate) async fn for_each(
@@ -162,20 +158,7 @@ impl Cursor {
     }
 }
 
-fn is_last(reply: &RawBatch) -> bool {
+pub(super) fn is_last(reply: &RawBatch) -> bool {
     let id = Raw::of(reply.as_raw_document()).get("cursor").and_then(|cursor| cursor.get("id"));
     id.is_some_and(|id| id.integer("i64") == Ok(0))
-}
-
-/// Asks for a batch whenever there is room for one, up to the last or the first error.
-async fn fetch_rest(mut cursor: Box<RawBatchCursor>, replies: mpsc::Sender<Reply>) {
-    while let Ok(room) = replies.reserve().await
-        && let Some(reply) = cursor.next().await
-    {
-        let has_failed = reply.is_err();
-        room.send(reply);
-        if has_failed {
-            break;
-        }
-    }
 }

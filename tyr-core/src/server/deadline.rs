@@ -37,6 +37,10 @@ impl Clock {
         Error::DeadlineExceeded { may_be_stored: self.settle(EXPIRED) }
     }
 
+    pub(super) fn remaining(&self) -> Duration {
+        self.ends.saturating_duration_since(Instant::now())
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if Instant::now() < self.ends { Ok(()) } else { Err(self.expire()) }
     }
@@ -46,6 +50,11 @@ impl Clock {
     pub(crate) fn before_storing(&self) -> Result<()> {
         self.check()?;
         if self.settle(SENT) { Ok(()) } else { Err(self.expire()) }
+    }
+
+    /// For a call whose writes do not ask leave.
+    pub(crate) fn presume_stored(&self) {
+        self.settle(SENT);
     }
 
     /// Drops `work` when the time is up.

@@ -28,15 +28,30 @@ fn count(holder: &Document, key: &str) -> Option<u64> {
     Number::of(holder.get(key)?)?.to_i64()?.try_into().ok()
 }
 
+fn returned(details: &Document) -> u64 {
+    let last = details.get_array("stages").ok().and_then(|stages| stages.last()?.as_document());
+    let whole = last.or(details.get_document("executionStats").ok());
+    whole.and_then(|whole| count(whole, "nReturned")).unwrap_or_else(|| {
+        let shards = details.get_document("shards").into_iter().flat_map(Document::values);
+        shards.filter_map(Bson::as_document).map(returned).sum()
+    })
+}
+
 impl Explanation {
+    /// The server then tells only what each shard gave, and not what was made of that.
+    pub(super) fn is_merged_from_shards(&self) -> bool {
+        let stages = self.details.get_document("executionStats").ok();
+        let stages = stages.and_then(|stats| stats.get_document("executionStages").ok());
+        self.details.get_document("splitPipeline").is_ok()
+            || stages.and_then(|top| top.get_array("shards").ok()).is_some_and(|all| all.len() > 1)
+    }
+
     pub(super) fn of(details: Document) -> Self {
-        let last = details.get_array("stages").ok().and_then(|stages| stages.last()?.as_document());
-        let whole = last.or(details.get_document("executionStats").ok());
         let mut summary = Self {
             indexes: Vec::new(),
             keys_examined: 0,
             documents_examined: 0,
-            returned: whole.and_then(|whole| count(whole, "nReturned")).unwrap_or(0),
+            returned: returned(&details),
             sorts_in_memory: false,
             details: Document::new(),
         };

@@ -3,33 +3,44 @@
 //!
 //! It uses `value` and the floors below. It knows nothing of callers, handlers or features.
 
-mod budget;
+mod catalog;
 mod changes;
+mod closing;
+mod connect;
 mod cursor;
 mod database;
 mod deadline;
 mod explain;
+mod fetch;
 mod outage;
+mod pool;
 mod refusal;
-mod session;
 mod slow;
 mod statement;
 mod table;
+mod tasks;
 mod transaction;
 mod wire;
 
 pub use explain::Explanation;
 
+pub(crate) use catalog::{Indexes, Sharding, listed};
 pub(crate) use changes::{Sink, Watched, Watching};
+pub(crate) use connect::OptionEdits;
 pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
 pub(crate) use deadline::Clock;
-pub(crate) use outage::{back_off, is_unauthorized, unreachable_server, wait_out};
-pub(crate) use refusal::{is_refusal, is_too_large, is_tripped, is_unsuited, lacks_index};
-pub(crate) use statement::{Counts, Effect, Statement};
-pub(crate) use transaction::{
-    AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, is_transient,
+pub(crate) use outage::{
+    back_off, back_off_after, is_overburdened, is_refusal_for_load, is_transient, is_unauthorized,
+    may_succeed_smaller, unreachable_server, wait_out,
 };
+pub(crate) use refusal::{
+    code_of, duplicate_key_of, is_index_gone, is_index_taken, is_refusal, is_too_large, is_tripped,
+    is_unknown_language, is_unsuited, lacks_index,
+};
+pub(crate) use statement::{Counts, Effect, Statement};
+pub(crate) use tasks::{to_the_end, while_awaited};
+pub(crate) use transaction::{AfterCommit, AllOrNothing, Attempt, Isolation, Transaction};
 pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;
@@ -77,7 +88,3 @@ pub(crate) fn shared<K: Eq + std::hash::Hash, V>(
         value
     })
 }
-
-pub(crate) use database::Indexes;
-pub(crate) use refusal::{duplicate_key_of, is_index_gone, is_index_taken, is_unknown_language};
-pub(crate) use session::is_overburdened;

@@ -1,9 +1,8 @@
 //! Why the server refused a write.
 
-use futures_util::TryStreamExt;
-use mongodb::Database;
 use mongodb::error::{Error, ErrorKind, WriteFailure};
 
+use super::database::Server;
 use crate::meta::{CollectionInfo, ID, Raw};
 
 const DUPLICATE_KEY: i32 = 11000;
@@ -12,13 +11,29 @@ const DUPLICATE_KEY: i32 = 11000;
 #[derive(Default)]
 pub(super) struct Refusal {
     /// How many documents of an insert came before the refused one.
-    pub(super) written: u64,
+    written: u64,
     index: Option<String>,
     fields: Option<Vec<String>>,
 }
 
 impl Refusal {
-    pub(super) fn of(error: &Error) -> Self {
+    /// Gives a refusal the error of Tyr's own that it has, if any.
+    pub(super) async fn explain(
+        error: Error,
+        server: &Server,
+        collection: &CollectionInfo,
+    ) -> crate::error::Error {
+        let refusal = Self::of(&error);
+        let typed = match refusal.duplicate_fields(server, collection).await {
+            Some(fields) => {
+                crate::error::Error::DuplicateKey { collection: collection.name(), fields }
+            }
+            None => error.into(),
+        };
+        typed.after(refusal.written)
+    }
+
+    fn of(error: &Error) -> Self {
         let (code, message, written) = match &*error.kind {
             ErrorKind::Command(error) => (error.code, &error.message, 0),
             ErrorKind::Write(WriteFailure::WriteError(error)) => (error.code, &error.message, 0),
@@ -49,9 +64,9 @@ impl Refusal {
     ///
     /// The driver drops the server's reply from an error of `insert_many`. That leaves only the
     /// index's name, in the message, to look the fields up by.
-    pub(super) async fn duplicate_fields(
+    async fn duplicate_fields(
         &self,
-        database: &Database,
+        server: &Server,
         collection: &CollectionInfo,
     ) -> Option<Vec<String>> {
         let name = self.index.as_deref()?;
@@ -62,23 +77,22 @@ impl Refusal {
             return Some(vec![ID.to_owned()]);
         }
         let listed = async {
-            let indexes =
-                database.collection::<()>(collection.db_name()).list_indexes().await.ok()?;
-            let indexes: Vec<_> = indexes.try_collect().await.ok()?;
-            let index = indexes.into_iter().find(|index| {
-                index.options.as_ref().and_then(|options| options.name.as_deref()) == Some(name)
-            })?;
-            Some(index.keys.keys().cloned().collect())
+            let indexes = server.indexes(collection.db_name()).await.ok()??.others;
+            let index = indexes.iter().find(|index| index.get_str("name").ok() == Some(name))?;
+            Some(index.get_document("key").ok()?.keys().cloned().collect())
         };
         Some(listed.await.unwrap_or_else(|| vec![name.to_owned()]))
     }
 }
 
 /// The code with which the server refused one statement.
-pub(super) fn code_of(error: &crate::error::Error) -> Option<i32> {
+pub(crate) fn code_of(error: &crate::error::Error) -> Option<i32> {
     let crate::error::Error::Driver(cause) = error else { return None };
     match &*cause.kind {
         ErrorKind::Write(WriteFailure::WriteError(refusal)) => Some(refusal.code),
+        ErrorKind::InsertMany(error) => {
+            error.write_errors.iter().flatten().next().map(|first| first.code)
+        }
         // `findAndModify` fails as a whole.
         ErrorKind::Command(refusal) => Some(refusal.code),
         _ => None,
@@ -126,14 +140,7 @@ pub(crate) fn duplicate_key_of(error: &crate::error::Error) -> Option<String> {
 
 /// Whether a text index took a field's value for the name of a language, and did not know it.
 pub(crate) fn is_unknown_language(error: &crate::error::Error) -> bool {
-    let crate::error::Error::Driver(cause) = error else { return false };
-    let code = match &*cause.kind {
-        ErrorKind::InsertMany(error) => {
-            error.write_errors.iter().flatten().next().map(|first| first.code)
-        }
-        _ => code_of(error),
-    };
-    matches!(code, Some(17261 | 17262))
+    matches!(code_of(error), Some(17261 | 17262))
 }
 
 /// Whether a query cannot be run at all without an index that the collection lacks.

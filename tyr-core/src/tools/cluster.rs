@@ -51,9 +51,11 @@ impl Instance {
         let heart = tokio::spawn(async move {
             loop {
                 tokio::time::sleep(HEARTBEAT).await;
-                _ = beat(&beating)
-                    .await
-                    .inspect_err(|error| tracing::warn!(%error, "a heartbeat failed"));
+                match beat(&beating).await {
+                    Ok(()) => {}
+                    Err(Error::Closed) => return,
+                    Err(error) => tracing::warn!(%error, "a heartbeat failed"),
+                }
             }
         });
         let ear = tokio::spawn(async move {
@@ -78,7 +80,11 @@ impl Instance {
     /// [`Error::Driver`].
     pub async fn leave(self) -> Result<()> {
         self.tasks.iter().for_each(JoinHandle::abort);
-        self.db.server().table(INSTANCES).remove(doc! { "_id": self.id() }).await
+        let instances = self.db.server().table(INSTANCES);
+        self.db
+            .write_call("leave_cluster", None)
+            .run(instances.remove(doc! { "_id": self.id() }))
+            .await
     }
 }
 

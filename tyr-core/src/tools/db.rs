@@ -24,7 +24,9 @@ impl Db {
     ///
     /// If the handle has a caller, and [`Error::Driver`](crate::Error::Driver).
     pub async fn plan_indexes(&self) -> Result<IndexPlan> {
-        differences(self, self.schema().collections()).await
+        self.read_call("plan_indexes", None)
+            .run(differences(self, self.schema().collections()))
+            .await
     }
 
     /// Creates the declared indexes that are missing. It drops nothing unless asked, and running
@@ -124,7 +126,7 @@ impl Db {
     /// If the handle has a caller, the collection has another format, the server is standalone or
     /// a patch does not apply.
     pub async fn migrate_history<T: Stored>(&self) -> Result<u64> {
-        migrate_history(self, T::info()).await
+        self.write_call("migrate_history", T::info()).run(migrate_history(self, T::info())).await
     }
 
     /// Registers in `tyrInstance`, and starts hearing the signals that other processes send.
@@ -133,7 +135,8 @@ impl Db {
     ///
     /// If the handle has a caller or the server is standalone, and [`Error::Driver`].
     pub async fn join_cluster(&self) -> Result<Instance> {
-        Instance::join(self.outside_transaction()).await
+        let db = self.outside_transaction();
+        db.write_call("join_cluster", None).run(Instance::join(db)).await
     }
 
     /// The ids of the instances that have been alive in the last half hour.
@@ -143,7 +146,7 @@ impl Db {
     /// If the handle has a caller, and [`Error::Driver`].
     pub async fn instances(&self) -> Result<Vec<String>> {
         self.driver_database()?;
-        live_instances(self).await
+        self.read_call("instances", None).run(live_instances(self)).await
     }
 
     /// Fires a signal at the handlers of `T`. This `Db`'s own have run when it returns. In a
@@ -162,7 +165,7 @@ impl Db {
             S::NAME
         }
         let (db, name, data) = (self.trusted(), name_of(&signal), codec::to_bson(&signal));
-        Box::pin(async move {
+        self.write_call("fire", T::info()).run(async move {
             let mut what =
                 Announcement::new(db.clone(), T::info(), EventKind::Signal(name), When::Post);
             what.data = data.map_err(|cause| Error::encode(T::info(), cause))?;
@@ -186,6 +189,6 @@ impl Db {
         provider: &dyn RateProvider,
         max_age: Duration,
     ) -> Result<DatedRates> {
-        cached_rates(self, provider, max_age).await
+        self.write_call("exchange_rates", None).run(cached_rates(self, provider, max_age)).await
     }
 }

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::handle::EventKind;
 use crate::query::{Change, Condition};
 use crate::read::{Patches, Query};
-use crate::server::{back_off, is_refusal, is_transient};
+use crate::server::{back_off, is_refusal, is_transient, may_succeed_smaller};
 
 const ONE_PAGE: Room = Room { documents: PAGE, bytes: 16 << 20 };
 
@@ -47,7 +47,8 @@ impl Task {
                     changes.iter().for_each(|change| outcome.count(change));
                     return Ok(outcome);
                 }
-                Err(error) if !is_transient(&error) => return Err(error),
+                Err(error) if !may_succeed_smaller(&error) => return Err(error),
+                Err(error) if !is_transient(&error) => break,
                 _ => back_off(lost).await,
             }
             changes = self.reload(&changes).await?;
@@ -164,7 +165,7 @@ impl Task {
                     let parts: Vec<_> = batch.iter().map(|change| Part::of(self, change)).collect();
                     match commit_batch(db, &parts, Stale::IsLeftOut).await? {
                         Ok(held) => held,
-                        Err(error) if is_transient(&error) || is_refusal(&error) => {
+                        Err(error) if may_succeed_smaller(&error) || is_refusal(&error) => {
                             size = batch.len().div_ceil(4);
                             continue;
                         }

@@ -13,7 +13,9 @@ use crate::handle::Db;
 use crate::meta::Raw;
 use crate::query::Change;
 use crate::read::Query;
-use crate::server::{BoxFuture, Counts, Effect, Statement};
+use crate::server::{
+    BoxFuture, Counts, Effect, Statement, is_refusal_for_load, may_succeed_smaller,
+};
 
 /// A change, and the call that it is part of.
 #[derive(Clone, Copy)]
@@ -84,8 +86,27 @@ pub(super) async fn commit_statement(
     Ok(landed)
 }
 
-/// Inserts in order, up to the first document that is refused.
+/// Inserts in order, up to the first document that is refused. If they are too much for the server
+/// at once, it takes fewer.
 pub(super) async fn commit_inserts(job: &Job, changes: &[Change]) -> Result<()> {
+    let (mut written, mut size) = (0, changes.len());
+    while written < changes.len() {
+        let batch = &changes[written..changes.len().min(written + size)];
+        match insert_batch(job, batch).await.map_err(|error| error.after(written as u64))? {
+            Inserted::All => written += batch.len(),
+            Inserted::Only(count) => (written, size) = (written + count, batch.len().div_ceil(4)),
+        }
+    }
+    Ok(())
+}
+
+enum Inserted {
+    All,
+    /// The rest may succeed in smaller batches.
+    Only(usize),
+}
+
+async fn insert_batch(job: &Job, changes: &[Change]) -> Result<Inserted> {
     let parts = &Vec::from_iter(changes.iter().map(|change| Part { job, change, task: None }));
     let amended = changes
         .iter()
@@ -102,18 +123,25 @@ pub(super) async fn commit_inserts(job: &Job, changes: &[Change]) -> Result<()> 
             in_commit(&db, parts).await
         })
     };
+    let may_shrink = changes.len() > 1 && !job.db.is_in_transaction();
     let sent = match needs_transaction(parts).await? {
+        true if may_shrink => match job.db.atomically_once(&job.after_commit, send).await? {
+            Err(error) if may_succeed_smaller(&error) => return Ok(Inserted::Only(0)),
+            tried => tried,
+        },
         true => job.db.atomically(&job.after_commit, send).await,
         false => send(job.db.clone()).await,
     };
-    match &sent {
-        Ok(()) => after_commit(parts),
-        Err(Error::Incomplete { written, .. }) => {
-            after_commit(&parts[..parts.len().min(*written as usize)])
-        }
-        Err(_) => {}
+    let written = match &sent {
+        Ok(()) => parts.len(),
+        Err(Error::Incomplete { written, .. }) => parts.len().min(*written as usize),
+        Err(_) => 0,
+    };
+    after_commit(&parts[..written]);
+    match sent {
+        Err(error) if may_shrink && is_refusal_for_load(&error) => Ok(Inserted::Only(written)),
+        sent => sent.map(|()| Inserted::All),
     }
-    sent
 }
 
 /// Stores changes of one kind in one try of a transaction, and says of each whether it landed.

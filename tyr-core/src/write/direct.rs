@@ -16,7 +16,7 @@ use crate::meta::{ID, Segment};
 use crate::query::{Change, Condition, Operation, Operations, Operator};
 use crate::read::Query;
 use crate::server::{
-    BoxFuture, Counts, Effect, Statement, is_refusal, is_transient, is_tripped, is_unsuited,
+    BoxFuture, Counts, Effect, Statement, is_refusal, is_tripped, is_unsuited, may_succeed_smaller,
 };
 
 /// A batch this small that still meets a conflict is left to `bulk`, which can wait its turn.
@@ -164,10 +164,10 @@ impl Task {
                         outcome.modified += counts.modified;
                         apart.extend(unsuited);
                     }
-                    Err(error) if is_transient(&error) && ids.len() > SMALLEST_BATCH => {
+                    Err(error) if may_succeed_smaller(&error) && ids.len() > SMALLEST_BATCH => {
                         batches.extend(ids.chunks(ids.len().div_ceil(4)).rev());
                     }
-                    Err(error) if is_transient(&error) || is_refusal(&error) => {
+                    Err(error) if may_succeed_smaller(&error) || is_refusal(&error) => {
                         apart.extend_from_slice(ids)
                     }
                     Err(error) => return Err(error),

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use tracing::Instrument;
-
 use super::commit::commit_one;
 use super::job::Job;
 use super::reads::this_document;
@@ -23,7 +21,7 @@ use crate::value::Record;
 ///
 /// False, with nothing written, if it takes the whole save. The record is not told of the write.
 pub fn save_fetched<'a>(db: &Db, fetched: &'a Fetched, record: &'a Record) -> BoxFuture<'a, bool> {
-    let (mut job, collection) = (Job::new(db, record.collection()), record.collection().name());
+    let mut job = Job::new(db, record.collection());
     let attempt = async move {
         job.collection = job.db.member(&job.collection)?.clone();
         job.options.untyped = true;
@@ -46,7 +44,7 @@ pub fn save_fetched<'a>(db: &Db, fetched: &'a Fetched, record: &'a Record) -> Bo
         };
         commit_one(&task, &change).await
     };
-    Box::pin(attempt.instrument(tracing::debug_span!("tyr.write", operation = "save", collection)))
+    db.write_call("save", record.collection()).untimed().run(attempt)
 }
 
 /// Whether nothing has to be read for it, told of it, or done around it.

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use tracing::Instrument;
-
 use super::request::{Extent, Outcome, Selection, WriteRequest};
 use super::stage::Cause;
 use super::stages::{Removed, Stages};
@@ -13,7 +11,7 @@ use crate::handle::{Db, WriteOptions};
 use crate::meta::{CollectionInfo, DecodeError, EncodeError, Raw, id_of};
 use crate::query::Change;
 use crate::read::{FindHandlers, Guard};
-use crate::server::{AfterCommit, BoxFuture, Wire, joined};
+use crate::server::{AfterCommit, BoxFuture, Wire, to_the_end, while_awaited};
 
 #[derive(Clone)]
 pub(crate) struct Job {
@@ -53,8 +51,7 @@ impl Job {
     }
 
     pub(crate) fn run(mut self, request: WriteRequest) -> BoxFuture<'static, Outcome> {
-        let (operation, collection) = (request.name(), self.collection.name());
-        let span = tracing::debug_span!("tyr.write", operation, collection);
+        let call = self.db.write_call(request.name(), &self.collection).untimed();
         let limited = async move {
             let Some(clock) = self.asked.start_clock() else {
                 return self.run_whole(request).await;
@@ -62,9 +59,10 @@ impl Job {
             self.db = self.asked.trusted();
             clock.limit(Box::pin(self.run_whole(request))).await?
         };
-        Box::pin(limited.instrument(span))
+        call.run(limited)
     }
 
+    /// It runs in a task of its own, so that a caller which is not polled holds no turn or lock.
     async fn run_whole(mut self, request: WriteRequest) -> Result<Outcome> {
         self.collection = self.db.member(&self.collection)?.clone();
         if self.collection.is_read_only() {
@@ -76,21 +74,23 @@ impl Job {
         }
         self.stages = Stages::of(&self);
         if let Some(transaction) = self.db.active_transaction() {
-            let whole = self.db.all_or_nothing();
-            let outcome = self.dispatch(request).await?;
-            whole.done();
-            return Ok(Outcome { fate: Some(transaction.fate.clone()), ..outcome });
+            let (call, fate) = (transaction.enter_call(), Some(transaction.fate.clone()));
+            return while_awaited(Box::pin(async move {
+                let (_call, whole) = (call, self.db.all_or_nothing());
+                let outcome = self.dispatch(request).await?;
+                whole.done();
+                Ok(Outcome { fate, ..outcome })
+            }))
+            .await;
         }
-        if !request.has_parts() && !self.stages.iter().any(|stage| stage.follows_up(&self)) {
-            return self.dispatch(request).await;
-        }
-        // A task of its own carries on if the caller's future is dropped between two commands.
-        let work = async move {
+        let has_several_steps =
+            request.has_parts() || self.stages.iter().any(|stage| stage.follows_up(&self));
+        let work = Box::pin(self.db.server().continue_write().run(async move {
             let outcome = self.dispatch(request).await;
             let late = self.after_commit.run().await;
             outcome.map(|outcome| Outcome { late: outcome.late.or(late), ..outcome })
-        };
-        joined(tokio::spawn(work.in_current_span()).await)?
+        }));
+        if has_several_steps { to_the_end(work).await } else { while_awaited(work).await }
     }
 
     async fn dispatch(&self, request: WriteRequest) -> Result<Outcome> {

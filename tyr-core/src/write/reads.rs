@@ -5,7 +5,7 @@ use std::hash::Hash;
 use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
-use crate::meta::{CollectionInfo, Field, HISTORY, ID, Path, Raw, Step, Tag};
+use crate::meta::{CollectionInfo, Field, HISTORY, ID, Path, Raw, Step, Tag, without_keys};
 use crate::query::{Condition, Operation, Operations, Operator, Test};
 
 /// Some top-level keys of a document, or all of it.
@@ -75,7 +75,7 @@ impl Reads {
             );
         }
         let stored = match collection.history_format() {
-            Some(_) => doc! { "$unsetField": { "field": HISTORY, "input": "$$ROOT" } }.into(),
+            Some(_) => without_keys("$$ROOT".into(), [HISTORY]),
             None => Bson::from("$$ROOT"),
         };
         Ok(Condition::Raw(

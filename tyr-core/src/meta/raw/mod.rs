@@ -3,6 +3,7 @@
 mod date;
 mod edit;
 mod error;
+mod expression;
 mod json;
 mod number;
 pub(crate) mod order;
@@ -16,6 +17,7 @@ pub use reader::{Raw, Tag};
 pub use writer::Writer;
 
 pub(crate) use edit::with_fields;
+pub(crate) use expression::without_keys;
 pub(crate) use order::Number;
 pub(crate) use reader::UUID_SUBTYPE;
 

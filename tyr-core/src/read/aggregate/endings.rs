@@ -13,7 +13,6 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, Raw};
 use crate::query::compute::{Expr, Facet, IntoExpr, Node, PipelineStep};
 use crate::read::query::Query;
-use crate::read::span::traced;
 use crate::read::{Stream, StreamStep};
 use crate::server::{BoxFuture, Cursor, Explanation};
 use crate::value::{Always, HasFields, Value};
@@ -49,9 +48,9 @@ impl Draft {
             let why = "the rows of `facets` can only be the start of one of its fields";
             return Box::pin(std::future::ready(Err(Error::query(why))));
         };
-        let (collection, deadline) = (query.collection.clone(), db.deadline());
+        let call = db.read_call("pipeline", &query.collection);
         let planned: BoxFuture<'static, _> = Box::pin(planned(db, query, steps, ending));
-        traced("pipeline", &collection, deadline, async move { work(planned.await?).await })
+        call.run(async move { work(planned.await?).await })
     }
 
     fn all<S: Value>(self) -> BoxFuture<'static, Vec<S>> {
@@ -105,8 +104,7 @@ fn later_batch<S: Value>(
     planned: Planned,
     cursor: Cursor,
 ) -> BoxFuture<'static, Option<StreamStep<S>>> {
-    let (collection, deadline) = (planned.query.collection.clone(), planned.db.deadline());
-    traced("stream", &collection, deadline, next_batch(planned, cursor))
+    planned.db.read_call("stream", &planned.query.collection).run(next_batch(planned, cursor))
 }
 
 impl<R> Pipeline<R> {

@@ -5,7 +5,7 @@ use bson::{Bson, bson, doc};
 use super::plan::{Origin, Place, Planner};
 use super::sources::Need;
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, HISTORY, ID, Mask, Path, holds_copies};
+use crate::meta::{CollectionInfo, HISTORY, ID, Mask, Path, holds_copies, without_keys};
 use crate::query::Condition;
 use crate::query::compute::{Absent, Node, as_read};
 use crate::query::expression::{self, literal};
@@ -84,8 +84,7 @@ impl<'a> Planner<'a> {
         let scratch =
             self.row.scratch.clone().into_iter().filter(|_| place.value.as_str() == Some("$$ROOT"));
         let value = self.visible(place, own.as_slice(), Need::AllOf)?;
-        let without = |value, key| bson!({ "$unsetField": { "field": key, "input": value } });
-        Ok(scratch.chain(history).fold(value, without))
+        Ok(without_keys(value, scratch.chain(history)))
     }
 
     fn test(&mut self, condition: &Condition) -> Result<Bson> {

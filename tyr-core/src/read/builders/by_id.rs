@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{KeyValue, Mask, Raw};
 use crate::read::populate::{LinkPath, Plan};
-use crate::read::span::traced;
 use crate::read::view::View;
 use crate::server::BoxFuture;
 use crate::value::{Collection, Doc};
@@ -43,12 +42,7 @@ impl<T: Collection> IntoFuture for FindOne<T> {
     type IntoFuture = BoxFuture<'static, Option<Doc<T>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced(
-            "find_one",
-            T::info(),
-            self.0.db.deadline(),
-            async move { Ok(self.0.all().await?.pop()) },
-        )
+        self.0.db.read_call("find_one", T::info()).run(async move { Ok(self.0.all().await?.pop()) })
     }
 }
 
@@ -65,7 +59,7 @@ impl<T: Collection> IntoFuture for ByIds<T> {
     type IntoFuture = BoxFuture<'static, Vec<Option<Doc<T>>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("by_ids", T::info(), self.db.deadline(), async move {
+        self.db.read_call("by_ids", T::info()).run(async move {
             let found =
                 self.db.reader().select_keys(T::info(), self.keys.clone(), &Mask::All).await?;
             let present = self

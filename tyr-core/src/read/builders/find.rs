@@ -12,7 +12,6 @@ use crate::query::{AsPath, Condition, Filter, Order, Sort};
 use crate::read::populate::{LinkPath, Plan};
 use crate::read::query::Query;
 use crate::read::select::Reader;
-use crate::read::span::traced;
 use crate::server::BoxFuture;
 use crate::value::{Collection, Doc, IsDirect, Value, codec};
 
@@ -90,7 +89,7 @@ impl<T: Collection> Find<T> {
     ///
     /// Ties are broken by `_id`, so that no document is on two pages.
     pub fn page(mut self, index: u64, size: u64) -> BoxFuture<'static, Page<Doc<T>>> {
-        traced("page", T::info(), self.db.deadline(), async move {
+        self.db.read_call("page", T::info()).run(async move {
             let total = self.db.reader().paginate(&mut self.query, index, size).await?;
             Ok(Page { items: self.all().await?, total })
         })
@@ -98,14 +97,14 @@ impl<T: Collection> Find<T> {
 
     /// How many documents the query would return.
     pub fn count(self) -> BoxFuture<'static, u64> {
-        traced("count", T::info(), self.db.deadline(), async move {
-            self.db.reader().count_matches(self.query).await
-        })
+        self.db
+            .read_call("count", T::info())
+            .run(async move { self.db.reader().count_matches(self.query).await })
     }
 
     /// Whether the query would return any document.
     pub fn exists(self) -> BoxFuture<'static, bool> {
-        traced("exists", T::info(), self.db.deadline(), async move {
+        self.db.read_call("exists", T::info()).run(async move {
             Ok(self.db.present().reader().select_first(self.query.only(ID)).await?.is_some())
         })
     }
@@ -116,7 +115,7 @@ impl<T: Collection> Find<T> {
         P: AsPath<Root = T, Value: Value, Mode: IsDirect>,
     {
         let path = path.as_path().clone();
-        traced("distinct", T::info(), self.db.deadline(), async move {
+        self.db.read_call("distinct", T::info()).run(async move {
             let values = self.db.reader().distinct_values(self.query, &path).await?;
             let decoded = values.iter().map(codec::from_bson).collect::<Result<_, _>>();
             decoded.map_err(|cause| Error::Decode {
@@ -134,7 +133,7 @@ impl<T: Collection> Find<T> {
         stages: impl IntoIterator<Item = Document>,
     ) -> BoxFuture<'static, Vec<V>> {
         let stages = stages.into_iter().collect();
-        traced("aggregate", T::info(), self.db.deadline(), async move {
+        self.db.read_call("aggregate", T::info()).run(async move {
             // A stage can read any field, and any other collection.
             self.db.driver_database()?;
             let results = self.db.reader().select_through(self.query, stages).await?;
@@ -186,6 +185,6 @@ impl<T: Collection> IntoFuture for Find<T> {
     type IntoFuture = BoxFuture<'static, Vec<Doc<T>>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("find", T::info(), self.db.deadline(), self.all())
+        self.db.read_call("find", T::info()).run(self.all())
     }
 }

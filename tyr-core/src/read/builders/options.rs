@@ -6,7 +6,6 @@ use super::{Find, Records};
 use crate::meta::Raw;
 use crate::query::{Collation, Condition, Filter, Hint, Index};
 use crate::read::paging::{CursorPage, PageCursor, Turn};
-use crate::read::span::traced;
 use crate::server::{BoxFuture, Explanation, ReadPreference};
 use crate::value::{Collection, Doc, Record};
 
@@ -52,9 +51,9 @@ macro_rules! options {
         /// Runs the query, and says how the server did it. It is not part of any transaction, and a
         /// handle with a caller refuses it.
         pub fn explain(self) -> BoxFuture<'static, Explanation> {
-            traced("explain", &self.query.collection.clone(), self.db.deadline(), async move {
-                self.db.reader().explain(self.query).await
-            })
+            self.db
+                .read_call("explain", &self.query.collection)
+                .run(async move { self.db.reader().explain(self.query).await })
         }
 
         /// The `size` documents after a cursor, or the first ones; in place of `skip` and `limit`.
@@ -89,7 +88,7 @@ impl<T: Collection> Find<T> {
     options!(T, Doc<T>);
 
     fn turn(self, turn: Turn) -> BoxFuture<'static, CursorPage<Doc<T>>> {
-        traced("page", T::info(), self.db.deadline(), async move {
+        self.db.read_call("page", T::info()).run(async move {
             let page = self.db.reader().select_page(self.query.clone(), turn).await?;
             let items = self.finish(page.items.iter().map(|row| Raw::of(row))).await?;
             Ok(CursorPage { items, next: page.next, previous: page.previous })
@@ -101,7 +100,7 @@ impl Records {
     options!(Record, Record);
 
     fn turn(self, turn: Turn) -> BoxFuture<'static, CursorPage<Record>> {
-        traced("page", &self.query.collection.clone(), self.db.deadline(), async move {
+        self.db.read_call("page", &self.query.collection).run(async move {
             let page = self.db.reader().select_page(self.for_rows()?, turn).await?;
             let items = self.finish(page.items).await?;
             Ok(CursorPage { items, next: page.next, previous: page.previous })

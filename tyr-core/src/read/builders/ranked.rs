@@ -11,7 +11,6 @@ use crate::read::marked::{MARK, Marked};
 use crate::read::populate::LinkPath;
 use crate::read::query::{Query, window};
 use crate::read::select::Reader;
-use crate::read::span::traced;
 use crate::server::{BoxFuture, Explanation, lacks_index};
 use crate::value::{Collection, Doc, Geometry, IsDirect, Point, Value};
 
@@ -135,7 +134,7 @@ impl<T: Collection, M: Send + 'static> Ranked<T, M> {
 
     /// As [`Find::page`].
     pub fn page(mut self, index: u64, size: u64) -> BoxFuture<'static, Page<(Doc<T>, M)>> {
-        traced("page", T::info(), self.find.db.deadline(), async move {
+        self.find.db.read_call("page", T::info()).run(async move {
             let (reader, query) = (self.find.db.reader(), &mut self.find.query);
             self.ranking.admit(reader, query).await?;
             let total =
@@ -147,15 +146,16 @@ impl<T: Collection, M: Send + 'static> Ranked<T, M> {
 
     /// How many documents the query would return.
     pub fn count(self) -> BoxFuture<'static, u64> {
-        traced("count", T::info(), self.find.db.deadline(), async move {
-            self.ranking.count(self.find.db.reader(), self.find.query).await
-        })
+        self.find
+            .db
+            .read_call("count", T::info())
+            .run(async move { self.ranking.count(self.find.db.reader(), self.find.query).await })
     }
 
     /// As [`Find::explain`].
     pub fn explain(self) -> BoxFuture<'static, Explanation> {
         let (Find { db, mut query, .. }, ranking) = (self.find, self.ranking);
-        traced("explain", T::info(), db.deadline(), async move {
+        db.read_call("explain", T::info()).run(async move {
             db.reader().may_explain(&query)?;
             ranking.admit(db.reader(), &mut query).await?;
             db.wire(T::info()).explain_stages(ranking.stages(&query)?, query.tuning()).await
@@ -169,7 +169,7 @@ impl<T: Collection, M: Send + 'static> IntoFuture for Ranked<T, M> {
 
     fn into_future(self) -> Self::IntoFuture {
         let Self { find, ranking, measure } = self;
-        traced("find", T::info(), find.db.deadline(), async move {
+        find.db.read_call("find", T::info()).run(async move {
             let (rows, marks) = ranking.select(find.db.reader(), find.query.clone()).await?;
             let documents = find.finish(rows.iter().map(|row| Raw::of(row))).await?;
             let measures = marks.iter().map(|mark| Number::of(mark).map_or(0.0, Number::to_f64));

@@ -13,7 +13,6 @@ use crate::read::dynamic::DynamicSchemas;
 use crate::read::populate::{Plan, populate_records};
 use crate::read::query::Query;
 use crate::read::select::Reader;
-use crate::read::span::traced;
 use crate::server::{BoxFuture, Cursor};
 use crate::value::{Record, Tracked};
 
@@ -147,7 +146,8 @@ impl Records {
     /// Loads the links that this query populates, in records that were read some other way.
     #[doc(hidden)]
     pub async fn fill(&self, records: &mut [Record]) -> Result<()> {
-        populate_records(&self.db, &self.plan, records).await
+        let call = self.db.read_call("populate", &self.query.collection);
+        call.run(populate_records(&self.db, &self.plan, records)).await
     }
 
     /// The first match.
@@ -158,7 +158,7 @@ impl Records {
 
     /// As [`Find::page`](super::Find::page).
     pub fn page(mut self, index: u64, size: u64) -> BoxFuture<'static, Page<Record>> {
-        traced("page", &self.query.collection.clone(), self.db.deadline(), async move {
+        self.db.read_call("page", &self.query.collection).run(async move {
             let total = self.db.reader().paginate(&mut self.query, index, size).await?;
             Ok(Page { items: self.await?, total })
         })
@@ -166,9 +166,9 @@ impl Records {
 
     /// How many documents the query would return.
     pub fn count(self) -> BoxFuture<'static, u64> {
-        traced("count", &self.query.collection.clone(), self.db.deadline(), async move {
-            self.db.reader().count_matches(self.query).await
-        })
+        self.db
+            .read_call("count", &self.query.collection)
+            .run(async move { self.db.reader().count_matches(self.query).await })
     }
 
     /// The different stored values at a path, least first. Of an array, those of its elements.
@@ -176,9 +176,9 @@ impl Records {
         let path = path
             .into_path(&self.query.collection)
             .map(|path| if path.ty().is_list() { path.each() } else { path });
-        traced("distinct", &self.query.collection.clone(), self.db.deadline(), async move {
-            self.db.reader().distinct_values(self.query, &path?).await
-        })
+        self.db
+            .read_call("distinct", &self.query.collection)
+            .run(async move { self.db.reader().distinct_values(self.query, &path?).await })
     }
 
     /// The matches one by one, holding only a batch or two in memory.
@@ -187,7 +187,7 @@ impl Records {
     }
 
     fn step(self, cursor: Option<Cursor>) -> BoxFuture<'static, Option<StreamStep<Record>>> {
-        traced("stream", &self.query.collection.clone(), self.db.deadline(), async move {
+        self.db.read_call("stream", &self.query.collection).run(async move {
             let mut cursor = match cursor {
                 Some(cursor) => cursor,
                 None => self.open().await?,
@@ -242,7 +242,7 @@ impl IntoFuture for Records {
     type IntoFuture = BoxFuture<'static, Vec<Record>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("find", &self.query.collection.clone(), self.db.deadline(), async move {
+        self.db.read_call("find", &self.query.collection).run(async move {
             let rows = self.open().await?.into_rows().await?;
             self.finish(rows).await
         })

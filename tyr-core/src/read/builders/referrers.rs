@@ -10,7 +10,6 @@ use crate::query::{Condition, Filter, Sort, Test};
 use crate::read::populate::LinkPath;
 use crate::read::query::{Query, key_chunks};
 use crate::read::select::Reader;
-use crate::read::span::traced;
 use crate::server::BoxFuture;
 use crate::value::{Collection, Doc};
 
@@ -118,7 +117,7 @@ impl<T: Collection> IntoFuture for Referrers<T> {
 
     fn into_future(self) -> Self::IntoFuture {
         let Self { find: Find { db, query, plan, .. }, link, parents } = self;
-        traced("referrers", T::info(), db.deadline(), async move {
+        db.read_call("referrers", T::info()).run(async move {
             let rows = db.reader().referring_rows(query, &link, &parents).await?;
             let of = |parent| rows.get(parent).map_or(&[][..], Vec::as_slice);
             let all = parents.iter().flat_map(of).map(|row| Doc::read(Raw::of(row)));

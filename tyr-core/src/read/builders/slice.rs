@@ -10,7 +10,6 @@ use crate::meta::{DecodeError, Path, Raw, Segment, each_raw, id_of};
 use crate::query::{Condition, Element, Filter, Order, PathTo, Sort, TypedPath};
 use crate::read::populate::{LinkPath, Plan, populate};
 use crate::read::query::Query;
-use crate::read::span::traced;
 use crate::server::BoxFuture;
 use crate::value::{LinkVisitor, Linking, Value, codec};
 
@@ -113,6 +112,6 @@ impl<V: Value> IntoFuture for Slice<V> {
     type IntoFuture = BoxFuture<'static, Vec<V>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        traced("slice", &self.query.collection.clone(), self.db.deadline(), self.run())
+        self.db.read_call("slice", &self.query.collection).run(self.run())
     }
 }

@@ -8,7 +8,6 @@ use futures_util::StreamExt;
 use super::Find;
 use crate::error::Result;
 use crate::meta::Raw;
-use crate::read::span::traced;
 use crate::server::{BoxFuture, Cursor};
 use crate::value::{Collection, Doc};
 
@@ -52,7 +51,7 @@ fn documents<T: Collection>(
     find: Find<T>,
     cursor: Option<Cursor>,
 ) -> BoxFuture<'static, Option<StreamStep<Doc<T>>>> {
-    traced("stream", T::info(), find.db.deadline(), async move {
+    find.db.read_call("stream", T::info()).run(async move {
         let mut cursor = match cursor {
             Some(cursor) => cursor,
             None => find.db.reader().select(find.query.clone()).await?,

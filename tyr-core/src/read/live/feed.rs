@@ -125,6 +125,10 @@ impl Sink for Source {
         let time = change.get("clusterTime").and_then(|time| Timestamp::decode(time).ok());
         *self.latest.lock().unwrap_or_else(PoisonError::into_inner) = time;
         let state = match change.get("fullDocument").filter(|row| !row.is_null()) {
+            // With its shard key changed, the document may have been removed only from one shard.
+            None if change.get("documentKey").is_some_and(|key| key.entries().count() > 1) => {
+                RowState::Unknown
+            }
             None => RowState::Gone,
             Some(row) if self.collection.subtype().is_some_and(|own| !own.has(row)) => {
                 RowState::Gone

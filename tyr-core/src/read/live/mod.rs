@@ -13,7 +13,6 @@ use bson::RawDocumentBuf;
 
 use super::builders::{Find, Records, Stream, StreamStep};
 use super::query::Query;
-use super::span::traced;
 use crate::error::Result;
 use crate::handle::{Announcement, Db, Documents, EventKind, When};
 use crate::meta::{KeyValue, Raw};
@@ -68,7 +67,7 @@ impl<T: Collection> Find<T> {
     /// As [`Db::find`]; a subscribe handler's error; and if the server is standalone or the handle
     /// is in a transaction.
     pub fn subscribe(self) -> BoxFuture<'static, Live<Doc<T>, Id<T>>> {
-        traced("subscribe", T::info(), self.db.deadline(), async move {
+        self.db.read_call("subscribe", T::info()).run(async move {
             let (db, query) = (self.db.clone(), self.query.clone());
             let read = move |rows: Vec<RawDocumentBuf>| -> BoxFuture<'static, _> {
                 let find = self.clone();
@@ -91,7 +90,7 @@ impl Records {
     ///
     /// As [`Find::subscribe`].
     pub fn subscribe(self) -> BoxFuture<'static, Live<Record, KeyValue>> {
-        traced("subscribe", &self.query.collection.clone(), self.db.deadline(), async move {
+        self.db.read_call("subscribe", &self.query.collection).run(async move {
             let (db, query) = (self.db.clone(), self.for_rows()?);
             let read = move |rows| -> BoxFuture<'static, _> {
                 let records = self.clone();

@@ -110,6 +110,8 @@ impl<'a, T: Collection> IntoFuture for Populate<'a, T> {
     type IntoFuture = BoxFuture<'a, ()>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { self.plan.fill(&self.db, self.documents).await })
+        self.db
+            .read_call("populate", T::info())
+            .run(async move { self.plan.fill(&self.db, self.documents).await })
     }
 }

@@ -9,7 +9,6 @@ pub use reading::{Miss, Planner, Reading, Source, Sources};
 use super::builders::{Find, Page};
 use super::populate::Targets;
 use super::query::Query;
-use super::span::traced;
 use crate::error::{Error, Result};
 use crate::meta::{Path, Raw, needed};
 use crate::server::BoxFuture;
@@ -69,7 +68,7 @@ impl<T: Collection> Find<T> {
     /// As [`Db::find`](crate::Db::find). [`Error::Decode`] also names a link that dangles where the
     /// view has no `Option`, and [`Error::Query`] a view that contains itself.
     pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Vec<V>> {
-        traced("view", T::info(), self.db.deadline(), async move {
+        self.db.read_call("view", T::info()).run(async move {
             let mut planner = Planner::default();
             let reading = planner.view::<V>(&Path::root(T::info()));
             planner.plan.error.clone().map_or(Ok(()), Err)?;

@@ -1,6 +1,8 @@
 //! The commands that read.
 
 use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
 
 use bson::{Bson, Document, bson, doc};
 use mongodb::options::{
@@ -8,11 +10,12 @@ use mongodb::options::{
     CollationStrength, CountOptions, FindOptions, Hint, ReadConcern, SelectionCriteria,
 };
 
-use super::{ReadFrom, Wire, direct};
-use crate::error::{Error, Result};
+use super::{ReadFrom, Settings, Wire, direct};
+use crate::error::Result;
 use crate::server::cursor::Cursor;
 use crate::server::database::PRIMARY;
 use crate::server::explain::Explanation;
+use crate::server::outage::retried_once;
 
 /// Documents in each reply: enough to make round trips rare, and few enough that decoding one
 /// batch overlaps fetching the next.
@@ -41,9 +44,28 @@ macro_rules! tuned {
     ($wire:ident, $options:expr, $tuning:ident) => {{
         let mut options = $options;
         (options.selection_criteria, options.read_concern) = $wire.routing();
-        (options.max_time, options.comment) = ($wire.settings.time_limit, $wire.comment());
+        (options.max_time, options.comment) = ($wire.time_limit(), $wire.comment());
         (options.hint, options.collation) = ($tuning.hint(), $tuning.collation()?);
         options
+    }};
+}
+
+/// Opens a cursor, in the handle's transaction if it has one.
+macro_rules! open_cursor {
+    ($wire:ident, |$collection:ident| $action:expr) => {{
+        let $collection = $wire.collection.clone();
+        let Some(transaction) = &$wire.settings.transaction else {
+            let pool = Arc::clone($wire.server.pool().await?);
+            let opening = async move { Cursor::new($action.batch().await?, &pool).await };
+            return $wire.server.send_read(opening).await;
+        };
+        let opened = transaction.send(|session| {
+            Box::pin(async move {
+                let cursor = $action.session(&mut session.driver).batch().await?;
+                session.first_batch(cursor).await
+            })
+        });
+        Ok(Cursor::in_transaction(opened.await?, transaction))
     }};
 }
 
@@ -78,7 +100,17 @@ impl Tuning {
     }
 }
 
+impl Settings {
+    fn without_transaction(&self) -> Self {
+        Self { transaction: None, ..self.clone() }
+    }
+}
+
 impl Wire<'_> {
+    fn with<'a>(&'a self, settings: &'a Settings) -> Wire<'a> {
+        Wire::new(self.server, settings, self.reads, self.info, self.collection.name())
+    }
+
     /// What a read has in place of the client's own options.
     fn routing(&self) -> (Option<SelectionCriteria>, Option<ReadConcern>) {
         let preferred = || self.settings.preference.as_deref().cloned().map(Into::into);
@@ -98,6 +130,16 @@ impl Wire<'_> {
         stages
     }
 
+    /// A read in a transaction is never dropped halfway, so the server has to stop it soon after the
+    /// deadline, for the transaction to be rolled back.
+    fn time_limit(&self) -> Option<Duration> {
+        const GRACE: Duration = Duration::from_millis(250);
+        const SERVERS_MOST: Duration = Duration::from_millis(i32::MAX as u64);
+        let clock = self.settings.clock.as_ref().filter(|_| self.settings.transaction.is_some());
+        let left = clock.map(|clock| clock.remaining().saturating_add(GRACE).min(SERVERS_MOST));
+        left.into_iter().chain(self.settings.time_limit).min()
+    }
+
     fn comment(&self) -> Option<Bson> {
         self.settings.comment.as_deref().map(Bson::from)
     }
@@ -115,15 +157,15 @@ impl Wire<'_> {
         );
         let options = FindOptions::builder().sort(sort).skip(unless_zero(skip)).limit(limit);
         let options = options.projection(projection).batch_size(tuning.batch()).build();
-        let options = tuned!(self, options, tuning);
-        send!(cursor self, self.collection.find(direct(self.scoped(filter))).with_options(options))
+        let (filter, options) = (direct(self.scoped(filter)), tuned!(self, options, tuning));
+        open_cursor!(self, |collection| collection.find(filter).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>, tuning: Tuning) -> Result<Cursor> {
         let _timed = self.stopwatch("aggregate", || stages.clone().into());
         let options = AggregateOptions::builder().batch_size(tuning.batch()).build();
-        let options = tuned!(self, options, tuning);
-        send!(cursor self, self.collection.aggregate(self.scoped_stages(stages)).with_options(options))
+        let (stages, options) = (self.scoped_stages(stages), tuned!(self, options, tuning));
+        open_cursor!(self, |collection| collection.aggregate(stages).with_options(options))
     }
 
     pub(crate) async fn count(
@@ -136,7 +178,19 @@ impl Wire<'_> {
         let options = CountOptions::builder().skip(unless_zero(fetch.skip));
         let options =
             tuned!(self, options.limit(fetch.limit.map(i64::unsigned_abs)).build(), tuning);
-        send!(self, self.collection.count_documents(self.scoped(filter)).with_options(options))
+        let (collection, filter) = (self.collection.clone(), self.scoped(filter));
+        let Some(transaction) = &self.settings.transaction else {
+            let counting =
+                async move { Ok(collection.count_documents(filter).with_options(options).await?) };
+            return self.server.send_read(counting).await;
+        };
+        let counting = transaction.send(|session| {
+            Box::pin(async move {
+                let action = collection.count_documents(filter).with_options(options);
+                Ok(action.session(&mut session.driver).await?)
+            })
+        });
+        counting.await
     }
 
     /// Has the server work out `values`, an array, for each of `inputs`. It reads nothing that is
@@ -146,8 +200,13 @@ impl Wire<'_> {
             doc! { "$documents": { "$literal": inputs } },
             doc! { "$replaceWith": { "values": values } },
         ];
-        let action = self.server.database().aggregate(stages).selection_criteria(PRIMARY);
-        Ok(Cursor::new(action.batch_size(BATCH).batch().await?))
+        let (database, pool) =
+            (self.server.database().clone(), Arc::clone(self.server.pool().await?));
+        let evaluating = async move {
+            let action = database.aggregate(stages).selection_criteria(PRIMARY);
+            Cursor::new(action.batch_size(BATCH).batch().await?, &pool).await
+        };
+        self.server.send_read(evaluating).await
     }
 
     pub(crate) async fn explain_find(
@@ -157,12 +216,19 @@ impl Wire<'_> {
         tuning: Tuning,
     ) -> Result<Explanation> {
         let mut command =
-            doc! { "find": self.collection.name(), "filter": direct(self.scoped(filter)) };
-        let skip = unless_zero(skip).map(|skip| skip.cast_signed().into());
-        let options =
-            [("sort", sort.map(Bson::from)), ("skip", skip), ("limit", limit.map(Bson::from))];
-        command.extend(given(options));
-        self.explain(command, tuning).await
+            doc! { "find": self.collection.name(), "filter": direct(self.scoped(filter.clone())) };
+        command.extend(given([
+            ("sort", sort.map(Bson::from)),
+            ("skip", unless_zero(skip).map(|skip| skip.cast_signed().into())),
+            ("limit", limit.map(Bson::from)),
+        ]));
+        let mut explanation = self.explain(command, &tuning).await?;
+        if explanation.is_merged_from_shards() {
+            let settings = self.settings.without_transaction();
+            let window = Fetch { skip, limit, ..Fetch::default() };
+            explanation.returned = self.with(&settings).count(filter, window, tuning).await?;
+        }
+        Ok(explanation)
     }
 
     pub(crate) async fn explain_stages(
@@ -170,23 +236,35 @@ impl Wire<'_> {
         stages: Vec<Document>,
         tuning: Tuning,
     ) -> Result<Explanation> {
-        let command = doc! { "aggregate": self.collection.name(), "pipeline": self.scoped_stages(stages), "cursor": {} };
-        self.explain(command, tuning).await
+        let command = doc! { "aggregate": self.collection.name(), "pipeline": self.scoped_stages(stages.clone()), "cursor": {} };
+        let mut explanation = self.explain(command, &tuning).await?;
+        if explanation.is_merged_from_shards() {
+            let settings = self.settings.without_transaction();
+            let counted = [stages, vec![doc! { "$count": "rows" }]].concat();
+            let found = self.with(&settings).aggregate(counted, tuning).await?;
+            explanation.returned = found.count_in("rows").await?;
+        }
+        Ok(explanation)
     }
 
     /// The server explains nothing inside a transaction, so this is never part of one.
-    async fn explain(&self, mut command: Document, tuning: Tuning) -> Result<Explanation> {
+    async fn explain(&self, mut command: Document, tuning: &Tuning) -> Result<Explanation> {
         command.extend(given([
-            ("hint", tuning.hint),
-            ("collation", tuning.collation.map(Bson::from)),
+            ("hint", tuning.hint.clone()),
+            ("collation", tuning.collation.clone().map(Bson::from)),
         ]));
         let mut command = doc! { "explain": command, "verbosity": "executionStats" };
-        let millis =
-            |limit: std::time::Duration| i32::try_from(limit.as_millis()).unwrap_or(i32::MAX);
+        let millis = |limit: Duration| i32::try_from(limit.as_millis()).unwrap_or(i32::MAX);
         command
             .extend(given([("maxTimeMS", self.settings.time_limit.map(millis).map(Bson::from))]));
-        let action = self.server.database().run_command(command);
-        Ok(Explanation::of(action.selection_criteria(self.routing().0.unwrap_or(PRIMARY)).await?))
+        let explaining = || {
+            let (database, command) = (self.server.database().clone(), command.clone());
+            let criteria = self.routing().0.unwrap_or(PRIMARY);
+            self.server.send_read(async move {
+                Ok(database.run_command(command).selection_criteria(criteria).await?)
+            })
+        };
+        Ok(Explanation::of(retried_once(explaining).await?))
     }
 }
 

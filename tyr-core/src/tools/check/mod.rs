@@ -10,7 +10,7 @@ use std::fmt;
 use bson::doc;
 
 use crate::error::{Error, Result, ValidationError, document};
-use crate::handle::Db;
+use crate::handle::{Call, Db};
 use crate::meta::{
     CollectionInfo, DecodeError, KeyValue, LinkInfo, Mask, Path, Raw, each_raw, id_of, order,
 };
@@ -90,12 +90,20 @@ impl Check {
         Stream::new(self.step(0, None))
     }
 
+    fn call(&self) -> Call {
+        if self.repair {
+            self.db.write_call("check", None)
+        } else {
+            self.db.read_call("check", None)
+        }
+    }
+
     fn step(
         self,
         index: usize,
         cursor: Option<Cursor>,
     ) -> BoxFuture<'static, Option<StreamStep<Finding>>> {
-        Box::pin(async move {
+        self.call().run(async move {
             self.db.driver_database()?;
             let Some(collection) = self.db.schema().collections().get(index).cloned() else {
                 return Ok(None);
@@ -215,6 +223,6 @@ impl IntoFuture for Check {
     type IntoFuture = BoxFuture<'static, Vec<Finding>>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(futures_util::TryStreamExt::try_collect(self.stream()))
+        self.call().run(futures_util::TryStreamExt::try_collect(self.stream()))
     }
 }

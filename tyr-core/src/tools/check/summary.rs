@@ -84,6 +84,10 @@ impl Check {
     ///
     /// As [`Db::check`](crate::Db::check).
     pub async fn summary(self) -> Result<CheckSummary> {
+        self.call().run(self.summarize()).await
+    }
+
+    async fn summarize(self) -> Result<CheckSummary> {
         self.db.driver_database()?;
         let (mut summary, all) = (CheckSummary::default(), self.db.schema().collections());
         let names = self.db.server().collection_names().await?;

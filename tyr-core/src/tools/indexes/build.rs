@@ -5,7 +5,7 @@ use bson::{Bson, Document, doc};
 use super::IndexChange;
 use crate::error::{Error, Result};
 use crate::handle::Db;
-use crate::server::duplicate_key_of;
+use crate::server::{duplicate_key_of, listed};
 
 /// How many shared values an error names, and how many documents for each.
 const EXAMPLES: i32 = 5;
@@ -89,16 +89,11 @@ async fn duplicates(db: &Db, index: &IndexChange) -> Result<Vec<String>> {
         doc! { "$match": { "ids.1": { "$exists": true } } },
         doc! { "$limit": EXAMPLES },
     ];
-    let reply = db.server().command(doc! { "aggregate": &index.collection, "pipeline": &pipeline[..], "allowDiskUse": true, "cursor": {} }).await?;
-    let groups = reply
-        .get_document("cursor")
-        .and_then(|cursor| cursor.get_array("firstBatch"))
-        .into_iter()
-        .flatten();
+    let reply = db.server().query(doc! { "aggregate": &index.collection, "pipeline": &pipeline[..], "allowDiskUse": true, "cursor": {} }).await?;
     let describe = |group: &Document| {
         let shared: Document =
             keys.keys().cloned().zip(group.get_array("_id").ok()?.iter().cloned()).collect();
         Some(format!("{:.200} in the documents {}", shared.to_string(), group.get("ids")?))
     };
-    Ok(groups.filter_map(Bson::as_document).filter_map(describe).collect())
+    Ok(listed(&reply).filter_map(describe).collect())
 }

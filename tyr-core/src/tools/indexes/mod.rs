@@ -2,10 +2,12 @@
 
 mod build;
 mod compare;
+mod shard_key;
 mod storage;
 
 pub(super) use build::{create, remove};
 pub(super) use compare::same_keys;
+pub(super) use shard_key::ShardKey;
 
 use build::rebuild;
 use compare::{is_same, is_text};
@@ -19,7 +21,7 @@ use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::CollectionInfo;
 use crate::query::declared_indexes;
-use crate::server::{BoxFuture, Indexes, joined};
+use crate::server::{BoxFuture, Indexes, to_the_end};
 
 /// One index that differs between the schema and the database.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,7 +43,7 @@ pub struct IndexPlan {
     pub missing: Vec<IndexChange>,
     /// There with the same name or keys, or as the text index, and otherwise different.
     pub different: Vec<IndexChange>,
-    /// There and not declared.
+    /// There, not declared, and not needed for the key that the collection is sharded by.
     pub undeclared: Vec<IndexChange>,
     /// The capped and time-series collections that do not exist yet, by their `db_name`.
     pub missing_collections: Vec<String>,
@@ -99,7 +101,7 @@ impl IntoFuture for SyncIndexes {
     type IntoFuture = BoxFuture<'static, IndexPlan>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move {
+        self.db.write_call("sync_indexes", None).run(async move {
             let plan = differences(&self.db, &self.collections).await?;
             for name in &plan.missing_collections {
                 let mut declared = self.collections.iter().filter(|one| one.db_name() == name);
@@ -112,7 +114,8 @@ impl IntoFuture for SyncIndexes {
             }
             for index in plan.different.iter().filter(|_| self.rebuild) {
                 // Once the old one is dropped, the rest must happen whether or not anyone waits for it.
-                joined(tokio::spawn(rebuild(self.db.clone(), index.clone())).await)??;
+                let rebuilding = rebuild(self.db.clone(), index.clone());
+                to_the_end(Box::pin(self.db.server().continue_write().run(rebuilding))).await?;
             }
             for index in plan.undeclared.iter().filter(|_| self.prune) {
                 remove(&self.db, index).await?;
@@ -169,6 +172,10 @@ pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Resu
                 Some(other) => plan.different.push(change(&other, index)),
                 None => plan.missing.push(change(index, index)),
             }
+        }
+        if !existing.is_empty() {
+            let shard_key = ShardKey::of(db, &collection).await?;
+            existing.retain(|index| !shard_key.is_served_by(index));
         }
         plan.undeclared.extend(existing.iter().map(|index| change(index, index)));
     }

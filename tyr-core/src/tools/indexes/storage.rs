@@ -5,17 +5,15 @@ use bson::{Document, doc};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::CollectionInfo;
+use crate::server::listed;
 
 /// Whether `collection` needs creating. One that is there as another kind is an error.
 pub(super) async fn is_missing(db: &Db, collection: &CollectionInfo) -> Result<bool> {
     let Some(wanted) = collection.storage().options() else { return Ok(false) };
     let name = collection.db_name();
     let reply =
-        db.server().command(doc! { "listCollections": 1, "filter": { "name": name } }).await?;
-    let listed = reply.get_document("cursor").and_then(|cursor| cursor.get_array("firstBatch"));
-    let Some(found) = listed.ok().and_then(|all| all.first()?.as_document()) else {
-        return Ok(true);
-    };
+        db.server().query(doc! { "listCollections": 1, "filter": { "name": name } }).await?;
+    let Some(found) = listed(&reply).next() else { return Ok(true) };
     let options = found.get_document("options").cloned().unwrap_or_default();
     let series = |options: &Document| {
         let fields = options.get_document("timeseries").ok()?;

@@ -95,7 +95,9 @@ impl<'a> Migrate<'a> {
     /// is missing or out of order is no error here, but a [`State`](crate::migrate::State).
     pub async fn status(self) -> Result<Status> {
         let db = self.checked()?;
-        Ok(Status::new(&self.program.0, &Ledger::read(&db).await?, Lease::is_held(&db).await?))
+        let reading = async { Ok((Ledger::read(&db).await?, Lease::is_held(&db).await?)) };
+        let (ledger, is_held) = self.db.read_call("migration_status", None).run(reading).await?;
+        Ok(Status::new(&self.program.0, &ledger, is_held))
     }
 
     fn checked(&self) -> Result<Db> {
@@ -148,6 +150,6 @@ impl<'a> IntoFuture for Migrate<'a> {
     type IntoFuture = BoxFuture<'a, Report>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(self.run())
+        self.db.write_call("migrate", None).untimed().run(self.run())
     }
 }

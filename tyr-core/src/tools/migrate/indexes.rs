@@ -151,7 +151,8 @@ pub(super) async fn swaps(
     for (collection, within) in [(name, None)].into_iter().chain(copies).collect::<Vec<_>>() {
         let (seen, stored) =
             (Seen { edit, within }, db.server().indexes(collection).await?.unwrap_or_default());
-        for mut old in stored.others {
+        let shard_key = indexes::ShardKey::of(db, collection).await?;
+        for mut old in stored.others.into_iter().filter(|index| !shard_key.is_served_by(index)) {
             if stored.collation.is_some() && !old.contains_key("collation") {
                 old.insert("collation", bson::doc! { "locale": "simple" });
             }

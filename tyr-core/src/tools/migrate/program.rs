@@ -1,13 +1,16 @@
 //! A program's list of migrations, and the way from what a database has had to what is asked for.
 
+use super::edit::Edit;
 use super::ledger::{Course, Ledger, Stage, Swap, Work};
+use super::route::Route;
 use super::status::{State, Status};
-use super::step::{Migration, Step};
+use super::step::{Action, Migration, Step};
 use super::table::has_match;
 use super::today::{Today, stored_in};
 use crate::error::{Error, MigrationError, Result};
 use crate::handle::Db;
 use crate::meta::Schema;
+use crate::tools::indexes::ShardKey;
 
 pub(super) struct Program(pub(super) Vec<Migration>);
 
@@ -223,13 +226,28 @@ impl Program {
         Ok(())
     }
 
-    /// A misspelt collection would count as one with no documents.
+    /// Refuses a step that takes away a shard key, and one on a misspelt collection, which would
+    /// count as one with no documents.
     pub(super) async fn check_collections(&self, db: &Db, plan: &Plan) -> Result<()> {
         let (existing, schema) = (db.server().collection_names().await?, db.schema());
         for (at, course) in plan.all_courses() {
             for step in
                 course.remaining().into_iter().filter_map(|index| self.step(at, course, index))
             {
+                if let Action::Edit {
+                    collection,
+                    edit: Edit::Move { from: gone, .. } | Edit::Drop(gone),
+                } = &step.action
+                    && let Some(path) = ShardKey::of(db, collection)
+                        .await?
+                        .paths()
+                        .find(|path| Route::parse(path).after(gone).is_some())
+                {
+                    let reason = format!(
+                        "has the step \"{step}\", but `{collection}` is sharded by `{path}`; give it another key with `reshardCollection` first"
+                    );
+                    return Err(invalid(&course.name, reason));
+                }
                 let is_unknown = |name: &&str| {
                     stored_in(schema, name).next().is_none()
                         && existing.iter().all(|one| one != name)

@@ -8,7 +8,8 @@ use super::subject::{Stored, Subject};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{HistoryFormat, ID, KeyValue, Number, Raw, order};
-use crate::server::{Cursor, Fetch, Tuning};
+use crate::server::{Cursor, Fetch, Tuning, listed};
+use crate::tools::indexes::ShardKey;
 use crate::value::{OF, ON, history_index, history_table_of, row_key};
 
 /// The ids after one, up to and including another. A missing end is open.
@@ -53,12 +54,7 @@ pub(super) struct Table {
     pub(super) collation: Option<Document>,
     /// The collection with its rows of history, if a pass is to read them.
     pub(super) history: Option<String>,
-}
-
-/// The first batch of a command's cursor.
-fn listed(reply: &Document) -> impl Iterator<Item = &Document> {
-    let batch = reply.get_document("cursor").and_then(|cursor| cursor.get_array("firstBatch"));
-    batch.into_iter().flatten().filter_map(Bson::as_document)
+    pub(super) shard_key: ShardKey,
 }
 
 pub(super) async fn has_match(db: &Db, name: &str, filter: Document) -> Result<bool> {
@@ -69,7 +65,7 @@ pub(super) async fn has_match(db: &Db, name: &str, filter: Document) -> Result<b
 impl Table {
     pub(super) async fn open(db: &Db, name: &str) -> Result<Self> {
         let command = doc! { "listCollections": 1, "filter": { "name": name } };
-        let found = listed(&db.server().command(command).await?).next().cloned();
+        let found = listed(&db.server().query(command).await?).next().cloned();
         let options = found.as_ref().and_then(|one| one.get_document("options").ok());
         let is_special = |key: &&str| options.is_some_and(|options| options.contains_key(key));
         if ["viewOn", "timeseries", "capped"].iter().any(is_special) {
@@ -78,7 +74,14 @@ impl Table {
             )));
         }
         let collation = options.and_then(|options| options.get_document("collation").ok()).cloned();
-        Ok(Self { name: name.to_owned(), exists: found.is_some(), collation, history: None })
+        let shard_key = ShardKey::of(db, name).await?;
+        Ok(Self {
+            name: name.to_owned(),
+            exists: found.is_some(),
+            collation,
+            history: None,
+            shard_key,
+        })
     }
 
     /// The same table with its rows, if it has any or may get some. They outlive the attribute, and
@@ -102,7 +105,7 @@ impl Table {
     }
 
     pub(super) async fn estimated_count(&self, db: &Db) -> Result<u64> {
-        let reply = db.server().command(doc! { "count": &self.name }).await?;
+        let reply = db.server().query(doc! { "count": &self.name }).await?;
         Ok(reply.get("n").and_then(Number::of).and_then(Number::to_i64).unwrap_or(0).unsigned_abs())
     }
 
@@ -114,19 +117,22 @@ impl Table {
             projection.insert(key, 1);
             find.extend(doc! { "sort": { key: 1 }, "projection": projection });
             find.extend(doc! { "skip": size, "limit": 1, "singleBatch": true });
-            let reply = db.server().command(find).await?;
+            let reply = db.server().query(find).await?;
             Ok::<_, Error>(listed(&reply).next().and_then(|found| found.get(key).cloned()))
         };
-        let mut find = doc! { "find": &self.name, "hint": { ID: 1 } };
-        match (&rest.after, &rest.until) {
-            (None, None) => {}
-            // This reads only the index, where an expression would read the documents.
-            (Some(after), None) if self.collation.is_none() => {
-                _ = find.insert("min", doc! { ID: after })
+        let among = |filter| doc! { "find": &self.name, "hint": { ID: 1 }, "filter": filter };
+        let end = match (&rest.after, &rest.until) {
+            (None, None) => nth(among(doc! {}), ID).await?,
+            // This reads only the index, where an expression would read the documents. But it finds
+            // only ids of one type.
+            (Some(after), None)
+                if self.collation.is_none()
+                    && let Some(end) = nth(among(doc! { ID: { "$gte": after } }), ID).await? =>
+            {
+                Some(end)
             }
-            _ => _ = find.insert("filter", rest.filter(ID, &doc! {})),
-        }
-        let end = nth(find, ID).await?;
+            _ => nth(among(rest.filter(ID, &doc! {})), ID).await?,
+        };
         let Some(history) = self.history.as_ref().filter(|_| self.collation.is_none()) else {
             return Ok(end);
         };

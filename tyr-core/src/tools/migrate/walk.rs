@@ -11,8 +11,9 @@ use super::subject::{Stored, Subject};
 use super::table::{Range, Subjects};
 use crate::error::{Error, Result};
 use crate::handle::Db;
-use crate::meta::ID;
-use crate::server::{AfterCommit, Effect, Statement, back_off, is_overburdened, is_transient};
+use crate::meta::{ID, Raw};
+use crate::server::{AfterCommit, Effect, Statement, back_off, may_succeed_smaller};
+use crate::tools::indexes::ShardKey;
 use crate::value::OF;
 
 /// Documents in the first transaction, and at most in any.
@@ -99,10 +100,7 @@ impl<'a> Walk<'a> {
                     *work = moved.unwrap_or_else(|| then.clone());
                     return Ok((tally, is_last));
                 }
-                Err(error)
-                    if (is_transient(&error) || is_overburdened(&error))
-                        && Instant::now() < give_up =>
-                {
+                Err(error) if may_succeed_smaller(&error) && Instant::now() < give_up => {
                     self.size = (self.size / 4).max(1);
                     back_off(lost).await;
                 }
@@ -161,22 +159,48 @@ impl<'a> Walk<'a> {
 
     /// The transaction has read what it replaces, so the server refuses it if any has changed since.
     async fn rewrite(&self, tx: &Db, mut subjects: Vec<Subject>) -> Result<Tally> {
+        let table = self.pass.table();
+        let shard_of = |subject: &Subject| match &subject.document {
+            Some(document) => shard_filter(&table.shard_key, document.raw()),
+            None => Ok(Document::new()),
+        };
+        let shards = subjects.iter().map(shard_of).collect::<Result<Vec<_>>>()?;
         self.pass.rewrite(tx, &mut subjects).await?;
         if let Some(complaint) = subjects.iter().find_map(Subject::complaint) {
             return Err(Error::query(complaint));
         }
-        let (mut documents, mut rows, table) = (Vec::new(), Vec::new(), self.pass.table());
-        for subject in subjects {
-            documents.extend(subject.document.and_then(replacement));
+        let (mut tally, mut staying, mut rows) = (Tally::default(), Vec::new(), Vec::new());
+        for (subject, shard) in subjects.into_iter().zip(shards) {
+            let moves = shard_of(&subject)? != shard;
+            if let Some(mut statement) = subject.document.and_then(replacement).transpose()? {
+                statement.filter.extend(shard);
+                tally.documents += 1;
+                // A command may move only one document to another shard.
+                if moves {
+                    wire(tx, &table.name).send(statement).await?;
+                } else {
+                    staying.push(statement);
+                }
+            }
             rows.extend(subject.rows.into_iter().filter_map(replacement));
         }
-        let tally = Tally { documents: documents.len() as u64, rows: rows.len() as u64 };
-        wire(tx, &table.name).send_all(documents.into_iter().collect::<Result<_>>()?).await?;
+        tally.rows = rows.len() as u64;
+        wire(tx, &table.name).send_all(staying).await?;
         if let Some(history) = &table.history {
             wire(tx, history).send_all(rows.into_iter().collect::<Result<_>>()?).await?;
         }
         Ok(tally)
     }
+}
+
+/// Names the shard that has a document.
+fn shard_filter(key: &ShardKey, document: Raw<'_>) -> Result<Document> {
+    let test = |path: &str| {
+        let value = path.split('.').try_fold(document, Raw::get).unwrap_or(Raw::NULL).to_bson();
+        let value = value.map_err(|cause| Error::query(cause.at(path).to_string()))?;
+        Ok((path.to_owned(), doc! { "$eq": value }.into()))
+    };
+    key.paths().filter(|path| *path != ID).map(test).collect()
 }
 
 fn replacement(stored: Stored) -> Option<Result<Statement>> {

@@ -56,9 +56,14 @@ impl Import<'_> {
                 let mut row = content.and_then(|content| storable(&collection, content));
                 if let Ok(document) = &row {
                     bytes += document.as_bytes().len();
-                    match db.reader().validate_all(&collection, &[(None, Raw::of(document))]).await
+                    let (reader, new) = (db.reader(), [(None, Raw::of(document))]);
+                    match db
+                        .read_call("validate", &collection)
+                        .run(reader.validate_all(&collection, &new))
+                        .await
                     {
-                        Err(error @ Error::Driver(_)) => return Err(error),
+                        Err(error @ Error::DeadlineExceeded { .. }) => return Err(error),
+                        Err(error) if error.is_of_connection() => return Err(error),
                         Err(error) => row = Err(error.into()),
                         Ok(()) => {}
                     }
@@ -69,7 +74,9 @@ impl Import<'_> {
                 return Ok(report);
             }
             for unique in &mut uniques {
-                unique.check(&db, &collection, &mut rows).await?;
+                db.read_call("find", &collection)
+                    .run(unique.check(&db, &collection, &mut rows))
+                    .await?;
             }
             for (place, row) in rows {
                 report.documents += u64::from(row.is_ok());

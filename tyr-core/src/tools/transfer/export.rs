@@ -169,13 +169,15 @@ impl Run<'_> {
     }
 
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
-        let mut cursor =
-            self.db.reader().select(Query { patches: Patches::All, ..self.query.clone() }).await?;
+        let (db, query) = (self.db.clone(), Query { patches: Patches::All, ..self.query.clone() });
+        let collection = query.collection.clone();
+        let step = || db.read_call("export", &collection);
+        let mut cursor = step().run(db.reader().select(query)).await?;
         let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, delimiter));
         let (mut text, is_array) = (Vec::new(), self.array && sheet.is_none());
         sheet.iter().for_each(|sheet| sheet.header(&mut text));
         text.extend(is_array.then_some(b'['));
-        while let Some(batch) = cursor.next().await? {
+        while let Some(batch) = step().run(cursor.next()).await? {
             let mut count = self.progress.documents;
             for row in batch.documents()? {
                 let written = match &sheet {

@@ -94,7 +94,8 @@ impl<'a> IntoFuture for Import<'a> {
     type IntoFuture = BoxFuture<'a, u64>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move {
+        // Each batch has the deadline to itself.
+        self.db.write_call("import", &self.collection).untimed().run(async move {
             let (db, collection, file) =
                 (self.db.clone(), self.collection.clone(), self.name.clone());
             let (source, on_progress) = self.open().await?;
@@ -237,7 +238,7 @@ impl Run<'_> {
             let (written, error) = match job.run(WriteRequest::insert(part.to_vec())).await {
                 Ok(outcome) => (part.len(), outcome.late),
                 Err(Error::Incomplete { written, cause, .. }) => (written as usize, Some(*cause)),
-                Err(error) if matches!(error, Error::Driver(_)) || self.db.is_in_transaction() => {
+                Err(error) if error.is_of_connection() || self.db.is_in_transaction() => {
                     (0, Some(error))
                 }
                 // A stage refuses a whole batch for one document; halving finds which.

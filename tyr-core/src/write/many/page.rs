@@ -8,7 +8,7 @@ use crate::handle::Action;
 use crate::meta::Path;
 use crate::query::{Change, Operations};
 use crate::read::Query;
-use crate::server::{is_refusal, is_transient};
+use crate::server::{is_refusal, is_transient, may_succeed_smaller};
 use crate::write::builders::{Failure, Written};
 use crate::write::commit::{Part, Stale, commit_batch, commit_inserts};
 use crate::write::job::Job;
@@ -226,7 +226,7 @@ impl Many {
                 (Err(error), [only]) => {
                     self.settle(only.index, Err(job.explain(Some(only.row()), error)))?
                 }
-                (Err(error), _) if stops_all(job, &error) && !is_transient(&error) => {
+                (Err(error), _) if stops_all(job, &error) && !may_succeed_smaller(&error) => {
                     return Err(error);
                 }
                 (Err(_), _) => waiting.extend(batch.halves()),
@@ -293,12 +293,14 @@ fn stops_all(job: &Job, error: &Error) -> bool {
     match error {
         _ if is_refusal(error) => job.db.is_in_transaction(),
         Error::Incomplete { cause, .. } => stops_all(job, cause),
-        _ => matches!(
-            error,
-            Error::Driver(_)
-                | Error::DeadlineExceeded { .. }
-                | Error::RolledBack(_)
-                | Error::NeedsReplicaSet(_)
-        ),
+        _ => {
+            error.is_of_connection()
+                || matches!(
+                    error,
+                    Error::DeadlineExceeded { .. }
+                        | Error::RolledBack(_)
+                        | Error::NeedsReplicaSet(_)
+                )
+        }
     }
 }

@@ -8,7 +8,7 @@ use crate::handle::Db;
 use crate::meta::{HISTORY, ID, order};
 use crate::server::BoxFuture;
 use crate::tools::migrate::edit::{Edit, Shortcut, is_null};
-use crate::tools::migrate::route::Refusal;
+use crate::tools::migrate::route::{Refusal, Route};
 use crate::tools::migrate::step::Reach;
 use crate::tools::migrate::subject::Subject;
 use crate::tools::migrate::table::{Table, has_match};
@@ -47,8 +47,11 @@ impl EditPass {
         }
         let needs_context = !edit.needs_no_context() || reach.only.is_some();
         let suits_rows = table.history.is_none() || !needs_context;
-        // Under a collation, the server would take "open" for "Open".
-        let mut shortcut = Shortcut::of(edit).filter(|_| suits_rows && table.collation.is_none());
+        // Under a collation, the server would take "open" for "Open". And it moves only one document
+        // at a time to another shard.
+        let suits_server = table.collation.is_none()
+            && !table.shard_key.paths().any(|path| edit.touches(Route::parse(path).first()));
+        let mut shortcut = Shortcut::of(edit).filter(|_| suits_rows && suits_server);
         if let (Some(shortcut), Some((key, value))) = (&mut shortcut, &reach.only) {
             shortcut.filter.insert(key, doc! { "$eq": value, "$not": { "$type": "array" } });
             shortcut.rest = doc! { "$and": [&shortcut.rest, may_be_chosen(key, value)] };

@@ -96,7 +96,7 @@ pub(super) fn derived_patches(job: &Job, operations: &Operations) -> Option<Bson
     let literal = |(key, value): (String, Bson)| (key, Bson::from(doc! { "$literal": value }));
     let mut entry: Document =
         patch_entry(&note_of(job, now), Document::new()).into_iter().map(literal).collect();
-    let latest = doc! { "$getField": { "field": "o", "input": { "$last": &history } } };
+    let latest = doc! { "$let": { "vars": { "entry": { "$last": &history } }, "in": "$$entry.o" } };
     entry.insert("o", doc! { "$toDouble": { "$max": [now as f64, latest] } });
     if !patch.is_empty() {
         entry.insert("p", patch);

@@ -1,0 +1,157 @@
+//! A command that writes, with all that it needs to be sent from a task of its own.
+
+use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf};
+use mongodb::action::Action;
+use mongodb::error::Result;
+use mongodb::options::{
+    DeleteOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, ReplaceOptions,
+    ReturnDocument, UpdateOptions,
+};
+use mongodb::{ClientSession, Collection, Database};
+
+use crate::meta::KeyValue;
+use crate::server::database::PRIMARY;
+use crate::server::statement::{Counts, Effect, Statement};
+
+#[derive(Clone)]
+pub(super) enum Command {
+    Insert(RawArrayBuf),
+    Statement(Statement),
+    /// The entries of an `update`, or else of a `delete`.
+    Statements {
+        removes: bool,
+        entries: RawArrayBuf,
+    },
+    FindAndModify {
+        statement: Statement,
+        sort: Option<Document>,
+        projection: Option<Document>,
+        old: bool,
+    },
+}
+
+#[derive(Default)]
+pub(super) struct Reply {
+    pub(super) counts: Counts,
+    /// Of a `findAndModify`.
+    pub(super) row: Option<RawDocumentBuf>,
+}
+
+/// Awaits an action of the driver, in a session if there is one.
+macro_rules! run {
+    ($action:expr, $session:ident) => {
+        $action.optional($session, |action, session| action.session(session)).await?
+    };
+}
+
+impl Command {
+    /// The `_id` of the one stored document that it can match.
+    pub(super) fn id(&self) -> Option<KeyValue> {
+        match self {
+            Self::Statement(statement) | Self::FindAndModify { statement, .. } => statement.id(),
+            Self::Insert(_) | Self::Statements { .. } => None,
+        }
+    }
+
+    pub(super) fn may_insert(&self) -> bool {
+        matches!(
+            self,
+            Self::Insert(_) | Self::Statement(Statement { effect: Effect::InsertIfAbsent(_), .. })
+        )
+    }
+
+    pub(super) async fn send(
+        self,
+        database: &Database,
+        collection: &Collection<RawDocumentBuf>,
+        session: Option<&mut ClientSession>,
+    ) -> Result<Reply> {
+        let mut reply = Reply::default();
+        match self {
+            Self::Insert(documents) => insert(collection, &documents, session).await?,
+            Self::Statement(statement) => {
+                reply.counts = write(collection, statement, session).await?
+            }
+            // The driver's own call for several statements needs MongoDB 8.
+            Self::Statements { removes, entries } => {
+                let mut command = match removes {
+                    true => bson::rawdoc! { "delete": collection.name(), "deletes": entries },
+                    false => bson::rawdoc! { "update": collection.name(), "updates": entries },
+                };
+                if let (None, Some(concern)) = (&session, database.write_concern()) {
+                    let concern = bson::serialize_to_raw_document_buf(concern)?;
+                    command.append(bson::cstr!("writeConcern"), concern);
+                }
+                let action = database.run_raw_command(command).selection_criteria(PRIMARY);
+                reply.counts = Counts::from_reply(&run!(action, session))?;
+            }
+            Self::FindAndModify { statement, sort, projection, old } => {
+                let (collation, Statement { filter, effect, .. }) =
+                    (statement.collation(), statement);
+                reply.row = if effect == Effect::Remove {
+                    let options =
+                        FindOneAndDeleteOptions::builder().sort(sort).collation(collation);
+                    let options = options.projection(projection).build();
+                    run!(collection.find_one_and_delete(filter).with_options(options), session)
+                } else {
+                    let returning =
+                        if old { ReturnDocument::Before } else { ReturnDocument::After };
+                    let options =
+                        FindOneAndUpdateOptions::builder().sort(sort).collation(collation);
+                    let options = options.return_document(returning).projection(projection);
+                    let options = options.array_filters(effect.array_filters()).build();
+                    let action =
+                        collection.find_one_and_update(filter, effect.into_modifications());
+                    run!(action.with_options(options), session)
+                };
+            }
+        }
+        Ok(reply)
+    }
+}
+
+async fn insert(
+    collection: &Collection<RawDocumentBuf>,
+    documents: &RawArrayBuf,
+    session: Option<&mut ClientSession>,
+) -> Result<()> {
+    let collection = collection.clone_with_type::<&RawDocument>();
+    let documents = Vec::from_iter(documents.into_iter().filter_map(|one| one.ok()?.as_document()));
+    match documents[..] {
+        [only] => drop(run!(collection.insert_one(only), session)),
+        _ => drop(run!(collection.insert_many(documents), session)),
+    }
+    Ok(())
+}
+
+async fn write(
+    collection: &Collection<RawDocumentBuf>,
+    statement: Statement,
+    session: Option<&mut ClientSession>,
+) -> Result<Counts> {
+    let (collation, Statement { filter, effect, many, .. }) = (statement.collation(), statement);
+    Ok(match effect {
+        Effect::Remove => {
+            let action =
+                if many { collection.delete_many(filter) } else { collection.delete_one(filter) };
+            let options = DeleteOptions::builder().collation(collation).build();
+            Counts::all(run!(action.with_options(options), session).deleted_count)
+        }
+        Effect::Replace(row) => {
+            let options = ReplaceOptions::builder().collation(collation).build();
+            Counts::of(run!(collection.replace_one(filter, row).with_options(options), session))
+        }
+        effect => {
+            let upsert = matches!(effect, Effect::InsertIfAbsent(_)).then_some(true);
+            let options = UpdateOptions::builder().collation(collation).upsert(upsert);
+            let options = options.array_filters(effect.array_filters()).build();
+            let update = effect.into_modifications();
+            let action = if many {
+                collection.update_many(filter, update)
+            } else {
+                collection.update_one(filter, update)
+            };
+            Counts::of(run!(action.with_options(options), session))
+        }
+    })
+}
