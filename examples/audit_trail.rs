@@ -51,6 +51,7 @@ async fn main() -> Outcome<()> {
     };
     let outcome = run(&db).await;
     db.driver_database()?.drop().await?;
+    db.close().await?;
     outcome
 }
 

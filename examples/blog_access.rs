@@ -57,12 +57,13 @@ struct Post {
 
 #[tokio::main]
 async fn main() -> tyr::Result<()> {
-    let Ok(uri) = std::env::var("TYR_MONGO_URI") else {
-        return show(&Db::temporary().await?).await;
+    let db = match std::env::var("TYR_MONGO_URI") {
+        Ok(uri) => Db::connect(uri).database(format!("blog_access_{}", ObjectId::new())).await?,
+        Err(_) => Db::temporary().await?,
     };
-    let db = Db::connect(uri).database(format!("tyr_blog_access_{}", ObjectId::new())).await?;
     let shown = show(&db).await;
     db.driver_database()?.drop().await?;
+    db.close().await?;
     shown
 }
 

@@ -46,6 +46,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     if uri.is_some() && named.is_none() {
         db.driver_database()?.drop().await?;
     }
+    db.close().await?;
     served
 }
 

@@ -52,6 +52,7 @@ async fn main() -> Outcome<ExitCode> {
         None => release(&old, &db).await.map(|()| ExitCode::SUCCESS),
     };
     db.driver_database()?.drop().await?;
+    db.close().await?;
     outcome
 }
 

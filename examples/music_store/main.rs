@@ -53,6 +53,7 @@ async fn run() -> Outcome<()> {
     };
     let text = describe(&db, &dir.unwrap_or_else(own), json).await;
     db.driver_database()?.drop().await?;
+    db.close().await?;
     Ok(std::io::Write::write_all(&mut std::io::stdout(), text?.as_bytes())?)
 }
 
