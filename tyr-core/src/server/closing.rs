@@ -1,11 +1,12 @@
 //! Closing a database, once the writes under way and all that they set off have ended.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::watch;
 
 use super::database::Server;
-use super::tasks::{Ticket, Tracker};
+use super::tasks::{Ticket, Tracker, in_background};
 use super::{joined, locked};
 use crate::error::{Error, Result};
 
@@ -100,5 +101,19 @@ impl Server {
         }
         let process = locked(&self.process).take();
         joined(tokio::task::spawn_blocking(move || drop(process)).await)
+    }
+}
+
+/// The last clone of a client starts a task that ends its sessions, and that task panics if the
+/// runtime stops under it, as it does when `main` returns. A clone that is dropped by the stopping
+/// runtime starts nothing.
+impl Drop for Server {
+    fn drop(&mut self) {
+        const LINGER: Duration = Duration::from_millis(100);
+        let client = self.database().client().clone();
+        in_background(async move {
+            tokio::time::sleep(LINGER).await;
+            drop(client);
+        });
     }
 }
