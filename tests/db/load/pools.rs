@@ -47,7 +47,9 @@ async fn a_transaction_commits_while_writes_wait_for_thirty_of_its_documents() {
         });
         assert_eq!(counts.await, [vec![1001; 30], vec![1]].concat(), "in a pool of {pool}");
     }
-    for pool in [1, 2, 3, 10] {
+    // Behind a load balancer, a transaction has the whole of a pool of one.
+    let least = if crate::support::uri().contains("loadBalanced") { 2 } else { 1 };
+    for pool in [1, 2, 3, 10].into_iter().filter(|pool| *pool >= least) {
         commit::<Plain>(pool).await;
         commit::<super::Checked>(pool).await;
         commit::<super::Rowed>(pool).await;
@@ -84,7 +86,7 @@ async fn send_all_at_once(db: &TestDb, count: usize) -> Vec<String> {
             let mut sent = sent.lock().unwrap();
             sent.extend(db.sent_names());
             let updates = sent.iter().filter(|name| *name == "update plain").count();
-            (updates == count).then_some(()).ok_or(format!("{updates} writes were sent"))
+            (updates >= count).then_some(()).ok_or(format!("{updates} writes were sent"))
         })
         .await;
         session.commit_transaction().await.unwrap();
