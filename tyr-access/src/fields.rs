@@ -49,7 +49,7 @@ impl FieldRules {
         field: impl AsPath<Root = T>,
         within: impl Fn(&Caller) -> Filter<T> + Send + Sync + 'static,
     ) -> Self {
-        self.add(Projection::of(field), true, Box::new(move |caller| within(caller).untyped()))
+        self.add(Projection::exactly(field), true, Box::new(move |caller| within(caller).untyped()))
     }
 
     /// As [`visible`](Self::visible), for writes alone.
@@ -58,7 +58,11 @@ impl FieldRules {
         field: impl AsPath<Root = T>,
         within: impl Fn(&Caller) -> Filter<T> + Send + Sync + 'static,
     ) -> Self {
-        self.add(Projection::of(field), false, Box::new(move |caller| within(caller).untyped()))
+        self.add(
+            Projection::exactly(field),
+            false,
+            Box::new(move |caller| within(caller).untyped()),
+        )
     }
 
     fn add(mut self, field: Projection, binds_reads: bool, condition: Condition) -> Self {

@@ -9,7 +9,7 @@ use tracing::{Instrument, Span};
 use super::db::Db;
 use crate::error::{Error, Result};
 use crate::meta::CollectionInfo;
-use crate::server::{BoxFuture, Clock, Server, code_of};
+use crate::server::{BoxFuture, Clock, Server, code_of, without_server_message};
 
 /// The dotted names are OpenTelemetry's. No field ever holds a stored value.
 macro_rules! span {
@@ -99,6 +99,7 @@ pub(crate) struct Call {
     server: Option<Arc<Server>>,
     /// It is a write that `close` has admitted already, or need not wait for.
     is_admitted: bool,
+    is_guarded: bool,
 }
 
 impl Db {
@@ -109,7 +110,13 @@ impl Db {
     ) -> Call {
         let collection = collection.into();
         let span = span!("tyr.read", self, operation, collection);
-        Call { span, deadline: self.deadline(), server: None, is_admitted: true }
+        Call {
+            span,
+            deadline: self.deadline(),
+            server: None,
+            is_admitted: true,
+            is_guarded: self.is_guarded(),
+        }
     }
 
     /// At its deadline, it says that it may have stored something.
@@ -124,7 +131,13 @@ impl Db {
             deadline: self.deadline(),
             server: Some(Arc::clone(self.server())),
             is_admitted: self.is_in_transaction(),
+            is_guarded: self.is_guarded(),
         }
+    }
+
+    /// An error that did not come through a [`Call`], as this handle may be given it.
+    pub(crate) fn disclosable(&self, error: Error) -> Error {
+        if self.is_guarded() { without_server_message(error) } else { error }
     }
 
     pub(super) fn transaction_span(&self) -> Traced {
@@ -143,11 +156,14 @@ impl Call {
         self,
         work: impl Future<Output = Result<O>> + Send + 'a,
     ) -> BoxFuture<'a, O> {
-        let work: BoxFuture<'a, O> = Box::pin(work);
+        let mut work: BoxFuture<'a, O> = Box::pin(work);
+        if self.is_guarded {
+            work = Box::pin(async move { work.await.map_err(without_server_message) });
+        }
         if self.deadline.is_none() && self.is_admitted && self.span.is_disabled() {
             return work;
         }
-        let Self { span, deadline, server, is_admitted } = self;
+        let Self { span, deadline, server, is_admitted, .. } = self;
         let (traced, stores) = (Traced(Some(span.clone())), server.is_some() && !is_admitted);
         let limited = async move {
             let Some(clock) = deadline.and_then(Clock::start) else { return work.await };

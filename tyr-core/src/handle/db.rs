@@ -66,6 +66,7 @@ pub(super) struct Context {
     caller: Option<Caller>,
     /// The library's own work on a caller's behalf is not guarded again.
     trusted: bool,
+    checks_links: bool,
     moment: Option<Moment>,
     cursor_secret: Option<Arc<[u8]>>,
     pub(super) settings: Settings,
@@ -136,6 +137,17 @@ impl Db {
     #[must_use]
     pub fn as_caller(&self, caller: Caller) -> Self {
         self.with_context(|context| (context.caller, context.trusted) = (Some(caller), false))
+    }
+
+    /// A handle whose caller can link only to documents that exist and that it may read, and to its own
+    /// user. Any other new link makes the write [`Error::Invalid`]. It binds only handles that have a caller.
+    #[must_use]
+    pub fn with_link_checks(&self) -> Self {
+        self.with_context(|context| context.checks_links = true)
+    }
+
+    pub(crate) fn checks_links(&self) -> bool {
+        self.is_guarded() && self.context.as_ref().is_some_and(|context| context.checks_links)
     }
 
     /// A handle on which the server gives up on a query after this long, with an [`Error::Driver`].

@@ -131,12 +131,13 @@ pub struct Scope {
     pub(crate) grants: Vec<(Filter<Record>, Option<Projection>)>,
     pub(crate) inspected: Option<Projection>,
     pub(crate) elements: Vec<(Path, Filter<Record>)>,
+    pub(crate) masked: Option<Projection>,
 }
 
 impl Scope {
     /// No document.
     pub fn nothing() -> Self {
-        Self { grants: Vec::new(), inspected: None, elements: Vec::new() }
+        Self { grants: Vec::new(), inspected: None, elements: Vec::new(), masked: None }
     }
 
     /// Every field of every document.
@@ -147,7 +148,7 @@ impl Scope {
     /// Every field of the documents that match. A scope for a write must not be a raw filter,
     /// since the new state is matched in memory.
     pub fn matching(filter: Filter<Record>) -> Self {
-        Self { grants: vec![(filter, None)], inspected: None, elements: Vec::new() }
+        Self { grants: vec![(filter, None)], ..Self::nothing() }
     }
 
     /// Adds these fields of the documents that match.
@@ -157,11 +158,17 @@ impl Scope {
     }
 
     /// Shows a reader only some elements of a top-level array: those for which `filter` matches a
-    /// document that has that element alone. The array can then be in no filter or sort.
-    #[doc(hidden)]
+    /// document that has that element alone. The array can then be in no filter or sort. In a scope
+    /// for creating, a new document may have only such elements.
     pub fn elements(mut self, array: Path, filter: Filter<Record>) -> Self {
         self.elements.push((array, filter));
         self
+    }
+
+    /// Says that a find handler masks these fields. A reader is given what the handler leaves, and
+    /// cannot filter or sort by what is stored.
+    pub fn masking(self, fields: Projection) -> Self {
+        Self { masked: Some(self.masked.iter().fold(fields, Projection::union)), ..self }
     }
 
     /// Has [`Secure::inspect`] judge each document too. Since that may hide more, filters and

@@ -68,6 +68,7 @@ impl Tries {
         }
         let (traced, clock) = (self.db.transaction_span(), self.db.start_clock());
         self.span = traced.span();
+        let db = self.db.clone();
         let whole = async {
             let tries = self.db.server().begin_write()?.run(self.retry(work, judge));
             match clock {
@@ -83,7 +84,7 @@ impl Tries {
             Ok(Err((error, diagnosis))) => (error, diagnosis.map(|known| known.label)),
             Err(error) => {
                 let label = ErrorLabel::of(&error);
-                (error.into(), Some(label))
+                (db.disclosable(error).into(), Some(label))
             }
         };
         traced.failed(label.unwrap_or(ErrorLabel::OTHER));

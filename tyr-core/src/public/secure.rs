@@ -9,6 +9,7 @@
 //! [`Db::with_policy`]: crate::Db::with_policy
 
 pub use crate::handle::{Action, Caller, Request, Scope, Secure, Verdict};
+pub use crate::read::HiddenLink;
 
 #[doc(hidden)]
 pub use crate::handle::{Public, trusted};

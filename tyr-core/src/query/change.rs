@@ -2,7 +2,7 @@
 
 use bson::RawDocumentBuf;
 
-use crate::meta::{EncodeError, Raw, with_fields};
+use crate::meta::{EncodeError, Mask, Raw, with_fields};
 use crate::value::State;
 
 /// One document's passage from one stored state to the next. Neither includes its `_history`.
@@ -28,6 +28,12 @@ pub(crate) struct Details {
     pub(crate) latest: Option<i64>,
     /// The states of an imported document, the last of which is the present one.
     pub(crate) past: Vec<State>,
+    /// A caller's edit of a whole value: the document as the caller had it, and as it wants it.
+    pub(crate) intended: Option<[RawDocumentBuf; 2]>,
+    /// The parts that a caller has set, whether or not they changed.
+    pub(crate) overwritten: Mask,
+    /// `before` without those of them that the caller cannot read, which are to be checked as new.
+    pub(crate) known_before: Option<RawDocumentBuf>,
 }
 
 impl Change {
@@ -63,6 +69,9 @@ impl Change {
             in_doubt: false,
             latest: None,
             past: Vec::new(),
+            intended: None,
+            overwritten: Mask::Nothing,
+            known_before: None,
         };
         self.details.as_deref().unwrap_or(&NONE)
     }
@@ -74,6 +83,14 @@ impl Change {
     /// Whether it leaves a document that the stages have to complete.
     pub(crate) fn writes(&self) -> bool {
         self.after.is_some() && (self.details().always_counts || !self.is_empty())
+    }
+
+    /// The two states to check it by; `None` if it stores nothing new.
+    pub(crate) fn passage(&self) -> Option<(Option<Raw<'_>>, Raw<'_>)> {
+        match &self.details().known_before {
+            Some(known) => Some((Some(Raw::of(known)), self.after()?)),
+            None => Some((self.before(), self.after()?)).filter(|_| !self.is_empty()),
+        }
     }
 
     /// The bytes of both states.

@@ -235,6 +235,18 @@ impl Condition {
         matches!(self, Self::Any(any) if any.is_empty())
     }
 
+    /// Whether its form alone shows that no document matches.
+    pub(crate) fn matches_nothing(&self) -> bool {
+        match self {
+            Self::All(all) => all.iter().any(Self::matches_nothing),
+            Self::Any(any) => any.iter().all(Self::matches_nothing),
+            Self::Not(inner) => inner.is_vacuous(),
+            Self::Test(_, Test::In(values)) => values.is_empty(),
+            Self::Test(_, Test::Element(inner)) => inner.matches_nothing(),
+            Self::Test(..) | Self::Raw(_) | Self::Invalid(_) => false,
+        }
+    }
+
     /// The leaves of the tree, not counting those inside an [`Test::Element`].
     pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
         match self {

@@ -79,6 +79,16 @@ impl Projection {
         Self::none(P::Root::info()).and(path)
     }
 
+    /// As [`of`](Self::of), for a rule that takes the field away. The tag of a variant on the way is
+    /// left out, since the other variants need it too.
+    pub fn exactly<P: AsPath<Root: Collection>>(path: P) -> Self {
+        let (collection, own) = (P::Root::info(), path.as_path());
+        if own.segments.last().is_some_and(|last| last.required_tag().is_some()) {
+            return Self::of(path);
+        }
+        Self::all(collection).difference(&Self::all(collection).except(path))
+    }
+
     /// A projection that the collection declares.
     ///
     /// # Errors

@@ -24,8 +24,12 @@ type Rendered = Result<Option<Document>, QueryError>;
 impl Condition {
     /// Joins must have been resolved.
     pub(crate) fn render(&self) -> Result<Document, QueryError> {
-        clause(self, Place::Document)?
-            .ok_or_else(|| QueryError::new("the filter cannot be expressed"))
+        let mut filter = clause(self, Place::Document)?;
+        // The server finds no plan for a text search beside a clause that is always false.
+        if self.matches_nothing() && self.paths().is_none() {
+            filter = clause(&Self::NEVER, Place::Document)?;
+        }
+        filter.ok_or_else(|| QueryError::new("the filter cannot be expressed"))
     }
 
     /// The operand of an `$elemMatch` or a `$pull` on the array at `path`.

@@ -7,12 +7,13 @@ use bson::{Bson, Document};
 use super::FindHandlers;
 use super::builders::{ByIds, Find, FindOne, Records, Referrers, Slice};
 use super::dynamic::DynamicSchemas;
+use super::guard::HiddenLink;
 use super::history::Revision;
 use super::populate::{Held, LinkPath, Plan, Populate};
 use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
-use crate::handle::{Action, Db};
+use crate::handle::{Action, Db, EventKind, When};
 use crate::meta::{CollectionInfo, Field, IntoPath, KeyValue, Mask, Path, identity};
 use crate::query::{AsPath, Condition, ElementOf, Filter, Order, Projection, Test, TypedPath};
 use crate::server::BoxFuture;
@@ -456,5 +457,22 @@ impl Db {
     ) -> Result<Vec<Option<Projection>>> {
         let call = self.read_call("permitted", documents.first().map(Record::collection));
         call.run(self.reader().permitted_fields(action, documents)).await
+    }
+
+    /// The links that `after` has and `before` had not, whose targets are missing or hidden from the
+    /// caller. [`with_link_checks`](Self::with_link_checks) refuses them in every write. Ask here to
+    /// check what a client sent, before you add links of your own.
+    ///
+    /// # Errors
+    ///
+    /// If a policy or the database fails.
+    pub async fn hidden_links(&self, before: &Record, after: &Record) -> Result<Vec<HiddenLink>> {
+        let call = self.read_call("hidden_links", after.collection());
+        call.run(self.reader().hidden_links_of(before, after)).await
+    }
+
+    /// Whether a [find handler](crate::event::On::find) sees the documents of this collection.
+    pub fn has_find_handlers(&self, collection: &CollectionInfo) -> bool {
+        self.shared.handlers.any(collection, EventKind::Find, When::Post)
     }
 }

@@ -49,10 +49,6 @@ impl Reader<'_> {
         Ok(())
     }
 
-    pub(crate) fn has_find_handlers(&self, collection: &CollectionInfo) -> bool {
-        self.shared.handlers.any(collection, EventKind::Find, When::Post)
-    }
-
     /// Passes documents that were just read through the find handlers.
     pub(crate) fn announce_found<'a>(
         &'a self,

@@ -33,7 +33,7 @@ impl Reshape for Lens {
                     match guard.fields(Some(row), None, true).await? {
                         Some(fields) => visible.push(fields),
                         None if self.lenient => continue,
-                        None => return Err(guard.refusal_of(row)),
+                        None => return Err(guard.refusal("this")),
                     }
                 }
                 rows.push(row.to_owned());

@@ -31,6 +31,7 @@ pub use aggregate::{Pipeline, Rows, Total};
 pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
 pub use fetched::Fetched;
+pub use guard::HiddenLink;
 pub use history::{AsOf, FieldChange, Past, PastRecord, Revision};
 pub use live::{Delta, Live};
 pub use paging::{CursorPage, PageCursor};
@@ -39,7 +40,8 @@ pub use together::read_together;
 pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
 
 pub(crate) use builders::StreamStep;
-pub(crate) use guard::{Guard, changed_outside, probed};
+pub(crate) use guard::{Guard, changed_outside, link_places, probed, with_placeholders};
+pub(crate) use history::fields_at_from_rows;
 pub(crate) use query::{Patches, Query, key_chunks};
 
 pub(crate) use handlers::FindHandlers;

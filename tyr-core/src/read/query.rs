@@ -1,5 +1,6 @@
 //! What a read asks for.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
@@ -20,6 +21,8 @@ pub(crate) struct Query {
     pub(crate) collection: CollectionInfo,
     pub(crate) condition: Condition,
     pub(crate) order: Order,
+    /// Nobody sees in which order the rows come.
+    pub(crate) is_unordered: bool,
     pub(crate) skip: u64,
     pub(crate) limit: Option<u64>,
     pub(crate) mask: Mask,
@@ -55,6 +58,7 @@ impl Query {
             collection,
             condition,
             order: Order::default(),
+            is_unordered: false,
             skip: 0,
             limit: None,
             mask: Mask::All,
@@ -79,8 +83,9 @@ impl Query {
         Self { limit: Some(self.limit.unwrap_or(1).min(1)), ..self }
     }
 
+    /// For a read that only finds out which documents there are.
     pub(crate) fn only(self, field: &str) -> Self {
-        Self { mask: Mask::of_keys([field, ID]), ..self }
+        Self { mask: Mask::of_keys([field, ID]), is_unordered: true, ..self }
     }
 
     pub(crate) fn guard(&self) -> Option<&Arc<Guard>> {
@@ -92,13 +97,26 @@ impl Query {
         self.guard().is_some_and(|guard| guard.inspects())
     }
 
+    /// Left to the server, ties come in the order of whichever index it picks. That may have a hidden
+    /// field, and the choice depends on hidden documents. A hint has been checked, and leaves no choice.
+    pub(super) fn order_for_server(&self) -> Cow<'_, Order> {
+        let would_tell = self.guard().is_some_and(|guard| guard.hides_anything())
+            && !self.is_unordered
+            && self.options.hint.is_none()
+            && !self.condition.fixes(ID);
+        match would_tell {
+            true => Cow::Owned(self.order.clone().total(&self.collection)),
+            false => Cow::Borrowed(&self.order),
+        }
+    }
+
     pub(super) fn signed_limit(&self) -> Option<i64> {
         self.limit.map(signed)
     }
 
     pub(super) fn fetch(&self, projection: Option<Document>) -> Result<Fetch> {
         Ok(Fetch {
-            sort: self.order.render()?,
+            sort: self.order_for_server().render()?,
             skip: self.skip,
             limit: self.signed_limit(),
             projection,
@@ -127,7 +145,7 @@ impl Query {
 
     pub(super) fn stages(&self) -> Result<Vec<Document>> {
         let filter = Some(doc! { "$match": self.condition.render()? });
-        let sort = self.order.render()?.map(|sort| doc! { "$sort": sort });
+        let sort = self.order_for_server().render()?.map(|sort| doc! { "$sort": sort });
         Ok([filter, sort].into_iter().flatten().chain(window(self.skip, self.limit)).collect())
     }
 

@@ -75,7 +75,7 @@ impl Reader<'_> {
         also: Option<&Path>,
     ) -> Result<Condition> {
         let Query { collection, condition, order, options, .. } = query;
-        let mut used = probed(collection, condition, order.paths().chain(also))?;
+        let mut used = probed(collection, condition, order, also)?;
         if let Some(hint) = &options.hint {
             let refusal = || {
                 Error::forbidden("a caller's hint must be a declared index with no copies in it")
@@ -176,6 +176,7 @@ impl Reader<'_> {
         let having = |condition| Query {
             mask: mask.clone(),
             lenient: true,
+            is_unordered: true,
             handlers: handlers.clone(),
             ..Query::by_key(collection, condition)
         };

@@ -10,6 +10,7 @@ mod connect;
 mod cursor;
 mod database;
 mod deadline;
+mod discretion;
 mod explain;
 mod fetch;
 mod outage;
@@ -30,6 +31,7 @@ pub(crate) use connect::OptionEdits;
 pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
 pub(crate) use deadline::Clock;
+pub(crate) use discretion::without_server_message;
 pub(crate) use outage::{
     back_off, back_off_after, is_overburdened, is_refusal_for_load, is_transient, is_unauthorized,
     may_succeed_smaller, unreachable_server, wait_out,

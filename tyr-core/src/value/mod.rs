@@ -22,7 +22,7 @@ pub use codec::{
     beside_tag, content, content_type, deserialize_with, external, from_bson, from_raw,
     serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{UNALIGNED, edit_values, from_client_at, from_json, shown_as, trace_sent};
+pub use convert::{edit_values, from_client_at, from_json, shown_as};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
@@ -40,18 +40,19 @@ pub use model::{
 pub use numeric::{Additive, NumberType, Numeric};
 
 pub(crate) use convert::{
-    Source, completed, conform, conform_at, each_link_field, map_links, route_of, variant_in,
-    with_stored_computed, withholding,
+    Contents, Source, UNALIGNED, completed, conform, conform_at, each_link_field, map_links,
+    route_of, trace_sent, traverse_fields, variant_given, variant_in, with_stored_computed,
+    withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
 pub(crate) use history::{
     INSERT, Note, OF, ON, OWN_KEYS, PARTIAL, Rows, SEQUENCE, SILENT, State, Tail, advance, date_in,
-    fields_at_from_patches, historical_keys, historical_part, history_index, history_table,
-    history_table_of, latest_time, patch, patch_entry, picked, restore, row_key, same,
-    states_from_patches,
+    ends_earlier_document, fields_at_from_patches, historical_keys, historical_part, history_index,
+    history_table, history_table_of, latest_time, patch, patch_entry, picked, restore, row_key,
+    same, states_from_patches,
 };
-pub(crate) use model::{Fate, Loaded, SharedDoc, is_uid, position_of_label};
+pub(crate) use model::{Assigned, Fate, Loaded, SharedDoc, is_uid, position_of_label};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 
 pub(crate) use equality::{compares_as_stored, reads_same};

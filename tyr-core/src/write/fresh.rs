@@ -37,7 +37,8 @@ pub fn save_fetched<'a>(db: &Db, fetched: &'a Fetched, record: &'a Record) -> Bo
             return Ok(false);
         }
         let filled = record.tracked().with_defaults();
-        let edited = Edited { original: original.to_owned(), edited, in_doubt: false, filled };
+        let (original, assigned) = (original.to_owned(), record.tracked().assigned().clone());
+        let edited = Edited { original, edited, in_doubt: false, filled, assigned };
         // A refusal may be of a state that has passed, so the whole save is the one to give it.
         let Ok(Some((task, change))) = work_out(job, fetched, edited).await else {
             return Ok(false);

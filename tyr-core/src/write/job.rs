@@ -51,7 +51,7 @@ impl Job {
     }
 
     pub(crate) fn run(mut self, request: WriteRequest) -> BoxFuture<'static, Outcome> {
-        let call = self.db.write_call(request.name(), &self.collection).untimed();
+        let call = self.asked.write_call(request.name(), &self.collection).untimed();
         let limited = async move {
             let Some(clock) = self.asked.start_clock() else {
                 return self.run_whole(request).await;

@@ -89,7 +89,8 @@ impl Task {
         let Query { order, .. } = &self.selection.query;
         // With an order, narrowing the filter could change which document comes first. And only
         // `findAndModify` sorts, which does not say whether it changed anything.
-        let is_unsortable = !order.is_empty()
+        let is_unsortable = !many
+            && !order.is_empty()
             && effect != Some(Effect::Remove)
             && (!condition.is_vacuous() || self.selection.extent == Extent::One);
         let is_hopeless = condition.clauses().iter().any(Condition::is_impossible);

@@ -14,7 +14,7 @@ use crate::meta::{CREATED_AT, ID, Raw, UPDATED_AT, with_fields};
 use crate::query::{Change, Operations};
 use crate::read::Query;
 use crate::server::BoxFuture;
-use crate::value::diff;
+use crate::value::{Assigned, diff};
 
 struct Replacement(RawDocumentBuf);
 
@@ -33,10 +33,10 @@ impl Edit for Replacement {
             if job.version_of(before) != job.version_of(given) {
                 return Err(job.conflict(given));
             }
-            let mut after = job.keeping_own_fields(before, given)?;
-            if let Some(seen) = job.as_seen(before).await? {
-                after = job.around_hidden(before, Raw::of(&seen), Raw::of(&after))?;
-            }
+            let after = match job.as_seen(before).await? {
+                Some(seen) => job.around_hidden(change, Raw::of(&seen), given)?,
+                None => job.keeping_own_fields(before, given)?,
+            };
             (change.after, change.requested) = (Some(after), Some(self.0.clone()));
             change.details_mut().replaces = true;
             Ok(())
@@ -92,14 +92,17 @@ impl Job {
     /// a value in its place is no edit.
     fn around_hidden(
         &self,
-        stored: Raw<'_>,
+        change: &mut Change,
         seen: Raw<'_>,
         given: Raw<'_>,
     ) -> Result<RawDocumentBuf> {
-        let ty = self.collection.ty();
-        let given = diff::without_added_blanks(ty, seen, given).map_err(self.unstorable())?;
-        self.writable(&self.edits(seen, Raw::of(&given), false)?.operations)?;
-        diff::merge(ty, stored, seen, Raw::of(&given)).map_err(self.unstorable())
+        let (ty, given) = (self.collection.ty(), self.keeping_own_fields(seen, given)?);
+        let given = diff::without_added_blanks(ty, seen, Raw::of(&given));
+        let given = given.map_err(self.unstorable())?;
+        let edits = self.edits(seen, Raw::of(&given), false)?.operations;
+        self.writable(&edits)?;
+        self.note_edit(change, [seen, Raw::of(&given)], &edits, &Assigned::default());
+        diff::merge(ty, change.row(), seen, Raw::of(&given)).map_err(self.unstorable())
     }
 
     /// A replacement keeps what the caller does not own: the `_id` and the timestamps.

@@ -11,7 +11,7 @@ use crate::meta::{Mask, Path};
 use crate::query::{Change, Operations};
 use crate::read::Query;
 use crate::server::Counts;
-use crate::value::Fate;
+use crate::value::{Assigned, Fate};
 
 pub(crate) enum WriteRequest {
     Insert(Vec<Change>),
@@ -44,6 +44,7 @@ pub(crate) struct Edited {
     pub(crate) in_doubt: bool,
     /// `original` with the defaults that were made up when it was read, if `edited` stores any.
     pub(crate) filled: Option<RawDocumentBuf>,
+    pub(crate) assigned: Assigned,
 }
 
 pub(crate) struct Upserts {

@@ -15,7 +15,7 @@ use crate::meta::{Missing, Path, Raw};
 use crate::query::{Change, Condition, Difference, Operation, Operations, Operator, apply};
 use crate::read::Query;
 use crate::server::BoxFuture;
-use crate::value::{codec, diff};
+use crate::value::{Assigned, codec, diff};
 
 /// The edits that turn `original` into `edited`, to be made to the document as it now is.
 pub(super) struct Save {
@@ -25,6 +25,7 @@ pub(super) struct Save {
     /// Where `edited` holds a default that was made up, and was not asked for.
     made_up: Vec<Path>,
     in_doubt: bool,
+    assigned: Assigned,
 }
 
 impl Save {
@@ -46,7 +47,8 @@ impl Save {
             let (original, edited) =
                 (job.with_values(original, &decided)?, job.with_values(edited, &decided)?);
             let edits = job.edits(Raw::of(&original), Raw::of(&edited), self.in_doubt)?;
-            return Self { original, edited, edits, made_up: Vec::new(), in_doubt: self.in_doubt }
+            let (made_up, assigned) = (Vec::new(), Assigned::default());
+            return Self { original, edited, edits, made_up, in_doubt: self.in_doubt, assigned }
                 .rebased(job, stored);
         }
         if Condition::all(self.edits.guards.clone()).matches(&current.clone().into())? {
@@ -76,6 +78,8 @@ impl Edit for Save {
             change.after = Some(self.rebased(job, change.row())?);
             change.requested = Some(self.edited.clone());
             change.details_mut().in_doubt = self.in_doubt;
+            let states = [&self.original, &self.edited].map(|row| Raw::of(row));
+            job.note_edit(change, states, &self.edits.operations, &self.assigned);
             Ok(())
         })
     }
@@ -122,7 +126,7 @@ impl Job {
     /// The edit of a save, and the documents in which the caller may make it.
     pub(super) fn saving(
         &self,
-        Edited { original, mut edited, in_doubt, filled }: Edited,
+        Edited { original, mut edited, in_doubt, filled, assigned }: Edited,
     ) -> Result<(Save, Condition)> {
         let made_up = match filled {
             Some(filled) => self.made_up(&original, &filled, &mut edited)?,
@@ -130,11 +134,11 @@ impl Job {
         };
         let edits = self.edits(Raw::of(&original), Raw::of(&edited), in_doubt)?;
         let allowed = self.writable(&edits.operations)?;
-        Ok((Save { original, edited, edits, made_up, in_doubt }, allowed))
+        Ok((Save { original, edited, edits, made_up, in_doubt, assigned }, allowed))
     }
 
     pub(super) async fn save(&self, document: Edited) -> Result<Outcome> {
-        if document.original == document.edited {
+        if self.has_nothing_to_save(&document).await? {
             return Ok(Outcome::of(Change::new(Some(document.original), Some(document.edited))));
         }
         let job = self.guarded(Action::Update).await?;

@@ -95,7 +95,8 @@ impl Task {
 
     /// The matches that also pass `condition`.
     pub(super) fn narrowed(&self, condition: Condition) -> Query {
-        Query::new(&self.job.collection, self.condition().clone().and(condition))
+        let matches = Query::new(&self.job.collection, self.condition().clone().and(condition));
+        Query { order: self.selection.query.order.clone(), ..matches }
     }
 
     /// The same task, of whose documents the handlers are not told one by one.

@@ -43,7 +43,7 @@ impl<T: Stored> Timeline<T> {
             let row =
                 codec::to_raw(&self.value).map_err(|cause| Error::encode(T::info(), cause))?;
             let fields = historical_part(T::info(), Raw::of(&row))?;
-            states.push(State { note: Note { at, ..Note::default() }, fields, removed: false });
+            states.push(State { note: Note { at, ..Note::default() }, fields, ..State::default() });
             Ok(states)
         });
         Self { value: self.value, states }

@@ -73,7 +73,7 @@ impl Job {
             let (Some((filter, Some(operations))), true) =
                 (task.cause(), upsert && outcome.matched == 0)
             else {
-                return Ok(outcome);
+                return Ok(task.with_disclosable_count(outcome).await);
             };
             let mut new = Box::pin(self.seeded(filter, operations)).await?;
             // The stage gives them their values, but the document must be readable before that.

@@ -13,8 +13,9 @@ use crate::meta::{
 };
 
 /// Arrays are seen through: a mask holds for each of their elements alike.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Mask {
+    #[default]
     Nothing,
     All,
     /// Never equal to one of the others, and no named key has the same mask as the rest.
@@ -103,7 +104,8 @@ impl Mask {
         }
     }
 
-    fn parts(&self) -> (impl Iterator<Item = &String>, &Self) {
+    /// The keys that it names, and the mask within any other.
+    pub(crate) fn parts(&self) -> (impl Iterator<Item = &String>, &Self) {
         let keys = if let Self::Keys(keys) = self { Some(keys) } else { None };
         (keys.into_iter().flat_map(|keys| keys.named.keys()), keys.map_or(self, |keys| &keys.rest))
     }

@@ -8,6 +8,7 @@ mod endings;
 mod groups;
 mod pipeline;
 mod plan;
+mod redaction;
 mod rows;
 mod sources;
 mod values;

@@ -2,9 +2,9 @@
 
 use bson::{Bson, Document, bson, doc};
 
-use super::sources::{Need, Source, Sources};
+use super::sources::{Source, Sources};
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, ID, Kind, Mask, Path, Step, Subtype};
+use crate::meta::{CollectionInfo, ID, Kind, Path, Step, Subtype};
 use crate::query::Order;
 use crate::query::compute::{Action, Node, PipelineStep, slot};
 use crate::read::query::{Query, window};
@@ -202,6 +202,11 @@ impl<'a> Planner<'a> {
             let value = self.value(&Node::Read(path.clone()))?;
             keys.entry(self.field_for(value)).or_insert(direction.sign().into());
         }
+        // The server would drop the query's own sort for this one, and leave ties to an index.
+        let origin = self.row.slots.first().and_then(|(_, place)| place.origin.as_ref());
+        if origin.is_some_and(|origin| origin.source.hides_anything()) {
+            keys.entry(ID.to_owned()).or_insert(1.into());
+        }
         Ok(keys)
     }
 
@@ -239,7 +244,9 @@ impl<'a> Planner<'a> {
             return Err(Error::query(format!("cannot join on `{link}`: {why}")));
         }
         let key = self.value(key)?;
-        self.look_up(key, link, Vec::new(), keeps_unmatched)
+        let is_sorted = self.sources.get(link.collection())?.hides_anything();
+        let then = Vec::from_iter(is_sorted.then(|| doc! { "$sort": { ID: 1 } }));
+        self.look_up(key, link, then, keeps_unmatched)
     }
 
     /// Pairs each row with the documents that the caller can read, and that have `key` at `foreign`.
@@ -265,7 +272,7 @@ impl<'a> Planner<'a> {
             }
             false => key,
         };
-        let allowed = source.having(&Need::AllOf(Mask::of_path(foreign)))?;
+        let allowed = source.having(foreign)?;
         let filter = (!allowed.is_vacuous()).then(|| allowed.render()).transpose()?;
         let filters = filter.into_iter().chain(collection.subtype().map(Subtype::filter));
         let pipeline = Vec::from_iter(filters.map(|filter| doc! { "$match": filter }).chain(then));

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use bson::Document;
+use bson::{Bson, Document};
 
+use super::redaction::{redacted, sifted};
 use crate::error::{Error, Result, document};
 use crate::handle::{Action as Access, Db};
-use crate::meta::{CollectionInfo, Mask, Path, Raw, Segment};
+use crate::meta::{CollectionInfo, Mask, Path, Raw, Segment, copy_places, holds_copies};
 use crate::query::compute::{Action, Node, PipelineStep};
-use crate::query::{Condition, Test};
+use crate::query::{Condition, Test, expression};
 use crate::read::guard::Guard;
 use crate::read::join::Joining;
 use crate::read::query::Query;
@@ -16,6 +17,8 @@ use crate::read::query::Query;
 pub(super) struct Source {
     pub(super) collection: CollectionInfo,
     guard: Option<Arc<Guard>>,
+    /// As [`Guard::visible_grants`].
+    grants: Vec<(Condition, Mask)>,
     /// Of a static collection, which the server does not have: what the caller can read.
     pub(super) rows: Vec<Document>,
     is_collated: bool,
@@ -54,6 +57,7 @@ impl Sources {
             let mut source = Source {
                 collection,
                 guard: None,
+                grants: Vec::new(),
                 rows: Vec::new(),
                 is_collated: own.is_some(),
                 is_misread,
@@ -93,44 +97,79 @@ impl Source {
             Some(query) => query.guard().cloned(),
             None => Guard::of(db, collection, Access::Read).await?,
         };
+        self.grants = self.guard.iter().flat_map(|guard| guard.visible_grants()).collect();
         match self.guard.as_ref().is_some_and(|guard| guard.inspects()) {
             true => Err(self.unqueryable("looks at each document")),
             false => Ok(()),
         }
     }
 
-    pub(super) fn unqueryable(&self, why: &str) -> Error {
+    fn unqueryable(&self, why: &str) -> Error {
         let name = self.collection.name();
         Error::forbidden(format!("a policy on {name} {why}, so it cannot be part of a pipeline"))
     }
 
-    pub(super) fn is_guarded(&self) -> bool {
-        self.guard.is_some()
+    /// Whether the order in which the server finds its documents could tell the caller something.
+    pub(super) fn hides_anything(&self) -> bool {
+        self.guard.as_ref().is_some_and(|guard| guard.hides_anything())
     }
 
-    /// Whether the caller has the same fields of every document that it can read.
-    pub(super) fn is_uniform(&self) -> bool {
-        self.guard.as_ref().is_none_or(|guard| guard.visible_of_all().is_some())
-    }
-
-    /// The documents that the caller can read, and of which it has this much.
-    pub(super) fn having(&self, need: &Need) -> Result<Condition> {
+    /// The documents that the caller can read, and in which it has all that is at `path`.
+    pub(super) fn having(&self, path: &Path) -> Result<Condition> {
         let Some(guard) = &self.guard else { return Ok(Condition::ALWAYS) };
-        let condition = match need {
-            Need::AllOf(mask) => guard.condition(mask)?,
-            Need::SomeOf(mask) => guard.having_some_of(mask)?,
-        };
+        self.as_its_own(guard, guard.condition(&Mask::of_path(path))?)
+    }
+
+    fn as_its_own(&self, guard: &Guard, condition: Condition) -> Result<Condition> {
         if self.is_misread {
             guard.despite_collation(condition, self.is_collated)
         } else {
             Ok(condition)
         }
     }
-}
 
-pub(super) enum Need {
-    AllOf(Mask),
-    SomeOf(Mask),
+    /// Refuses a path of which the caller sees nothing in any document.
+    pub(super) fn require_some_of_each(&self, paths: &[Path]) -> Result<()> {
+        let Some(guard) = self.guard.as_ref().filter(|_| !self.grants.is_empty()) else {
+            return Ok(());
+        };
+        let is_seen = |path: &Path| {
+            let wanted = Mask::of_path(path);
+            self.grants.iter().any(|(_, mask)| mask.intersection(&wanted) != Mask::Nothing)
+        };
+        if paths.iter().all(is_seen) {
+            Ok(())
+        } else {
+            Err(guard.refusal("some of these fields of"))
+        }
+    }
+
+    /// The expression of one of its documents, without what is hidden at `paths`; `None` if nothing is.
+    pub(super) fn redacted(&self, document: &str, paths: &[Path]) -> Result<Option<Bson>> {
+        let Some(guard) = &self.guard else { return Ok(None) };
+        let needed = paths.iter().fold(Mask::Nothing, |all, path| {
+            // The mask of a link has its copy, which reading the link does not touch.
+            all.union(&match path.ty().all_fields().any(holds_copies) {
+                true => Mask::to_read(path),
+                false => Mask::to_read(path).without(&copy_places(&self.collection)),
+            })
+        });
+        let unfit =
+            |_| self.unqueryable("chooses fields or elements by a filter that only `find` can run");
+        let mut partial = None;
+        for (array, test) in guard.element_filters() {
+            if needed.intersection(&Mask::of_path(array)) != Mask::Nothing {
+                let (start, test) =
+                    (partial.unwrap_or(document.into()), self.as_its_own(guard, test.clone())?);
+                partial = Some(sifted(start, array, &test).map_err(unfit)?);
+            }
+        }
+        let test = |condition: &Condition| {
+            expression::on(&self.as_its_own(guard, condition.clone())?, document).map_err(unfit)
+        };
+        let start = partial.clone().unwrap_or(document.into());
+        Ok(redacted(start, self.collection.ty(), &needed, &self.grants, test)?.or(partial))
+    }
 }
 
 #[derive(Default)]

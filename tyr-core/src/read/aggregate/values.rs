@@ -3,9 +3,9 @@
 use bson::{Bson, bson, doc};
 
 use super::plan::{Origin, Place, Planner};
-use super::sources::Need;
+use super::redaction::is_object;
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, HISTORY, ID, Mask, Path, holds_copies, without_keys};
+use crate::meta::{CollectionInfo, HISTORY, ID, Path, without_keys};
 use crate::query::Condition;
 use crate::query::compute::{Absent, Node, as_read};
 use crate::query::expression::{self, literal};
@@ -62,28 +62,26 @@ impl<'a> Planner<'a> {
             path.check_keys()?;
             return self.whole(start);
         }
-        check_has_no_copies(start, path)?;
-        let start = self.visible(start, std::slice::from_ref(path), Need::AllOf)?;
+        let start = self.visible(start, std::slice::from_ref(path))?;
         Ok(as_read(start, path, Absent::IsEmpty)?)
     }
 
-    /// An array to unwind. What is read of its elements is checked when it is read.
+    /// An array to unwind.
     pub(super) fn array(&mut self, start: &Place<'a>, path: &Path) -> Result<Bson> {
-        let start = self.visible(start, std::slice::from_ref(path), Need::SomeOf)?;
+        let start = self.visible(start, std::slice::from_ref(path))?;
         Ok(as_read(start, path, Absent::StaysMissing)?)
     }
 
     /// All of a struct, without what the stages have added to it, and without its history.
     pub(super) fn whole(&mut self, place: &Place<'a>) -> Result<Bson> {
         let own = place.origin.as_ref().map(|origin| origin.path.rebased());
-        own.iter().try_for_each(|path| check_has_no_copies(place, path))?;
         let is_historical = |origin: &Origin<'_>| {
             origin.path.segments.is_empty() && origin.source.collection.history_format().is_some()
         };
         let history = place.origin.as_ref().is_some_and(is_historical).then(|| HISTORY.to_owned());
         let scratch =
             self.row.scratch.clone().into_iter().filter(|_| place.value.as_str() == Some("$$ROOT"));
-        let value = self.visible(place, own.as_slice(), Need::AllOf)?;
+        let value = self.visible(place, own.as_slice())?;
         Ok(without_keys(value, scratch.chain(history)))
     }
 
@@ -100,8 +98,7 @@ impl<'a> Planner<'a> {
         let (start, rest) = self.reach(path)?;
         let own = Condition::Test(rest, test.clone());
         let paths = own.paths().unwrap_or_default();
-        paths.iter().try_for_each(|path| check_has_no_copies(&start, path))?;
-        let passes = match self.visible(&start, &paths, Need::AllOf)? {
+        let passes = match self.visible(&start, &paths)? {
             Bson::String(name) => expression::on(&own, &name)?,
             value => {
                 bson!({ "$let": { "vars": { "it": value }, "in": expression::on(&own, "$$it")? } })
@@ -109,19 +106,13 @@ impl<'a> Planner<'a> {
         };
         // As in `find`, a test through a link is passed only by a target that exists.
         Ok(match path.split_at_link() {
-            Some(_) => bson!({ "$and": [is_object(&start.value), passes] }),
+            Some(_) => bson!({ "$and": [is_object(start.value), passes] }),
             None => passes,
         })
     }
 
-    /// The value at `start`, to read `paths` from. Where the caller does not have them, it is one
-    /// with nothing in it, as a read would give.
-    fn visible(
-        &mut self,
-        start: &Place<'a>,
-        paths: &[Path],
-        need: fn(Mask) -> Need,
-    ) -> Result<Bson> {
+    /// The value at `start`, to read `paths` from, without what the caller may not see of them.
+    fn visible(&mut self, start: &Place<'a>, paths: &[Path]) -> Result<Bson> {
         let meets = |key: &Option<String>, path: &Path| {
             key.as_deref().zip(path.first_key()).is_none_or(|(spent, read)| spent == read)
         };
@@ -132,35 +123,15 @@ impl<'a> Planner<'a> {
         let Some(Origin { source, document, path: way }) = &start.origin else {
             return Ok(start.value.clone());
         };
-        let masks = paths.iter().map(|path| Mask::to_read(&way.followed_by(&path.segments)));
-        let having = source.having(&need(masks.fold(Mask::Nothing, |all, one| all.union(&one))))?;
-        if source.is_uniform() || having.is_vacuous() {
+        let paths = Vec::from_iter(paths.iter().map(|path| way.followed_by(&path.segments)));
+        source.require_some_of_each(&paths)?;
+        // An element comes from an array that was redacted before it was unwound.
+        let redacted = way.segments.is_empty().then(|| source.redacted(document, &paths));
+        let Some(redacted) = redacted.transpose()?.flatten() else {
             return Ok(start.value.clone());
-        }
+        };
         // The policy may look at an array that has been unwound.
         self.has_clashed |= !self.row.spent.is_empty();
-        let test = expression::on(&having, document).map_err(|_| {
-            source.unqueryable("chooses fields by a filter that only `find` can run")
-        })?;
-        let is_whole = paths.iter().any(|path| path.segments.is_empty());
-        let emptied = bson!({ "$cond": [is_object(&start.value), literal(doc! {}), "$$REMOVE"] });
-        let nothing = if is_whole { "$$REMOVE".into() } else { emptied };
-        Ok(bson!({ "$cond": [test, &start.value, nothing] }))
-    }
-}
-
-fn is_object(value: &Bson) -> Bson {
-    bson!({ "$eq": [{ "$type": value }, "object"] })
-}
-
-/// A copy is of a document that the caller may not have, so a read takes it out. A pipeline cannot.
-fn check_has_no_copies(start: &Place<'_>, path: &Path) -> Result<()> {
-    let is_guarded = start.origin.as_ref().is_some_and(|origin| origin.source.is_guarded());
-    match is_guarded && path.ty().all_fields().any(holds_copies) {
-        true => Err(Error::forbidden(format!(
-            "a whole {} holds copies of other documents; name the fields that are needed",
-            path.ty()
-        ))),
-        false => Ok(()),
+        Ok(redacted)
     }
 }

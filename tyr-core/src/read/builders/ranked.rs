@@ -207,8 +207,9 @@ impl Ranking {
     fn stages(&self, query: &Query) -> Result<Vec<Document>> {
         let mut stages = self.matches(query)?;
         // `$geoNear` gives the nearest first, and can stop at the limit if nothing sorts again.
-        if self.near.is_none() || !query.order.is_empty() {
-            let mut keys = Vec::from_iter(query.order.render()?.unwrap_or_default());
+        let order = query.order_for_server();
+        if self.near.is_none() || !order.is_empty() {
+            let mut keys = Vec::from_iter(order.render()?.unwrap_or_default());
             let first = query.order.paths().take(self.rank).map(|path| path.dotted(None));
             let first = Vec::from_iter(first);
             let at = keys.iter().take_while(|(key, _)| first.contains(key)).count();
@@ -221,6 +222,9 @@ impl Ranking {
 
     async fn select(&self, reader: Reader<'_>, mut query: Query) -> Result<Marked> {
         self.admit(reader, &mut query).await?;
+        if query.condition.matches_nothing() {
+            return Ok(Marked::default());
+        }
         let found = reader.select_marked(&query, self.stages(&query)?).await;
         found.map_err(|error| self.explained(&query, error))
     }
@@ -228,7 +232,7 @@ impl Ranking {
     async fn count(&self, reader: Reader<'_>, mut query: Query) -> Result<u64> {
         self.admit(reader, &mut query).await?;
         query.order = Order::default();
-        if query.is_inspected() {
+        if query.is_inspected() || query.condition.matches_nothing() {
             return Ok(self.select(reader, query.only(ID)).await?.0.len() as u64);
         }
         let mut stages = self.matches(&query)?;

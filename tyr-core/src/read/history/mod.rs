@@ -10,3 +10,4 @@ pub use past::{Past, PastRecord};
 pub use revisions::{FieldChange, Revision};
 
 pub(crate) use past::roll_back;
+pub(crate) use table::fields_at_from_rows;

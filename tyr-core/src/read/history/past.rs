@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use bson::{RawDocument, RawDocumentBuf};
 
-use super::table::fields_at_from_rows;
+use super::table::{fields_at_from_rows, own_fields_at_from_rows};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, Moment};
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Mask, Raw};
@@ -29,7 +29,10 @@ pub(crate) async fn roll_back(
         collection.history_format() == Some(HistoryFormat::Document) && row.get(HISTORY).is_none()
     };
     let ids = rows.iter().map(|row| Raw::of(row)).filter(has_rows).filter_map(row_key).collect();
-    let states = fields_at_from_rows(db, collection, ids, time).await?;
+    let states = match db.is_guarded() {
+        true => own_fields_at_from_rows(db, collection, ids, time).await?,
+        false => fields_at_from_rows(db, collection, ids, time).await?,
+    };
     for slot in rows {
         let row = Raw::of(slot);
         let past = match row_key(row).and_then(|id| states.get(&id)) {

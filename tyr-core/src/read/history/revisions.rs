@@ -160,7 +160,7 @@ impl Reader<'_> {
         if let Some(guard) = &guard {
             let Some(row) = stored else { return Ok(Vec::new()) };
             fields =
-                guard.fields(Some(row), None, true).await?.ok_or_else(|| guard.refusal_of(row))?;
+                guard.fields(Some(row), None, true).await?.ok_or_else(|| guard.refusal("this"))?;
         }
         let id = stored.map_or(Some(key.clone()).filter(|_| !collection.has_custom_key()), row_key);
         let mut states = match id.filter(|_| format == HistoryFormat::Document) {

@@ -8,7 +8,9 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, KeyValue, Raw};
 use crate::read::query::key_chunks;
 use crate::server::{Fetch, Tuning};
-use crate::value::{OF, ON, PARTIAL, State, advance, history_index, history_table};
+use crate::value::{
+    OF, ON, PARTIAL, State, advance, date_in, ends_earlier_document, history_index, history_table,
+};
 
 async fn scan(
     db: &Db,
@@ -26,7 +28,7 @@ async fn scan(
 }
 
 /// The historical fields of these documents at `time`, or at their first row if that is later.
-pub(super) async fn fields_at_from_rows(
+pub(crate) async fn fields_at_from_rows(
     db: &Db,
     collection: &CollectionInfo,
     ids: Vec<KeyValue>,
@@ -55,7 +57,31 @@ pub(super) async fn fields_at_from_rows(
     Ok(found)
 }
 
-/// Every state of one document, oldest first.
+/// As [`fields_at_from_rows`], without the rows of earlier documents that had these ids.
+pub(super) async fn own_fields_at_from_rows(
+    db: &Db,
+    collection: &CollectionInfo,
+    ids: Vec<KeyValue>,
+    time: i64,
+) -> Result<HashMap<KeyValue, State>> {
+    let mut found = HashMap::<KeyValue, State>::default();
+    for chunk in key_chunks(ids) {
+        scan(db, collection, doc! { OF: { "$in": chunk } }, |id, row| {
+            if ends_earlier_document(row) {
+                found.remove(&id);
+            }
+            if !found.contains_key(&id) || date_in(row, ON).is_some_and(|on| on <= time) {
+                let next = advance(collection, found.get(&id), row)?;
+                found.extend(next.filter(|state| !state.removed).map(|state| (id, state)));
+            }
+            Ok(())
+        })
+        .await?;
+    }
+    Ok(found)
+}
+
+/// Every state under one id, oldest first. A caller has no right to those of an earlier document.
 pub(super) async fn states_from_rows(
     db: &Db,
     collection: &CollectionInfo,
@@ -63,7 +89,13 @@ pub(super) async fn states_from_rows(
 ) -> Result<Vec<State>> {
     let mut states = Vec::new();
     scan(db, collection, doc! { OF: id }, |_, row| {
-        advance(collection, states.last(), row).map(|next| states.extend(next))
+        let is_of_another = db.is_guarded() && ends_earlier_document(row);
+        if is_of_another {
+            states.clear();
+        }
+        let next = advance(collection, states.last(), row)?;
+        states.extend(next.filter(|state| !(is_of_another && state.removed)));
+        Ok(())
     })
     .await?;
     Ok(states)

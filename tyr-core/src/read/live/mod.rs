@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::handle::{Announcement, Db, Documents, EventKind, When};
 use crate::meta::{KeyValue, Raw};
 use crate::query::Condition;
-use crate::server::{BoxFuture, wait_out};
+use crate::server::BoxFuture;
 use crate::value::{Collection, Doc, Id, Key, Record};
 use watch::Watch;
 
@@ -139,7 +139,7 @@ fn step<D: Send + 'static, K: Send + 'static>(
         let news = watch.next().await?;
         let mut documents = loop {
             match (delivery.read)(news.rows.clone()).await {
-                Err(error) => wait_out(error).await?,
+                Err(error) => watch.wait_out(error).await?,
                 Ok(documents) => break documents.into_iter(),
             }
         };

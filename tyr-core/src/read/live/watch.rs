@@ -103,9 +103,14 @@ impl Watch {
                     notices = self.hear().await
                 }
                 Ok(news) => return Ok(news),
-                Err(error) => wait_out(error).await?,
+                Err(error) => self.wait_out(error).await?,
             }
         }
+    }
+
+    /// Gives back an error that is not an outage, and otherwise waits a little.
+    pub(super) async fn wait_out(&mut self, error: Error) -> Result<()> {
+        wait_out(error).await.map_err(|error| self.db.disclosable(error))
     }
 
     /// Waits for writes. `None` calls for the whole result to be read again.

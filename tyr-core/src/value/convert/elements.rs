@@ -7,7 +7,7 @@ use crate::meta::{Raw, Type};
 use crate::value::{codec, diff};
 
 /// Follows the label of an array for which that cannot be told.
-pub const UNALIGNED: &str = "has entries with data that you cannot change, and these changes leave it unclear which is which; \
+pub(crate) const UNALIGNED: &str = "has entries with data that you cannot change, and these changes leave it unclear which is which; \
     send removals and moves apart from other changes";
 
 pub(super) fn as_client_sees(ty: &Type, value: &Bson) -> Bson {
@@ -28,7 +28,7 @@ pub(super) fn origins<'a>(
 
 /// The index in `stored` of each given element. The client was sent `seen`, may write the part of an
 /// element that `writable` gives, and may send back the rest or leave it out.
-pub fn trace_sent(
+pub(crate) fn trace_sent(
     element: Option<&Type>,
     stored: &[Bson],
     seen: &[Bson],

@@ -9,6 +9,7 @@ mod incoming;
 mod links;
 mod scalar;
 mod shown;
+mod traverse;
 mod typed;
 mod variants;
 
@@ -21,9 +22,10 @@ pub(crate) use computed::{
 use computed::{computed_in, run_setter, with_own_computed};
 pub(crate) use defaults::fill_varying_defaults;
 pub(crate) use incoming::{Source, completed, conform, conform_at, from_client};
-pub(crate) use links::{each_link_field, map_links, route_of};
+pub(crate) use links::{each_link_field, map_links};
 pub(crate) use shown::serialize_record;
+pub(crate) use traverse::{Contents, route_of, traverse_fields};
 pub use typed::edit_values;
-pub(crate) use variants::variant_in;
+pub(crate) use variants::{variant_given, variant_in};
 
-pub use elements::{UNALIGNED, trace_sent};
+pub(crate) use elements::{UNALIGNED, trace_sent};

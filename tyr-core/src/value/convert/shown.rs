@@ -4,7 +4,7 @@ use bson::Bson;
 use serde::ser::{Error as _, Serialize, SerializeMap, Serializer};
 use serde_json::Value as Json;
 
-use super::links::below;
+use super::traverse::below;
 use super::{compute, variant_in};
 use crate::meta::{
     CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type, UPDATED_AT,

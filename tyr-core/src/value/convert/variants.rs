@@ -11,7 +11,7 @@ pub(crate) fn variant_in<'a>(ty: &'a EnumType, value: &Bson) -> Option<&'a Varia
     variant_given(ty, value, Source::Program)
 }
 
-pub(super) fn variant_given<'a>(
+pub(crate) fn variant_given<'a>(
     ty: &'a EnumType,
     value: &Bson,
     source: Source,

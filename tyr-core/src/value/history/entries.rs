@@ -84,7 +84,7 @@ pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> 
         states.push(State {
             note: Note { at: Some(time_of(entry)), author: text("a"), comment: text("c") },
             fields: after,
-            removed: false,
+            ..State::default()
         });
     }
     let created = row.get(CREATED_AT).and_then(|date| <DateTime as Value>::decode(date).ok());
@@ -92,7 +92,7 @@ pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> 
         states.push(State {
             note: Note { at: created.map(DateTime::timestamp_millis), ..Note::default() },
             fields,
-            removed: false,
+            ..State::default()
         });
     }
     states.reverse();

@@ -13,7 +13,7 @@ pub(crate) use entries::{
 };
 pub(crate) use patch::same;
 pub(crate) use rows::{
-    OF, ON, OWN_KEYS, PARTIAL, Rows, SEQUENCE, Tail, advance, date_in, history_index,
-    history_table, history_table_of, row_key,
+    OF, ON, OWN_KEYS, PARTIAL, Rows, SEQUENCE, Tail, advance, date_in, ends_earlier_document,
+    history_index, history_table, history_table_of, row_key,
 };
 pub(crate) use state::{Note, State, historical_keys, historical_part, picked, restore};

@@ -17,7 +17,10 @@ pub(crate) const PARTIAL: &str = "_partial";
 const AUTHOR: &str = "_author";
 const COMMENT: &str = "_comment";
 const REMOVED: &str = "_removed";
-pub(crate) const OWN_KEYS: [&str; 8] = [ID, OF, ON, SEQUENCE, PARTIAL, AUTHOR, COMMENT, REMOVED];
+/// The rows before it are of another document with this `_id`, whose removal left no row.
+const REUSED: &str = "_idReused";
+pub(crate) const OWN_KEYS: [&str; 9] =
+    [ID, OF, ON, SEQUENCE, PARTIAL, AUTHOR, COMMENT, REMOVED, REUSED];
 
 pub(crate) fn history_table(collection: &CollectionInfo) -> String {
     history_table_of(collection.db_name())
@@ -57,7 +60,7 @@ impl Rows<'_> {
         tail: &mut Option<Tail>,
         state: State,
     ) -> Result<()> {
-        let State { note, fields, removed } = state;
+        let State { note, fields, removed, reuses_id } = state;
         let Tail(time, number) =
             tail.map_or(Tail(i64::MIN, 0), |Tail(time, number)| Tail(time, number + 1));
         let time = time.max(note.at.unwrap_or_default());
@@ -72,6 +75,7 @@ impl Rows<'_> {
             (AUTHOR, note.author.map(Bson::from)),
             (COMMENT, note.comment.map(Bson::from)),
             (REMOVED, removed.then_some(true.into())),
+            (REUSED, reuses_id.then_some(true.into())),
         ];
         row.extend(
             extras
@@ -112,5 +116,11 @@ pub(crate) fn advance(
         note: Note { at: date_in(row, ON), author: text(AUTHOR), comment },
         fields,
         removed: row.get(REMOVED).is_some(),
+        reuses_id: row.get(REUSED).is_some(),
     }))
+}
+
+/// Whether the rows so far, and this one if it is a removal, are of a document that is gone.
+pub(crate) fn ends_earlier_document(row: Raw<'_>) -> bool {
+    row.get(REMOVED).or(row.get(REUSED)).is_some()
 }

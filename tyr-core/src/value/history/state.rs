@@ -16,11 +16,13 @@ pub(crate) struct Note {
 }
 
 /// A document's historical fields after one write.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct State {
     pub(crate) note: Note,
     pub(crate) fields: Document,
     pub(crate) removed: bool,
+    /// It is the first of a document that took the `_id` of one whose removal was not recorded.
+    pub(crate) reuses_id: bool,
 }
 
 pub(crate) fn historical_keys(collection: &CollectionInfo) -> impl Iterator<Item = &str> {

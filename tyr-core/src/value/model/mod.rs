@@ -31,5 +31,5 @@ pub(crate) use constant::position_of_label;
 pub(crate) use erased::SharedDoc;
 pub(crate) use key::sealed::Sealed as SealedKey;
 pub(crate) use record::Loaded;
-pub(crate) use tracked::Fate;
+pub(crate) use tracked::{Assigned, Fate};
 pub(crate) use uid::is_uid;

@@ -50,8 +50,27 @@ struct Edit {
     refusal: Option<EncodeError>,
     /// A save was sent and its answer never seen.
     in_doubt: bool,
+    assigned: Assigned,
     /// What a transaction stored. It counts unless that is rolled back.
     provisional: Option<(Fate, RawDocumentBuf)>,
+}
+
+/// The top-level keys that a client has sent since the last save, whether or not their values changed.
+#[derive(Clone, Default)]
+pub(crate) struct Assigned(Vec<String>);
+
+impl Assigned {
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
+    /// Those that hold no struct, parts of which could have been left as they were.
+    pub(crate) fn whole_values<'a>(
+        &'a self,
+        collection: &'a CollectionInfo,
+    ) -> impl Iterator<Item = &'a str> {
+        self.keys().filter(|key| Path::top(collection, key).detail().children().is_empty())
+    }
 }
 
 impl Origin {
@@ -103,14 +122,17 @@ impl dyn Tracked + '_ {
 
     fn rebase(&mut self, base: Option<RawDocumentBuf>) -> &mut Edit {
         let (baseline, slot) = (self.encode(), &mut self.origin_mut().edit);
-        let (in_doubt, provisional) =
-            slot.take().map_or((false, None), |old| (old.in_doubt, old.provisional));
+        let (in_doubt, assigned, provisional) = slot
+            .take()
+            .map(|old| (old.in_doubt, old.assigned, old.provisional))
+            .unwrap_or_default();
         slot.insert(Box::new(Edit {
             baseline,
             base,
             filled: None,
             refusal: None,
             in_doubt,
+            assigned,
             provisional,
         }))
     }
@@ -261,7 +283,7 @@ impl dyn Tracked + '_ {
             return Ok(());
         };
         let edit = self.rebase(Some(stored.clone()));
-        edit.in_doubt = false;
+        (edit.in_doubt, edit.assigned) = (false, Assigned::default());
         let earlier = edit.provisional.replace((fate, stored));
         if let Some((_, committed)) = earlier.filter(|(fate, _)| fate.is_committed()) {
             self.origin_mut().stored = Some(committed);
@@ -309,6 +331,17 @@ impl dyn Tracked + '_ {
 
     pub(crate) fn apply_client(&mut self, json: &serde_json::Value) -> Result<()> {
         let (collection, is_new) = (self.collection().clone(), self.origin().stored().is_none());
-        self.edit_fields(|fields| convert::from_client(&collection, fields, is_new, json))
+        self.edit_fields(|fields| convert::from_client(&collection, fields, is_new, json))?;
+        if let Some(edit) = &mut self.origin_mut().edit {
+            edit.assigned
+                .0
+                .extend(json.as_object().into_iter().flat_map(|all| all.keys().cloned()));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn assigned(&self) -> &Assigned {
+        static NONE: Assigned = Assigned(Vec::new());
+        self.origin().edit.as_ref().map_or(&NONE, |edit| &edit.assigned)
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use bson::RawDocumentBuf;
 
-use crate::error::{Result, ValidationError, Violation};
+use crate::error::{Error, Result, ValidationError, Violation};
 use crate::meta::{CollectionInfo, Field, Invalid, Path, Type};
 
 /// More than this are not reported, so that a huge bad input costs little.
@@ -82,9 +82,10 @@ impl Findings {
     }
 
     pub(crate) fn into_result(self, collection: &CollectionInfo) -> Result<()> {
-        if self.is_empty() {
-            return Ok(());
-        }
+        if self.is_empty() { Ok(()) } else { Err(self.into_error(collection)) }
+    }
+
+    pub(crate) fn into_error(self, collection: &CollectionInfo) -> Error {
         let violations = self.found.into_iter().map(|(path, Invalid { code, predicate, .. })| {
             let label = match Path::parse(collection, &path) {
                 Ok(parsed) => parsed.label(),
@@ -93,7 +94,6 @@ impl Findings {
             };
             Violation { message: format!("{label} {predicate}"), path, label, code: code.into() }
         });
-        Err(ValidationError { collection: collection.name(), violations: violations.collect() }
-            .into())
+        ValidationError { collection: collection.name(), violations: violations.collect() }.into()
     }
 }

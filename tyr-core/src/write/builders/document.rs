@@ -19,7 +19,8 @@ pub(crate) fn save_request(document: &mut dyn Tracked) -> (Result<WriteRequest>,
         (_, None) => WriteRequest::Nothing,
         (None, Some(new)) => WriteRequest::insert([new]),
         (Some(original), Some(edited)) => {
-            WriteRequest::Save(Edited { original: original.to_owned(), edited, in_doubt, filled })
+            let (original, assigned) = (original.to_owned(), document.assigned().clone());
+            WriteRequest::Save(Edited { original, edited, in_doubt, filled, assigned })
         }
     });
     (request, in_doubt)

@@ -27,7 +27,7 @@ impl Job {
         let mut items = Vec::new();
         for (index, request) in requests.into_iter().enumerate() {
             let work = match request {
-                Ok(WriteRequest::Save(document)) if document.original == document.edited => {
+                Ok(WriteRequest::Save(document)) if self.has_nothing_to_save(&document).await? => {
                     many.settle(
                         index,
                         Ok(Change::new(Some(document.original), Some(document.edited))),

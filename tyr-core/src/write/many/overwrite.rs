@@ -6,10 +6,10 @@ use bson::RawDocumentBuf;
 
 use crate::error::{Result, document};
 use crate::meta::{Mask, Raw};
-use crate::query::Change;
+use crate::query::{Change, Operations};
 use crate::read::Guard;
 use crate::server::BoxFuture;
-use crate::value::diff;
+use crate::value::{Assigned, diff};
 use crate::write::job::Job;
 use crate::write::reads::Reads;
 use crate::write::task::{Edit, Intent};
@@ -23,8 +23,8 @@ pub(super) struct Overwrite {
 }
 
 impl Overwrite {
-    async fn next_state(&self, job: &Job, stored: Raw<'_>) -> Result<RawDocumentBuf> {
-        let (collection, mut seen) = (&job.collection, None);
+    async fn next_state(&self, job: &Job, change: &mut Change) -> Result<RawDocumentBuf> {
+        let (collection, stored, mut seen) = (&job.collection, change.row(), None);
         if let Some(reader) = &self.reader {
             seen = Some(reader.redact(stored, &reader.fields_of_result(stored).await?)?);
         }
@@ -39,18 +39,19 @@ impl Overwrite {
             .fields
             .overlay(Raw::of(&original), Raw::of(&self.given))
             .map_err(job.unstorable())?;
+        let mut edits = Operations::default();
         if let Some(guard) = &job.guard {
-            let allowed =
-                job.writable(&job.edits(Raw::of(&original), Raw::of(&edited), false)?.operations)?;
-            if !allowed.matches(&document(collection, stored)?.into())? {
+            edits = job.edits(Raw::of(&original), Raw::of(&edited), false)?.operations;
+            if !job.writable(&edits)?.matches(&document(collection, stored)?.into())? {
                 return Err(guard.refusal("some of these fields of"));
             }
         }
-        match Raw::of(&original) == stored {
-            true => Ok(edited),
-            false => diff::merge(collection.ty(), stored, Raw::of(&original), Raw::of(&edited))
-                .map_err(job.unstorable()),
-        }
+        let states = [&original, &edited].map(|row| Raw::of(row));
+        let merged = (states[0] != stored)
+            .then(|| diff::merge(collection.ty(), stored, states[0], states[1]))
+            .transpose();
+        job.note_edit(change, states, &edits, &Assigned::default());
+        Ok(merged.map_err(job.unstorable())?.unwrap_or(edited))
     }
 }
 
@@ -65,7 +66,7 @@ impl Edit for Overwrite {
 
     fn apply<'a>(&'a self, job: &'a Job, change: &'a mut Change) -> BoxFuture<'a, ()> {
         Box::pin(async move {
-            change.after = Some(self.next_state(job, change.row()).await?);
+            change.after = Some(self.next_state(job, change).await?);
             Ok(())
         })
     }

@@ -67,7 +67,7 @@ impl Many {
         let Written { inserted, updated, unchanged, failed } = &mut self.written;
         match result {
             Ok(change) => {
-                *match (change.is_empty(), &change.before) {
+                *match (change.is_empty() && !change.details().always_counts, &change.before) {
                     (true, _) => unchanged,
                     (false, None) => inserted,
                     (false, Some(_)) => updated,

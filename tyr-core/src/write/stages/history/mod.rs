@@ -7,10 +7,10 @@ use self::patches::{derived_patches, entry_for, with_first_patches};
 use self::rows::append_rows;
 use crate::error::{Error, Result};
 use crate::handle::{Db, EventKind};
-use crate::meta::{HISTORY, HistoryFormat, Path, Raw, id_of};
+use crate::meta::{HISTORY, HistoryFormat, KeyValue, Path, Raw, id_of};
 use crate::query::{Change, Operations, Operator};
 use crate::server::{BoxFuture, is_too_large};
-use crate::value::{Note, historical_keys};
+use crate::value::{Note, historical_keys, row_key};
 use crate::write::commit::Part;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
@@ -27,7 +27,7 @@ impl Stage for History {
     }
 
     fn follows_up(&self, job: &Job) -> bool {
-        recorded_as(job) == Some(HistoryFormat::Document)
+        job.collection.history_format() == Some(HistoryFormat::Document)
     }
 
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
@@ -97,8 +97,10 @@ impl Stage for History {
     }
 
     fn in_commit<'a>(&self, db: &'a Db, parts: &'a [Part<'a>]) -> Option<BoxFuture<'a, ()>> {
-        let parts: Vec<_> =
-            parts.iter().filter(|part| has_row(part.job, part.change)).copied().collect();
+        let may_add_row = |part: &&Part<'_>| {
+            has_row(part.job, part.change) || may_reuse_id(part.job, part.change)
+        };
+        let parts: Vec<_> = parts.iter().filter(may_add_row).copied().collect();
         let collection = &parts.first()?.job.collection;
         Some(Box::pin(append_rows(db, collection, parts)))
     }
@@ -135,4 +137,13 @@ fn has_row(job: &Job, change: &Change) -> bool {
         && (comes_or_goes
             || is_explained(job)
             || historical_keys(&job.collection).any(|key| change.alters(key)))
+}
+
+/// Whether an insert may take the `_id` of a document that had rows. Even `without_history` it then
+/// adds one, to mark where those end.
+fn may_reuse_id(job: &Job, change: &Change) -> bool {
+    let is_generated = || matches!(row_key(change.row()), Some(KeyValue::ObjectId(_)));
+    job.collection.history_format() == Some(HistoryFormat::Document)
+        && change.before.is_none()
+        && (job.asked.is_guarded() || !is_generated())
 }

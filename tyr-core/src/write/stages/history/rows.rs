@@ -3,16 +3,16 @@
 use bson::{DateTime, doc};
 use foldhash::{HashMap, HashSet};
 
-use super::note_of;
+use super::{has_row, note_of};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{CREATED_AT, CollectionInfo, HISTORY, ID, KeyValue, Raw, with_fields};
 use crate::query::Condition;
-use crate::read::{Patches, Query, key_chunks};
+use crate::read::{Patches, Query, fields_at_from_rows, key_chunks};
 use crate::server::{Effect, Fetch, Statement, Tuning};
 use crate::value::{
     Note, OF, ON, Rows, SEQUENCE, State, Tail, date_in, historical_part, history_index,
-    history_table, row_key, states_from_patches,
+    history_table, patch, row_key, states_from_patches,
 };
 use crate::write::commit::Part;
 use crate::write::reads::{RowId, this_document};
@@ -74,10 +74,24 @@ pub(super) async fn append_rows(
     let mut tails = tails(db, collection, ids.into_iter().collect()).await?;
     let (mut rows, now) =
         (Rows { collection, rows: Vec::new() }, DateTime::now().timestamp_millis());
+    let inserted = parts.iter().filter(|part| part.change.before.is_none());
+    let known = inserted.filter_map(|part| row_key(part.change.row()));
+    let known = known.filter(|id| tails.contains_key(id)).collect();
+    let predecessors = fields_at_from_rows(db, collection, known, i64::MAX).await?;
     let mut unpatched = HashSet::default();
     for Part { job, change, .. } in parts {
         let (row, id) = (change.row(), row_key(change.row()));
         let mut tail = id.as_ref().and_then(|id| tails.get(id).copied());
+        let fields = historical_part(collection, row)?;
+        let predecessor = id.as_ref().and_then(|id| predecessors.get(id));
+        // The application may be putting back the very document that the rows are of.
+        let reuses_id = predecessor.is_some_and(|last| {
+            let is_alike = || patch::diff(&fields, &last.fields).is_empty();
+            !last.removed && (job.asked.is_guarded() || !is_alike())
+        });
+        if !has_row(job, change) && !reuses_id && predecessor.is_none_or(|last| !last.removed) {
+            continue;
+        }
         let mut earlier = change.details().past.clone();
         let note = earlier.pop().map_or_else(|| note_of(job, now), |present| present.note);
         match change.before() {
@@ -94,16 +108,13 @@ pub(super) async fn append_rows(
                 earlier.push(State {
                     note,
                     fields: historical_part(collection, before)?,
-                    removed: false,
+                    ..State::default()
                 });
             }
             _ => {}
         }
-        earlier.push(State {
-            note,
-            fields: historical_part(collection, row)?,
-            removed: change.after.is_none(),
-        });
+        earlier.push(State { note, fields, removed: change.after.is_none(), ..State::default() });
+        earlier[0].reuses_id = reuses_id;
         earlier.into_iter().try_for_each(|state| rows.push(row, &mut tail, state))?;
         tails.extend(id.zip(tail));
     }

@@ -70,9 +70,7 @@ impl Stage for Rules {
         cause: Cause<'a>,
     ) -> Option<BoxFuture<'a, ()>> {
         Some(Box::pin(async move {
-            let changed = changes.iter().filter(|change| !change.is_empty());
-            let passages: Vec<_> =
-                changed.filter_map(|change| Some((change.before(), change.after()?))).collect();
+            let passages = Vec::from_iter(changes.iter().filter_map(Change::passage));
             job.asked.reader().validate_all(&job.collection, &passages).await?;
             // An update may not set a bad value even where that value is stored already.
             let update = cause

@@ -1,12 +1,15 @@
 //! The guard's part in a write.
 
+mod changes;
+mod results;
+
+use self::changes::Judge;
 use crate::error::{Error, Result};
 use crate::handle::{Action, When};
 use crate::meta::{ID, Mask, Path, Raw, id_of, identity};
 use crate::query::{Change, Condition, Operation, Operations, Operator};
-use crate::read::{Guard, Query, changed_outside, probed};
+use crate::read::{Guard, Query, link_places, probed};
 use crate::server::BoxFuture;
-use crate::value::{codec, completed, without_copies};
 use crate::write::job::Job;
 use crate::write::reads::Reads;
 use crate::write::request::{Extent, Selection};
@@ -34,6 +37,12 @@ impl Stage for Access {
                 Err(_) => needs.documents = true,
             }
         }
+        if task.job.asked.checks_links() {
+            let links = link_places(&task.job.collection);
+            let has_links = |key| *links.key(key) != Mask::Nothing;
+            needs.documents |=
+                operations.on_existing().any(|one| one.path.first_key().is_none_or(has_links));
+        }
         // Handlers are not to hear of a write that turns out to be forbidden.
         needs.documents |=
             [When::Pre, When::Post].iter().any(|when| task.job.is_watched(task.kind(), *when));
@@ -44,13 +53,14 @@ impl Stage for Access {
         &self,
         job: &'a Job,
         changes: &'a mut Vec<Change>,
-        _: Cause<'a>,
+        cause: Cause<'a>,
     ) -> Option<BoxFuture<'a, ()>> {
         Some(Box::pin(async move {
-            for change in changes {
-                job.authorize(change).await?;
+            let mut judge = Judge::new(job, cause.and_then(|(_, operations)| operations));
+            for change in changes.iter_mut() {
+                judge.authorize(change).await?;
             }
-            Ok(())
+            judge.check_links(changes).await
         }))
     }
 
@@ -111,12 +121,15 @@ impl Job {
         let mut allowed = self.writable(operations)?;
         if self.guard.is_some() {
             let tested = Vec::from_iter(operations.on_existing().flat_map(Operation::inputs));
-            let used =
-                probed(&self.collection, &query.condition, query.order.paths().chain(&tested))?;
+            let used = probed(&self.collection, &query.condition, &query.order, &tested)?;
             let is_blind = identity(&self.collection).contains(&used)
                 && !matches!(selection.extent, Extent::Returning(_));
             if !is_blind && let Some(reader) = self.reader().await? {
                 allowed = allowed.and(reader.condition(&used)?);
+            }
+            // Which match comes first must not be left to an index, which may have a hidden field.
+            if !query.condition.fixes(ID) {
+                query.order = std::mem::take(&mut query.order).total(&self.collection);
             }
         }
         self.asked.reader().resolve_joins(&mut query.condition).await?;
@@ -126,42 +139,6 @@ impl Job {
 
     pub(crate) async fn reader(&self) -> Result<Option<std::sync::Arc<Guard>>> {
         Guard::of(&self.asked, &self.collection, Action::Read).await
-    }
-
-    /// Checks the old and the new state, and what differs between them.
-    async fn authorize(&self, change: &Change) -> Result<()> {
-        let (before, after) = (change.before(), change.after());
-        if let (Some(read), Some(before), Some(after)) = (&self.options.read, before, after)
-            && changed_outside(read, before, after, false)
-        {
-            let name = self.collection.name();
-            return Err(Error::query(format!(
-                "this save would change parts of the {name} that were not read"
-            )));
-        }
-        let Some(guard) = &self.guard else { return Ok(()) };
-        let fields = guard
-            .fields(before, after, true)
-            .await?
-            .ok_or_else(|| guard.refusal_of(change.row()))?;
-        let (Some(after), false) = (after, fields == Mask::All) else { return Ok(()) };
-        let stamps = self.stamped_keys().filter(|_| before.is_none());
-        let version = self.collection.version_field().map(|field| field.name());
-        let allowed =
-            fields.union(&identity(&self.collection)).union(&Mask::of_keys(stamps.chain(version)));
-        let old = match before {
-            Some(before) => before.to_owned(),
-            None => codec::to_raw(&completed(&self.collection, bson::Document::new()))
-                .map_err(self.unstorable())?,
-        };
-        let (old, new) = (
-            without_copies(&self.collection, old)?,
-            without_copies(&self.collection, after.to_owned())?,
-        );
-        match changed_outside(&allowed, Raw::of(&old), Raw::of(&new), before.is_none()) {
-            true => Err(guard.refusal("some of these fields of")),
-            false => Ok(()),
-        }
     }
 
     /// Why a document is not there to write. One that the caller cannot read does not exist.
@@ -181,40 +158,5 @@ impl Job {
                 id: id_of(&self.collection, document),
             },
         })
-    }
-
-    /// What the caller may see of a stored row.
-    pub(crate) async fn as_seen(&self, row: Raw<'_>) -> Result<Option<bson::RawDocumentBuf>> {
-        let Some(reader) = self.reader().await? else { return Ok(None) };
-        reader
-            .redact(row, &reader.fields(Some(row), None, false).await?.unwrap_or(Mask::Nothing))
-            .map(Some)
-    }
-
-    /// Takes out of a result what the caller may not read. If `is_whole`, the caller sent each
-    /// document, and gets back what it sent in place of that.
-    pub(crate) async fn redact(&self, changes: &mut [Change], is_whole: bool) -> Result<()> {
-        let is_known = |change: &Change| is_whole && change.requested.is_none();
-        if changes.iter().all(is_known) {
-            return Ok(());
-        }
-        let Some(reader) = Guard::of_result(&self.asked, &self.collection).await? else {
-            return Ok(());
-        };
-        for change in changes.iter_mut().filter(|change| !is_known(change)) {
-            for slot in [&mut change.before, &mut change.after] {
-                let Some(row) = slot.as_deref().map(Raw::of) else { continue };
-                let fields = reader.fields_of_result(row).await?;
-                let seen = reader.redact(row, &fields)?;
-                *slot = Some(match change.requested.as_deref().filter(|_| is_whole) {
-                    Some(sent) => reader
-                        .shown(&fields)
-                        .overlay(Raw::of(sent), Raw::of(&seen))
-                        .map_err(self.unstorable())?,
-                    None => seen,
-                });
-            }
-        }
-        Ok(())
     }
 }

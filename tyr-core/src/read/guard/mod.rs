@@ -1,5 +1,16 @@
 //! Every policy's answer to one request, put together.
 
+mod closed;
+mod input;
+mod links;
+mod probing;
+
+pub use links::HiddenLink;
+
+pub(crate) use closed::{changed_outside, with_placeholders};
+pub(crate) use links::link_places;
+pub(crate) use probing::probed;
+
 use std::sync::Arc;
 
 use bson::{Bson, RawDocumentBuf};
@@ -7,9 +18,9 @@ use bson::{Bson, RawDocumentBuf};
 use crate::error::{Error, Result, document, looked_at};
 use crate::handle::{Action, Db, Public, Request, Secure, Verdict};
 use crate::meta::{
-    CollectionInfo, HISTORY, Mask, Path, Raw, Tag, copy_places, has_copies, id_of, identity,
+    CollectionInfo, HISTORY, Mask, Path, Raw, copy_places, has_copies, id_of, identity,
 };
-use crate::query::{Condition, text_indexed};
+use crate::query::Condition;
 use crate::server::BoxFuture;
 use crate::value::{Record, codec, withholding};
 
@@ -18,6 +29,8 @@ pub(crate) struct Guard {
     parts: Vec<Part>,
     /// The arrays of which only some elements are shown, each with the test of those.
     sifted: Vec<(Path, Condition)>,
+    /// What a reader is shown only as the find handlers leave it.
+    masked: Mask,
     /// Set only by `of_result`.
     is_blind: bool,
 }
@@ -53,6 +66,7 @@ impl Guard {
                         request,
                         parts: Vec::new(),
                         sifted: Vec::new(),
+                        masked: Mask::Nothing,
                         is_blind: true,
                     })
                 };
@@ -79,9 +93,13 @@ impl Guard {
     fn ask(db: &Db, request: Request) -> BoxFuture<'_, Self> {
         Box::pin(async move {
             let (collection, mut parts, mut sifted) = (&request.collection, Vec::new(), Vec::new());
+            let mut masked = Mask::Nothing;
             for policy in db.policies().iter().filter(|policy| policy.covers(collection)) {
                 let scope = policy.scope(&request).await?;
                 sifted.extend(scope.elements.into_iter().map(|(array, filter)| (array, filter.0)));
+                if let Some(fields) = scope.masked {
+                    masked = masked.union(&fields.mask_for(collection)?);
+                }
                 let mut grants = Vec::new();
                 for (filter, fields) in scope.grants {
                     let mut condition = filter.0;
@@ -106,7 +124,7 @@ impl Guard {
                     "you may not {action} {name}: no policy covers it"
                 )));
             }
-            Ok(Self { request, parts, sifted, is_blind: false })
+            Ok(Self { request, parts, sifted, masked, is_blind: false })
         })
     }
 
@@ -116,6 +134,22 @@ impl Guard {
 
     pub(crate) fn inspects(&self) -> bool {
         self.parts.iter().any(|part| part.queryable.is_some())
+    }
+
+    /// False if the caller has every document whole.
+    pub(crate) fn hides_anything(&self) -> bool {
+        let is_whole =
+            |(condition, mask): &(Condition, Mask)| *mask == Mask::All && condition.is_vacuous();
+        !self.parts.iter().all(|part| part.grants.iter().any(is_whole))
+            || self.reads_documents()
+            || self.masked != Mask::Nothing
+            || has_copies(self.collection())
+    }
+
+    /// Whether some document in its scope may have a field that the caller lacks.
+    pub(crate) fn closes_fields(&self) -> bool {
+        let mut grants = self.parts.iter().flat_map(|part| &part.grants);
+        self.inspects() || grants.any(|(_, mask)| *mask != Mask::All)
     }
 
     /// The paths that the grants test; `None` if a policy may look at anything.
@@ -139,6 +173,9 @@ impl Guard {
         if used.intersection(&self.sifted_arrays()) != Mask::Nothing {
             return Err(self.refusal("some of these elements of"));
         }
+        if used.intersection(&self.masked) != Mask::Nothing {
+            return Err(self.refusal("the stored values of the masked fields of"));
+        }
         let is_read = self.request.action == Action::Read;
         let given = |mask: &Mask| if is_read { self.shown(mask) } else { mask.clone() };
         let mut conditions = Vec::new();
@@ -160,17 +197,35 @@ impl Guard {
         Ok(Condition::all(conditions))
     }
 
-    /// The documents in which the caller has any part of `path`.
-    pub(crate) fn having_some_of(&self, path: &Mask) -> Result<Condition> {
-        self.require_some_of(path)?;
-        if path.intersection(&self.sifted_arrays()) != Mask::Nothing {
-            return Err(self.refusal("some of these elements of"));
-        }
-        let has_some = |mask: &Mask| self.shown(mask).intersection(path) != Mask::Nothing;
-        Ok(Condition::all(self.parts.iter().map(|part| {
-            let having = part.grants.iter().filter(|(_, mask)| has_some(mask));
-            Condition::any(having.map(|(condition, _)| condition.clone()))
-        })))
+    /// What is [`visible`](Self::visible) of the documents in its scope: of each, all that the grants
+    /// which it matches have.
+    pub(crate) fn visible_grants(&self) -> Vec<(Condition, Mask)> {
+        let whole = vec![(Condition::ALWAYS, Mask::All)];
+        let combined = self.parts.iter().fold(whole, |earlier, part| {
+            let uniform = part.grants.first().filter(|_| part.is_uniform());
+            let own = match uniform {
+                Some((_, mask)) => vec![(Condition::ALWAYS, mask.clone())],
+                None => part.grants.clone(),
+            };
+            let pairs = earlier.iter().flat_map(|one| own.iter().map(move |other| (one, other)));
+            pairs.map(|(a, b)| (a.0.clone().and(b.0.clone()), a.1.intersection(&b.1))).collect()
+        });
+        combined.into_iter().map(|(condition, mask)| (condition, self.visible(&mask))).collect()
+    }
+
+    /// The arrays of which only some elements are shown, each with the test of those.
+    pub(crate) fn element_filters(&self) -> &[(Path, Condition)] {
+        &self.sifted
+    }
+
+    /// The parts of a row whose stored values a reader knows. A write may be allowed to others.
+    pub(crate) async fn known_of(&self, row: Raw<'_>) -> Result<Mask> {
+        let fields = match self.fields_of_result(row).await {
+            // Only the server could tell whether a raw filter grants it.
+            Err(Error::Query(_)) => Mask::Nothing,
+            fields => fields?,
+        };
+        Ok(self.shown(&fields).without(&self.masked).without(&self.sifted_arrays()))
     }
 
     /// One of its conditions, for a command with another collation than the collection's. Left as it
@@ -211,6 +266,11 @@ impl Guard {
         selected: bool,
     ) -> Result<Option<Mask>> {
         let (collection, mut mask) = (self.collection(), Mask::All);
+        if let (None, Some(new), false) = (old, new, self.sifted.is_empty())
+            && self.sift(&mut looked_at(collection, new)?)?
+        {
+            return Ok(None);
+        }
         for part in &self.parts {
             for (row, selected) in [(old, selected), (new, false)] {
                 let Some(row) = row else { continue };
@@ -263,11 +323,6 @@ impl Guard {
         self.shown(fields).without(&copy_places(self.collection())).without(&history)
     }
 
-    /// What is [`visible`](Self::visible) of every document in the scope, if that is the same for all.
-    pub(crate) fn visible_of_all(&self) -> Option<Mask> {
-        self.fields_of_all().map(|fields| self.visible(&fields))
-    }
-
     /// The mask that does all that [`redact`](Self::redact) would, to every document in the scope.
     pub(crate) fn as_projection(&self) -> Option<Mask> {
         let fields = self.fields_of_all().filter(|fields| self.telling(fields) == Mask::Nothing)?;
@@ -292,8 +347,12 @@ impl Guard {
 
     pub(crate) fn redact(&self, row: Raw<'_>, fields: &Mask) -> Result<RawDocumentBuf> {
         let unstorable = |cause| Error::encode(self.collection(), cause);
-        let sifted = (!self.sifted.is_empty()).then(|| self.sift(row)).transpose()?;
-        let sifted = sifted.as_ref().map(codec::to_raw).transpose().map_err(unstorable)?;
+        let mut sifted = None;
+        if !self.sifted.is_empty() {
+            let mut fields = document(self.collection(), row)?;
+            self.sift(&mut fields)?;
+            sifted = Some(codec::to_raw(&fields).map_err(unstorable)?);
+        }
         let row = sifted.as_deref().map_or(row, Raw::of);
         let seen = self.visible(fields).apply(row).map_err(unstorable)?;
         match self.telling(fields) {
@@ -302,21 +361,23 @@ impl Guard {
         }
     }
 
-    fn sift(&self, row: Raw<'_>) -> Result<bson::Document> {
-        let mut fields = document(self.collection(), row)?;
+    /// Takes out the elements that fail their test, and says whether there were any.
+    fn sift(&self, fields: &mut bson::Document) -> Result<bool> {
+        let mut has_dropped = false;
         for (field, test) in
             self.sifted.iter().filter_map(|(array, test)| Some((array.field()?, test)))
         {
             for key in field.keys() {
                 let Ok(elements) = fields.get_array_mut(key) else { continue };
                 for element in std::mem::take(elements) {
-                    if test.matches(&bson::bson!({ field.name(): [&element] }))? {
-                        elements.push(element);
+                    match test.matches(&bson::bson!({ field.name(): [&element] }))? {
+                        true => elements.push(element),
+                        false => has_dropped = true,
                     }
                 }
             }
         }
-        Ok(fields)
+        Ok(has_dropped)
     }
 
     pub(crate) fn refusal(&self, what: &str) -> Error {
@@ -327,6 +388,7 @@ impl Guard {
         ))
     }
 
+    /// Only for a document whose id the caller knows.
     pub(crate) fn refusal_of(&self, row: Raw<'_>) -> Error {
         let id = id_of(self.collection(), row).map(|id| format!(" {id}")).unwrap_or_default();
         Error::forbidden(format!(
@@ -373,73 +435,4 @@ fn shares(used: &Mask, masks: &[Mask]) -> Vec<Mask> {
         let halves = shares.iter().flat_map(|one| [one.intersection(mask), one.without(mask)]);
         halves.filter(|half| *half != Mask::Nothing).collect()
     })
-}
-
-/// The fields that a condition and some more paths look at.
-pub(crate) fn probed<'a>(
-    collection: &CollectionInfo,
-    condition: &Condition,
-    more: impl IntoIterator<Item = &'a Path>,
-) -> Result<Mask> {
-    let Some(paths) = condition.paths().or_else(|| paths_with_text(collection, condition)) else {
-        if has_copies(collection) && !condition.is_raw_only_for_text() {
-            let name = collection.name();
-            return Err(Error::forbidden(format!(
-                "a raw filter could read the copies in {name}; use typed paths"
-            )));
-        }
-        return Ok(Mask::All);
-    };
-    let add = |all: Mask, path: &Path| all.union(&Mask::of_path(path));
-    Ok(more.into_iter().fold(paths.iter().fold(Mask::Nothing, add), add))
-}
-
-/// What a condition looks at, if its raw parts are searches of a declared text index.
-fn paths_with_text(collection: &CollectionInfo, condition: &Condition) -> Option<Vec<Path>> {
-    let searched = text_indexed(collection).filter(|_| condition.is_raw_only_for_text())?;
-    let mut others = condition.clone();
-    let others = others
-        .leaves_mut()
-        .into_iter()
-        .filter(|leaf| !matches!(leaf, Condition::Raw(_)))
-        .map(|leaf| leaf.paths());
-    others.chain([Some(searched)]).collect::<Option<Vec<_>>>().map(|all| all.concat())
-}
-
-/// Whether the values outside `allowed` differ, not counting nulls or their order in arrays. If
-/// `may_lose`, only new values count.
-pub(crate) fn changed_outside(
-    allowed: &Mask,
-    before: Raw<'_>,
-    after: Raw<'_>,
-    may_lose: bool,
-) -> bool {
-    /// The keys that lead to a value, its type and its bytes.
-    type Leaf<'a> = (Vec<&'a [u8]>, u8, &'a [u8]);
-    fn leaves<'a>(mask: &Mask, value: Raw<'a>, at: &mut Vec<&'a [u8]>, all: &mut Vec<Leaf<'a>>) {
-        match (mask, value.tag) {
-            (Mask::All, _) | (_, Tag::NULL) => {}
-            (_, Tag::ARRAY) => value.values().for_each(|item| leaves(mask, item, at, all)),
-            (_, Tag::DOCUMENT) => {
-                for (key, value) in value.entries() {
-                    at.push(key);
-                    leaves(mask.key(&String::from_utf8_lossy(key)), value, at, all);
-                    at.pop();
-                }
-            }
-            _ if *mask.key("") == Mask::All => {}
-            _ => all.push((at.clone(), value.tag.0, value.bytes)),
-        }
-    }
-    let [before, after] = [before, after].map(|row| {
-        let mut all = Vec::new();
-        leaves(allowed, row, &mut Vec::new(), &mut all);
-        all.sort_unstable();
-        all
-    });
-    if may_lose {
-        after.iter().any(|leaf| before.binary_search(leaf).is_err())
-    } else {
-        before != after
-    }
 }

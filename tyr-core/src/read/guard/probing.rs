@@ -1,0 +1,42 @@
+//! What a query finds out about the documents that it runs on.
+
+use crate::error::{Error, Result};
+use crate::meta::{CollectionInfo, Mask, Path, has_copies, through_copy};
+use crate::query::{Condition, Order, text_indexed};
+
+/// The fields that a condition, an order and some more paths look at.
+pub(crate) fn probed<'a>(
+    collection: &CollectionInfo,
+    condition: &Condition,
+    order: &'a Order,
+    more: impl IntoIterator<Item = &'a Path>,
+) -> Result<Mask> {
+    if let Some(path) = order.paths().find(|path| through_copy(path).is_some()) {
+        return Err(Error::forbidden(format!(
+            "a caller cannot sort by `{path}`, since it may not read every document that is copied there"
+        )));
+    }
+    let Some(paths) = condition.paths().or_else(|| paths_with_text(collection, condition)) else {
+        if has_copies(collection) && !condition.is_raw_only_for_text() {
+            let name = collection.name();
+            return Err(Error::forbidden(format!(
+                "a raw filter could read the copies in {name}; use typed paths"
+            )));
+        }
+        return Ok(Mask::All);
+    };
+    let add = |all: Mask, path: &Path| all.union(&Mask::to_read(path));
+    Ok(order.paths().chain(more).fold(paths.iter().fold(Mask::Nothing, add), add))
+}
+
+/// What a condition looks at, if its raw parts are searches of a declared text index.
+fn paths_with_text(collection: &CollectionInfo, condition: &Condition) -> Option<Vec<Path>> {
+    let searched = text_indexed(collection).filter(|_| condition.is_raw_only_for_text())?;
+    let mut others = condition.clone();
+    let others = others
+        .leaves_mut()
+        .into_iter()
+        .filter(|leaf| !matches!(leaf, Condition::Raw(_)))
+        .map(|leaf| leaf.paths());
+    others.chain([Some(searched)]).collect::<Option<Vec<_>>>().map(|all| all.concat())
+}
