@@ -14,7 +14,7 @@ use tyr_core::{Collection, Db, Error};
 
 use crate::endpoint::{self, Endpoint};
 use crate::identity::{self, FactsOf, FlagsOf, IsValid};
-use crate::model::ModelDef;
+use crate::model::{ModelDef, Surroundings};
 use crate::origin::Origins;
 use crate::policy::Policy;
 use crate::provider::{self, Provider};
@@ -48,7 +48,7 @@ pub enum Dialect {
 ///
 /// # async fn run(db: Db) -> Result<(), Box<dyn std::error::Error>> {
 /// let users = Model::<User>::new().allow(Operation::List, true).field(User::path().name(), true);
-/// let app = Api::new(&db).model(users).openapi("/openapi.json", "Users").router().await?;
+/// let app = Api::new(&db).strict().model(users).openapi("/openapi.json", "Users").router().await?;
 /// axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?;
 /// # Ok(()) }
 /// ```
@@ -76,6 +76,7 @@ pub(crate) struct Options {
     /// Its path and its title.
     pub(crate) openapi: Option<[String; 2]>,
     has_client: bool,
+    pub(crate) is_strict: bool,
 }
 
 /// What every request of one router shares.
@@ -124,10 +125,25 @@ impl Api {
                 batch: None,
                 openapi: None,
                 has_client: false,
+                is_strict: false,
             },
             limits: Limits::default(),
             dialect: Dialect::default(),
         }
+    }
+
+    /// Closes each set-up that would leave something open by default, or refuses it in
+    /// [`router`](Self::router). Without it, `router` only logs a warning for each.
+    ///
+    /// - An operation with no base filter gets that of another, unless the model has [`Model::within`].
+    /// - A client cannot link to a collection that no model or policy covers.
+    /// - [`Model::other_fields`] does not open the address and the password of sign-in to updates.
+    /// - A client cannot filter or sort a collection that has find handlers, unless [`Model::masked`]
+    ///   says which fields they mask.
+    /// - A model whose only filter is a [`Model::override_filter`] is refused.
+    pub fn strict(mut self) -> Self {
+        self.options.is_strict = true;
+        self
     }
 
     /// Adds a collection's routes.
@@ -248,8 +264,9 @@ impl Api {
     ///
     /// [`Error::Application`] with everything that is wrong in the set-up, and the database's
     /// error if the index of the sessions cannot be made.
-    pub async fn router(self) -> tyr_core::Result<Router> {
+    pub async fn router(mut self) -> tyr_core::Result<Router> {
         let mut problems = self.problems();
+        problems.extend(self.settle_doubts());
         let origins = Origins::trusting(&self.options.trusted_origins, &mut problems);
         if !problems.is_empty() {
             return Err(Error::application(format!(
@@ -311,6 +328,39 @@ impl Api {
             router = router.layer(middleware::from_fn(provider::identify));
         }
         Ok(origins.around(router, site))
+    }
+
+    /// Logs or closes each doubtful set-up, and gives those that are refused.
+    fn settle_doubts(&mut self) -> Vec<String> {
+        let around =
+            Surroundings { db: &self.db, models: &self.models, sign_in: self.sign_in.as_ref() };
+        let of_models = Vec::from_iter(self.models.iter().map(|model| model.doubts(&around)));
+        let registered = self.sign_in.iter().filter_map(SignInDef::registered_fields);
+        let of_registration =
+            Vec::from_iter(registered.flat_map(|fields| around.uncovered_links(&fields)));
+        let places =
+            self.models.iter().map(|model| format!("the model of `{}`", model.collection.name()));
+        let mut refused = Vec::new();
+        for (place, doubts) in
+            places.zip(&of_models).chain([("registration".to_owned(), &of_registration)])
+        {
+            for doubt in doubts {
+                match (self.options.is_strict, doubt.closure()) {
+                    (false, _) => tracing::warn!("{place}: {doubt}"),
+                    (true, Some(closure)) => tracing::info!(
+                        "{place}: as the API is strict, {closure}. Otherwise {doubt}"
+                    ),
+                    (true, None) => refused.push(format!("{place}: {doubt}")),
+                }
+            }
+        }
+        if self.options.is_strict {
+            self.models
+                .iter_mut()
+                .zip(&of_models)
+                .for_each(|(model, doubts)| model.make_strict(doubts));
+        }
+        refused
     }
 
     fn problems(&self) -> Vec<String> {

@@ -118,6 +118,8 @@ async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
                 .ok_or_else(|| Problem::bad(format!("#/{name}"), "must be text or a number")),
             false => Ok(None),
         });
+    let parameters = [id?, sub_id?, field?];
+    serving.require_listed(endpoint.operation, endpoint.sub, &parameters)?;
     let mut body = entry["data"].clone();
     if endpoint.body != Body::Data {
         let data = entry.get("data").map(|data| ("data".to_owned(), data.clone()));
@@ -125,7 +127,7 @@ async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
             entry.as_object().map(flattened).into_iter().flatten().chain(data).collect(),
         );
     }
-    let reply = serving.endpoint(endpoint, [id?, sub_id?, field?], "", &body, None).await?;
+    let reply = serving.endpoint(endpoint, parameters, "", &body, None).await?;
     let mut result = json!({ "success": true, "code": code(reply.status), "kind": "single", "data": visit.budget.json(&reply.data)? });
     if let Data::Many(items) = &reply.data {
         (result["kind"], result["count"]) = ("list".into(), items.len().into());

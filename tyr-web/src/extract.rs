@@ -34,6 +34,7 @@ use crate::problem::pointer_to;
 use crate::serve::Visit;
 pub use crate::service::{Search, Service};
 pub use crate::sign_in::{Session, Users};
+use crate::whitelist::Clearance;
 use crate::{Limits, Problem, Result, Who};
 
 /// The request's handle. It is under every policy, and under the models' rules for read, create,
@@ -67,7 +68,7 @@ pub(crate) fn visit(parts: &Parts) -> Result<Visit> {
         Problem::internal("this extractor works only in routes given to `Api::merge`")
     })?;
     let caller = parts.extensions.get::<Caller>().cloned().unwrap_or_default();
-    Ok(Visit::new(Arc::clone(site), site.who(parts, &caller)))
+    Ok(Visit::new(Arc::clone(site), site.who(parts, &caller)).with_clearance(Clearance::of(parts)))
 }
 
 fn depth(json: &Json) -> usize {

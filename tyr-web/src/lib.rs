@@ -17,7 +17,7 @@
 //!
 //! # async fn run(db: Db) -> tyr::Result<()> {
 //! let fruits = Model::<Fruit>::new().allow([List, Read], true).field(Fruit::path().name(), true);
-//! let app = tyr::web::axum::Router::new().nest("/api", Api::new(&db).model(fruits).router().await?);
+//! let app = tyr::web::axum::Router::new().nest("/api", Api::new(&db).strict().model(fruits).router().await?);
 //! # Ok(()) }
 //! ```
 
@@ -39,6 +39,7 @@ mod problem;
 mod provider;
 mod reply;
 mod routes;
+mod rule;
 mod serve;
 mod service;
 mod sign_in;
@@ -55,9 +56,10 @@ pub use model::{Context, FieldAccess, Model, Operation, Sub, Within};
 pub use password::{hash_password, verify_password};
 pub use problem::Problem;
 pub use provider::{Algorithm, Provider};
+pub use rule::Rule;
 pub use sign_in::SignIn;
 pub use whitelist::{Whitelist, Whitelisted};
-pub use who::{Flag, Rule, Who};
+pub use who::{Flag, Who};
 
 type Result<T, E = Problem> = std::result::Result<T, E>;
 type Answer<'a, T> = futures_util::future::BoxFuture<'a, Result<T>>;

@@ -24,6 +24,8 @@ pub(crate) struct Purpose {
     pub(crate) judged: Option<Judged>,
     /// Only the documents are asked about. Their flags, and so their fields, are known.
     pub(crate) has_fields: bool,
+    /// It asks which documents a client may link to, which are those that it can read or list.
+    pub(crate) is_linking: bool,
 }
 
 /// What holds for the one collection that a route is about.
@@ -51,7 +53,11 @@ impl Judged {
 
 impl Purpose {
     pub(crate) fn reading(access: Operation, skim: bool) -> Self {
-        Self { access, skim, route: None, judged: None, has_fields: false }
+        Self { access, skim, route: None, judged: None, has_fields: false, is_linking: false }
+    }
+
+    pub(crate) fn linking() -> Self {
+        Self { has_fields: true, is_linking: true, ..Self::reading(Operation::Read, true) }
     }
 
     pub(crate) fn on(self, route: Route) -> Self {
@@ -112,8 +118,15 @@ impl Case<'_> {
         if let Some(key) = route.and_then(|route| route.user.clone()) {
             return crate::serve::having_keys(&model.collection, [key]).ok();
         }
+        let reached = |guard, sub, access| {
+            model.admits(who, guard, sub).then(|| model.base_filter(who, access))?
+        };
+        if self.purpose.is_some_and(|purpose| purpose.is_linking) {
+            let each = [Operation::Read, Operation::List].map(|one| reached(one, None, one));
+            return Some(Filter::any(each.into_iter().flatten()));
+        }
         let (guard, sub) = route.map_or((*operation, None), |route| (route.guard, route.sub));
-        model.admits(who, guard, sub).then(|| model.base_filter(who, *operation)).flatten()
+        reached(guard, sub, *operation)
     }
 
     /// The elements of an array have the rules of what is done to them, not to their parent.
@@ -138,18 +151,22 @@ impl Case<'_> {
             }
     }
 
-    /// Leaves out of a read the elements that the caller may not see.
+    fn is_read(&self) -> bool {
+        matches!(self.operation, Operation::List | Operation::Read)
+    }
+
+    /// Leaves out of a read the elements that the caller may not see, and keeps from a new document
+    /// those that it may not create.
     fn sifted(&self, scope: Scope) -> Scope {
-        let subs = self
-            .model
-            .subs
-            .iter()
-            .enumerate()
-            .filter(|_| matches!(self.operation, Operation::List | Operation::Read));
-        subs.fold(scope, |scope, (at, sub)| {
+        self.model.subs.iter().enumerate().fold(scope, |scope, (at, sub)| {
+            let within = |operation| sub.within(&self.who, operation).unwrap_or(Filter::any([]));
             let filter = match self.route.filter(|route| route.sub == Some(at)) {
-                Some(route) => Some(sub.within(&self.who, route.guard).unwrap_or(Filter::any([]))),
-                None => sub.shown_in_parent(&self.who),
+                Some(route) if self.is_read() => Some(within(route.guard)),
+                _ if self.is_read() => sub.shown_in_parent(&self.who),
+                _ if self.operation == Operation::Create => {
+                    sub.base_filters.last(Operation::Create).map(|_| within(Operation::Create))
+                }
+                _ => None,
             };
             filter.into_iter().fold(scope, |scope, filter| scope.elements(sub.path.clone(), filter))
         })
@@ -164,7 +181,7 @@ impl Secure for Policy {
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
         let scope = self.case(request).and_then(|case| {
             let (documents, fields) = (case.documents()?, case.fields(&case.who));
-            Some(case.sifted(match case.has_document_flags() {
+            let scope = case.sifted(match case.has_document_flags() {
                 _ if case.purpose.is_some_and(|purpose| purpose.has_fields) => {
                     Scope::matching(documents)
                 }
@@ -172,7 +189,9 @@ impl Secure for Policy {
                     fields.intersection(&case.model.certain_fields(&case.who, case.operation)),
                 ),
                 false => Scope::nothing().grant(documents, fields),
-            }))
+            });
+            let masked = case.is_read().then(|| case.model.masked_fields(request.db())).flatten();
+            Some(masked.into_iter().fold(scope, Scope::masking))
         });
         Box::pin(std::future::ready(Ok(scope.unwrap_or_else(Scope::nothing))))
     }

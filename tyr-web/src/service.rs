@@ -11,6 +11,7 @@ use tyr_core::{AsPath, Collection, Filter, Projection, Sort};
 
 use crate::ask::{Ask, Populate};
 use crate::serve::Visit;
+use crate::whitelist::Clearance;
 use crate::{Operation, Problem, Result, extract};
 
 /// What the routes of `T`'s model do, for the request's caller: under the same guards, base filters and
@@ -34,7 +35,9 @@ impl<S: Sync, T: Collection> FromRequestParts<S> for Service<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        Ok(Self { visit: Arc::new(extract::visit(parts)?), collection: PhantomData })
+        // The whitelist has let the route through, and what that does is the application's choice.
+        let visit = extract::visit(parts)?.with_clearance(Clearance::default());
+        Ok(Self { visit: Arc::new(visit), collection: PhantomData })
     }
 }
 

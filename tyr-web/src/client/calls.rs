@@ -50,12 +50,9 @@ pub(super) async fn method(Visiting(visit, body): Visiting) -> Result<Reply<Json
         .ok_or_else(Problem::not_found)?;
     let mut document = None;
     if method.takes_document() {
-        let filter = serving
-            .filter(
-                Operation::Read,
-                &about(&call.id).ok_or_else(|| Problem::bad("#/id", "is required"))?,
-            )
-            .await?;
+        let ask = about(&call.id).ok_or_else(|| Problem::bad("#/id", "is required"))?;
+        serving.require_listed(Operation::Read, None, &[ask.id.clone(), None, None])?;
+        let filter = serving.filter(Operation::Read, &ask).await?;
         document = Some(
             db.records(serving.collection())
                 .filter(filter)
@@ -90,6 +87,7 @@ pub(super) async fn choices(Visiting(visit, body): Visiting) -> Result<Reply<Jso
     let (serving, ask) = (offered(&visit, &asked.collection)?, about(&asked.id));
     let operation = if ask.is_some() { Operation::Update } else { Operation::Create };
     serving.admit(operation, None)?;
+    serving.require_listed(operation, None, &[id_text(&asked.id), None, None])?;
     let (mut record, open) = match ask {
         Some(ask) => serving
             .load(&ask, serving.route(Action::Update, operation))
@@ -105,7 +103,7 @@ pub(super) async fn choices(Visiting(visit, body): Visiting) -> Result<Reply<Jso
         .target()
         .and_then(|target| visit.on(target))
         .ok_or_else(Problem::not_found)?;
-    target.admit(Operation::List, None)?;
+    target.admit_nested(Operation::List)?;
 
     // The form is still being filled in, so what does not convert yet is left out.
     for (key, value) in

@@ -25,6 +25,7 @@ use crate::identity::Bare;
 use crate::provider::Provided;
 use crate::serve::Visit;
 use crate::sign_in::{Credential, SOCKET_PROTOCOL};
+use crate::whitelist::Clearance;
 use crate::{Operation, Problem, Result, extract};
 
 /// A client that takes no message for this long is dropped.
@@ -207,15 +208,16 @@ impl Connection {
         }
     }
 
-    /// Sends the result and its changes, until the user's own document changes and with it,
+    /// Sends the result and its changes, until the whitelist or the user's own document changes and with it,
     /// perhaps, its rights.
     async fn follow(&self, id: u64, collection: &str, query: &Map<String, Json>) -> Result<()> {
         let caller = self.caller().await?;
         let user = caller.record();
         let caller = self.site.completed(&self.request, caller).await?;
-        let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller));
+        let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller))
+            .with_clearance(Clearance::renewed(&self.request, &caller).await?);
         let serving = offered(&visit, collection)?;
-        serving.admit(Operation::List, None)?;
+        serving.admit_nested(Operation::List)?;
         let mut ask = Ask::nested(
             &Map::from_iter([("args".to_owned(), query.clone().into())]),
             "#",
@@ -234,6 +236,7 @@ impl Connection {
         loop {
             if self.caller().await?.record().as_ref().map(Record::stored)
                 != user.as_ref().map(Record::stored)
+                || Clearance::renewed(&self.request, &caller).await? != visit.clearance
             {
                 return Ok(());
             }

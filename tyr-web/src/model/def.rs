@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 use tyr_core::schema::CollectionInfo;
-use tyr_core::{Filter, Path, Projection, Record, Sort};
+use tyr_core::{Db, Filter, Path, Projection, Record, Sort};
 
 use super::{BaseFilter, Fields, Hooks, Operation, PerOperation, SubDef};
 use crate::serve::Described;
@@ -17,6 +17,10 @@ pub(crate) struct ModelDef {
     pub(crate) path: String,
     pub(crate) id_field: Option<Path>,
     pub(crate) guards: PerOperation<Rule>,
+    /// What `within` was given.
+    pub(super) bounds: Vec<BaseFilter>,
+    pub(super) masked: Option<Projection>,
+    pub(super) is_strict: bool,
     pub(crate) base_filters: PerOperation<BaseFilter>,
     pub(crate) overrides: PerOperation<Override>,
     pub(crate) fields: Fields,
@@ -42,6 +46,9 @@ impl ModelDef {
             path: format!("/{}", plural(&collection.name().to_lowercase())),
             id_field: None,
             guards: PerOperation::default(),
+            bounds: Vec::new(),
+            masked: None,
+            is_strict: false,
             base_filters: PerOperation::default(),
             overrides: PerOperation::default(),
             fields: Fields::default(),
@@ -95,9 +102,18 @@ impl ModelDef {
         self.guard(operation, sub).is_some_and(|rule| rule.holds(who))
     }
 
-    /// `None` if it refuses. An operation with no filter of its own has that of reads, which are lists
-    /// where nobody may read. A list with field rules of its own is a view of its own.
+    /// The documents that an operation reaches; `None` if it is refused.
     pub(crate) fn base_filter(&self, who: &Who, operation: Operation) -> Option<Filter<Record>> {
+        let own = self
+            .filter_of(operation)
+            .or_else(|| self.presumed_filter(operation).filter(|_| self.is_strict));
+        let all = self.bounds.iter().chain(own).map(|filter| filter(who));
+        all.collect::<Option<Vec<_>>>().map(Filter::all)
+    }
+
+    /// An operation with no filter of its own has that of reads, which are lists where nobody may
+    /// read. A list with field rules of its own is a view of its own.
+    pub(super) fn filter_of(&self, operation: Operation) -> Option<&BaseFilter> {
         let inherited = || match operation {
             Operation::List if self.fields.set_lists_apart() => None,
             _ if self.guards.last(Operation::Read).is_some_and(Rule::is_possible) => {
@@ -107,10 +123,28 @@ impl ModelDef {
                 self.base_filters.last(Operation::Read).or(self.base_filters.last(Operation::List))
             }
         };
-        self.base_filters
-            .last(operation)
-            .or_else(inherited)
-            .map_or(Some(Filter::all([])), |filter| filter(who))
+        self.base_filters.last(operation).or_else(inherited)
+    }
+
+    /// Another operation's filter that was probably meant for this one too.
+    pub(super) fn presumed_filter(&self, operation: Operation) -> Option<&BaseFilter> {
+        use Operation::{Delete, List, Read, Update};
+        let others = match operation {
+            _ if !self.bounds.is_empty() => &[][..],
+            Update | Delete => &[Read, List, Update, Delete],
+            _ => &[Read, List],
+        };
+        others.iter().find_map(|other| self.base_filters.last(*other))
+    }
+
+    /// The fields whose stored values no client may search by. Unless told which, a strict model takes
+    /// a find handler to mask all but the one that names a document.
+    pub(crate) fn masked_fields(&self, db: &Db) -> Option<Projection> {
+        let is_presumed = self.is_strict && db.has_find_handlers(&self.collection);
+        self.masked.clone().or_else(|| {
+            let all = || Projection::all(&self.collection).except(self.collection.key_name());
+            is_presumed.then(|| self.id_field.iter().fold(all(), Projection::except))
+        })
     }
 
     pub(crate) fn overridden(

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use tyr_core::Projection;
+use tyr_core::{Path, Projection};
 
 use super::{ModelDef, Operation};
 use crate::{Rule, Who};
@@ -71,17 +71,56 @@ fn slot(operation: Operation) -> usize {
     }
 }
 
+/// Who has some fields.
+pub(super) struct FieldRule {
+    /// How many steps its path has. `None` if it is for all other fields.
+    pub(super) depth: Option<usize>,
+    /// What it gives where it holds, and what it takes away where it does not.
+    pub(super) opens: Projection,
+    pub(super) closes: Projection,
+    pub(super) access: FieldAccess,
+}
+
+impl FieldRule {
+    pub(super) fn of(depth: Option<usize>, fields: Projection, access: FieldAccess) -> Self {
+        Self { depth, opens: fields.clone(), closes: fields, access }
+    }
+
+    fn rule(&self, operation: Operation) -> &Rule {
+        &self.access.0[slot(operation)]
+    }
+}
+
+/// The slot of an operation, whether it is a read, and whether each rule holds.
+type Case = (usize, bool, Vec<bool>);
+
 /// Rules in order of depth, so that one for part of a field overrides that for the whole.
 #[derive(Default)]
 pub(crate) struct Fields {
-    rules: Vec<(usize, Projection, FieldAccess)>,
-    known: Mutex<HashMap<(bool, Vec<bool>), Projection>>,
+    rules: Vec<FieldRule>,
+    sets_lists_apart: bool,
+    /// Whatever the rules say.
+    closed_to_updates: Option<Projection>,
+    known: Mutex<HashMap<Case, Projection>>,
 }
 
 impl Fields {
-    pub(crate) fn add(&mut self, depth: usize, fields: Projection, access: FieldAccess) {
-        self.rules.push((depth, fields, access));
-        self.rules.sort_by_key(|(depth, ..)| *depth);
+    pub(super) fn add(&mut self, rule: FieldRule) {
+        self.sets_lists_apart |=
+            !rule.rule(Operation::List).is_equivalent(rule.rule(Operation::Read));
+        self.rules.push(rule);
+        self.rules.sort_by_key(|rule| rule.depth.unwrap_or(0));
+    }
+
+    /// Whether an update can reach `field` through the rule for other fields.
+    pub(super) fn updates_by_default(&self, field: &Path) -> bool {
+        let last = self.rules.iter().rfind(|rule| rule.opens.includes(field));
+        last.is_some_and(|rule| rule.depth.is_none() && rule.rule(Operation::Update).is_possible())
+    }
+
+    pub(super) fn close_to_updates(&mut self, fields: Projection) {
+        self.closed_to_updates = Some(fields);
+        self.known = Mutex::default();
     }
 
     pub(crate) fn granted(&self, model: &ModelDef, who: &Who, operation: Operation) -> Projection {
@@ -102,9 +141,7 @@ impl Fields {
 
     /// Whether some field has one rule for lists and another for reads.
     pub(crate) fn set_lists_apart(&self) -> bool {
-        self.rules.iter().any(|(.., access)| {
-            !access.0[slot(Operation::List)].is(&access.0[slot(Operation::Read)])
-        })
+        self.sets_lists_apart
     }
 
     /// The fields that anyone could have.
@@ -113,7 +150,7 @@ impl Fields {
     }
 
     fn answers(&self, operation: Operation, holds: impl Fn(&Rule) -> bool) -> Vec<bool> {
-        self.rules.iter().map(|(.., access)| holds(&access.0[slot(operation)])).collect()
+        self.rules.iter().map(|rule| holds(rule.rule(operation))).collect()
     }
 
     /// A read also has what identifies a document and its elements.
@@ -122,15 +159,23 @@ impl Fields {
         if known.len() >= REMEMBERED {
             known.clear();
         }
-        let work_out = |(is_read, answers): &(bool, Vec<bool>)| {
-            let apply = |all: Projection, ((_, fields, _), holds): (&(_, Projection, _), &bool)| {
-                if *holds { all.union(fields) } else { all.difference(fields) }
+        let work_out = |(_, is_read, answers): &Case| {
+            let apply = |all: Projection, (rule, holds): (&FieldRule, &bool)| {
+                if *holds { all.union(&rule.opens) } else { all.difference(&rule.closes) }
             };
             let nothing = Projection::none(&model.collection).without_minimal();
             let fields = self.rules.iter().zip(answers).fold(nothing, apply);
-            if *is_read { model.identified(fields) } else { fields }
+            let closed = self
+                .closed_to_updates
+                .iter()
+                .filter(|_| slot(operation) == slot(Operation::Update));
+            if *is_read {
+                model.identified(fields)
+            } else {
+                closed.fold(fields, Projection::difference)
+            }
         };
         let is_read = matches!(operation, Operation::List | Operation::Read);
-        known.entry((is_read, answers)).or_insert_with_key(work_out).clone()
+        known.entry((slot(operation), is_read, answers)).or_insert_with_key(work_out).clone()
     }
 }

@@ -1,6 +1,7 @@
 //! The routes and the policy of one collection.
 
 mod def;
+mod doubts;
 mod fields;
 mod hooks;
 mod operation;
@@ -12,8 +13,9 @@ use serde::de::DeserializeOwned;
 use tyr_core::{AsPath, Collection, Direct, Filter, Projection, Record, Sort};
 
 pub(crate) use def::ModelDef;
+pub(crate) use doubts::Surroundings;
 pub use fields::FieldAccess;
-use fields::Fields;
+use fields::{FieldRule, Fields};
 pub use hooks::Context;
 use hooks::Hooks;
 pub use operation::Operation;
@@ -137,10 +139,34 @@ impl<T: Collection> Model<T> {
         self
     }
 
+    /// Binds every operation to the documents that match, on every route that reaches the model: its
+    /// own, populate, includes, choices, batches and live queries. A document that is written must match
+    /// both before and after. The filter can use closed fields.
+    ///
+    /// No other call can widen it. A second one narrows it further, as a [`base_filter`](Self::base_filter)
+    /// does for some operations.
+    pub fn within<W: Into<Within<T>>>(
+        mut self,
+        filter: impl Fn(&Who) -> W + Send + Sync + 'static,
+    ) -> Self {
+        self.def.bounds.push(erased(filter));
+        self
+    }
+
+    /// Says which fields the collection's find handlers mask, so that no client can filter or sort by
+    /// their stored values. Give `Projection::none` if they mask nothing.
+    pub fn masked(mut self, fields: Projection) -> Self {
+        match fields.collection() == T::info() {
+            true => self.def.masked = Some(fields),
+            false => self.def.problems.push("`masked` is given another collection's fields".into()),
+        }
+        self
+    }
+
     /// Limits the documents of a list, a read, a create, an update or a delete. One with no filter of
     /// its own has that of reads, except a list in a model that gives some field another rule for lists.
     /// A document that is written must be within the filter both before and
-    /// after. The filter can use closed fields.
+    /// after. The filter can use closed fields. For a tenant or a team, use [`within`](Self::within).
     pub fn base_filter<W: Into<Within<T>>>(
         mut self,
         operations: impl IntoIterator<Item = Operation>,
@@ -151,7 +177,8 @@ impl<T: Collection> Model<T> {
     }
 
     /// Rewrites the client's filter, before the base filter is added. In a list or a read the
-    /// result runs as the caller's own, so it cannot use closed fields.
+    /// result runs as the caller's own, so it cannot use closed fields. It limits no access: populate
+    /// and choices do not run it.
     pub fn override_filter(
         mut self,
         operations: impl IntoIterator<Item = Operation>,
@@ -172,20 +199,24 @@ impl<T: Collection> Model<T> {
                 "`{whole}` goes through a link; give the rule to the target's model"
             ));
         }
-        self.def.fields.add(whole.steps().len(), Projection::of(path), access.into());
+        let (opens, closes) = (Projection::of(&path), Projection::exactly(&path));
+        let depth = Some(whole.steps().len());
+        self.def.fields.add(FieldRule { depth, opens, closes, access: access.into() });
         self
     }
 
     /// The rule of every field that has none of its own, including those added later.
     pub fn other_fields(mut self, access: impl Into<FieldAccess>) -> Self {
-        self.def.fields.add(0, Projection::all(T::info()), access.into());
+        self.def.fields.add(FieldRule::of(None, Projection::all(T::info()), access.into()));
         self
     }
 
     /// Opens `createdAt` and `updatedAt` to lists and reads.
     pub fn timestamps(mut self, rule: impl Into<Rule>) -> Self {
         match Projection::parse(T::info(), "createdAt updatedAt") {
-            Ok(fields) => self.def.fields.add(1, fields, FieldAccess::readable(rule)),
+            Ok(fields) => {
+                self.def.fields.add(FieldRule::of(Some(1), fields, FieldAccess::readable(rule)))
+            }
             Err(_) => self.def.problems.push("it has no `timestamps`".into()),
         }
         self

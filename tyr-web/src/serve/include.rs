@@ -45,7 +45,7 @@ impl<'a> Serving<'a> {
             } else {
                 Operation::List
             };
-            if other.admit(include.operation, None).and(other.reach(access)).is_err() {
+            if other.admit_nested(include.operation).and(other.reach(access)).is_err() {
                 return Ok(None);
             }
             let local = self.seen_path(own_access, &include.local, "#/include/localField")?;

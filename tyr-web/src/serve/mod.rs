@@ -8,7 +8,7 @@ mod gather;
 mod history;
 mod include;
 mod input;
-mod links;
+mod listed;
 mod permissions;
 mod query;
 mod read;
@@ -39,6 +39,7 @@ use crate::endpoint::Endpoint;
 use crate::model::ModelDef;
 use crate::policy::{Purpose, Route};
 use crate::reply::{Budget, Reply};
+use crate::whitelist::Clearance;
 use crate::{Answer, Context, Operation, Problem, Result, Who};
 
 /// One request.
@@ -46,6 +47,7 @@ pub(crate) struct Visit {
     pub(crate) site: Arc<Site>,
     pub(crate) who: Who,
     pub(crate) budget: Budget,
+    pub(crate) clearance: Clearance,
     sub_queries: AtomicUsize,
 }
 
@@ -65,8 +67,13 @@ impl Visit {
             budget: Budget::new(site.limits.response_bytes),
             site,
             who,
+            clearance: Clearance::default(),
             sub_queries: AtomicUsize::new(0),
         }
+    }
+
+    pub(crate) fn with_clearance(self, clearance: Clearance) -> Self {
+        Self { clearance, ..self }
     }
 
     /// Starts the limits afresh, for another operation.

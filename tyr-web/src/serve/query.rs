@@ -14,14 +14,19 @@ impl Serving<'_> {
         let (who, hops) = (&self.visit.who, path.hops());
         let is_open = |(at, hop): (usize, &Path)| match self.visit.on(hop.collection()) {
             Some(other) => {
-                (at == 0 || other.admit(access, None).is_ok())
+                (at == 0 || other.admit_nested(access).is_ok())
                     && other.model.searchable_fields(who, access).includes(hop)
+                    && !other.masks(hop)
             }
             None => hop.collection().is_static(),
         };
         hops.len() <= self.visit.site.limits.populate_depth + 1
             && path.is_shown_to_clients()
             && hops.iter().enumerate().all(is_open)
+    }
+
+    fn masks(self, path: &Path) -> bool {
+        self.model.masked_fields(&self.visit.site.db).is_some_and(|masked| masked.overlaps(path))
     }
 
     pub(super) fn require_seen<'p>(
@@ -31,9 +36,16 @@ impl Serving<'_> {
         at: &str,
     ) -> Result<()> {
         let hidden = paths.into_iter().find(|path| !self.sees(access, path));
-        hidden.map_or(Ok(()), |path| {
-            Err(Problem::bad(at, format!("`{path}` is not a field that you can see")))
-        })
+        let Some(path) = hidden else { return Ok(()) };
+        let is_masked =
+            self.masks(path) && self.model.fields(&self.visit.who, access).includes(path);
+        Err(Problem::bad(
+            at,
+            match is_masked && path.is_shown_to_clients() {
+                true => format!("`{path}` may be masked, and so cannot be searched or sorted by"),
+                false => format!("`{path}` is not a field that you can see"),
+            },
+        ))
     }
 
     pub(super) fn seen_path(self, access: Operation, text: &str, at: &str) -> Result<Path> {

@@ -95,9 +95,9 @@ impl<'a> Serving<'a> {
         let (mut queries, mut firsts) = (Vec::new(), Vec::new());
         for access in [Operation::List, Operation::Read] {
             let mut links = Vec::new();
-            for wanted in ask.populate.iter().filter(|one| {
-                one.access.or(ask.options.populate_access).unwrap_or(Operation::Read) == access
-            }) {
+            for wanted in
+                ask.populate.iter().filter(|one| self.access_to_populate(one, ask) == access)
+            {
                 let own = self.links_to_follow(wanted, own_access, access)?.unwrap_or_default();
                 firsts.extend(own.first().map(|(link, _)| link.clone()));
                 links.extend(own);
@@ -113,6 +113,24 @@ impl<'a> Serving<'a> {
             }
         }
         Ok((queries, firsts))
+    }
+
+    /// Where the whitelist has a target's list and not its reads, the target is shown as it is listed.
+    fn access_to_populate(self, wanted: &Populate, ask: &Ask) -> Operation {
+        let is_unlisted = |hop: &Path| {
+            let other = hop.detail().target().and_then(|target| self.visit.on(target));
+            other.is_some_and(|other| {
+                other.require_listed(Operation::Read, None, &Default::default()).is_err()
+            })
+        };
+        let lacks_reads = !self.visit.clearance.is_unlimited()
+            && wanted
+                .path
+                .as_str()
+                .into_path(self.collection())
+                .is_ok_and(|path| path.hops().iter().any(is_unlisted));
+        let usual = if lacks_reads { Operation::List } else { Operation::Read };
+        wanted.access.or(ask.options.populate_access).unwrap_or(usual)
     }
 
     /// Each link on the way, with the fields of its targets; `None` if the path stays unexpanded.
@@ -138,7 +156,7 @@ impl<'a> Serving<'a> {
             let select = wanted.select.as_deref().filter(|_| at + 1 == hops.len());
             let shown;
             (open, shown) = match self.visit.on(target) {
-                Some(other) if other.admit(access, None).and(other.reach(access)).is_ok() => {
+                Some(other) if other.admit_nested(access).and(other.reach(access)).is_ok() => {
                     (other.model.fields(who, access), other.selection(select, ""))
                 }
                 None if target.is_static() => (Projection::all(target), Projection::all(target)),

@@ -9,8 +9,8 @@ use tyr_core::schema::Kind;
 use tyr_core::secure::Action;
 use tyr_core::{Filter, KeyValue, Path, Projection, Record};
 
+use super::Serving;
 use super::write::Draft;
-use super::{Serving, input};
 use crate::ask::{Ask, Populate, id_text};
 use crate::model::SubDef;
 use crate::policy::{Purpose, Route};
@@ -214,7 +214,9 @@ impl Array<'_> {
                         .flatten()
                         .filter(|(name, _)| **name != key)
                         .for_each(|(name, value)| merged[name] = value.clone());
-                    elements[at] = input::keep(&each, &draft.open, &merged, &elements[at])?
+                    elements[at] = draft
+                        .open
+                        .permitted_value(&each, &merged, &elements[at])?
                         .unwrap_or_else(|| elements[at].clone());
                     ids.push(elements[at][&key].clone());
                     edited.push(at);
@@ -246,8 +248,12 @@ impl Array<'_> {
     }
 
     fn new_element(self, each: &Path, name: &str, draft: &Draft, given: &Json) -> Json {
-        let mut element =
-            input::keep(each, &draft.open, given, &Json::Null).ok().flatten().unwrap_or(json!({}));
+        let mut element = draft
+            .open
+            .permitted_value(each, given, &Json::Null)
+            .ok()
+            .flatten()
+            .unwrap_or(json!({}));
         if let Some(key) = self.def.key() {
             element[name] = match key.ty().kind() {
                 Kind::ObjectId => ObjectId::new().to_hex().into(),

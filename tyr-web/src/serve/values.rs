@@ -81,6 +81,7 @@ impl Visit {
         let other = self.named(query["model"].as_str().unwrap_or_default(), at)?;
         other.admit(operation, None)?;
         let id = id_text(&query["id"]).filter(|_| operation == Operation::Read);
+        other.require_listed(operation, None, &[id.clone(), None, None])?;
         let reply =
             other.run(operation, None, Ask { id, ..Ask::nested(holder, at, limits)? }).await?;
 

@@ -31,7 +31,7 @@ pub(crate) struct Draft {
     pub(super) fetched: Option<Fetched>,
 }
 
-/// Whether a value is sure to hold no link, address or password.
+/// Whether a value is sure to hold no address or password.
 fn is_plain(ty: &Type) -> bool {
     ty.custom_name().is_none()
         && match ty.kind() {
@@ -47,10 +47,10 @@ impl Visit {
         let is_inert =
             |name: &str| record.collection().field(name).is_some_and(|one| is_plain(one.ty()));
         let old = before.fields();
+        self.check_new_links(before, record).await?;
         if record.fields().iter().all(|(name, new)| old.get(name) == Some(new) || is_inert(name)) {
             return Ok(());
         }
-        self.check_new_links(before, record).await?;
         self.settle_new_addresses(before, record).await?;
         password::hash_new(before, record, &self.site.limits).await
     }

@@ -124,6 +124,7 @@ impl Desk {
         let (before, mut data) = (user.clone(), permitted_data(&user, data, &open)?);
         data[field.name()] = address.into();
         user.apply_client(&data)?;
+        self.visit.check_new_links(&before, &user).await?;
         password::hash_new(&before, &mut user, &self.visit.site.limits).await?;
         if accounts.find(address).await?.is_some() {
             return Err(Problem::refused_at(

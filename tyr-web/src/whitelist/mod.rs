@@ -1,5 +1,9 @@
 //! A whitelist of paths, roles and methods, in access-manager's format.
 
+mod clearance;
+
+pub(crate) use clearance::Clearance;
+
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -16,6 +20,7 @@ use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Error, Id, Schema};
 use tyr_macros::{Collection, Embedded};
 
+use self::clearance::{Pass, Passed, Route};
 use crate::Problem;
 
 #[derive(Collection, Deserialize)]
@@ -40,7 +45,10 @@ type RolesOf = dyn Fn(&Caller) -> Vec<String> + Send + Sync;
 /// role of its caller and its method. Anything else gets 403.
 ///
 /// Every caller has the role `*`, and one that is not signed in has `anonymous`. The list is read
-/// for each request, so a change holds at once. Give it to [`Api::whitelist`](crate::Api::whitelist),
+/// for each request, so a change holds at once. What reaches a model from inside another request,
+/// such as an include or a batch entry, needs a route of that model to be listed too.
+///
+/// Give it to [`Api::whitelist`](crate::Api::whitelist),
 /// or put it anywhere below a layer that adds a [`Caller`] to the request's extensions.
 ///
 /// ```
@@ -50,7 +58,7 @@ type RolesOf = dyn Fn(&Caller) -> Vec<String> + Send + Sync;
 /// # async fn run(db: Db) -> tyr::Result<()> {
 /// let whitelist = Whitelist::new(&db, |_caller| ["member"])?;
 /// whitelist.import("acl.json").await?;
-/// let app = Api::new(&db).whitelist(whitelist).router().await?;
+/// let app = Api::new(&db).strict().whitelist(whitelist).router().await?;
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
@@ -106,28 +114,34 @@ impl Whitelist {
         self.db.transaction(replace).await.map(|()| count)
     }
 
-    async fn allows(&self, request: &Parts) -> tyr_core::Result<bool> {
+    /// The paths and methods that a caller has.
+    async fn routes_of(&self, caller: Option<&Caller>) -> tyr_core::Result<Vec<Route>> {
+        let user = caller.filter(|caller| caller.uid().is_some());
+        let mut roles =
+            user.map_or_else(|| vec!["anonymous".to_owned()], |user| (self.roles)(user));
+        roles.push("*".to_owned());
+        let granted = Entry::path().roles().each().role().is_in(&roles);
+        let routes = self.db.find().filter(granted).await?.into_iter().map(|entry| {
+            let Entry { path, roles: grants, .. } = entry.into_inner();
+            let own = grants.into_iter().filter(|grant| roles.contains(&grant.role));
+            Route { path, methods: own.flat_map(|grant| grant.methods).collect() }
+        });
+        Ok(routes.collect())
+    }
+
+    /// Notes in the request what else its caller may do; false if it may not make this one.
+    async fn admit(&self, request: &mut Parts) -> tyr_core::Result<bool> {
         let uri =
             request.extensions.get::<OriginalUri>().map_or(&request.uri, |original| &original.0);
         let Some(path) = plain(uri.path()) else { return Ok(false) };
-        let user = request.extensions.get::<Caller>().filter(|caller| caller.uid().is_some());
-        let roles = user.map_or_else(|| vec!["anonymous".to_owned()], |user| (self.roles)(user));
-        let permits = |grant: &Grant| {
-            (grant.role == "*" || roles.contains(&grant.role))
-                && grant
-                    .methods
-                    .iter()
-                    .any(|one| ["ALL", "*", request.method.as_str()].contains(&one.as_str()))
-        };
-        let covers = |own: &str| {
-            own.strip_suffix('*')
-                .filter(|prefix| !prefix.contains('*'))
-                .map_or(own == path, |prefix| path.starts_with(prefix))
-        };
-        let listed = Entry::path().path();
-        let entries =
-            self.db.find().filter(listed.eq(path.as_str()) | listed.ends_with("*")).await?;
-        Ok(entries.iter().any(|entry| covers(&entry.path) && entry.roles.iter().any(permits)))
+        let routes = self.routes_of(request.extensions.get()).await?;
+        let is_allowed = routes.iter().any(|route| route.permits(&request.method, &path));
+        request.extensions.get_or_insert_default::<Passed>().0.push(Pass {
+            list: self.clone(),
+            path,
+            routes: routes.into(),
+        });
+        Ok(is_allowed)
     }
 }
 
@@ -196,8 +210,8 @@ impl<S: Service<Request, Response = Response, Future: Send> + Clone + Send + 'st
         // The service that was polled is the one that is ready.
         let Self { list, mut inner } = std::mem::replace(self, self.clone());
         Box::pin(async move {
-            let (parts, body) = request.into_parts();
-            match list.allows(&parts).await {
+            let (mut parts, body) = request.into_parts();
+            match list.admit(&mut parts).await {
                 Ok(true) => inner.call(Request::from_parts(parts, body)).await,
                 Ok(false) => Ok((StatusCode::FORBIDDEN, "Forbidden").into_response()),
                 Err(error) => Ok(Problem::from(error).into_response()),
