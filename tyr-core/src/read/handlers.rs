@@ -49,8 +49,21 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Passes documents that were just read through the find handlers.
-    pub(crate) fn announce_found<'a>(
+    /// Passes documents that were just read through the find handlers, whose edits no save will write.
+    pub(crate) async fn as_shown(
+        &self,
+        collection: &CollectionInfo,
+        filter: Option<Condition>,
+        documents: Vec<Box<dyn AnyDoc>>,
+    ) -> Result<Vec<Box<dyn AnyDoc>>> {
+        let mut documents = self.announce_found(collection, filter, documents).await?;
+        for document in &mut documents {
+            (&mut **document as &mut dyn Tracked).keep_edits_as_masks()?;
+        }
+        Ok(documents)
+    }
+
+    fn announce_found<'a>(
         &'a self,
         collection: &'a CollectionInfo,
         filter: Option<Condition>,

@@ -46,10 +46,10 @@ impl Reader<'_> {
             let mut rows =
                 Vec::from_iter(records.iter().filter_map(Record::stored).map(ToOwned::to_owned));
             self.announce_rows(collection, &handlers, rows.iter_mut().collect()).await?;
-            records
-                .iter_mut()
-                .zip(&rows)
-                .try_for_each(|(record, row)| record.adopt(Raw::EMPTY_DOCUMENT, Raw::of(row)))?;
+            for (record, row) in records.iter_mut().zip(rows) {
+                record.adopt(Raw::EMPTY_DOCUMENT, Raw::of(&row))?;
+                record.tracked_mut().note_masks(row);
+            }
         }
         records.iter_mut().for_each(Record::settle_defaults);
         // A part of a document may lack what the schemas match on, so there the query decides.

@@ -146,6 +146,13 @@ impl Guard {
             || has_copies(self.collection())
     }
 
+    pub(crate) fn require_unmasked(&self, used: &Mask) -> Result<()> {
+        match used.intersection(&self.masked) {
+            Mask::Nothing => Ok(()),
+            _ => Err(self.refusal("the stored values of the masked fields of")),
+        }
+    }
+
     /// Whether some document in its scope may have a field that the caller lacks.
     pub(crate) fn closes_fields(&self) -> bool {
         let mut grants = self.parts.iter().flat_map(|part| &part.grants);
@@ -173,9 +180,7 @@ impl Guard {
         if used.intersection(&self.sifted_arrays()) != Mask::Nothing {
             return Err(self.refusal("some of these elements of"));
         }
-        if used.intersection(&self.masked) != Mask::Nothing {
-            return Err(self.refusal("the stored values of the masked fields of"));
-        }
+        self.require_unmasked(&used)?;
         let is_read = self.request.action == Action::Read;
         let given = |mask: &Mask| if is_read { self.shown(mask) } else { mask.clone() };
         let mut conditions = Vec::new();

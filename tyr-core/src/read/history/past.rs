@@ -62,7 +62,7 @@ pub struct Past<T>(pub(super) Doc<T>);
 impl<T: Collection> Past<T> {
     /// The whole document as it was, with the fields that `T` does not declare.
     pub fn to_raw(&self) -> RawDocumentBuf {
-        self.0.stored().map(RawDocument::to_owned).unwrap_or_default()
+        self.0.tracked().as_read().map(RawDocument::to_owned).unwrap_or_default()
     }
 
     /// As [`Doc::to_client`].
@@ -100,8 +100,8 @@ impl<T: Collection> Doc<T> {
         if T::id(self) != T::id(past) {
             return Err(Error::query(format!("this is the past of another {}", T::info().name())));
         }
-        let past = past.0.tracked().current()?;
-        self.tracked_mut().copy_from(Raw::of(&past), &Mask::of_keys(historical_keys(T::info())))
+        self.tracked_mut()
+            .copy_with_masks(past.0.tracked(), &Mask::of_keys(historical_keys(T::info())))
     }
 }
 

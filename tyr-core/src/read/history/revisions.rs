@@ -23,6 +23,8 @@ pub struct Revision<T> {
     collection: CollectionInfo,
     state: State,
     whole: RawDocumentBuf,
+    /// What `whole` was before the find handlers, if there are any.
+    unmasked: Option<RawDocumentBuf>,
     changes: Vec<FieldChange>,
     document: PhantomData<fn() -> T>,
 }
@@ -100,7 +102,12 @@ impl<T: Collection> Revision<T> {
     /// [`Error::Decode`] if that state does not fit `T`, as when the document is gone and had a
     /// required field that is not historical.
     pub fn value(&self) -> Result<Past<T>> {
-        Doc::read(Raw::of(&self.whole)).map(Past)
+        let Some(unmasked) = &self.unmasked else {
+            return Doc::read(Raw::of(&self.whole)).map(Past);
+        };
+        let mut past = Doc::<T>::edited(Some(unmasked.clone()), self.whole.clone())?;
+        past.tracked_mut().keep_edits_as_masks()?;
+        Ok(Past(past))
     }
 }
 
@@ -124,7 +131,7 @@ impl Reader<'_> {
     ) -> Result<Vec<Revision<T>>> {
         let (mut revisions, mut earlier) = (Vec::new(), RawDocumentBuf::new());
         let historical = Mask::of_keys(historical_keys(collection));
-        for (state, whole) in self.visible_states(collection, key).await? {
+        for (state, whole, unmasked) in self.visible_states(collection, key).await? {
             let part = historical
                 .apply(Raw::of(&whole))
                 .map_err(|cause| Error::encode(collection, cause))?;
@@ -134,6 +141,7 @@ impl Reader<'_> {
                     collection: collection.clone(),
                     state,
                     whole,
+                    unmasked,
                     changes,
                     document: PhantomData,
                 });
@@ -143,12 +151,12 @@ impl Reader<'_> {
         Ok(revisions)
     }
 
-    /// Each state, with the whole document as the caller may see it then.
+    /// Each state, with the whole document as the caller may see it then, with and without masks.
     async fn visible_states(
         &self,
         collection: &CollectionInfo,
         key: KeyValue,
-    ) -> Result<Vec<(State, RawDocumentBuf)>> {
+    ) -> Result<Vec<(State, RawDocumentBuf, Option<RawDocumentBuf>)>> {
         let Some(format) = collection.history_format() else {
             return Err(Error::query(format!("`{}` is not historical", collection.name())));
         };
@@ -180,17 +188,19 @@ impl Reader<'_> {
             codec::to_raw(&whole).map_err(|cause| Error::encode(collection, cause))
         };
         let mut wholes = states.iter().map(whole).collect::<Result<Vec<_>>>()?;
+        let mut unmasked = self.has_find_handlers(collection).then(|| wholes.clone().into_iter());
         // What is left of a removed document may not read as its type. No caller is shown that.
         let readable = wholes
             .iter_mut()
             .filter(|row| guard.is_some() || collection.check_readable(Raw::of(row)).is_ok());
         self.announce_rows(collection, &FindHandlers::Run(None), readable.collect()).await?;
+        let redacted = |whole: RawDocumentBuf| match &guard {
+            Some(guard) => guard.redact(Raw::of(&whole), &guard.of_the_past(&fields)),
+            None => Ok(whole),
+        };
         let visible = states.into_iter().zip(wholes).map(|(state, whole)| {
-            let whole = match &guard {
-                Some(guard) => guard.redact(Raw::of(&whole), &guard.of_the_past(&fields))?,
-                None => whole,
-            };
-            Ok((State { fields: Document::new(), ..state }, whole))
+            let unmasked = unmasked.as_mut().and_then(Iterator::next).map(redacted).transpose()?;
+            Ok((State { fields: Document::new(), ..state }, redacted(whole)?, unmasked))
         });
         visible.collect()
     }

@@ -78,11 +78,9 @@ impl<'a> Attacher<'a> {
             let mut linking: Vec<&mut dyn Linking> = Vec::new();
             documents.iter_mut().for_each(|document| linking.push(&mut **document));
             self.attach(&node.inner, &mut linking).await?;
-            for ((link, _), mut document) in found
-                .into_iter()
-                .zip(self.db.reader().announce_found(collection, None, documents).await?)
+            for ((link, _), document) in
+                found.into_iter().zip(self.db.reader().as_shown(collection, None, documents).await?)
             {
-                document.origin_mut().forget_edits();
                 decoded.insert(link.clone(), Arc::from(document));
             }
         }

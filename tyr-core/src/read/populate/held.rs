@@ -94,14 +94,9 @@ impl Plan {
         }
         let erased =
             documents.into_iter().map(|document| Box::new(document) as Box<dyn AnyDoc>).collect();
-        let typed =
-            db.reader().announce_found(T::info(), filter, erased).await?.into_iter().filter_map(
-                |mut document| {
-                    document.origin_mut().forget_edits();
-                    (document as Box<dyn Any>).downcast().ok().map(|document| *document)
-                },
-            );
-        Ok(typed.collect())
+        let found = db.reader().as_shown(T::info(), filter, erased).await?;
+        let typed = found.into_iter().filter_map(|one| (one as Box<dyn Any>).downcast().ok());
+        Ok(typed.map(|document| *document).collect())
     }
 }
 

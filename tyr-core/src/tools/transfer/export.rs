@@ -11,6 +11,7 @@ use super::source::extension;
 use super::{OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Db;
+use crate::meta::Mask;
 use crate::read::{Find, Patches, Query};
 use crate::server::BoxFuture;
 use crate::value::Collection;
@@ -169,10 +170,16 @@ impl Run<'_> {
     }
 
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
-        let (db, query) = (self.db.clone(), Query { patches: Patches::All, ..self.query.clone() });
+        let (db, mut query) =
+            (self.db.clone(), Query { patches: Patches::All, ..self.query.clone() });
         let collection = query.collection.clone();
         let step = || db.read_call("export", &collection);
-        let mut cursor = step().run(db.reader().select(query)).await?;
+        let select = async {
+            db.reader().admit(&mut query, None).await?;
+            query.guard().map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
+            db.reader().select(query).await
+        };
+        let mut cursor = step().run(select).await?;
         let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, delimiter));
         let (mut text, is_array) = (Vec::new(), self.array && sheet.is_none());
         sheet.iter().for_each(|sheet| sheet.header(&mut text));

@@ -104,7 +104,7 @@ impl<T: Collection> Doc<T> {
 
     /// The fields that a mixin adds.
     pub fn mixin<M: Mixin<Of = T>>(&self) -> Result<M> {
-        let (current, _) = self.tracked().outline()?;
+        let current = self.tracked().shown()?;
         M::decode(Raw::of(&current))
             .map_err(|cause| Error::decode(T::info(), Raw::of(&current), cause))
     }

@@ -10,6 +10,7 @@ mod erased;
 mod id;
 mod key;
 mod link;
+mod masks;
 mod record;
 mod tracked;
 mod uid;

@@ -126,6 +126,7 @@ impl Record {
         let (collection, mut out) = (typed.collection(), Writer::new());
         let (current, refusal) = typed.outline()?;
         let mut record = Self::edited(collection, typed.origin().stored(), Raw::of(&current))?;
+        record.tracked_mut().take_masks_of(typed)?;
         record.tracked_mut().refuse_saves(refusal);
         out.targets = Some(Vec::new());
         let tag = encode(&mut out).map_err(|cause| Error::encode(collection, cause))?;
@@ -163,7 +164,10 @@ impl Record {
             let part = if self.is_partial() { "part of " } else { "" };
             return Err(Error::query(format!("this is {part}a {own}, not a whole {wanted}")));
         }
-        Doc::edited(self.stored().map(RawDocument::to_owned), self.tracked().current()?)
+        let mut typed =
+            Doc::<T>::edited(self.stored().map(RawDocument::to_owned), self.tracked().current()?)?;
+        typed.tracked_mut().take_masks_of(&self)?;
+        Ok(typed)
     }
 
     /// Its collection's metadata.
@@ -379,7 +383,9 @@ impl Tracked for Record {
     }
 
     fn adopt(&mut self, _from: Raw<'_>, to: Raw<'_>) -> Result<()> {
-        looked_at(&self.collection, to).map(|fields| self.fields = fields.into())
+        let masked = self.tracked().masked(to)?;
+        looked_at(&self.collection, masked.as_deref().map_or(to, Raw::of))
+            .map(|fields| self.fields = fields.into())
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use bson::{Document, RawDocument, RawDocumentBuf};
 
+use super::masks::Masks;
 use crate::error::{Error, Result, looked_at};
 use crate::meta::{
     CREATED_AT, CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw, UPDATED_AT,
@@ -35,6 +36,7 @@ impl Fate {
 pub struct Origin {
     stored: Option<RawDocumentBuf>,
     edit: Option<Box<Edit>>,
+    pub(super) masks: Option<Arc<Masks>>,
 }
 
 #[derive(Clone)]
@@ -76,7 +78,7 @@ impl Assigned {
 impl Origin {
     #[inline]
     pub(crate) fn read(stored: RawDocumentBuf) -> Self {
-        Self { stored: Some(stored), edit: None }
+        Self { stored: Some(stored), edit: None, masks: None }
     }
 
     pub(crate) fn stored(&self) -> Option<&RawDocument> {
@@ -97,8 +99,12 @@ impl Origin {
         self.edit.as_mut().is_some_and(|edit| std::mem::replace(&mut edit.in_doubt, in_doubt))
     }
 
+    pub(super) fn is_edited(&self) -> bool {
+        self.edit.is_some()
+    }
+
     /// Makes the value as it is now count as unedited.
-    pub(crate) fn forget_edits(&mut self) {
+    pub(super) fn forget_edits(&mut self) {
         self.edit = None;
     }
 }
@@ -143,7 +149,7 @@ impl dyn Tracked + '_ {
     }
 
     fn merged(&self, doubt: Doubt) -> Result<Option<RawDocumentBuf>, EncodeError> {
-        let Origin { stored, edit } = self.origin();
+        let Origin { stored, edit, .. } = self.origin();
         let next = match (edit.as_deref(), stored) {
             (None, Some(_)) => return Ok(self.with_defaults()),
             (Some(Edit { refusal: Some(refusal), .. }), _) if doubt == Doubt::Refuse => {
@@ -279,7 +285,8 @@ impl dyn Tracked + '_ {
             self.adopt(Raw::of(sent), Raw::of(&stored))?;
         }
         let Some(fate) = fate else {
-            *self.origin_mut() = Origin::read(stored);
+            let origin = self.origin_mut();
+            (origin.stored, origin.edit) = (Some(stored), None);
             return Ok(());
         };
         let edit = self.rebase(Some(stored.clone()));
