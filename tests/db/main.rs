@@ -37,6 +37,7 @@ mod integrity;
 mod links;
 mod live;
 mod load;
+mod log;
 mod many;
 mod matrix;
 mod migrations;
@@ -54,6 +55,8 @@ mod reads;
 mod records;
 mod saves;
 mod schema;
+#[cfg(feature = "web")]
+mod secrecy;
 mod statics;
 mod transactions;
 mod transfer;

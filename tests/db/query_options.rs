@@ -1,6 +1,5 @@
 //! Text scores, collations, and how the server runs a query.
 
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tyr::mongodb::options::ReadPreference;
@@ -9,6 +8,7 @@ use tyr::secure::Scope;
 use tyr::{Collation, Error};
 
 use crate::grants::{all_but, assert_forbidden, fault, granted};
+use crate::log::Log;
 use crate::model::{Continent, User, ids};
 use crate::support::TestDb;
 
@@ -191,41 +191,10 @@ async fn options_reach_the_server() {
     assert_forbidden(caller.find::<Book>().explain().await);
 }
 
-/// The fields of each event in the log of slow queries.
-#[derive(Clone, Default)]
-struct SlowLog(Arc<Mutex<Vec<String>>>);
-
-impl tracing::Subscriber for SlowLog {
-    fn enabled(&self, metadata: &tracing::Metadata<'_>) -> bool {
-        metadata.target() == "tyr::slow"
-    }
-
-    fn event(&self, event: &tracing::Event<'_>) {
-        let mut line = String::new();
-        event.record(&mut |field: &tracing::field::Field, value: &dyn std::fmt::Debug| {
-            if !["millis", "message"].contains(&field.name()) {
-                line += &format!("{value:?} ").replace('"', "");
-            }
-        });
-        self.0.lock().unwrap().push(line.trim_end().to_owned());
-    }
-
-    fn new_span(&self, _: &tracing::span::Attributes<'_>) -> tracing::span::Id {
-        tracing::span::Id::from_u64(1)
-    }
-
-    fn record(&self, _: &tracing::span::Id, _: &tracing::span::Record<'_>) {}
-    fn record_follows_from(&self, _: &tracing::span::Id, _: &tracing::span::Id) {}
-    fn enter(&self, _: &tracing::span::Id) {}
-    fn exit(&self, _: &tracing::span::Id) {}
-}
-
 #[tokio::test]
 async fn the_slow_log_has_shapes_and_no_values() {
-    let (db, u, log) = (open!(User), User::path(), SlowLog::default());
-    // With only one subscriber, tracing would let another thread decide that nothing listens.
-    let _second = tracing::Dispatch::new(SlowLog::default());
-    let _listening = tracing::subscriber::set_default(log.clone());
+    let (db, u) = (open!(User), User::path());
+    let log = Log::of(|event| event.target() == "tyr::slow", &["millis", "message"]);
     let filter = || {
         u.name().is_in(["SECRET", "SECRET"])
             & u.scores().key("SECRET").gt(42)
@@ -243,7 +212,7 @@ async fn the_slow_log_has_shapes_and_no_values() {
         .unwrap();
     db.update(Id::of(42), u.name().set("SECRET")).await.unwrap();
     assert_eq!(
-        *log.0.lock().unwrap(),
+        log.take(),
         [
             "find user {filter: {name: {$in: ?}, scores.?: {$gt: ?}, homeAddress.city: {$regex: ?, $options: ?}}, sort: {age: ?}}",
             "aggregate user [{$match: {$and: [{?: {name: ?}}]}}, {$limit: ?}, {$count: ?}]",

@@ -45,12 +45,12 @@ async fn an_update_is_judged_on_its_old_and_new_document() {
 }
 
 #[tokio::test]
-async fn one_refused_document_fails_a_read_and_is_named() {
+async fn one_refused_document_fails_a_read_and_is_not_named() {
     let db = shop().await;
     let rules =
         Rules::new().allow(Read, |item: Attempt<Item>| async move { Ok(item.doc().stock < 30) });
     let guest = db.with_policy(rules).as_anonymous();
-    assert_eq!(guest.find::<Item>().await.unwrap_err().to_string(), "you may not read item 3");
+    assert_eq!(guest.find::<Item>().await.unwrap_err().to_string(), "you may not read this item");
 
     let stocked =
         Roles::builder().grant((), Grant::own_where(Read, |_| Item::path().stock().lt(30)));

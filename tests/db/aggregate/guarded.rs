@@ -123,6 +123,10 @@ async fn a_result_is_what_rust_computes_from_what_the_caller_can_find() {
         };
         let rows = || db.find::<Worker>().pipeline();
 
+        let as_found =
+            Vec::from_iter(db.find::<Worker>().await.unwrap().into_iter().map(Doc::into_inner));
+        assert_eq!(format!("{:?}", rows().await.unwrap()), format!("{as_found:?}"), "{case}");
+
         let pay = rows().group(|worker| {
             row!(Tally { name: worker.team().name(), amount: sum(worker.pay()) + count() * 1000 })
         });
@@ -218,8 +222,8 @@ async fn a_hidden_field_cannot_be_grouped_summed_or_probed() {
     assert_forbidden(rows().filter(|worker| (100 / worker.pay()).is_some()).count().await);
     assert_forbidden(rows().sort(|worker| worker.team().budget().asc()).count().await);
     assert_forbidden(db.find::<Worker>().sort(w.pay().asc()).pipeline().count().await);
-    assert_forbidden(rows().await);
-    assert_forbidden(db.find::<Team>().pipeline().await);
+    assert!(rows().await.unwrap().iter().all(|worker| worker.pay == 1));
+    assert!(db.find::<Team>().pipeline().await.unwrap().iter().all(|team| team.budget.is_none()));
     assert_forbidden(rows().raw::<Tally>([]).count().await);
     assert_forbidden(
         rows().map(|worker| row!(Tally { name: worker.owner(), amount: 1 })).explain().await,
@@ -241,12 +245,15 @@ async fn copies_of_other_documents_are_out_of_reach() {
     let tasks = || db.find::<Worker>().pipeline().unwind(|worker| worker.tasks());
     let names = tasks().group(|(_, task)| row!(Tally { name: task.team().name(), amount: 0 }));
     assert_eq!(names.await.unwrap(), [Tally { name: None, amount: 0 }]);
-    assert_forbidden(
-        tasks().total(|(_, task)| row!(Tally { name: "", amount: count_distinct(task) })).await,
-    );
-    assert_forbidden(
-        db.find::<Worker>().pipeline().sort(|worker| worker.tasks().asc()).count().await,
-    );
+
+    #[derive(Embedded)]
+    struct Tasks {
+        all: Vec<Task>,
+    }
+    let gathered = tasks().total(|(_, task)| row!(Tasks { all: push(task) })).await.unwrap().all;
+    let found = db.find::<Worker>().await.unwrap();
+    let found = Vec::from_iter(found.iter().flat_map(|worker| &worker.tasks));
+    assert_eq!(format!("{gathered:?}"), format!("{found:?}"));
 }
 
 #[tokio::test]

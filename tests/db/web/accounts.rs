@@ -14,7 +14,7 @@ use tyr::web::{Api, Model, Operation, Problem, Rule, SignIn};
 
 use super::http::Http;
 use super::sign_in::{Account, add_account, credentials, sign_in};
-use super::socket::Socket;
+use super::socket_client::Socket;
 use super::teams::{Note, notes};
 use crate::support::TestDb;
 
