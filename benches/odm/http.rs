@@ -38,7 +38,7 @@ fn people(operations: &[Operation]) -> Model<Person> {
     Model::<Person>::new()
         .path("/people")
         .allow(operations.to_vec(), true)
-        .base_filter(operations.to_vec(), |who| match who.caller().fact::<Tenant>() {
+        .within(|who| match who.caller().fact::<Tenant>() {
             Some(Tenant(company)) => Person::path().company().eq(*company).into(),
             None => Within::Refused,
         })
@@ -52,7 +52,7 @@ async fn with_tyr(db: &Db, people: Model<Person>) -> Result<Router> {
         request.extensions_mut().insert(caller);
         request
     };
-    Ok(Api::new(db).model(people).router().await?.layer(middleware::map_request(identify)))
+    Ok(Api::new(db).strict().model(people).router().await?.layer(middleware::map_request(identify)))
 }
 
 #[derive(Serialize, Deserialize)]

@@ -40,6 +40,7 @@ pub fn api(db: &Db, graph: &Graph, secret: Vec<u8>) -> Api {
         .route("/readers", post(set_reader))
         .with_state((db.clone(), graph.clone()));
     Api::new(&db.with_policy(graph.clone()))
+        .strict()
         .sign_in(sign_in)
         .flags(|caller, _| caller.doc::<User>().is_some_and(|user| user.admin).then_some(ADMIN))
         .model(users)
