@@ -114,3 +114,54 @@ fn what_a_client_cannot_see_moves_with_its_element() {
     let cards: Vec<_> = account.cards.iter().map(|card| (card.name.as_str(), card.pin)).collect();
     assert_eq!(cards, [("b", Some(2)), ("c", None)]);
 }
+
+#[tokio::test]
+async fn client_json_is_what_to_client_gives() {
+    #[derive(Collection, Clone, Debug)]
+    #[tyr(key = i32, unregistered)]
+    struct Member {
+        id: Id<Member>,
+        #[tyr(default = 2.5)]
+        share: f64,
+        password: Option<Password>,
+        friend: Option<Link<Member>>,
+        token: Option<ObjectId>,
+    }
+    #[derive(Embedded)]
+    struct Line {
+        id: Id<Member>,
+        password: Option<Password>,
+    }
+    fn text(value: &impl tyr::ToClient) -> String {
+        serde_json::to_string(&tyr::ClientJson(value)).unwrap()
+    }
+    let (db, m, token) = (open!(Member), Member::path(), ObjectId::new());
+    db.seed::<Member>([doc! { "_id": 1, "password": "SECRET", "friend": 1, "token": token, "undeclared": "SECRET" }]).await;
+    let mut member = db.by_id::<Member>(1).await.unwrap().unwrap();
+    let plain = json!({ "_id": 1, "share": 2.5, "friend": 1, "token": token.to_hex() });
+    assert_eq!(text(&member), plain.to_string());
+    assert_eq!(text(&member.to_record().unwrap()), plain.to_string());
+    assert_eq!(text(&db.find::<Member>().pipeline().await.unwrap()), json!([plain]).to_string());
+    assert_eq!(
+        text(&db.find::<Member>().page(0, 5).await.unwrap()),
+        json!({ "items": [plain], "total": 1 }).to_string()
+    );
+    let page = db.find::<Member>().page_after(None, 5).await.unwrap();
+    assert_eq!(
+        text(&page),
+        json!({ "items": [plain], "next": null, "previous": null }).to_string()
+    );
+    let lines = db
+        .find::<Member>()
+        .pipeline()
+        .map(|one| tyr::aggregate::row!(Line { id: one.id(), password: one.password() }));
+    assert_eq!(text(&lines.one().await.unwrap()), r#"{"id":1}"#);
+
+    let mut populated = member.clone();
+    db.populate(&mut populated, m.friend()).await.unwrap();
+    member.share = 4.0;
+    for (changed, key, value) in [(populated, "friend", plain), (member, "share", json!(4.0))] {
+        let expected = changed.to_client().unwrap();
+        assert_eq!((text(&changed), &expected[key]), (expected.to_string(), &value));
+    }
+}

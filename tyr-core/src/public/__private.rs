@@ -22,10 +22,10 @@ pub use crate::tools::{
 };
 pub use crate::value::{
     Adapted, Adapter, BySerde, Collection, Constant, Gate, Id, IfCustom, InUnits, Link,
-    LinkVisitor, MapKey, Mixin, NotCustom, NumberType, Row, Static, Stored, Through, Value,
-    beside_tag, content, content_type, custom_type, decode_constant, deserialize_with, edit_values,
-    encode_rows, external, find_row, from_client_at, from_json, of_link, serialize_with, shown_as,
-    tag, tuple, unknown, with_rows, within,
+    LinkVisitor, MapKey, Mixin, NotCustom, NumberType, Row, Static, Stored, Through, ToClient,
+    Value, beside_tag, content, content_type, custom_type, decode_constant, deserialize_with,
+    edit_values, encode_rows, external, find_row, from_client_at, from_json, of_link,
+    serialize_value, serialize_with, shown_as, tag, tuple, unknown, with_rows, within,
 };
 pub use bson;
 pub use inventory;

@@ -32,8 +32,8 @@ pub use crate::tools::{
     IndexChange, IndexPlan, Progress,
 };
 pub use crate::value::{
-    AnyCollection, ClientForm, Collection, CollectionSet, CustomType, Direct, Doc, Email, Id,
-    InUnits, Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row, Static, Stored,
-    Uid, Url, Value,
+    AnyCollection, ClientForm, ClientJson, Collection, CollectionSet, CustomType, Direct, Doc,
+    Email, Id, InUnits, Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row,
+    Static, Stored, ToClient, Uid, Url, Value,
 };
 pub use crate::write::{Failure, Updated, Upserted, Written};

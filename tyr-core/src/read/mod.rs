@@ -18,6 +18,7 @@ mod lens;
 mod live;
 mod lookups;
 mod marked;
+mod pages_as_json;
 mod paging;
 mod permitted;
 mod populate;

@@ -22,7 +22,7 @@ pub use codec::{
     beside_tag, content, content_type, deserialize_with, external, from_bson, from_raw,
     serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{edit_values, from_client_at, from_json, shown_as};
+pub use convert::{edit_values, from_client_at, from_json, serialize_value, shown_as};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
@@ -32,10 +32,10 @@ pub use legacy::{AnyKey, CSharpUuid, DbRef, HexLink, JavaUuid, PythonUuid};
 pub use measured::{InUnits, Increment};
 pub use mode::{Always, IfAny, Many, Maybe, Presence};
 pub use model::{
-    AnyCollection, AnyDoc, ClientForm, Collection, CollectionSet, Constant, CustomType, Doc, Email,
-    Id, IfCustom, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, NotCustom, Origin,
-    Password, Record, Row, Static, Stored, Tracked, Uid, Url, custom_type, decode_constant,
-    encode_rows, find_row, with_rows,
+    AnyCollection, AnyDoc, ClientForm, ClientJson, Collection, CollectionSet, Constant, CustomType,
+    Doc, Email, Id, IfCustom, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, NotCustom,
+    Origin, Password, Record, Row, Static, Stored, ToClient, Tracked, Uid, Url, custom_type,
+    decode_constant, encode_rows, find_row, with_rows,
 };
 pub use numeric::{Additive, NumberType, Numeric};
 

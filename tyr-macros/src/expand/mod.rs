@@ -129,7 +129,13 @@ impl Context<'_> {
         };
         let (value, leaf) =
             (self.implement(quote!(#p::Value), items), self.implement(quote!(#p::Leaf), quote!()));
-        quote!(#value #leaf)
+        let serialize = quote! {
+            fn serialize_for_client<__S: #p::serde::Serializer>(&self, __out: __S) -> #p::Result<__S::Ok, __S::Error> {
+                #p::serialize_value(self, __out)
+            }
+        };
+        let shown = self.implement(quote!(#p::ToClient), serialize);
+        quote!(#value #leaf #shown)
     }
 
     fn visit_links(&self, body: TokenStream) -> TokenStream {

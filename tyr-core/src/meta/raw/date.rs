@@ -8,6 +8,9 @@ const CYCLE: i64 = 146_097 * 86_400_000;
 /// RFC 3339, or outside the years 0 to 9999 JavaScript's extension of it: `+010000-01-01T00:00:00Z`.
 pub(crate) fn date_text(date: DateTime) -> String {
     let millis = date.timestamp_millis();
+    if (0..CYCLE).contains(&millis) {
+        return date.try_to_rfc3339_string().unwrap_or_default();
+    }
     let near =
         DateTime::from_millis(millis.rem_euclid(CYCLE)).try_to_rfc3339_string().unwrap_or_default();
     let (year, rest) = near.split_at_checked(4).unwrap_or_default();

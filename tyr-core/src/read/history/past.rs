@@ -4,13 +4,15 @@ use std::fmt;
 use std::ops::Deref;
 
 use bson::{RawDocument, RawDocumentBuf};
+use serde::Serializer;
 
 use super::table::{fields_at_from_rows, own_fields_at_from_rows};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, Moment};
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Mask, Raw};
 use crate::value::{
-    Collection, Doc, Record, codec, fields_at_from_patches, historical_keys, restore, row_key,
+    Collection, Doc, Record, ToClient, codec, fields_at_from_patches, historical_keys, restore,
+    row_key,
 };
 
 /// Takes rows with their `_history` back in time.
@@ -75,6 +77,12 @@ impl<T: Collection> Past<T> {
     }
 }
 
+impl<T: Collection> ToClient for Past<T> {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize_for_client(serializer)
+    }
+}
+
 impl<T> Deref for Past<T> {
     type Target = T;
 
@@ -115,5 +123,11 @@ impl Deref for PastRecord {
 
     fn deref(&self) -> &Record {
         &self.0
+    }
+}
+
+impl ToClient for PastRecord {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize_for_client(serializer)
     }
 }

@@ -1,14 +1,17 @@
 //! What a client sees of a document, serialized straight from its bytes.
 
+use std::cell::LazyCell;
+
 use bson::Bson;
+use bson::oid::ObjectId;
 use serde::ser::{Error as _, Serialize, SerializeMap, Serializer};
 use serde_json::Value as Json;
 
 use super::traverse::below;
 use super::{compute, variant_in};
 use crate::meta::{
-    CREATED_AT, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type, UPDATED_AT,
-    Writer, to_json,
+    CREATED_AT, CollectionInfo, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type,
+    UPDATED_AT, Writer, to_json,
 };
 use crate::value::{Record, Value};
 
@@ -19,6 +22,25 @@ pub fn shown_as(ty: &Type, value: &Bson) -> Json {
     serde_json::to_value(Shown::whole(ty, value)).unwrap_or_default()
 }
 
+/// Serializes a value as a client sees it.
+pub fn serialize_value<V: Value, S: Serializer>(
+    value: &V,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let mut out = Writer::new();
+    let tag = value.encode(&mut out).map_err(S::Error::custom)?;
+    Shown::whole(&V::describe(), out.as_raw(tag)).serialize(serializer)
+}
+
+/// Serializes a whole document, none of whose links is populated.
+pub(crate) fn serialize_row<S: Serializer>(
+    collection: &CollectionInfo,
+    row: Raw<'_>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    document(collection, Shown::whole(collection.ty(), row), serializer)
+}
+
 /// Serializes `row`, which is the document of `record`.
 pub(crate) fn serialize_record<S: Serializer>(
     record: &Record,
@@ -26,7 +48,17 @@ pub(crate) fn serialize_record<S: Serializer>(
     mask: &Mask,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    let (collection, mut map) = (record.collection(), serializer.serialize_map(None)?);
+    let (collection, links) =
+        (record.collection(), (!record.loaded.is_empty()).then_some((record, "")));
+    document(collection, Shown { mask, links, ..Shown::whole(collection.ty(), row) }, serializer)
+}
+
+fn document<S: Serializer>(
+    collection: &CollectionInfo,
+    shown: Shown<'_>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let (Shown { value: row, mask, .. }, mut map) = (shown, serializer.serialize_map(None)?);
     let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| collection.has_timestamps());
     for name in [ID].into_iter().chain(stamps) {
         if collection.field(name).is_none()
@@ -36,10 +68,8 @@ pub(crate) fn serialize_record<S: Serializer>(
             map.serialize_entry(name, &Plain(value))?;
         }
     }
-    let links = (!record.loaded.is_empty()).then_some((record, ""));
     if let Some(shape) = collection.ty().shape() {
-        Shown { mask, links, ..Shown::whole(collection.ty(), row) }
-            .fields(shape, true, &mut map)?;
+        shown.fields(shape, true, &mut map)?;
     }
     map.end()
 }
@@ -49,9 +79,24 @@ struct Plain<'a>(Raw<'a>);
 
 impl Serialize for Plain<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0.tag {
-            Tag::STRING => serializer.serialize_str(self.0.str().map_err(S::Error::custom)?),
-            _ => to_json(&self.0.to_bson().map_err(S::Error::custom)?).serialize(serializer),
+        let (value, unfit) = (self.0, S::Error::custom);
+        match value.tag {
+            Tag::STRING => serializer.serialize_str(value.str().map_err(unfit)?),
+            Tag::BOOL => serializer.serialize_bool(bool::decode(value).map_err(unfit)?),
+            Tag::INT32 => serializer.serialize_i32(i32::decode(value).map_err(unfit)?),
+            Tag::DOUBLE
+                if let Some(number) = f64::decode(value).ok().filter(|one| one.is_finite()) =>
+            {
+                serializer.serialize_f64(number)
+            }
+            Tag::OBJECT_ID => {
+                let id = ObjectId::decode(value).map_err(unfit)?.bytes();
+                let hex = id.map(|byte| {
+                    [byte >> 4, byte & 15].map(|digit| b"0123456789abcdef"[usize::from(digit)])
+                });
+                serializer.serialize_str(str::from_utf8(hex.as_flattened()).unwrap_or_default())
+            }
+            _ => to_json(&value.to_bson().map_err(unfit)?).serialize(serializer),
         }
     }
 }
@@ -200,13 +245,16 @@ impl Shown<'_> {
         map: &mut M,
     ) -> Result<(), M::Error> {
         let shape = shape.of_document(self.value);
-        let stored: Vec<_> = self.value.entries().collect();
+        // The keys are mostly stored in the order of the fields.
+        let mut in_order = self.value.entries().peekable();
+        let stored = LazyCell::new(|| Vec::from_iter(self.value.entries()));
         let get = |name: &str| {
             stored.iter().find(|(key, _)| *key == name.as_bytes()).map(|(_, value)| *value)
         };
         for field in shape.fields() {
             let (name, mask) = (field.name(), self.mask.key(field.name()));
-            if *mask == Mask::Nothing
+            let next = in_order.next_if(|(key, _)| *key == name.as_bytes()).map(|(_, value)| value);
+            if matches!(mask, Mask::Nothing)
                 || !field.exposure().is_readable()
                 || field.is_withheld_in(self.value)
                 || field.def().client_if.is_some_and(|allows| !allows(self.value))
@@ -214,7 +262,9 @@ impl Shown<'_> {
                 continue;
             }
             let mut scratch = Writer::with_capacity(0);
-            let found = get(name).or_else(|| field.aliases().iter().find_map(|alias| get(alias)));
+            let found = next
+                .or_else(|| get(name))
+                .or_else(|| field.aliases().iter().find_map(|alias| get(alias)));
             let made = match field.def().default {
                 // A record that is still being filled in may lack an input.
                 _ if field.is_computed()

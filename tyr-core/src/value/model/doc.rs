@@ -34,12 +34,14 @@ use crate::value::{Value, codec, diff};
 pub struct Doc<T> {
     value: T,
     origin: Origin,
+    /// Nothing has touched the value since it was decoded from the stored bytes.
+    is_as_decoded: bool,
 }
 
 impl<T: Collection> Doc<T> {
     /// A document that is not in the database yet. Saving it inserts it.
     pub fn new(value: T) -> Self {
-        Self { value, origin: Origin::default() }
+        Self { value, origin: Origin::default(), is_as_decoded: false }
     }
 
     /// The value, without what was read.
@@ -143,14 +145,15 @@ impl<T: Collection> Doc<T> {
     #[inline]
     pub(crate) fn read(row: Raw<'_>) -> Result<Self> {
         let value = T::from_row(row).map_err(|cause| Error::decode(T::info(), row, cause))?;
-        Ok(Self { value, origin: Origin::read(row.to_owned()) })
+        Ok(Self { value, origin: Origin::read(row.to_owned()), is_as_decoded: true })
     }
 
     /// A document that is stored as `stored`, if at all, and has been edited to `current`.
     pub(crate) fn edited(stored: Option<RawDocumentBuf>, current: RawDocumentBuf) -> Result<Self> {
         let row = Raw::of(&current);
         let value = T::from_row(row).map_err(|cause| Error::decode(T::info(), row, cause))?;
-        let mut document = Self { value, origin: stored.map(Origin::read).unwrap_or_default() };
+        let origin = stored.map(Origin::read).unwrap_or_default();
+        let mut document = Self { value, origin, is_as_decoded: false };
         document.tracked_mut().stands_for(current);
         Ok(document)
     }
@@ -159,8 +162,14 @@ impl<T: Collection> Doc<T> {
         self.stored().map(Raw::of)
     }
 
+    /// The stored bytes, if the value has no edit, mask or populated link that they lack.
+    pub(super) fn as_decoded(&self) -> Option<Raw<'_>> {
+        self.stored_raw().filter(|_| self.is_as_decoded)
+    }
+
     /// For changes that are not edits, such as filling links.
     pub(crate) fn untracked(&mut self) -> &mut T {
+        self.is_as_decoded = false;
         &mut self.value
     }
 
@@ -183,6 +192,7 @@ impl<T: Collection> Tracked for Doc<T> {
     }
 
     fn origin_mut(&mut self) -> &mut Origin {
+        self.is_as_decoded = false;
         &mut self.origin
     }
 
@@ -195,7 +205,7 @@ impl<T: Collection> Tracked for Doc<T> {
         let changed = struct_fields_changed(T::info(), from, to);
         if !changed.is_empty() {
             let mut fresh = T::from_row(to).map_err(|cause| Error::unfit(T::info(), to, cause))?;
-            changed.into_iter().for_each(|key| self.value.adopt(&mut fresh, key));
+            changed.into_iter().for_each(|key| self.untracked().adopt(&mut fresh, key));
         }
         Ok(())
     }

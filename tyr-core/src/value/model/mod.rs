@@ -1,6 +1,7 @@
 //! What a program's own structs are made of: collections, ids, links and tracked documents.
 
 mod client_form;
+mod client_json;
 mod collection;
 mod constant;
 mod custom;
@@ -16,6 +17,7 @@ mod tracked;
 mod uid;
 
 pub use client_form::ClientForm;
+pub use client_json::{ClientJson, ToClient};
 pub use collection::{Collection, Mixin, Stored};
 pub use constant::{Constant, Row, Static, decode_constant, encode_rows, find_row, with_rows};
 pub use custom::{CustomType, Email, IfCustom, NotCustom, Password, Url, custom_type};

@@ -1,0 +1,73 @@
+//! Client JSON that goes straight to a serializer.
+
+use serde::ser::{Error as _, Serialize, Serializer};
+
+use super::{Collection, Doc, Record};
+use crate::value::convert::serialize_row;
+
+/// Serializes as `to_client` gives it, without building a `serde_json::Value` first.
+///
+/// ```
+/// # use tyr::prelude::*;
+/// # #[derive(Collection)]
+/// # struct Note { id: Id<Note>, text: String }
+/// # async fn run(db: Db) -> Result<(), Box<dyn std::error::Error>> {
+/// let notes = db.find::<Note>().await?;
+/// let body: Vec<u8> = serde_json::to_vec(&tyr::ClientJson(&notes))?;
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+pub struct ClientJson<'a, T: ?Sized>(pub &'a T);
+
+impl<T: ToClient + ?Sized> Serialize for ClientJson<'_, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize_for_client(serializer)
+    }
+}
+
+/// What [`ClientJson`] takes: a document, a record, the past of either, a value of a type that derives
+/// `Collection` or `Embedded`, and lists, options and pages of those.
+#[diagnostic::on_unimplemented(message = "`{Self}` has no client JSON")]
+pub trait ToClient {
+    #[doc(hidden)]
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error>;
+}
+
+impl<T: Collection> ToClient for Doc<T> {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.as_decoded().filter(|_| !T::info().ty().holds_varying_default()) {
+            Some(row) => serialize_row(T::info(), row, serializer),
+            None => self.to_record().map_err(S::Error::custom)?.serialize(serializer),
+        }
+    }
+}
+
+impl ToClient for Record {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize(serializer)
+    }
+}
+
+impl<T: ToClient> ToClient for [T] {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter().map(ClientJson))
+    }
+}
+
+impl<T: ToClient> ToClient for Vec<T> {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self[..].serialize_for_client(serializer)
+    }
+}
+
+impl<T: ToClient> ToClient for Option<T> {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.as_ref().map(ClientJson).serialize(serializer)
+    }
+}
+
+impl<T: ToClient + ?Sized> ToClient for &T {
+    fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        T::serialize_for_client(self, serializer)
+    }
+}
