@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures_util::{StreamExt, stream};
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use tyr::Error;
@@ -256,5 +257,45 @@ async fn every_way_of_writing_gives_the_same_documents_counts_errors_and_revisio
         assert_eq!(direct_patch.1, read_patch.1, "seed {seed}");
         assert_eq!(rows.1.len(), read_patch.1.len(), "seed {seed}");
         db.sent();
+    }
+}
+
+/// What one update of each of many documents reports, stores and records.
+async fn crowd_story<T: Twin>(seed: u64, at_once: bool) -> Vec<String> {
+    const CROWD: i32 = 96;
+    let schema = tyr::Schema::builder().with::<T>();
+    let db = TestDb::open_with(schema, |options| options.max_pool_size = Some(2)).await;
+    db.sync_indexes().await.unwrap();
+    let dice = &mut TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(4));
+    db.seed::<T>(Vec::from_iter((0..CROWD).map(|id| stored(dice, id)))).await;
+    let writes = (0..CROWD).map(|id| db.update(Id::<T>::of(id), T::update(dice)).into_future());
+    let results = stream::iter(writes).buffered(if at_once { CROWD as usize } else { 1 });
+    let mut lines: Vec<_> = results.map(|result| format!("{result:?}")).collect().await;
+    // What the server says of an error holds times.
+    lines
+        .iter_mut()
+        .filter(|line| line.starts_with("Err(Driver"))
+        .for_each(|line| line.truncate(10));
+    lines.extend(db.stored::<T>().await.into_iter().map(|row| canonical(&row.into())));
+    for id in (0..CROWD).filter(|_| T::info().history_format().is_some()) {
+        let revisions = db.revisions(Id::<T>::of(id)).await.unwrap();
+        lines.extend(revisions.iter().map(|one| format!("{:?}", one.changes())));
+    }
+    lines
+}
+
+#[tokio::test]
+async fn an_update_does_the_same_in_a_batch_as_alone() {
+    async fn compare<T: Twin>(seed: u64) {
+        let (alone, together) =
+            tokio::join!(crowd_story::<T>(seed, false), crowd_story::<T>(seed, true));
+        assert_eq!(alone.len(), together.len());
+        alone.iter().zip(&together).for_each(|(one, other)| assert_eq!(one, other, "seed {seed}"));
+    }
+    for seed in 0..std::env::var("TYR_CASES").map_or(2, |cases| cases.parse().unwrap()) {
+        compare::<Direct>(seed).await;
+        compare::<Read>(seed).await;
+        compare::<DirectPatch>(seed).await;
+        compare::<Rows>(seed).await;
     }
 }

@@ -12,6 +12,8 @@ use tyr::{Error, Schema};
 use crate::replica_set::ReplicaSet;
 
 const DOCUMENTS: i32 = 2500;
+/// So many writers, each of a document of its own, that they are sent in batches.
+const CROWD: i32 = 48;
 
 #[derive(Collection)]
 #[tyr(key = i32, unregistered, historical = "patch")]
@@ -26,6 +28,13 @@ struct Gauge {
 struct Meter {
     id: Id<Meter>,
     #[tyr(historical)]
+    level: i64,
+}
+
+#[derive(Collection)]
+#[tyr(key = i32, unregistered)]
+struct Tick {
+    id: Id<Tick>,
     level: i64,
 }
 
@@ -60,11 +69,15 @@ async fn aggregate(db: &Db, collection: &str, stage: Document) -> Vec<Document> 
 async fn no_part_of_a_batch_is_lost_or_repeated_when_primaries_die() {
     let _turn = crate::MACHINE.lock().await;
     let mut set = ReplicaSet::start().await;
-    let schema = Schema::builder().with::<Gauge>().with::<Meter>().build().unwrap();
+    let schema = Schema::builder().with::<Gauge>().with::<Meter>().with::<Tick>().build().unwrap();
     let db = Db::connect(set.uri()).database("batches").schema(schema).await.unwrap();
     db.sync_indexes().await.unwrap();
     db.insert_many((0..DOCUMENTS).map(|id| Gauge { id: Id::of(id), level: 0 })).await.unwrap();
-    db.insert_many((-1..DOCUMENTS).map(|id| Meter { id: Id::of(id), level: 0 })).await.unwrap();
+    db.insert_many((-1 - CROWD..DOCUMENTS).map(|id| Meter { id: Id::of(id), level: 0 }))
+        .await
+        .unwrap();
+
+    db.insert_many((0..CROWD).map(|id| Tick { id: Id::of(id), level: 0 })).await.unwrap();
 
     let (running, mut writers) = (Arc::new(()), tokio::task::JoinSet::new());
     let tallies: [Arc<Tally>; 3] = Default::default();
@@ -79,6 +92,16 @@ async fn no_part_of_a_batch_is_lost_or_repeated_when_primaries_die() {
                     1 => db.update_many(m.id().gte(0), m.level().inc(1)).await,
                     _ => db.update::<Meter>(-1, m.level().inc(1)).await,
                 });
+            }
+        });
+    }
+    let own_tallies = Vec::from_iter((0..CROWD).map(|_| Arc::<[Tally; 2]>::default()));
+    for (id, tallies) in (0..).zip(own_tallies.clone()) {
+        let (db, running) = (db.clone(), Arc::downgrade(&running));
+        writers.spawn(async move {
+            while running.strong_count() > 0 {
+                tallies[0].note(db.update::<Tick>(id, Tick::path().level().inc(1)).await);
+                tallies[1].note(db.update::<Meter>(-2 - id, Meter::path().level().inc(1)).await);
             }
         });
     }
@@ -120,12 +143,24 @@ async fn no_part_of_a_batch_is_lost_or_repeated_when_primaries_die() {
     );
     for meter in db.find::<Meter>().await.unwrap() {
         let (possible, mut recorded) = (
-            if *meter.id.key() < 0 { &crowded } else { &meters },
+            match *meter.id.key() {
+                0.. => meters.clone(),
+                -1 => crowded.clone(),
+                own => own_tallies[(-2 - own) as usize][1].possible(),
+            },
             rows.remove(meter.id.key()).unwrap(),
         );
         recorded.sort_unstable();
         assert!(possible.contains(&meter.level), "{} is not in {possible:?}", meter.level);
         assert_eq!(recorded, Vec::from_iter(0..=meter.level));
+    }
+    for tick in db.find::<Tick>().await.unwrap() {
+        let possible = own_tallies[*tick.id.key() as usize][0].possible();
+        assert!(
+            *possible.start() > 0 && possible.contains(&tick.level),
+            "{} is not in {possible:?}",
+            tick.level
+        );
     }
     println!(
         "bulk updates {gauges:?} and {meters:?}, and single ones {crowded:?}, were each applied once"

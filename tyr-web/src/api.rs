@@ -8,7 +8,6 @@ use axum::response::Response;
 use axum::routing::{get, post};
 use axum::{Router, middleware};
 use tower::util::MapResponseLayer;
-use tyr_core::__private::Fetched;
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Error};
 
@@ -19,7 +18,7 @@ use crate::origin::Origins;
 use crate::policy::Policy;
 use crate::provider::{self, Provider};
 use crate::routes::is_segment;
-use crate::serve::{Gatherer, Turns};
+use crate::serve::Turns;
 use crate::sign_in::{Accounts, SignInDef};
 use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, batch, client, openapi, routes};
 
@@ -93,8 +92,6 @@ pub(crate) struct Site {
     pub(crate) limits: Limits,
     pub(crate) dialect: Dialect,
     pub(crate) turns: Turns,
-    /// For each model whose keys name one document each.
-    pub(crate) gatherers: Vec<Arc<Gatherer>>,
 }
 
 impl Site {
@@ -284,8 +281,6 @@ impl Api {
         let endpoints = models.iter().map(|model| endpoint::of(model, query, mutation)).collect();
         let application = db.clone();
         let db = db.with_policy(Policy(Arc::clone(&models))).with_time_limit(limits.query_time);
-        let by_key = models.iter().map(|model| &model.collection).filter(|one| Fetched::suits(one));
-        let gatherers = by_key.map(|collection| Gatherer::new(&db, collection)).collect();
         let site = Arc::new(Site {
             db,
             application,
@@ -296,7 +291,6 @@ impl Api {
             limits,
             dialect,
             turns: Turns::default(),
-            gatherers,
         });
 
         let mut router = routes::of_models(&site);

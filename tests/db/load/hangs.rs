@@ -3,31 +3,14 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use tokio::sync::oneshot;
 use tyr::Delta;
 use tyr::Error;
 use tyr::bson::{Document, doc};
 use tyr::prelude::*;
 
-use super::{Checked, Counter, Plain, Rowed, at_once, count_of, with_each_rule, without_hanging};
-
-/// Holds a document in a transaction, which commits when the sender is dropped.
-async fn hold<T: Counter>(db: &Db, id: i32) -> (oneshot::Sender<()>, tokio::task::JoinHandle<()>) {
-    let (db, (held, is_held), (release, mut released)) =
-        (db.clone(), oneshot::channel(), oneshot::channel());
-    let holder = tokio::spawn(async move {
-        let mut held = Some(held);
-        let holding = db.transaction(async |tx| {
-            tx.update(Id::<T>::of(id), T::add(1000)).await?;
-            held.take().map(|held| held.send(()));
-            _ = (&mut released).await;
-            Ok(())
-        });
-        holding.await.unwrap();
-    });
-    is_held.await.unwrap();
-    (release, holder)
-}
+use super::{
+    Checked, Counter, Plain, Rowed, at_once, count_of, hold, with_each_rule, without_hanging,
+};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn writers_that_wait_for_a_transaction_leave_it_a_connection() {

@@ -105,7 +105,7 @@ async fn a_read_sees_every_write_that_ended_before_it_began() {
 }
 
 #[tokio::test]
-async fn reads_of_different_handles_never_share_a_command() {
+async fn reads_share_a_command_only_if_it_suits_each_handle() {
     let db = counters::<Plain>().await;
     let handles = [
         db.clone(),
@@ -117,11 +117,13 @@ async fn reads_of_different_handles_never_share_a_command() {
         together((0..200).map(|id| count_of::<Plain>(&handles[id as usize % 4], id))).await;
     assert_eq!(counts, Vec::from_iter((0..200).map(|id| id * 10)));
     let sent = db.sent();
-    assert_eq!(sent.len(), 4 * 3);
+    assert_eq!(sent.len(), 2 * 3);
     for find in sent {
-        let handles = BTreeSet::from_iter(ids_in(&find).iter().map(|id| id.as_i32().unwrap() % 4));
-        assert_eq!(handles.len(), 1, "{find}");
-        assert_eq!(find.contains_key("maxTimeMS"), handles.contains(&3), "{find}");
+        let has_limit = |id: &Bson| id.as_i32().unwrap() % 4 == 3;
+        assert!(
+            ids_in(&find).iter().all(|id| has_limit(id) == find.contains_key("maxTimeMS")),
+            "{find}"
+        );
     }
 }
 
@@ -143,7 +145,7 @@ async fn a_read_with_options_of_its_own_is_sent_alone() {
     for (id, found) in together((0..100).map(read)).await.into_iter().enumerate() {
         assert_eq!(found.unwrap().map(|one| one.count), (id % 5 < 3).then_some(id as i64 * 10));
     }
-    assert_eq!(sizes(&db), [vec![1; 82], vec![18]].concat());
+    assert_eq!(sizes(&db), [vec![1; 44], vec![18, 38]].concat());
 }
 
 #[tokio::test]
@@ -183,7 +185,7 @@ async fn each_caller_is_held_to_its_own_grant() {
     for ((_, id, is_allowed), found) in asked().zip(found) {
         assert_eq!(found.unwrap().is_some(), is_allowed, "{id}");
     }
-    assert_eq!(sizes(&db), [vec![1; 130], vec![62]].concat());
+    assert_eq!(sizes(&db), [1, 1, 64]);
 }
 
 #[tokio::test]

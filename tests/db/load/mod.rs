@@ -1,5 +1,6 @@
 //! Many readers and writers, many documents and large ones.
 
+mod batches;
 mod bulk;
 mod crowds;
 mod hangs;
@@ -8,10 +9,12 @@ mod large;
 mod lookups;
 mod options;
 mod pools;
+mod storms;
 mod wide_joins;
 
 use std::time::Duration;
 
+use tokio::sync::oneshot;
 use tyr::prelude::*;
 
 /// Runs `count` tasks at once, and gives their results in order.
@@ -94,4 +97,22 @@ async fn count_of<T: Counter>(db: &Db, id: i32) -> i64 {
 async fn counts_in_history<T: Counter>(db: &Db, id: i32) -> Vec<i64> {
     let revisions = db.revisions(Id::<T>::of(id)).await.unwrap();
     revisions.iter().map(|one| one.value().unwrap().count()).collect()
+}
+
+/// Holds a document in a transaction, which commits when the sender is dropped.
+async fn hold<T: Counter>(db: &Db, id: i32) -> (oneshot::Sender<()>, tokio::task::JoinHandle<()>) {
+    let (db, (held, is_held), (release, mut released)) =
+        (db.clone(), oneshot::channel(), oneshot::channel());
+    let holder = tokio::spawn(async move {
+        let mut held = Some(held);
+        let holding = db.transaction(async |tx| {
+            tx.update(Id::<T>::of(id), T::add(1000)).await?;
+            held.take().map(|held| held.send(()));
+            _ = (&mut released).await;
+            Ok(())
+        });
+        holding.await.unwrap();
+    });
+    is_held.await.unwrap();
+    (release, holder)
 }

@@ -136,6 +136,7 @@ async fn a_read_in_a_crowd_sees_each_write_that_came_before_it() {
 async fn stalled_queries_do_not_stall_the_reads_behind_them() {
     let (db, guest, _) = shop().await;
     let (_turn, admin) = (FAILPOINT.lock().await, db.database.client().database("admin"));
+    _ = db.with_pool_size(10);
     let data = doc! { "failCommands": ["find"], "appName": db.database.name(), "blockConnection": true, "blockTimeMS": 5000 };
     let stall = doc! { "configureFailPoint": "failCommand", "mode": { "times": 4 }, "data": data };
     admin.run_command(stall).await.unwrap();

@@ -1,13 +1,7 @@
 //! Live queries over a WebSocket, and the client's other routes.
 
-use std::time::Duration;
-
-use futures_util::{SinkExt, StreamExt};
-use serde_json::{Value as Json, json};
-use tokio::net::TcpStream;
-use tokio_tungstenite::tungstenite::client::IntoClientRequest;
-use tokio_tungstenite::tungstenite::{Error, Message};
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
+use serde_json::json;
+use tokio_tungstenite::tungstenite::Error;
 use tyr::prelude::*;
 use tyr::web::Operation::List;
 use tyr::web::{Api, Flag, Limits};

@@ -18,8 +18,8 @@ use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Extras, Schema};
 use crate::query::Projection;
 use crate::server::{
-    AfterCommit, AllOrNothing, BoxFuture, Clock, NO_SETTINGS, ReadFrom, Server, Settings,
-    Transaction, Wire,
+    AfterCommit, AllOrNothing, BoxFuture, Clock, Isolation, NO_SETTINGS, ReadFrom, Route, Server,
+    Settings, Transaction, Wire,
 };
 use crate::value::{Collection, Doc, Record, Stored};
 
@@ -70,13 +70,6 @@ pub(super) struct Context {
     moment: Option<Moment>,
     cursor_secret: Option<Arc<[u8]>>,
     pub(super) settings: Settings,
-}
-
-/// The same for a handle and its clones, and for no other on its database while one of them lives.
-#[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Lineage {
-    context: Option<usize>,
-    reads: ReadFrom,
 }
 
 impl Db {
@@ -193,9 +186,16 @@ impl Db {
         self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings)
     }
 
-    pub(crate) fn lineage(&self) -> Lineage {
-        let context = self.context.as_ref().map(|context| Arc::as_ptr(context).addr());
-        Lineage { context, reads: self.reads }
+    pub(crate) fn route(&self) -> Route {
+        self.settings().route(self.reads)
+    }
+
+    /// A handle with only its [`route`](Self::route), for a read on behalf of many.
+    pub(crate) fn for_shared_reads(&self) -> Self {
+        let own = self.settings().clone();
+        let settings = Settings { transaction: None, deadline: None, clock: None, ..own };
+        let context = Some(Arc::new(Context { settings, ..Context::default() }));
+        Self { shared: Arc::clone(&self.shared), context, reads: self.reads }
     }
 
     pub(crate) fn deadline(&self) -> Option<Duration> {
@@ -525,6 +525,15 @@ impl Db {
             return work(self.clone()).await.map(Ok);
         }
         Tries::new(self, Some(heir.clone())).once(work).await
+    }
+
+    /// As [`atomically_once`](Self::atomically_once), for the writes of many calls.
+    pub(crate) async fn in_one_batch<'a, R>(
+        &self,
+        isolation: Isolation,
+        work: impl FnOnce(Db) -> BoxFuture<'a, R>,
+    ) -> Result<Result<R>> {
+        Tries::new(self, None).isolated(isolation).once(work).await
     }
 
     pub(crate) fn active_transaction(&self) -> Option<&Arc<Transaction>> {

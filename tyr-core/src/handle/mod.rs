@@ -27,7 +27,7 @@ pub use policy::{Action, Public, Request, Scope, Secure, Verdict, trusted};
 pub use sendable::Sendable;
 
 pub(crate) use call::Call;
-pub(crate) use db::{Lineage, Moment};
+pub(crate) use db::Moment;
 pub(crate) use event::{Announcement, Documents};
 
 pub use policy::is_covered;

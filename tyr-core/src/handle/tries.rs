@@ -11,7 +11,7 @@ use super::db::Db;
 use crate::error::{Error, Result};
 use crate::server::{
     AfterCommit, Attempt, BoxFuture, Clock, Isolation, Transaction, back_off, back_off_after,
-    is_overburdened, is_transient,
+    back_off_from_lock, is_overburdened, is_transient, is_write_conflict,
 };
 
 /// How long the driver's own `and_run` goes on retrying.
@@ -27,6 +27,7 @@ pub(super) struct Tries {
     span: Span,
     /// In a transaction of the library's own, takes over the work that waits for the commit.
     heir: Option<AfterCommit>,
+    isolation: Isolation,
 }
 
 /// Gives the error of `work` as it is to be reported, and what is known of it if it is Tyr's own.
@@ -49,7 +50,12 @@ pub(super) struct Diagnosis {
 impl Tries {
     pub(super) fn new(db: &Db, heir: Option<AfterCommit>) -> Self {
         let (db, span) = (db.clone(), Span::none());
-        Self { db, give_up: None, count: 0, has_created_collections: false, span, heir }
+        let isolation = if heir.is_some() { Isolation::Latest } else { Isolation::Snapshot };
+        Self { db, give_up: None, count: 0, has_created_collections: false, span, heir, isolation }
+    }
+
+    pub(super) fn isolated(self, isolation: Isolation) -> Self {
+        Self { isolation, ..self }
     }
 
     /// `sendable` relies on this and `retry` to keep nothing that is not `Send`, and to await
@@ -140,8 +146,7 @@ impl Tries {
 
     async fn start(&mut self) -> Result<(Attempt, Db)> {
         self.db.clock().map_or(Ok(()), Clock::check)?;
-        let isolation = if self.heir.is_some() { Isolation::Latest } else { Isolation::Snapshot };
-        let attempt = Attempt::start(self.db.server(), isolation).await?;
+        let attempt = Attempt::start(self.db.server(), self.isolation).await?;
         self.give_up.get_or_insert_with(|| Instant::now() + RETRY_FOR);
         self.count += 1;
         self.span.record("attempts", self.count);
@@ -178,10 +183,16 @@ impl Tries {
         let is_worth_a_try = is_worth_a_try
             || transaction.failure().is_some_and(is_transient)
             || self.create_collections(&transaction).await.is_some();
-        if !is_worth_a_try || self.give_up.is_none_or(|give_up| Instant::now() >= give_up) {
+        if !is_worth_a_try {
             return ended.map(|()| true);
         }
+        if self.give_up.is_none_or(|give_up| Instant::now() >= give_up) {
+            return transaction.conflict().map_or(ended, Err).map(|()| true);
+        }
         match transaction.failure() {
+            Some(failure) if self.heir.is_some() && is_write_conflict(failure) => {
+                back_off_from_lock(self.count).await
+            }
             Some(failure) => back_off_after(failure, self.count).await,
             None => back_off(self.count).await,
         }

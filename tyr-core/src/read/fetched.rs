@@ -3,19 +3,19 @@
 //! Each question goes through the guard of its own handle, as any read does. Only the test of the
 //! filter moves into the process, and only where that is sure to agree with the server.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use bson::{Bson, Document, RawDocumentBuf};
-use foldhash::HashMap;
+use bson::{Bson, RawDocumentBuf};
 
 use super::builders::Records;
 use super::guard::Guard;
+use super::lookups::{projected, testable};
 use super::query::Query;
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
-use crate::meta::{CollectionInfo, EncodeError, ID, KeyValue, Mask, Path, Raw};
+use crate::meta::{CollectionInfo, KeyValue, Mask, Raw};
 use crate::query::{Condition, Projection};
-use crate::server::{Cursor, locked};
+use crate::server::Cursor;
 use crate::value::Record;
 
 /// What was stored under one key. Clones are cheap.
@@ -38,20 +38,6 @@ struct Row {
     value: Bson,
 }
 
-/// For each collection that was asked about, whether it is known to compare text byte for byte.
-#[derive(Default)]
-struct Uncollated(Mutex<HashMap<&'static str, bool>>);
-
-impl State {
-    fn of(collection: &CollectionInfo, bytes: RawDocumentBuf) -> Self {
-        // The server looks into an array where the type has a single value, and memory does not.
-        match collection.read(Raw::of(&bytes)).ok().and_then(|_| Raw::of(&bytes).to_bson().ok()) {
-            Some(value) => Self::Present(Arc::new(Row { bytes, value })),
-            None => Self::Irregular,
-        }
-    }
-}
-
 impl Fetched {
     /// Whether a key of this collection names at most one stored document.
     pub fn suits(collection: &CollectionInfo) -> bool {
@@ -60,27 +46,21 @@ impl Fetched {
             && !collection.key_type().is_any_key()
     }
 
-    /// One for each key, in one query. No policy applies and no handler runs until one is asked.
-    pub async fn all(db: &Db, collection: &CollectionInfo, keys: &[KeyValue]) -> Result<Vec<Self>> {
-        let values = keys.iter().cloned().map(Into::into).collect();
-        let query = Query::new(collection, Condition::is_in(&Path::top(collection, ID), values));
+    /// No policy applies and no handler runs until it is asked.
+    pub async fn of(db: &Db, collection: &CollectionInfo, key: KeyValue) -> Result<Self> {
+        let query = Query::new(collection, Condition::has_key(collection, key.clone()));
         let db = db.trusted().present();
         let rows = db.read_call("find", collection).run(db.reader().select_all(query)).await?;
-        let (mut states, mut otherwise) = (HashMap::default(), State::Absent);
-        for row in rows {
-            match KeyValue::of(collection, Raw::of(&row)).filter(|key| keys.contains(key)) {
-                // Only a view or a time series can have a key twice.
-                Some(key) if states.contains_key(&key) => _ = states.insert(key, State::Irregular),
-                Some(key) => _ = states.insert(key, State::of(collection, row)),
-                // The server takes its key for one of those asked, and does not say which.
-                None => otherwise = State::Irregular,
+        let state = match <[_; 1]>::try_from(rows) {
+            // The server may take another spelling for this key.
+            Ok([bytes]) if KeyValue::of(collection, Raw::of(&bytes)).as_ref() == Some(&key) => {
+                let row = testable(collection, &bytes).map(|value| Row { bytes, value });
+                row.map_or(State::Irregular, |row| State::Present(Arc::new(row)))
             }
-        }
-        let of_key = |key: &KeyValue| Self {
-            key: key.clone(),
-            state: states.get(key).unwrap_or(&otherwise).clone(),
+            Err(rows) if rows.is_empty() => State::Absent,
+            _ => State::Irregular,
         };
-        Ok(keys.iter().map(of_key).collect())
+        Ok(Self { key, state })
     }
 
     /// What `records` gives. Its filter must select by this key.
@@ -93,8 +73,8 @@ impl Fetched {
                 None => reader.select(query).await?,
                 Some(row) => {
                     let (projection, lens) = reader.shaping(&query);
-                    let row = row.map(|row| projected(row, projection.as_ref())).transpose();
-                    let row = row.map_err(|cause| Error::encode(&query.collection, cause))?;
+                    let project = |row| projected(&query.collection, row, projection.as_ref());
+                    let row = row.map(project).transpose()?;
                     Cursor::of_rows(Vec::from_iter(row)).through(lens)
                 }
             };
@@ -152,42 +132,9 @@ impl Fetched {
         }
         match &self.state {
             State::Irregular => None,
-            // Under a collation, its document may have been taken for that of another key.
-            State::Absent => (!matches!(self.key, KeyValue::String(_))).then_some(None),
-            State::Present(_) if !condition.is_portable() => None,
-            State::Present(row) => {
-                if condition.compares_text() && !is_uncollated(db, collection).await {
-                    return None;
-                }
-                Some(condition.matches(&row.value).ok()?.then_some(&row.bytes))
-            }
+            State::Absent => Some(None),
+            State::Present(_) if !db.reader().can_test(collection, condition).await => None,
+            State::Present(row) => Some(condition.matches(&row.value).ok()?.then_some(&row.bytes)),
         }
     }
-}
-
-/// What the server would send of a row. The projection names only top-level fields.
-fn projected(
-    row: &RawDocumentBuf,
-    projection: Option<&Document>,
-) -> Result<RawDocumentBuf, EncodeError> {
-    let Some(projection) = projection else { return Ok(row.clone()) };
-    let named = projection.keys().map(String::as_str);
-    let mask = match projection.values().all(|value| value.as_i32() == Some(1)) {
-        true => Mask::of_keys(named.chain([ID])),
-        false => Mask::keyed(named.map(|key| (key.to_owned(), Mask::Nothing)), Mask::All),
-    };
-    mask.apply(Raw::of(row))
-}
-
-/// Of a collection that exists. False where the server does not tell: for a view, and to a role
-/// that may not list indexes.
-async fn is_uncollated(db: &Db, collection: &CollectionInfo) -> bool {
-    let (known, name) = (db.attached::<Uncollated>(), collection.db_name());
-    if let Some(answer) = locked(&known.0).get(name) {
-        return *answer;
-    }
-    let indexes = db.server().indexes(name).await;
-    let answer = matches!(indexes, Ok(Some(indexes)) if indexes.collation.is_none());
-    locked(&known.0).insert(name, answer);
-    answer
 }

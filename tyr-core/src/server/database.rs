@@ -20,6 +20,7 @@ use crate::meta::ID;
 
 /// The driver waits 30 seconds for a server, which suits a failover and not a wrong address.
 pub(super) const FIRST_CONTACT: Duration = Duration::from_secs(5);
+const WIRE_VERSION_OF_8_0: i32 = 25;
 pub(super) const PRIMARY: SelectionCriteria =
     SelectionCriteria::ReadPreference(ReadPreference::Primary);
 
@@ -43,7 +44,7 @@ pub(crate) struct Server {
 #[derive(Clone, Copy, PartialEq)]
 enum Topology {
     Standalone,
-    ReplicaSet,
+    ReplicaSet { has_bulk_write: bool },
     Sharded,
 }
 
@@ -92,9 +93,9 @@ impl Server {
         self.pool.get().map_or_else(stated, |pool| pool.size())
     }
 
-    /// Reads had to wait for one another, which a larger pool might have spared them.
-    pub(crate) fn note_gathered_reads(&self) {
-        self.pool.get().iter().for_each(|pool| pool.note_gathered_reads());
+    /// Calls had to wait for one another, which a larger pool might have spared them.
+    pub(crate) fn note_gathering(&self) {
+        self.pool.get().iter().for_each(|pool| pool.note_gathering());
     }
 
     /// Sends a read outside any transaction. If its caller is dropped, the driver closes the
@@ -152,7 +153,10 @@ impl Server {
         let hello = Box::pin(self.query(doc! { "hello": 1 })).await?;
         Ok(*self.topology.get_or_init(|| match hello.get_str("msg") {
             Ok("isdbgrid") => Topology::Sharded,
-            _ if hello.contains_key("setName") => Topology::ReplicaSet,
+            _ if hello.contains_key("setName") => {
+                let version = hello.get_i32("maxWireVersion").unwrap_or_default();
+                Topology::ReplicaSet { has_bulk_write: version >= WIRE_VERSION_OF_8_0 }
+            }
             _ => Topology::Standalone,
         }))
     }
@@ -164,6 +168,20 @@ impl Server {
 
     pub(crate) async fn is_sharded(&self) -> Result<bool> {
         Ok(self.topology().await? == Topology::Sharded)
+    }
+
+    /// Whether it is one replica set, where a transaction costs little more than its statements.
+    pub(crate) async fn is_replica_set(&self) -> Result<bool> {
+        Ok(matches!(self.topology().await?, Topology::ReplicaSet { .. }))
+    }
+
+    /// As [`is_replica_set`](Self::is_replica_set), and true until the server has been asked.
+    pub(crate) fn may_be_replica_set(&self) -> bool {
+        matches!(self.topology.get(), None | Some(Topology::ReplicaSet { .. }))
+    }
+
+    pub(super) async fn has_bulk_write(&self) -> Result<bool> {
+        Ok(self.topology().await? == Topology::ReplicaSet { has_bulk_write: true })
     }
 
     pub(crate) async fn require_replica_set(&self, what: &'static str) -> Result<()> {

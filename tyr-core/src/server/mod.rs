@@ -13,6 +13,7 @@ mod deadline;
 mod discretion;
 mod explain;
 mod fetch;
+mod gather;
 mod outage;
 mod pool;
 mod refusal;
@@ -32,18 +33,20 @@ pub(crate) use cursor::{Batch, Cursor, Reshape};
 pub(crate) use database::Server;
 pub(crate) use deadline::Clock;
 pub(crate) use discretion::without_server_message;
+pub(crate) use gather::{Carrier, Lanes, Passage, Waiter};
 pub(crate) use outage::{
-    back_off, back_off_after, is_overburdened, is_refusal_for_load, is_transient, is_unauthorized,
-    may_succeed_smaller, unreachable_server, wait_out,
+    back_off, back_off_after, back_off_from_lock, is_outage, is_overburdened, is_refusal_for_load,
+    is_transient, is_unauthorized, is_write_conflict, may_succeed_smaller, unreachable_server,
+    wait_out,
 };
 pub(crate) use refusal::{
     code_of, duplicate_key_of, is_index_gone, is_index_taken, is_refusal, is_too_large, is_tripped,
     is_unknown_language, is_unsuited, lacks_index,
 };
-pub(crate) use statement::{Counts, Effect, Statement};
+pub(crate) use statement::{Counts, Effect, Statement, id_fixed_by};
 pub(crate) use tasks::{to_the_end, while_awaited};
 pub(crate) use transaction::{AfterCommit, AllOrNothing, Attempt, Isolation, Transaction};
-pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Settings, Tuning, Wire};
+pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Route, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;
 

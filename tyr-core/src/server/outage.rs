@@ -133,6 +133,20 @@ pub(crate) async fn back_off(lost: u32) {
     }
 }
 
+/// As [`back_off`], and on to longer waits, for a document that a transaction may hold for seconds.
+pub(crate) async fn back_off_from_lock(lost: u32) {
+    match lost.checked_sub(8) {
+        Some(more) => sleep_up_to(100_000 << more.min(2)).await,
+        None => back_off(lost).await,
+    }
+}
+
+/// Whether another writer had one of a transaction's documents.
+pub(crate) fn is_write_conflict(error: &Error) -> bool {
+    const WRITE_CONFLICT: i32 = 112;
+    code_of(error) == Some(WRITE_CONFLICT)
+}
+
 /// As [`back_off`], and much longer if the server is overloaded.
 pub(crate) async fn back_off_after(error: &Error, lost: u32) {
     match is_overloaded(error) {

@@ -103,9 +103,8 @@ impl Statement {
     }
 
     /// The `_id` of the one document that it can match.
-    pub(super) fn id(&self) -> Option<KeyValue> {
-        let test = self.filter.get(ID)?;
-        KeyValue::from_bson(test.as_document().map_or(Some(test), |test| test.get("$eq"))?)
+    pub(crate) fn id(&self) -> Option<KeyValue> {
+        id_fixed_by(&self.filter)
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -169,4 +168,15 @@ impl Effect {
             Self::Replace(_) | Self::Remove => Document::new().into(),
         }
     }
+}
+
+/// The `_id` of the one document that a filter can match.
+pub(crate) fn id_fixed_by(filter: &Document) -> Option<KeyValue> {
+    let own = filter.get(ID).and_then(|test| match test {
+        Bson::Document(operators) => operators.get("$eq"),
+        value => Some(value),
+    });
+    let clauses = filter.get("$and").and_then(Bson::as_array).into_iter().flatten();
+    own.and_then(KeyValue::from_bson)
+        .or_else(|| clauses.filter_map(Bson::as_document).find_map(id_fixed_by))
 }

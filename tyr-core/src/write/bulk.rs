@@ -7,6 +7,7 @@ use foldhash::HashSet;
 
 use super::commit::{Part, Stale, commit_batch, commit_one};
 use super::pages::{Listing, PAGE, Pages};
+use super::pieces::Pieces;
 use super::reads::{Reads, RowId, these_documents, this_document};
 use super::request::{Extent, Outcome, Selection};
 use super::task::{Loaded, Room, Task, load, starting_from};
@@ -69,8 +70,9 @@ impl Task {
                     self.rehearse(self.narrowed(Condition::ALWAYS)).await?.into_pages(self).await?
                 }
             };
+        let paged = self.among_known_ids();
         while let Some(page) = pages.next(self).await? {
-            self.write_page(page, outcome).await?;
+            paged.write_page(page, outcome).await?;
         }
         Ok(())
     }
@@ -155,10 +157,15 @@ impl Task {
         outcome: &mut Outcome,
     ) -> Result<Vec<Change>> {
         let db = &self.job.db;
+        let (mut landed, mut pieces) =
+            (Vec::with_capacity(changes.len()), Pieces::of(changes.len()));
         let most = if changes.len() > 1 && self.job.has_transactions().await? { PAGE } else { 1 };
-        let (mut landed, mut size) = (Vec::with_capacity(changes.len()), most);
-        while landed.len() < changes.len() {
-            let batch = &changes[landed.len()..changes.len().min(landed.len() + size)];
+        while let Some(mut piece) = pieces.next() {
+            if piece.len() > most {
+                pieces.put_back(piece.start + most..piece.end);
+                piece.end = piece.start + most;
+            }
+            let batch = &changes[piece.clone()];
             let held = match batch {
                 [only] => vec![commit_one(self, only).await?],
                 _ => {
@@ -166,7 +173,7 @@ impl Task {
                     match commit_batch(db, &parts, Stale::IsLeftOut).await? {
                         Ok(held) => held,
                         Err(error) if may_succeed_smaller(&error) || is_refusal(&error) => {
-                            size = batch.len().div_ceil(4);
+                            pieces.split(piece);
                             continue;
                         }
                         Err(error) => return Err(error),
@@ -179,7 +186,6 @@ impl Task {
                 .filter(|(_, held)| **held)
                 .for_each(|(change, _)| outcome.count(change));
             landed.extend(held);
-            size = most.min(size * 2);
         }
         Ok(changes
             .into_iter()

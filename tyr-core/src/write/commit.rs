@@ -2,7 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::crowd::Write;
 use super::job::Job;
+use super::pieces::Pieces;
 use super::reads::{fingerprint, these_documents};
 use super::stage::{Additions, Atomicity};
 use super::stages::Stages;
@@ -14,7 +16,7 @@ use crate::meta::Raw;
 use crate::query::Change;
 use crate::read::Query;
 use crate::server::{
-    BoxFuture, Counts, Effect, Statement, is_refusal_for_load, may_succeed_smaller,
+    BoxFuture, Counts, Effect, Passage, Statement, is_refusal_for_load, may_succeed_smaller,
 };
 
 /// A change, and the call that it is part of.
@@ -72,7 +74,11 @@ pub(super) async fn commit_statement(
         let landed = if inserts { counts.modified > 0 } else { counts.matched > 0 };
         in_commit(db, &parts[..usize::from(landed)]).await.map(|()| landed)
     };
-    let landed = if needs_transaction(parts).await? {
+    let change = parts.first().map(|part| part.change);
+    let passage = job.join_crowd(Write::Statement(&statement), change).await?;
+    let landed = if let Passage::Carried(counts) = passage {
+        counts.matched > 0
+    } else if needs_transaction(parts).await? {
         let (statement, send) = (&statement, &send);
         job.db
             .atomically(&job.after_commit, |db| {
@@ -82,6 +88,7 @@ pub(super) async fn commit_statement(
     } else {
         send(&job.db, statement).await?
     };
+    drop(passage);
     after_commit(&parts[..usize::from(landed)]);
     Ok(landed)
 }
@@ -89,12 +96,11 @@ pub(super) async fn commit_statement(
 /// Inserts in order, up to the first document that is refused. If they are too much for the server
 /// at once, it takes fewer.
 pub(super) async fn commit_inserts(job: &Job, changes: &[Change]) -> Result<()> {
-    let (mut written, mut size) = (0, changes.len());
-    while written < changes.len() {
-        let batch = &changes[written..changes.len().min(written + size)];
-        match insert_batch(job, batch).await.map_err(|error| error.after(written as u64))? {
-            Inserted::All => written += batch.len(),
-            Inserted::Only(count) => (written, size) = (written + count, batch.len().div_ceil(4)),
+    let mut pieces = Pieces::of(changes.len());
+    while let Some(piece) = pieces.next() {
+        let inserted = insert_batch(job, &changes[piece.clone()]).await;
+        if let Inserted::Only(count) = inserted.map_err(|error| error.after(piece.start as u64))? {
+            pieces.split(piece.start + count..piece.end);
         }
     }
     Ok(())
@@ -124,7 +130,12 @@ async fn insert_batch(job: &Job, changes: &[Change]) -> Result<Inserted> {
         })
     };
     let may_shrink = changes.len() > 1 && !job.db.is_in_transaction();
+    let passage = match (&rows[..], changes) {
+        ([row], [change]) => job.join_crowd(Write::Insert(row), Some(change)).await?,
+        _ => Passage::Alone(None),
+    };
     let sent = match needs_transaction(parts).await? {
+        _ if matches!(passage, Passage::Carried(_)) => Ok(()),
         true if may_shrink => match job.db.atomically_once(&job.after_commit, send).await? {
             Err(error) if may_succeed_smaller(&error) => return Ok(Inserted::Only(0)),
             tried => tried,
@@ -239,7 +250,7 @@ async fn needs_transaction(parts: &[Part<'_>]) -> Result<bool> {
     }
 }
 
-async fn in_commit(db: &Db, parts: &[Part<'_>]) -> Result<()> {
+pub(super) async fn in_commit(db: &Db, parts: &[Part<'_>]) -> Result<()> {
     let stages = parts.iter().fold(Stages::default(), |all, part| all.union(part.job.stages));
     for stage in stages.iter() {
         if let Some(work) = stage.in_commit(db, parts) {

@@ -3,9 +3,11 @@
 //! Only the documents that fail the plan's condition are read, to be written the long way or to
 //! say why they cannot be.
 
+use super::crowd::Write;
 use super::group::Target;
 use super::one::Queued;
 use super::pages::Pages;
+use super::pieces::Pieces;
 use super::plan::Direct;
 use super::reads::RowId;
 use super::request::{Extent, Outcome, Selection, Version};
@@ -16,7 +18,8 @@ use crate::meta::{ID, Segment};
 use crate::query::{Change, Condition, Operation, Operations, Operator};
 use crate::read::Query;
 use crate::server::{
-    BoxFuture, Counts, Effect, Statement, is_refusal, is_tripped, is_unsuited, may_succeed_smaller,
+    BoxFuture, Counts, Effect, Passage, Statement, is_refusal, is_tripped, is_unsuited,
+    may_succeed_smaller,
 };
 
 /// A batch this small that still meets a conflict is left to `bulk`, which can wait its turn.
@@ -39,7 +42,6 @@ impl Task {
         let (removes, may_miss) = (direct.effect == Effect::Remove, !direct.condition.is_vacuous());
         // The server makes rivals for one document start again, which repeats whatever the stages
         // gave it to work out. Committing them together costs less.
-
         let turn = match (direct.is_laden && !removes)
             .then(|| Target::of(self))
             .filter(Target::is_keyed)
@@ -53,7 +55,12 @@ impl Task {
         let filter = query.condition.clone().and(direct.condition).render()?;
         let statement = Statement { exact: direct.exact, ..Statement::one(filter, direct.effect) };
         let sent = match (extent, query.order.render()?) {
-            (Extent::One, None) => job.wire().send(statement).await.map(Outcome::from),
+            (Extent::One, None) => {
+                match job.join_crowd(Write::Statement(&statement), None).await? {
+                    Passage::Carried(counts) => Ok(counts.into()),
+                    Passage::Alone(_solo) => job.wire().send(statement).await.map(Outcome::from),
+                }
+            }
             (_, sort) => {
                 let old = removes || *extent == Extent::Returning(Version::Before);
                 let found = |row| {
@@ -154,18 +161,19 @@ impl Task {
         if !direct.condition.is_vacuous() {
             self.rehearse(self.narrowed(direct.unsuited())).await?;
         }
-        let mut pages = Pages::of(self).await?;
+        let (mut pages, paged) = (Pages::of(self).await?, self.among_known_ids());
         while let Some(page) = pages.next(self).await? {
-            let (mut batches, mut apart) = (vec![&page[..]], Vec::new());
-            while let Some(ids) = batches.pop() {
-                match self.send_batch(direct, ids).await? {
+            let (mut pieces, mut apart) = (Pieces::of(page.len()), Vec::new());
+            while let Some(piece) = pieces.next() {
+                let ids = &page[piece.clone()];
+                match paged.send_batch(direct, ids).await? {
                     Ok((counts, unsuited)) => {
                         outcome.matched += counts.matched;
                         outcome.modified += counts.modified;
                         apart.extend(unsuited);
                     }
                     Err(error) if may_succeed_smaller(&error) && ids.len() > SMALLEST_BATCH => {
-                        batches.extend(ids.chunks(ids.len().div_ceil(4)).rev());
+                        pieces.split(piece);
                     }
                     Err(error) if may_succeed_smaller(&error) || is_refusal(&error) => {
                         apart.extend_from_slice(ids)
@@ -173,7 +181,7 @@ impl Task {
                     Err(error) => return Err(error),
                 }
             }
-            self.write_page(apart, outcome).await?;
+            paged.write_page(apart, outcome).await?;
         }
         Ok(())
     }

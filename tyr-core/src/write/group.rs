@@ -20,7 +20,9 @@ use crate::handle::{Db, EventKind};
 use crate::meta::{CollectionInfo, ID, Raw};
 use crate::query::{Change, Condition};
 use crate::read::Query;
-use crate::server::{Clock, back_off, is_transient, shut_down};
+use crate::server::{
+    Clock, back_off, back_off_from_lock, is_transient, is_write_conflict, shut_down,
+};
 use crate::value::codec;
 
 const ROOM: Room = Room { documents: 128, bytes: 32 << 20 };
@@ -128,7 +130,6 @@ pub(super) async fn lead_group(turn: Turn, own: Arc<Member>) -> Result<Reply> {
     tokio::spawn(async move {
         let mut members = turn.take_members(ROOM.documents - 1);
         members.insert(0, (own, reply));
-        members.retain(|(_, reply)| !reply.is_closed());
         let mut replies = run(&db, &mut members).await.into_iter();
         for (_, reply) in members {
             _ = reply.send(replies.next().unwrap_or(Reply::Again));
@@ -140,6 +141,7 @@ pub(super) async fn lead_group(turn: Turn, own: Arc<Member>) -> Result<Reply> {
 /// The replies to the first of `members`. The others found no room.
 async fn run(db: &Db, members: &mut Members) -> Vec<Reply> {
     for lost in 1..=MAX_LOSSES {
+        members.retain(|(_, reply)| !reply.is_closed());
         // A panic in a caller's rule is raised again when that caller tries alone.
         let Ok(Ok(results)) = AssertUnwindSafe(work_out(db, members)).catch_unwind().await else {
             break;
@@ -158,6 +160,17 @@ async fn run(db: &Db, members: &mut Members) -> Vec<Reply> {
                 return results.into_iter().map(Reply::Done).collect();
             }
             Ok(Err(error)) if !is_transient(&error) => break,
+            Ok(Err(error)) if is_write_conflict(&error) => {
+                back_off_from_lock(lost).await;
+                if lost == MAX_LOSSES {
+                    // Alone, each would meet the same lock, unless it has nothing to write.
+                    let reply = |result: &Result<Option<Change>>| match result {
+                        Ok(Some(change)) if !change.is_empty() => Reply::Again,
+                        _ => Reply::AgainAlone,
+                    };
+                    return results.iter().map(reply).collect();
+                }
+            }
             Ok(_) => back_off(lost).await,
             Err(unknown) => {
                 let reply = |result: &Result<Option<Change>>| match result {

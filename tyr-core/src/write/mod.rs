@@ -10,6 +10,7 @@
 mod builders;
 mod bulk;
 mod commit;
+mod crowd;
 mod db;
 mod direct;
 mod fresh;
@@ -19,6 +20,7 @@ mod job;
 mod many;
 mod one;
 mod pages;
+mod pieces;
 mod plan;
 mod queue;
 mod reads;

@@ -18,12 +18,14 @@ pub(super) enum Queued {
 impl Task {
     /// `None` if nothing matches.
     pub(super) async fn run_one(&self) -> Result<Option<Change>> {
-        let _turn = match self.queue(Target::of(self), true).await? {
-            Queued::Alone(turn) => turn,
-            Queued::Done(change) => return Ok(change),
-        };
-        let mut attempts = self.job.attempts();
+        let (mut attempts, mut turn) = (self.job.attempts(), None);
         loop {
+            if turn.is_none() {
+                turn = match self.queue(Target::of(self), true).await? {
+                    Queued::Alone(turn) => turn,
+                    Queued::Done(change) => return Ok(change),
+                };
+            }
             let loaded =
                 load(&self.job.db, self.selection.query.clone().first(), Room::UNLIMITED).await?;
             let Some(change) = self.work_out(loaded.changes).await?.pop() else { return Ok(None) };

@@ -15,8 +15,8 @@ use crate::error::Result;
 use crate::query::Change;
 use crate::server::{locked, shut_down};
 
-/// How long a queue may stand still before those in it go ahead anyway. The writer whose turn it
-/// is may be running a handler that waits for one of them.
+/// How long a queue may stand still before those in it go ahead anyway, as one group if they can. The
+/// writer whose turn it is may be running a handler that waits for one of them.
 const PATIENCE: Duration = Duration::from_millis(500);
 
 /// A collection, and what is wanted of it.
@@ -30,6 +30,8 @@ pub(super) struct Queues(Mutex<HashMap<QueueName, Queue>>);
 struct Queue {
     waiting: VecDeque<Waiter>,
     turns: u64,
+    /// How many turns there are besides the first, since the queue stood still.
+    overtakers: usize,
 }
 
 struct Waiter {
@@ -103,8 +105,11 @@ impl Queues {
                 && let Some(at) =
                     queue.waiting.iter().position(|one| Arc::ptr_eq(&one.ticket, &ticket))
             {
-                queue.waiting.remove(at);
-                return Ok(Reply::Stuck);
+                if queue.waiting.remove(at).is_none_or(|own| own.member.is_none()) {
+                    return Ok(Reply::Stuck);
+                }
+                (queue.turns, queue.overtakers) = (queue.turns + 1, queue.overtakers + 1);
+                return Ok(Reply::Turn(self.turn(name)));
             }
         }
     }
@@ -140,11 +145,13 @@ impl Drop for Turn {
         let Some(name) = self.name.take() else { return };
         loop {
             let mut all = locked(&self.queues.0);
-            let next = all.get_mut(&name).and_then(|queue| {
-                queue.turns += 1;
-                queue.waiting.pop_front()
-            });
-            let Some(next) = next else {
+            let Some(queue) = all.get_mut(&name) else { return };
+            queue.turns += 1;
+            if queue.overtakers > 0 {
+                queue.overtakers -= 1;
+                return;
+            }
+            let Some(next) = queue.waiting.pop_front() else {
                 all.remove(&name);
                 return;
             };

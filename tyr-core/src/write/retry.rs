@@ -1,23 +1,30 @@
 //! Trying again when another writer got in first.
 
+use std::time::Duration;
+
+use tokio::time::Instant;
+
 use super::job::Job;
 use crate::error::{Error, Result};
 use crate::meta::Raw;
 use crate::query::Change;
 use crate::server::{Clock, back_off};
 
-/// With the waits of `back_off`, this gives up after about ten seconds of losing every race.
-const MAX_ATTEMPTS: u32 = 400;
+/// How long a write goes on losing every race.
+const PERSISTENCE: Duration = Duration::from_secs(10);
+/// It may have spent that time in a queue.
+const FEWEST_ATTEMPTS: u32 = 12;
 
 pub(super) struct Attempts<'a> {
     job: &'a Job,
     lost: u32,
+    first_loss: Option<Instant>,
     has_met_duplicate: bool,
 }
 
 impl Job {
     pub(super) fn attempts(&self) -> Attempts<'_> {
-        Attempts { job: self, lost: 0, has_met_duplicate: false }
+        Attempts { job: self, lost: 0, first_loss: None, has_met_duplicate: false }
     }
 }
 
@@ -28,7 +35,8 @@ impl Attempts<'_> {
 
     pub(super) async fn wait(&mut self, document: Raw<'_>) -> Result<()> {
         self.lost += 1;
-        if self.lost >= MAX_ATTEMPTS {
+        let losing = self.first_loss.get_or_insert_with(Instant::now).elapsed();
+        if self.lost >= FEWEST_ATTEMPTS && losing >= PERSISTENCE {
             return Err(self.job.conflict(document));
         }
         back_off(self.lost).await;

@@ -104,6 +104,12 @@ pub(super) trait Stage: Sync {
         None
     }
 
+    /// Whether [`in_commit`](Self::in_commit) takes all that it needs of a call from its part, so that
+    /// one handle can do it for many callers.
+    fn commits_for_anyone(&self) -> bool {
+        false
+    }
+
     /// Gives the job work to do once `changes` are committed.
     fn after_commit(&self, job: &Job, changes: &[&Change], cause: Cause<'_>) {}
 }

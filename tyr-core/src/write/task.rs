@@ -10,7 +10,7 @@ use super::request::{Extent, Outcome, Selection};
 use super::stage::Cause;
 use crate::error::{Error, Result};
 use crate::handle::{Db, EventKind};
-use crate::meta::{CollectionInfo, HISTORY, Raw, with_fields};
+use crate::meta::{CollectionInfo, HISTORY, ID, Path, Raw, with_fields};
 use crate::query::{Change, Condition, Operations};
 use crate::read::{Patches, Query};
 use crate::server::BoxFuture;
@@ -97,6 +97,20 @@ impl Task {
     pub(super) fn narrowed(&self, condition: Condition) -> Query {
         let matches = Query::new(&self.job.collection, self.condition().clone().and(condition));
         Query { order: self.selection.query.order.clone(), ..matches }
+    }
+
+    /// The same task for documents that have matched. What it asks of their ids alone stays true, and
+    /// may be a list as long as all its pages together.
+    pub(super) fn among_known_ids(&self) -> Self {
+        let is_of_id = |path: &Path| path.first_key() == Some(ID);
+        let may_change = |clause: &&Condition| {
+            clause.paths().is_none_or(|paths| paths.is_empty() || !paths.iter().all(is_of_id))
+        };
+        let condition =
+            Condition::all(self.condition().clauses().iter().filter(may_change).cloned());
+        let mut task = self.clone();
+        task.selection.query.condition = condition;
+        task
     }
 
     /// The same task, of whose documents the handlers are not told one by one.

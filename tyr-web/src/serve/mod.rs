@@ -3,8 +3,8 @@
 mod addresses;
 mod answer;
 mod distinct;
+mod fetch;
 mod filter;
-mod gather;
 mod history;
 mod include;
 mod input;
@@ -28,7 +28,6 @@ use tyr_core::secure::Action;
 use tyr_core::{Db, Filter, KeyValue, Path, QueryError, Record};
 
 pub(crate) use addresses::in_any_case;
-pub(crate) use gather::Gatherer;
 pub(crate) use input::permitted_data;
 pub(crate) use permissions::Described;
 pub(crate) use retry::Turns;

@@ -15,7 +15,7 @@ const ENOUGH: usize = 16;
 /// Connections that keep being replaced would otherwise keep a census going.
 const MAX_ROUNDS: usize = 24;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
-/// Reads lose little by being gathered, so a burst or two of them is not worth a census.
+/// Calls lose little by being gathered, so a burst or two of them is not worth a census.
 const GATHERINGS_BEFORE_CENSUS: u32 = 16;
 
 /// When the next census may be. One misses the connections that are busy throughout, so it is
@@ -54,7 +54,7 @@ impl Pool {
         }
     }
 
-    pub(in crate::server) fn note_gathered_reads(self: &Arc<Self>) {
+    pub(in crate::server) fn note_gathering(self: &Arc<Self>) {
         if self.gatherings.fetch_add(1, Ordering::Relaxed) >= GATHERINGS_BEFORE_CENSUS {
             self.want_more();
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use mongodb::action::Action;
 use mongodb::error::UNKNOWN_TRANSACTION_COMMIT_RESULT;
 use mongodb::options::{ReadConcern, WriteConcern};
 use tokio::time::Instant;
@@ -21,12 +22,14 @@ const MAX_TIME_EXPIRED: i32 = 50;
 const NOT_SUPPORTED_IN_TRANSACTION: i32 = 263;
 
 /// What a transaction's reads see.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Isolation {
     /// One state of the whole cluster, which may be a moment old.
     Snapshot,
     /// The latest state of each shard, which is enough for documents that it goes on to write.
     Latest,
+    /// The same, for writes that need no transaction. They are acknowledged as they would be without.
+    Incidental,
 }
 
 /// One try. Unless it is committed, it is rolled back.
@@ -56,16 +59,16 @@ impl Attempt {
         let underway = Some(server.continue_write());
         server.require_open()?;
         let mut session = server.database().client().start_session().await?;
-        let concern =
-            server.database().write_concern().cloned().unwrap_or_else(WriteConcern::majority);
+        let usual = (!matches!(isolation, Isolation::Incidental)).then(WriteConcern::majority);
+        let concern = server.database().write_concern().cloned().or(usual);
         session
             .start_transaction()
             .read_concern(match isolation {
                 Isolation::Snapshot => ReadConcern::snapshot(),
-                Isolation::Latest => ReadConcern::local(),
+                Isolation::Latest | Isolation::Incidental => ReadConcern::local(),
             })
             .selection_criteria(PRIMARY)
-            .write_concern(concern)
+            .optional(concern, |start, concern| start.write_concern(concern))
             .await?;
         let transaction = Arc::new(Transaction {
             server: Arc::clone(server),
@@ -78,6 +81,7 @@ impl Attempt {
             writing: Default::default(),
             held: Default::default(),
             inserted_into: Default::default(),
+            last_written: Default::default(),
             is_torn: Default::default(),
             failure: Default::default(),
         });

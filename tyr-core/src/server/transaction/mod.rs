@@ -19,7 +19,7 @@ use mongodb::{ClientSession, Namespace};
 use tokio::sync::{MappedMutexGuard, MutexGuard};
 
 use super::database::Server;
-use super::outage::is_transient;
+use super::outage::{is_transient, is_write_conflict};
 use super::pool::{Held, Pool};
 use super::tasks::{Ticket, Tracker, to_the_end};
 use super::{BoxFuture, locked};
@@ -42,6 +42,8 @@ pub(crate) struct Transaction {
     held: Mutex<Vec<Arc<Held>>>,
     /// The collections that it may have created.
     inserted_into: Mutex<Vec<String>>,
+    /// The name of the collection of its latest write.
+    pub(super) last_written: Mutex<Option<&'static str>>,
     /// Committing would store half a write.
     is_torn: AtomicBool,
     /// The first error of a command, at which the server aborted the transaction.
@@ -157,6 +159,13 @@ impl Transaction {
         let result = call(&mut session.driver).await;
         session.is_interrupted = false;
         self.answered(result.map_err(Error::from))
+    }
+
+    /// Set if it failed because another writer had one of its documents.
+    pub(crate) fn conflict(&self) -> Option<Error> {
+        let collection = (*locked(&self.last_written))?;
+        let conflict = Error::Conflict { collection, id: None };
+        self.failure().is_some_and(is_write_conflict).then_some(conflict)
     }
 
     /// The error of the first command that failed, or else of the commit.

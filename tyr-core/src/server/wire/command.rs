@@ -1,11 +1,11 @@
 //! A command that writes, with all that it needs to be sent from a task of its own.
 
-use bson::{Document, RawArrayBuf, RawDocument, RawDocumentBuf};
+use bson::{Bson, Document, RawArrayBuf, RawDocument, RawDocumentBuf, doc};
 use mongodb::action::Action;
-use mongodb::error::Result;
+use mongodb::error::{ErrorKind, Result, WriteFailure};
 use mongodb::options::{
-    DeleteOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions, ReplaceOptions,
-    ReturnDocument, UpdateOptions,
+    DeleteOneModel, DeleteOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions,
+    ReplaceOptions, ReturnDocument, UpdateOneModel, UpdateOptions, WriteModel,
 };
 use mongodb::{ClientSession, Collection, Database};
 
@@ -22,6 +22,8 @@ pub(super) enum Command {
         removes: bool,
         entries: RawArrayBuf,
     },
+    /// Statements with operators or a pipeline, or removals, in a `bulkWrite`.
+    Each(Vec<Statement>),
     FindAndModify {
         statement: Statement,
         sort: Option<Document>,
@@ -33,6 +35,8 @@ pub(super) enum Command {
 #[derive(Default)]
 pub(super) struct Reply {
     pub(super) counts: Counts,
+    /// Of a `bulkWrite`.
+    pub(super) each: Vec<Counts>,
     /// Of a `findAndModify`.
     pub(super) row: Option<RawDocumentBuf>,
 }
@@ -49,7 +53,7 @@ impl Command {
     pub(super) fn id(&self) -> Option<KeyValue> {
         match self {
             Self::Statement(statement) | Self::FindAndModify { statement, .. } => statement.id(),
-            Self::Insert(_) | Self::Statements { .. } => None,
+            Self::Insert(_) | Self::Statements { .. } | Self::Each(_) => None,
         }
     }
 
@@ -85,6 +89,7 @@ impl Command {
                 let action = database.run_raw_command(command).selection_criteria(PRIMARY);
                 reply.counts = Counts::from_reply(&run!(action, session))?;
             }
+            Self::Each(all) => reply.each = write_each(collection, all, session).await?,
             Self::FindAndModify { statement, sort, projection, old } => {
                 let (collation, Statement { filter, effect, .. }) =
                     (statement.collation(), statement);
@@ -154,4 +159,40 @@ async fn write(
             Counts::of(run!(action.with_options(options), session))
         }
     })
+}
+
+async fn write_each(
+    collection: &Collection<RawDocumentBuf>,
+    statements: Vec<Statement>,
+    session: Option<&mut ClientSession>,
+) -> Result<Vec<Counts>> {
+    let (count, namespace) = (statements.len(), collection.namespace());
+    let model = |Statement { filter, effect, exact, .. }| -> WriteModel {
+        let (namespace, collation) =
+            (namespace.clone(), exact.then(|| doc! { "locale": "simple" }));
+        if effect == Effect::Remove {
+            let model = DeleteOneModel::builder().namespace(namespace).filter(filter);
+            return model.collation(collation).build().into();
+        }
+        let filters =
+            effect.array_filters().map(|all| Vec::from_iter(all.into_iter().map(Bson::from)));
+        let model =
+            UpdateOneModel::builder().namespace(namespace).filter(filter).collation(collation);
+        model.array_filters(filters).update(effect.into_modifications()).build().into()
+    };
+    let action = collection.client().bulk_write(Vec::from_iter(statements.into_iter().map(model)));
+    let sent =
+        action.verbose_results().optional(session, |action, session| action.session(session));
+    let mut results = sent.await.map_err(|error| match &*error.kind {
+        ErrorKind::BulkWrite(all) if let Some(refusal) = all.write_errors.values().next() => {
+            ErrorKind::Write(WriteFailure::WriteError(refusal.clone())).into()
+        }
+        _ => error,
+    })?;
+    let counts = |at| match results.delete_results.get(&at) {
+        Some(removal) => Some(Counts::all(removal.deleted_count)),
+        None => results.update_results.remove(&at).map(Counts::of),
+    };
+    let all = (0..count).map(counts).collect::<Option<_>>();
+    all.ok_or_else(|| std::io::Error::other("the server's reply lacks a result").into())
 }

@@ -45,6 +45,25 @@ pub(crate) static NO_SETTINGS: Settings = Settings {
     comment: None,
 };
 
+/// All that two reads must have in common to be one command.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Route {
+    reads: ReadFrom,
+    time_limit: Option<Duration>,
+    slow: Option<Duration>,
+    /// Its address, which no other has while a read that uses it lives.
+    preference: Option<usize>,
+    comment: Option<Arc<str>>,
+}
+
+impl Settings {
+    pub(crate) fn route(&self, reads: ReadFrom) -> Route {
+        let preference = self.preference.as_ref().map(|one| Arc::as_ptr(one).addr());
+        let (time_limit, slow, comment) = (self.time_limit, self.slow, self.comment.clone());
+        Route { reads, time_limit, slow, preference, comment }
+    }
+}
+
 /// Where a read outside a transaction goes, from the least strict to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum ReadFrom {

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::meta::HISTORY;
 use crate::server::database::Server;
 use crate::server::deadline::Clock;
+use crate::server::locked;
 use crate::server::outage::is_transient;
 use crate::server::pool::{Leave, PATIENCE, WriteQueue};
 use crate::server::refusal::{Refusal, is_refusal};
@@ -83,6 +84,27 @@ impl Wire<'_> {
         Ok(counts)
     }
 
+    /// Sends updates, or else removals, of one document each in one command, and says what each did.
+    /// Before MongoDB 8.0 the reply has only totals, so it gives `None` unless all did the same.
+    pub(crate) async fn send_each(&self, mut all: Vec<Statement>) -> Result<Option<Vec<Counts>>> {
+        if !self.server.has_bulk_write().await? {
+            let count = all.len() as u64;
+            let Counts { matched, modified } = self.send_all(all).await?;
+            let of_each = |total: u64| (total == 0 || total == count).then_some(total.min(1));
+            let each = of_each(matched).zip(of_each(modified));
+            return Ok(
+                each.map(|(matched, modified)| vec![Counts { matched, modified }; count as usize])
+            );
+        }
+        let _timed = all
+            .last()
+            .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
+        for statement in &mut all {
+            statement.filter = direct(self.scoped(std::mem::take(&mut statement.filter)));
+        }
+        Ok(Some(self.write(Command::Each(all)).await?.each))
+    }
+
     /// Sends a statement for the first match in the order `sort`, and gives that document back, as it
     /// was if `old` or if it is removed.
     pub(crate) async fn send_returning(
@@ -137,6 +159,9 @@ impl Wire<'_> {
         if command.may_insert() {
             transaction.note_insert(self.collection.name());
         }
+        if transaction.failure().is_none() {
+            *locked(&transaction.last_written) = Some(self.info.name());
+        }
         transaction.before_write(Some(self.collection.namespace())).await;
         let addressed = self.addressed(command);
         transaction.send(|session| Box::pin(addressed.send(Some(&mut session.driver)))).await
@@ -148,7 +173,7 @@ impl Wire<'_> {
         let clock = self.settings.clock.as_deref();
         clock.map_or(Ok(()), Clock::check)?;
         self.server.pool().await?.before_read().await?;
-        let attempt = Attempt::start_on(self.server, Isolation::Latest, None).await?;
+        let attempt = Attempt::start_on(self.server, Isolation::Incidental, None).await?;
         let reply = match self.write_in(attempt.transaction(), command).await {
             Ok(reply) => reply,
             Err(error) => {

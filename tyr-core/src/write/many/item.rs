@@ -6,7 +6,7 @@ use bson::{Bson, RawDocumentBuf};
 
 use super::overwrite::Overwrite;
 use crate::error::{Error, Result};
-use crate::meta::{Path, Raw, Segment};
+use crate::meta::{Path, Raw, Segment, Tag};
 use crate::query::Condition;
 use crate::write::save::Save;
 use crate::write::task::Edit;
@@ -58,6 +58,31 @@ pub(super) fn name_of(keys: &[Path], row: Raw<'_>) -> Vec<u8> {
         }
     }
     name
+}
+
+/// The same for all rows whose keys the server takes for equal, such as 1.5 and 1.50, and for a few more.
+pub(super) fn likeness_of(keys: &[Path], row: Raw<'_>) -> Vec<u8> {
+    let mut likeness = Vec::new();
+    keys.iter().for_each(|key| add_likeness(value_at(row, key), &mut likeness));
+    likeness
+}
+
+fn add_likeness(value: Raw<'_>, likeness: &mut Vec<u8>) {
+    if matches!(value.tag, Tag::DOCUMENT | Tag::ARRAY) {
+        return value.values().for_each(|inner| add_likeness(inner, likeness));
+    }
+    let number = match value.to_bson() {
+        Ok(Bson::Int32(number)) => Some(number.into()),
+        Ok(Bson::Int64(number)) => Some(number as f64),
+        Ok(Bson::Double(number)) => Some(number),
+        Ok(Bson::Decimal128(number)) => number.to_string().parse().ok(),
+        _ => None,
+    };
+    match number {
+        // Adding zero takes the sign from a zero.
+        Some(number) => likeness.extend((number + 0.0).to_le_bytes()),
+        None => likeness.extend(value.bytes),
+    }
 }
 
 /// Matches the documents that have the keys of one of `rows`.

@@ -1,22 +1,28 @@
 //! Writing items a page at a time, and keeping account of each.
 
-use foldhash::{HashMap, HashSet};
+use std::ops::Range;
 
-use super::item::{Item, Work, having_keys, name_of};
+use foldhash::HashMap;
+
+use super::item::{Item, Work, having_keys, likeness_of, name_of};
 use crate::error::{Error, Result, document};
 use crate::handle::Action;
 use crate::meta::Path;
 use crate::query::{Change, Operations};
 use crate::read::Query;
-use crate::server::{is_refusal, is_transient, may_succeed_smaller};
+use crate::server::{back_off, is_refusal, is_transient, is_write_conflict, may_succeed_smaller};
 use crate::write::builders::{Failure, Written};
 use crate::write::commit::{Part, Stale, commit_batch, commit_inserts};
 use crate::write::job::Job;
 use crate::write::pages::PAGE;
+use crate::write::pieces::Pieces;
 use crate::write::request::{Extent, Outcome, Selection};
 use crate::write::task::{Loaded, Room, load};
 
 const PAGE_BYTES: usize = 8 << 20;
+
+/// How often the items of a page are tried together.
+const ROUNDS: u32 = 6;
 
 /// Items, and the change that each is to make.
 #[derive(Default)]
@@ -31,18 +37,19 @@ impl<'a> Batch<'a> {
         self.changes.push(change);
     }
 
-    fn split_off(&mut self, at: usize) -> Self {
-        Self { items: self.items.split_off(at), changes: self.changes.split_off(at) }
+    /// Moves out the changes of a piece that is done with.
+    fn take(&mut self, piece: Range<usize>) -> impl Iterator<Item = (&'a Item, Change)> {
+        let changes = self.changes[piece.clone()].iter_mut().map(std::mem::take);
+        self.items[piece].iter().copied().zip(changes)
     }
+}
 
-    /// The later half first, for a stack.
-    fn halves(mut self) -> [Self; 2] {
-        [self.split_off(self.items.len() / 2), self]
-    }
-
-    fn pairs(self) -> impl Iterator<Item = (&'a Item, Change)> {
-        self.items.into_iter().zip(self.changes)
-    }
+/// The items of a page that are still to be written.
+#[derive(Default)]
+struct Left<'a> {
+    /// They lost to a rival, and are read again together, unless this is the last round.
+    again: Option<Vec<&'a Item>>,
+    alone: Vec<&'a Item>,
 }
 
 pub(super) struct Many {
@@ -83,17 +90,8 @@ impl Many {
     }
 
     pub(super) async fn write(mut self, items: Vec<Item>) -> Result<Outcome> {
-        let (job, mut rest, mut late) = (self.updating.clone(), &items[..], None);
-        while !rest.is_empty() {
-            let (mut names, mut bytes) = (HashSet::default(), 0);
-            // A second item with some key has to see what the first has written.
-            let fitting = rest.iter().take(PAGE).take_while(|item| {
-                bytes += item.row().bytes.len();
-                bytes <= PAGE_BYTES
-                    && (item.edit().is_none() || names.insert(name_of(&self.keys, item.row())))
-            });
-            let page;
-            (page, rest) = rest.split_at(fitting.count().max(1));
+        let (job, mut late) = (self.updating.clone(), None);
+        for page in pages_of(&items, &self.keys) {
             let done = self.write_page(page).await;
             if job.db.is_in_transaction() {
                 done?;
@@ -115,13 +113,35 @@ impl Many {
         })
     }
 
-    async fn write_page(&mut self, page: &[Item]) -> Result<()> {
+    async fn write_page(&mut self, mut page: Vec<&Item>) -> Result<()> {
+        let mut left = Left::default();
+        for round in 1..=ROUNDS {
+            let has_rivals = round < ROUNDS && !self.updating.db.is_in_transaction();
+            left.again = has_rivals.then(Vec::new);
+            self.write_together(&page, &mut left).await?;
+            page = left.again.take().unwrap_or_default();
+            if page.len() <= 1 {
+                break;
+            }
+            page.sort_by_key(|item| item.index);
+            back_off(2 * round + 2).await;
+        }
+        left.alone.extend(page);
+        left.alone.sort_by_key(|item| item.index);
+        for item in left.alone {
+            let result = Box::pin(self.write_alone(item)).await;
+            self.settle(item.index, result)?;
+        }
+        Ok(())
+    }
+
+    async fn write_together<'a>(&mut self, page: &[&'a Item], left: &mut Left<'a>) -> Result<()> {
         let job = self.updating.clone();
         let (mut found, is_sure) = self.find(page).await?;
         let has_transactions = job.has_transactions().await?;
-        let (mut updates, mut inserts, mut alone) =
-            (Batch::default(), Batch::default(), Vec::new());
-        for item in page {
+        let (mut updates, mut inserts, alone) =
+            (Batch::default(), Batch::default(), &mut left.alone);
+        for &item in page {
             let stored = item
                 .edit()
                 .and_then(|edit| Some((edit, found.remove(&name_of(&self.keys, item.row()))?)));
@@ -147,27 +167,22 @@ impl Many {
             }
         }
         let updates = self.prepare(&job, updates).await?;
-        self.update(&job, updates, &mut alone).await?;
+        self.update(&job, updates, left).await?;
         if !inserts.items.is_empty() {
             let creating = match &self.creating {
                 Some(creating) => creating.clone(),
                 None => self.creating.insert(job.guarded(Action::Create).await?).clone(),
             };
             let inserts = self.prepare(&creating, inserts).await?;
-            self.insert(&creating, inserts, &mut alone).await?;
-        }
-        alone.sort_by_key(|item| item.index);
-        for item in alone {
-            let result = Box::pin(self.write_alone(item)).await;
-            self.settle(item.index, result)?;
+            self.insert(&creating, inserts, left).await?;
         }
         Ok(())
     }
 
     /// The stored documents by their names, and whether an item that has none of them is surely new.
-    async fn find(&self, page: &[Item]) -> Result<(HashMap<Vec<u8>, Change>, bool)> {
+    async fn find(&self, page: &[&Item]) -> Result<(HashMap<Vec<u8>, Change>, bool)> {
         let (job, keys) = (&self.updating, &self.keys);
-        let rows = || page.iter().filter(|item| item.edit().is_some()).map(Item::row);
+        let rows = || page.iter().filter(|item| item.edit().is_some()).map(|item| item.row());
         if rows().next().is_none() {
             return Ok((HashMap::default(), true));
         }
@@ -191,16 +206,17 @@ impl Many {
 
     /// Passes the changes through the stages, and gives back those that they let through.
     async fn prepare<'a>(&mut self, job: &Job, batch: Batch<'a>) -> Result<Batch<'a>> {
-        let (mut ready, mut waiting) = (Batch::default(), vec![batch]);
-        while let Some(batch) = waiting.pop().filter(|batch| !batch.items.is_empty()) {
-            let mut changes = batch.changes.clone();
-            match (job.prepare(&mut changes, None).await, &batch.items[..]) {
-                (Ok(()), _) => Batch { changes, ..batch }
-                    .pairs()
-                    .for_each(|(item, change)| ready.push(item, change)),
+        let (mut ready, mut pieces) = (Batch::default(), Pieces::of(batch.items.len()));
+        while let Some(piece) = pieces.next() {
+            let (items, mut changes) =
+                (&batch.items[piece.clone()], batch.changes[piece.clone()].to_vec());
+            match (job.prepare(&mut changes, None).await, items) {
+                (Ok(()), _) => {
+                    items.iter().zip(changes).for_each(|(item, change)| ready.push(item, change))
+                }
                 (Err(error), [only]) => self.settle(only.index, Err(error))?,
                 (Err(error), _) if stops_all(job, &error) => return Err(error),
-                (Err(_), _) => waiting.extend(batch.halves()),
+                (Err(_), _) => pieces.split(piece),
             }
         }
         Ok(ready)
@@ -209,27 +225,30 @@ impl Many {
     async fn update<'a>(
         &mut self,
         job: &Job,
-        batch: Batch<'a>,
-        alone: &mut Vec<&'a Item>,
+        mut batch: Batch<'a>,
+        left: &mut Left<'a>,
     ) -> Result<()> {
-        let mut waiting = vec![batch];
-        while let Some(batch) = waiting.pop().filter(|batch| !batch.items.is_empty()) {
-            let parts =
-                Vec::from_iter(batch.changes.iter().map(|change| Part { job, change, task: None }));
-            match (commit_batch(&job.db, &parts, Stale::IsLeftOut).await?, &batch.items[..]) {
-                (Ok(landed), _) => {
-                    for ((item, change), landed) in batch.pairs().zip(landed) {
-                        if landed { self.settle(item.index, Ok(change))? } else { alone.push(item) }
+        let mut pieces = Pieces::of(batch.items.len());
+        while let Some(piece) = pieces.next() {
+            let changes = batch.changes[piece.clone()].iter();
+            let parts = Vec::from_iter(changes.map(|change| Part { job, change, task: None }));
+            let committed = commit_batch(&job.db, &parts, Stale::IsLeftOut).await?;
+            match (committed, &batch.items[piece.clone()], &mut left.again) {
+                (Ok(landed), _, again) => {
+                    let lost = again.as_mut().unwrap_or(&mut left.alone);
+                    for ((item, change), landed) in batch.take(piece).zip(landed) {
+                        if landed { self.settle(item.index, Ok(change))? } else { lost.push(item) }
                     }
                 }
-                (Err(error), [only]) if is_transient(&error) => alone.push(only),
-                (Err(error), [only]) => {
+                (Err(error), all, Some(again)) if is_write_conflict(&error) => again.extend(all),
+                (Err(error), [only], _) if is_transient(&error) => left.alone.push(only),
+                (Err(error), [only], _) => {
                     self.settle(only.index, Err(job.explain(Some(only.row()), error)))?
                 }
-                (Err(error), _) if stops_all(job, &error) && !may_succeed_smaller(&error) => {
+                (Err(error), ..) if stops_all(job, &error) && !may_succeed_smaller(&error) => {
                     return Err(error);
                 }
-                (Err(_), _) => waiting.extend(batch.halves()),
+                (Err(_), ..) => pieces.split(piece),
             }
         }
         Ok(())
@@ -238,37 +257,48 @@ impl Many {
     async fn insert<'a>(
         &mut self,
         job: &Job,
-        batch: Batch<'a>,
-        alone: &mut Vec<&'a Item>,
+        mut batch: Batch<'a>,
+        left: &mut Left<'a>,
     ) -> Result<()> {
-        let mut waiting = vec![batch];
-        while let Some(mut batch) = waiting.pop().filter(|batch| !batch.items.is_empty()) {
-            let (written, error) = match commit_inserts(job, &batch.changes).await {
-                Ok(()) => (batch.items.len(), None),
+        let mut pieces = Pieces::of(batch.items.len());
+        while let Some(piece) = pieces.next() {
+            let (written, error) = match commit_inserts(job, &batch.changes[piece.clone()]).await {
+                Ok(()) => (piece.len(), None),
                 Err(Error::Incomplete { written, cause, .. }) => (written as usize, Some(*cause)),
                 Err(error) => (0, Some(error)),
             };
-            let mut rest = batch.split_off(written.min(batch.items.len()));
-            batch.pairs().try_for_each(|(item, change)| self.settle(item.index, Ok(change)))?;
+            let rest = piece.end.min(piece.start + written)..piece.end;
+            let mut stored = batch.take(piece.start..rest.start);
+            stored.try_for_each(|(item, change)| self.settle(item.index, Ok(change)))?;
+            drop(stored);
             let Some(error) = error.map(|error| job.explain(None, error)) else { continue };
-            if stops_all(job, &error) || rest.items.is_empty() {
+            let items = &batch.items[rest.clone()];
+            let Some(first) = items.first().filter(|_| !stops_all(job, &error)) else {
                 return Err(error);
-            }
-            // If none was written, they may have been one transaction, which any of them can stop.
-            if written == 0 && rest.items.len() > 1 {
-                waiting.extend(rest.halves());
-                continue;
-            }
-            waiting.extend(Some(rest.split_off(1)).filter(|later| !later.items.is_empty()));
-            match (rest.items[0], error) {
-                // A rival may have inserted the document just now.
-                (item @ Item { work: Work::Upsert(_), .. }, Error::DuplicateKey { .. }) => {
-                    alone.push(item)
+            };
+            // A rival may have inserted the document just now, and then the later ones too.
+            let may_exist =
+                matches!((&first.work, &error), (Work::Upsert(_), Error::DuplicateKey { .. }));
+            match &mut left.again {
+                Some(again) if may_exist && self.is_found(items).await? => again.extend(items),
+                // They may have been one transaction, which any of them can stop.
+                _ if written == 0 && rest.len() > 1 => pieces.split(rest),
+                _ => {
+                    pieces.put_back(rest.start + 1..rest.end);
+                    if may_exist {
+                        left.alone.push(first)
+                    } else {
+                        self.settle(first.index, Err(error))?
+                    }
                 }
-                (item, error) => self.settle(item.index, Err(error))?,
             }
         }
         Ok(())
+    }
+
+    /// Whether any of these has a document by now.
+    async fn is_found(&self, items: &[&Item]) -> Result<bool> {
+        Ok(!self.find(items).await?.0.is_empty())
     }
 
     async fn write_alone(&self, item: &Item) -> Result<Change> {
@@ -286,6 +316,29 @@ impl Many {
             }
         }
     }
+}
+
+/// An item has to see what an earlier one with its key has written, so it goes on a later page.
+fn pages_of<'a>(items: &'a [Item], keys: &[Path]) -> Vec<Vec<&'a Item>> {
+    let mut pages = Vec::<(Vec<&Item>, usize)>::new();
+    let (mut latest, mut first_open) = (HashMap::default(), 0);
+    for item in items {
+        let (name, size) =
+            (item.edit().map(|_| likeness_of(keys, item.row())), item.row().bytes.len());
+        let has_room =
+            |(page, bytes): &(Vec<&Item>, usize)| page.len() < PAGE && bytes + size <= PAGE_BYTES;
+        while pages.get(first_open).is_some_and(|page| !has_room(page)) {
+            first_open += 1;
+        }
+        let earliest = name.as_ref().and_then(|name| latest.get(name)).map_or(0, |at| at + 1);
+        let at = (earliest.max(first_open)..pages.len()).find(|at| has_room(&pages[*at]));
+        let at = at.unwrap_or(pages.len());
+        pages.resize_with(pages.len().max(at + 1), Default::default);
+        pages[at].0.push(item);
+        pages[at].1 += size;
+        latest.extend(name.map(|name| (name, at)));
+    }
+    pages.into_iter().map(|(page, _)| page).collect()
 }
 
 /// Whether an error is not the fault of one item, or has ended the transaction.

@@ -104,6 +104,10 @@ impl Stage for History {
         let collection = &parts.first()?.job.collection;
         Some(Box::pin(append_rows(db, collection, parts)))
     }
+
+    fn commits_for_anyone(&self) -> bool {
+        true
+    }
 }
 
 /// The format in which this write is recorded, if it is.
