@@ -52,7 +52,7 @@ async fn with_tyr(db: &Db, people: Model<Person>) -> Result<Router> {
         request.extensions_mut().insert(caller);
         request
     };
-    Ok(Api::new(db).strict().model(people).router().await?.layer(middleware::map_request(identify)))
+    Ok(Api::new(db).model(people).router().await?.layer(middleware::map_request(identify)))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,7 +71,7 @@ struct Row {
     tags: Vec<String>,
 }
 
-fn hex<S: serde::Serializer>(id: &ObjectId, out: S) -> Result<S::Ok, S::Error> {
+pub fn hex<S: serde::Serializer>(id: &ObjectId, out: S) -> Result<S::Ok, S::Error> {
     out.serialize_str(&id.to_hex())
 }
 

@@ -1,10 +1,12 @@
 //! Tyr beside the bare driver and other libraries. `docs/performance.md` has the method.
 //!
-//! `cargo bench --bench odm -- [--json] [GROUP..]`
+//! `cargo bench --bench odm -- [--json] [--distant] [GROUP..]`
 
 mod census;
 mod compile;
 mod contention;
+mod crowds;
+mod distance;
 mod growth;
 mod http;
 mod live;
@@ -45,6 +47,8 @@ const GROUPS: &[&str] = &[
     "import",
     "upsert_many",
     "save",
+    "crowd",
+    "client_json",
     "bulk",
     "hot",
     "spread",
@@ -89,6 +93,8 @@ impl Bench {
             "page_after" => queries::page_after(self).await,
             "upsert_many" => sync::upsert_many(self).await,
             "save" => writes::saves(self).await,
+            "crowd" => crowds::run(self).await,
+            "client_json" => small::client_json(self).await,
             "bulk" => contention::bulk(self).await,
             "hot" => contention::hot(self).await,
             "spread" => contention::spread(self).await,
@@ -120,6 +126,8 @@ async fn main() -> Result<ExitCode> {
         Ok(uri) => (uri, None),
         Err(_) => Server::open(&folder).map(|server| (server.uri().to_owned(), Some(server)))?,
     };
+    let is_distant = arguments.iter().any(|one| one == "--distant");
+    let uri = if is_distant { distance::at_a_distance(&uri)? } else { uri };
     let report =
         if arguments.iter().any(|one| one == "--json") { Report::Json } else { Report::Text };
     let bench = Bench::open(&uri, DATABASE, report).await?;

@@ -101,7 +101,7 @@ impl<'a> Race<'a> {
             let ratio = quantile(&times[0], 0.5) / median;
             let shown = if at == 0 { String::new() } else { format!("  ratio {ratio:.3}") };
             self.report.say(format!(
-                "{workload:<18}{name:<12}{median:>10.2} ms  ({low:.2} to {high:.2}){shown}"
+                "{workload:<23}{name:<12}{median:>10.2} ms  ({low:.2} to {high:.2}){shown}"
             ));
             if let (Report::Json, 1..) = (self.report, at) {
                 println!(
