@@ -47,12 +47,13 @@ async fn a_transaction_commits_while_writes_wait_for_thirty_of_its_documents() {
         });
         assert_eq!(counts.await, [vec![1001; 30], vec![1]].concat(), "in a pool of {pool}");
     }
-    // Behind a load balancer, a transaction has the whole of a pool of one.
-    let least = if crate::support::uri().contains("loadBalanced") { 2 } else { 1 };
+    // Behind a load balancer a transaction has the whole of a pool of one, and a second needs four.
+    let [least, for_two] =
+        if crate::support::uri().contains("loadBalanced") { [2, 4] } else { [1, 1] };
     for pool in [1, 2, 3, 10].into_iter().filter(|pool| *pool >= least) {
         commit::<Plain>(pool).await;
         commit::<super::Checked>(pool).await;
-        commit::<super::Rowed>(pool).await;
+        commit::<super::Rowed>(pool.max(for_two)).await;
     }
 }
 
