@@ -80,7 +80,7 @@ async fn each_write_keeps_its_own_result() {
     async fn write<T: Counter>() {
         let db = filled::<T>().await;
         // A missing document, one that would be invalid, and an ordinary one.
-        let target = |at: usize| if at % 10 == 0 { at + CROWD } else { at };
+        let target = |at: usize| if at.is_multiple_of(10) { at + CROWD } else { at };
         let amount = |at: usize| if at % 10 == 1 { -1 } else { 1 };
         let results = at_once(CROWD, |at| db.update(id::<T>(target(at)), T::add(amount(at)))).await;
         for (at, result) in results.into_iter().enumerate() {
@@ -143,7 +143,7 @@ async fn each_caller_keeps_its_own_grant_author_and_handlers() {
             db.save(&mut own).await
         }
     });
-    edits.await.into_iter().for_each(|one| _ = one.unwrap());
+    edits.await.into_iter().for_each(Result::unwrap);
     let sent = db.sent_names();
     assert!(sent.len() < CROWD, "{sent:?}");
     let mut heard = std::mem::take(&mut *heard.lock().unwrap());
