@@ -124,7 +124,8 @@ async fn a_deadline_ends_the_wait_and_says_whether_the_write_may_be_stored() {
     db.insert(Checked::new(1, 0)).await.unwrap();
     let holders =
         [hold::<Plain>(&db, 1).await, hold::<Rowed>(&db, 1).await, hold::<Checked>(&db, 1).await];
-    let hasty = db.with_deadline(Duration::from_millis(700));
+    // Otherwise the first write may spend all its time waiting for the pool to be measured.
+    let hasty = db.with_pool_size(10).with_deadline(Duration::from_millis(700));
     assert!(may_be_stored(hasty.update::<Plain>(1, Plain::add(1)).await));
     assert!(!may_be_stored(hasty.update::<Rowed>(1, Rowed::add(1)).await));
     assert!(!may_be_stored(
