@@ -134,14 +134,14 @@ async fn insert_batch(job: &Job, changes: &[Change]) -> Result<Inserted> {
         ([row], [change]) => job.join_crowd(Write::Insert(row), Some(change)).await?,
         _ => Passage::Alone(None),
     };
-    let sent = match needs_transaction(parts).await? {
-        _ if matches!(passage, Passage::Carried(_)) => Ok(()),
-        true if may_shrink => match job.db.atomically_once(&job.after_commit, send).await? {
+    let sent = match passage {
+        Passage::Carried(_) => Ok(()),
+        _ if !needs_transaction(parts).await? => send(job.db.clone()).await,
+        _ if may_shrink => match job.db.atomically_once(&job.after_commit, send).await? {
             Err(error) if may_succeed_smaller(&error) => return Ok(Inserted::Only(0)),
             tried => tried,
         },
-        true => job.db.atomically(&job.after_commit, send).await,
-        false => send(job.db.clone()).await,
+        _ => job.db.atomically(&job.after_commit, send).await,
     };
     let written = match &sent {
         Ok(()) => parts.len(),

@@ -6,7 +6,7 @@ use bson::{Bson, RawDocumentBuf};
 
 use super::overwrite::Overwrite;
 use crate::error::{Error, Result};
-use crate::meta::{Path, Raw, Segment, Tag};
+use crate::meta::{Number, Path, Raw, Segment, Tag};
 use crate::query::Condition;
 use crate::write::save::Save;
 use crate::write::task::Edit;
@@ -71,16 +71,9 @@ fn add_likeness(value: Raw<'_>, likeness: &mut Vec<u8>) {
     if matches!(value.tag, Tag::DOCUMENT | Tag::ARRAY) {
         return value.values().for_each(|inner| add_likeness(inner, likeness));
     }
-    let number = match value.to_bson() {
-        Ok(Bson::Int32(number)) => Some(number.into()),
-        Ok(Bson::Int64(number)) => Some(number as f64),
-        Ok(Bson::Double(number)) => Some(number),
-        Ok(Bson::Decimal128(number)) => number.to_string().parse().ok(),
-        _ => None,
-    };
-    match number {
+    match value.to_bson().ok().as_ref().and_then(Number::of) {
         // Adding zero takes the sign from a zero.
-        Some(number) => likeness.extend((number + 0.0).to_le_bytes()),
+        Some(number) => likeness.extend((number.to_f64() + 0.0).to_le_bytes()),
         None => likeness.extend(value.bytes),
     }
 }
