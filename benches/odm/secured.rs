@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use tyr::access::graph::{Graph, Verb};
 use tyr::mongodb::Client;
@@ -131,6 +132,17 @@ pub async fn run(bench: &Bench) -> Result {
     let first = async |db: &Db| db.find().sort(p.id().asc()).limit(50).await;
     let race =
         bench.report.race("secured_first", async || pages(async || first(secured).await).await);
+    race.against("unsecured", async || pages(async || first(open).await).await).run(31).await?;
+
+    let cached = Graph::open(&bench.db).cache_listings(Duration::from_secs(1)).await?;
+    let cached = &bench.db.with_policy(cached).as_user(&member);
+    let race = bench
+        .report
+        .race("secured_page_cached", async || pages(async || of_blog(cached).await).await);
+    race.against("unsecured", async || pages(async || of_blog(open).await).await).run(31).await?;
+    let race = bench
+        .report
+        .race("secured_first_cached", async || pages(async || first(cached).await).await);
     race.against("unsecured", async || pages(async || first(open).await).await).run(31).await?;
 
     time_rights(bench, &graph).await?;

@@ -1,7 +1,7 @@
 //! `tyr pull` on every data set: its output compiles, and every document fits.
 
-use tyr::__private::FileSource;
 use tyr::bson::RawDocumentBuf;
+use tyr::file::DocumentFile;
 
 use crate::cli::{tyr, verdict};
 use crate::{data, support};
@@ -11,7 +11,8 @@ async fn pulled(name: &str) -> (String, support::TestDb) {
     let (db, folder, mut count) = (open!(), data::path(name), 0);
     for file in std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()) {
         if file.extension().is_some_and(|kind| kind == "json" || kind == "jsonl") {
-            let (mut source, mut documents) = (FileSource::open(&file).await.unwrap(), Vec::new());
+            let (mut source, mut documents) =
+                (DocumentFile::open(&file).await.unwrap(), Vec::new());
             while let Some(document) = source.next_document().await.unwrap() {
                 documents.push(document);
             }

@@ -51,6 +51,7 @@ mod paths;
 mod places;
 mod populate;
 mod query_options;
+mod read_cache;
 mod reads;
 mod records;
 mod saves;

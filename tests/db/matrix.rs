@@ -109,6 +109,19 @@ macro_rules! matrix {
             }
 
             reset().await;
+            let crowd = |write: fn(Db, i32) -> tyr::action::BoxFuture<'static, ()>| {
+                futures_util::future::try_join_all((10..74).map(|id| tokio::spawn(write(db.clone(), id))))
+            };
+            let inserted = crowd(|db, id| Box::pin(async move { db.insert(thing(id, &[1])).await.map(drop) })).await;
+            let pushed = crowd(|db, id| Box::pin(async move { db.update::<Thing>(id, Thing::path().orgs().push(2)).await.map(drop) })).await;
+            inserted.unwrap().into_iter().chain(pushed.unwrap()).for_each(Result::unwrap);
+            assert_eq!(heard.lock().unwrap().len(), 4 * 64);
+            for stored in &db.stored::<Thing>().await[1..] {
+                assert_eq!((stored.get_array("orgs_").unwrap().len(), stored.get_bool("seen").unwrap(), stored.get_i64("version").unwrap()), (2, true, 1));
+                assert_eq!(db.revisions::<Thing>(stored.get_i32("_id").unwrap()).await.unwrap().len(), 2);
+            }
+
+            reset().await;
             db.update::<Thing>(1, Thing::path().orgs().pull(1)).await.unwrap();
             let stored = db.stored::<Thing>().await.remove(0);
             assert_eq!((stored.get_array("orgs_").unwrap().len(), stored.get_bool("seen").unwrap(), stored.get_i64("size").unwrap()), (0, true, 0));

@@ -157,7 +157,7 @@ async fn a_product_starts_from_the_default_and_is_the_servers_own() {
         in_memory.apply(&c.rate().mul(b).untyped()).unwrap();
         record = after(&db, c.rate().mul(b)).await;
         let (ours, theirs) = (in_memory.get("rate").unwrap().unwrap(), record.rate.unwrap().into());
-        assert!(tyr::__private::compare(&ours, &theirs).is_eq(), "{a} * {b}: {ours} and {theirs}");
+        assert!(tyr::codec::compare(&ours, &theirs).is_eq(), "{a} * {b}: {ours} and {theirs}");
     }
 }
 

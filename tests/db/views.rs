@@ -146,3 +146,68 @@ async fn a_view_that_contains_itself_is_refused() {
             .contains("contains itself")
     );
 }
+
+#[tokio::test]
+async fn a_view_is_sent_as_its_document_would_be() {
+    #[derive(Collection)]
+    #[tyr(key = i32, rename_all = "camelCase", timestamps, unregistered)]
+    struct Member {
+        id: Id<Member>,
+        full_name: String,
+        visits: i64,
+        joined: Option<DateTime>,
+        password: Option<Password>,
+        #[tyr(hidden)]
+        risk: i32,
+        cards: BTreeMap<String, Card>,
+        sponsor: Option<Link<Member>>,
+    }
+    #[derive(Embedded)]
+    struct Card {
+        last: i32,
+        #[tyr(write_only)]
+        number: i32,
+    }
+    #[derive(View)]
+    #[tyr(of = Card)]
+    struct SeenCard {
+        last: i32,
+        number: i32,
+    }
+    #[derive(View)]
+    #[tyr(of = Member)]
+    struct Whole {
+        id: Id<Member>,
+        full_name: String,
+        visits: i64,
+        joined: Option<DateTime>,
+        password: Option<Password>,
+        risk: i32,
+        cards: BTreeMap<String, SeenCard>,
+        sponsor: Option<Link<Member>>,
+    }
+    #[derive(View)]
+    #[tyr(of = Member)]
+    struct Family {
+        #[tyr(from = risk)]
+        danger: i32,
+        #[tyr(from = full_name)]
+        title: String,
+        sponsor: Option<Whole>,
+        #[tyr(referrers = |member| member.sponsor())]
+        sponsored: Vec<Whole>,
+    }
+    let db = open!(Member);
+    db.seed::<Member>([doc! {
+        "_id": 1, "fullName": "Ada", "visits": i64::MAX, "joined": DateTime::from_millis(0), "password": "hash",
+        "risk": 3, "cards": { "a": { "last": 1, "number": 2 } }, "sponsor": 1,
+    }])
+    .await;
+    let expected = db.by_id::<Member>(1).await.unwrap().unwrap().to_client().unwrap();
+    let whole = db.by_id::<Member>(1).view::<Whole>().await.unwrap();
+    assert_eq!(serde_json::to_string(&tyr::ClientJson(&whole)).unwrap(), expected.to_string());
+    let page = db.find::<Member>().view_page::<Family>(0, 1).await.unwrap();
+    let family =
+        serde_json::json!({ "title": "Ada", "sponsor": expected, "sponsored": [expected] });
+    assert_eq!(serde_json::to_value(tyr::ClientJson(&page)).unwrap()["items"][0], family);
+}

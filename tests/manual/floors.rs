@@ -99,3 +99,18 @@ fn the_planner_and_the_commit_name_no_feature() {
         }
     }
 }
+
+#[test]
+fn the_other_crates_use_only_the_public_api() {
+    let crates = std::fs::read_dir("../..").unwrap().map(|entry| entry.unwrap().path());
+    let is_above_the_core = |path: &PathBuf| {
+        let name = path.file_name().unwrap().to_string_lossy();
+        name.starts_with("tyr-") && !["tyr-core", "tyr-macros", "tyr-units"].contains(&&*name)
+    };
+    let files =
+        Vec::from_iter(crates.filter(is_above_the_core).flat_map(|one| files_in(&one.join("src"))));
+    assert!(files.len() > 50);
+    let is_at_fault =
+        |file: &&PathBuf| std::fs::read_to_string(file).unwrap().contains("__private");
+    assert_eq!(Vec::from_iter(files.iter().filter(is_at_fault)), Vec::<&PathBuf>::new());
+}

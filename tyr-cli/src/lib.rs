@@ -131,7 +131,7 @@ async fn profile(
     let (mut profiler, mut root, name) =
         (Profiler::new(detail), Node::default(), stored.name.escape_debug());
     let mut count = 0_u64;
-    let mut add = |document: tyr::__private::Raw<'_>| {
+    let mut add = |document: tyr::codec::Raw<'_>| {
         profiler.add(&mut root, document);
         count += 1;
         if count.is_multiple_of(REPORT_EVERY) {

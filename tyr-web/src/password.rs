@@ -7,7 +7,6 @@ use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use tokio::sync::Semaphore;
-use tyr_core::__private::edit_values;
 use tyr_core::bson::Bson;
 use tyr_core::{Error, Password, Path, Record};
 
@@ -81,11 +80,14 @@ fn edit_passwords(
     record: &mut Record,
     visit: &mut dyn FnMut(&Path, &mut String),
 ) -> tyr_core::Result<()> {
-    edit_values(record, |ty| ty.custom_name() == Some("password"), &mut |path, value| {
-        if let Bson::String(text) = value {
-            visit(path, text);
-        }
-    })
+    record.edit_values(
+        |ty| ty.custom_name() == Some("password"),
+        |path, value| {
+            if let Bson::String(text) = value {
+                visit(path, text);
+            }
+        },
+    )
 }
 
 /// Refuses a new password, for the field `path`, that is too short or too long.

@@ -1,5 +1,6 @@
 //! The guard, and the policies of `tyr::access`.
 
+mod cached;
 mod fields;
 mod graph;
 mod implied;

@@ -23,7 +23,7 @@ const EXEMPT: [(&str, &str); 6] = [
     ("it opens a database, with no caller yet", "new with_schema connect local temporary for_test"),
     (
         "it reads no document",
-        "as_user as_anonymous as_caller with_time_limit with_deadline with_slow_log with_pool_size caller is_guarded \
+        "as_user as_anonymous as_caller with_time_limit with_deadline with_slow_log with_pool_size caller is_guarded has_policy_for \
          is_in_transaction schema on_records off has_find_handlers ping fire join_cluster",
     ),
     ("it is refused for a caller before it reads", "driver_database close instances"),
@@ -90,7 +90,9 @@ fn the_twins_make_every_public_call() {
 
     let is_made = |call: &String| {
         TWINS.iter().any(|code| {
-            code.contains(&format!(".{call}(")) || code.contains(&format!(".{call}::<"))
+            [format!(".{call}("), format!(".{call}::<"), format!("::{call}(")]
+                .iter()
+                .any(|made| code.contains(made))
         })
     };
     calls.retain(|call| !is_made(call) && !exempt.contains(&call.as_str()));

@@ -10,7 +10,6 @@ use super::{Call, Dice, calls, whole};
 
 #[derive(View, Debug)]
 #[tyr(of = Staff)]
-#[expect(dead_code, reason = "it is compared as text")]
 struct Card {
     name: String,
     salary: Option<i32>,
@@ -19,7 +18,6 @@ struct Card {
 
 #[derive(View, Debug)]
 #[tyr(of = Staff)]
-#[expect(dead_code, reason = "it is compared as text")]
 struct Boss {
     name: String,
 }
@@ -123,6 +121,17 @@ pub static CALLS: &[Call] = &calls! { |db, dice, s, moments|
     distinct => (dice.find(&db).distinct(s.name()).await?, dice.find(&db).distinct(s.desk()).await?),
     distinct_secrets => dice.records(&db).distinct(dice.pick(&["salary", "desk.pin", "notes", "card"])).await?,
     by_id => whole(&db.by_id::<Staff>(dice.any_id()).populate(s.boss()).await?),
+    through_a_read_cache => {
+        let (cached, id) = (db.with_read_cache(), dice.any_id());
+        cached.unguarded().by_id::<Staff>(id).await?;
+        let narrowed = cached.find::<Staff>().filter(s.id().eq(id) & dice.filter());
+        (whole(&cached.by_id::<Staff>(id).await?), whole(&narrowed.await?))
+    },
+    together => {
+        let queries = [dice.records(&db), dice.records(&db)];
+        Vec::from_iter(Records::in_one_command(&queries).await?.iter().map(|one| one.as_ref().map(fields)))
+    },
+    views_as_json => serde_json::to_string(&tyr::ClientJson(&dice.find(&db).view::<Card>().await?)).unwrap(),
     by_ids => whole(db.by_ids::<Staff>([dice.any_id(), dice.any_id()]).await?.iter().flatten()),
     by_label => whole(&db.by_label::<Staff>(&dice.name()).await?),
     by_uids => {

@@ -9,7 +9,6 @@ use std::cmp::Reverse;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::future::try_join;
-use tyr_core::__private::read_together;
 use tyr_core::mongodb::error::ErrorKind;
 use tyr_core::{Error, Record};
 
@@ -47,7 +46,7 @@ impl Graph {
         // `MAX_BYTES` keeps each question to one query.
         let queries = questions.iter().flat_map(|question| self.queries(question));
         let queries = Vec::from_iter(queries.map(|query| query.limit(MAX_DOCUMENTS as u64 + 1)));
-        let answers = match read_together(&queries).await {
+        let answers = match tyr_core::action::Records::in_one_command(&queries).await {
             // The fault may lie with a question that is no longer needed. If not, the walk meets it.
             Err(Error::Decode { .. }) => Vec::new(),
             Err(Error::Driver(error)) if matches!(*error.kind, ErrorKind::Command(_)) => Vec::new(),

@@ -1,7 +1,7 @@
 //! The two forests of collections that the attributes declare.
 
-use tyr_core::__private::{Companion, StartupCheck, inventory};
 use tyr_core::schema::{CollectionInfo, Field, Kind, Relation};
+use tyr_core::schema::{Companion, StartupCheck};
 use tyr_core::{Collection, IntoPath, Path, Projection, QueryError};
 
 use super::{PermissionRow, Usable};
@@ -156,11 +156,11 @@ fn is_member(collection: &CollectionInfo, all: &[CollectionInfo], side: Side) ->
         || all.iter().any(|other| owners(other, side, 1).next() == Some(collection))
 }
 
-inventory::submit!(Companion(|collection| {
+inventory::submit!(Companion::new(|collection| {
     SIDES.iter().any(|side| is_tagged(collection, *side)).then(PermissionRow::info)
 }));
 
-inventory::submit!(StartupCheck(problems));
+inventory::submit!(StartupCheck::new(problems));
 
 fn problems(collection: &CollectionInfo, all: &[CollectionInfo]) -> Vec<String> {
     let mut problems = Vec::new();

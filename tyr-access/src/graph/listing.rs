@@ -10,7 +10,9 @@ use futures_util::future::{try_join, try_join_all};
 use tyr_core::schema::CollectionInfo;
 use tyr_core::{Collection, Filter, KeyValue, Path, Record};
 
+use super::cache::Rights;
 use super::entity::Node;
+use super::habits::Listing;
 use super::hierarchy::{Place, Tie};
 use super::question::{Question, size};
 use super::rule::{self, Say};
@@ -70,18 +72,21 @@ impl Graph {
         place: Place,
     ) -> Result<Filter<Record>> {
         let listing = (subject, permission.clone(), place);
-        let graph = self.reading_ahead(&listing).await?;
-        let filter = graph.walk(listing.0.clone(), permission, place).await?;
-        graph.remember(listing);
-        Ok(filter)
+        let read = self.read_rights(&listing);
+        match self.model.cache.as_ref().filter(|_| !self.db.is_in_transaction()) {
+            Some(cache) => cache.get_or_read(&listing, read).await,
+            None => read.await.map(|(filter, _)| filter),
+        }
     }
 
-    async fn walk(
-        &self,
-        subject: Node,
-        permission: &Permission,
-        place: Place,
-    ) -> Result<Filter<Record>> {
+    pub(super) async fn read_rights(&self, listing: &Listing) -> Result<Rights> {
+        let (graph, (subject, permission, place)) = (self.reading_ahead(listing).await?, listing);
+        let rights = graph.walk(subject.clone(), permission, *place).await?;
+        graph.remember(listing.clone());
+        Ok(rights)
+    }
+
+    async fn walk(&self, subject: Node, permission: &Permission, place: Place) -> Result<Rights> {
         let (resources, closure) =
             (self.model.hierarchies.of(Side::Resource), self.model.types.closure(permission));
         let chain = Vec::from_iter(resources.chain(place));
@@ -102,7 +107,7 @@ impl Graph {
             here.map(|(node, _)| node.key.clone()).collect()
         };
         if !verdicts.values().any(|say| say.allows()) {
-            return Ok(Filter::any([]));
+            return Ok((Filter::any([]), 0));
         }
         let reached = self.reach(&chain, &verdicts).await.map_err(|error| match error {
             GraphError::TooBroad(_) => GraphError::TooBroad(resources.info(place).name()),
@@ -120,7 +125,7 @@ impl Graph {
         if lists.bytes > MAX_BYTES {
             return Err(GraphError::TooBroad(resources.info(place).name()));
         }
-        Ok(Filter::any(branches) & Filter::all(denied.map(|denied| !denied)))
+        Ok((Filter::any(branches) & Filter::all(denied.map(|denied| !denied)), lists.bytes))
     }
 
     /// The answer of each document above the first of `chain` that the verdicts reach.

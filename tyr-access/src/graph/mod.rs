@@ -34,11 +34,13 @@
 //! ```
 
 mod ahead;
+mod cache;
 mod check;
 mod entity;
 mod error;
 mod explain;
 mod family;
+mod generations;
 mod grants;
 mod habits;
 mod hierarchy;
@@ -72,8 +74,8 @@ type Result<T, E = GraphError> = std::result::Result<T, E>;
 
 /// The permissions of one database, and the policy that enforces them. Clones are cheap.
 ///
-/// Its methods ask nobody's leave: guard any route that calls them. No answer is cached, so a change
-/// holds from the next call, in every process. [The module](self) has an example.
+/// Its methods ask nobody's leave: guard any route that calls them. Unless you ask for a
+/// [cache](OpenGraph::cache_listings), a change holds from the next call, in every process. [The module](self) has an example.
 #[derive(Clone)]
 pub struct Graph {
     db: Db,
@@ -87,13 +89,14 @@ struct Model {
     types: types::Types,
     verbs: Vec<(Action, Verb)>,
     habits: habits::Habits,
+    cache: Option<cache::RightsCache>,
 }
 
 impl Graph {
     /// The same graph, reading and writing in the transaction of `db`.
     #[must_use]
     pub fn within(&self, db: &Db) -> Self {
-        Self { db: tyr_core::__private::trusted(db), model: Arc::clone(&self.model), ahead: None }
+        Self { db: db.unguarded(), model: Arc::clone(&self.model), ahead: None }
     }
 }
 

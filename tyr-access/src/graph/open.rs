@@ -2,11 +2,13 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tyr_core::event::On;
 use tyr_core::secure::Action;
 use tyr_core::{Collection, Db, Record};
 
+use super::cache::RightsCache;
 use super::habits::Habits;
 use super::hierarchy::Hierarchies;
 use super::types::Types;
@@ -21,6 +23,7 @@ pub struct OpenGraph {
     db: Db,
     types: Vec<PermissionType>,
     verbs: Vec<(Action, Verb)>,
+    cache_for: Option<Duration>,
 }
 
 impl Graph {
@@ -32,7 +35,12 @@ impl Graph {
     /// [`GraphError::Setup`](super::GraphError::Setup) with every problem in the types, or if the
     /// database fails.
     pub fn open(db: &Db) -> OpenGraph {
-        OpenGraph { db: db.clone(), types: PermissionType::defaults(), verbs: Vec::new() }
+        OpenGraph {
+            db: db.clone(),
+            types: PermissionType::defaults(),
+            verbs: Vec::new(),
+            cache_for: None,
+        }
     }
 }
 
@@ -49,8 +57,17 @@ impl OpenGraph {
         self
     }
 
+    /// Remembers which documents a subject may read or write, for at most `max_age`.
+    ///
+    /// A grant or a revocation through this database in this process holds at once. One made elsewhere, and
+    /// any change of a team or an owner, may take `max_age`. Transactions, live queries and the checks
+    /// of single documents, such as [`is_allowed`](Graph::is_allowed), always read afresh.
+    pub fn cache_listings(self, max_age: Duration) -> Self {
+        Self { cache_for: Some(max_age), ..self }
+    }
+
     async fn run(self) -> Result<Graph> {
-        let Self { db, types: declared, verbs } = self;
+        let Self { db, types: declared, verbs, cache_for } = self;
         let hierarchies = Hierarchies::new(db.schema().collections())?;
         let [subjects, resources] =
             [Side::Subject, Side::Resource].map(|side| hierarchies.of(side));
@@ -90,7 +107,8 @@ impl OpenGraph {
                 grants::forget(event.db(), &uids).await.map(drop)
             });
         }
-        let model = Model { hierarchies, types, verbs, habits: Habits::default() };
+        let cache = cache_for.map(|max_age| RightsCache::new(&db, max_age));
+        let model = Model { hierarchies, types, verbs, habits: Habits::new(), cache };
         Ok(Graph { db, model: Arc::new(model), ahead: None })
     }
 }

@@ -54,6 +54,10 @@ impl Secure for Graph {
             };
             let scope = match request.action() {
                 Action::Create => Scope::everything(),
+                _ if request.is_for_live_query() => {
+                    let listing = (subject, permission, place);
+                    Scope::matching(self.within(request.db()).read_rights(&listing).await?.0)
+                }
                 _ => Scope::matching(
                     self.within(request.db()).listing(subject, &permission, place).await?,
                 ),

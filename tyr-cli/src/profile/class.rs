@@ -2,7 +2,7 @@
 
 use std::ops::{AddAssign, Index, IndexMut};
 
-use tyr::__private::Raw;
+use tyr::codec::Raw;
 
 macro_rules! classes {
     ($($class:ident $name:literal $words:literal;)*) => {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
-use tyr::__private::Raw;
 use tyr::KeyValue;
+use tyr::codec::Raw;
 use tyr::geo::Point;
 
 use super::Class;
@@ -112,6 +112,6 @@ fn is_point(document: Raw<'_>) -> bool {
     let is_pair = |pair: Raw<'_>| pair.entries().count() == 2;
     document.entries().nth(2).is_none()
         && document.get("coordinates").is_some_and(is_pair)
-        && <Point as tyr::Value>::decode(document)
+        && tyr::codec::from_raw::<Point>(document.parts().1)
             .is_ok_and(|point| point.longitude.abs() <= 180.0 && point.latitude.abs() <= 90.0)
 }

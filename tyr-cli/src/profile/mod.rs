@@ -5,7 +5,7 @@ mod facts;
 mod keys;
 
 use foldhash::HashMap;
-use tyr::__private::Raw;
+use tyr::codec::Raw;
 
 pub use class::{Class, Counts};
 pub use facts::Facts;

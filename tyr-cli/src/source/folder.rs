@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use tyr::__private::{FileSource, Raw};
 use tyr::bson::{Bson, Document};
+use tyr::codec::Raw;
+use tyr::file::DocumentFile;
 
 use super::{Stored, Visit, is_users};
 use crate::Result;
@@ -74,7 +75,7 @@ impl Folder {
         for name in self.data.keys() {
             let mut described = Document::new();
             if let Some(file) = self.metadata.get(name)
-                && let Some(first) = FileSource::open(file).await?.next_document().await?
+                && let Some(first) = DocumentFile::open(file).await?.next_document().await?
             {
                 described = first.try_into()?;
             }
@@ -93,7 +94,7 @@ impl Folder {
 
     pub async fn scan(&self, name: &str, sample: Option<u32>, visit: &mut Visit<'_>) -> Result<()> {
         let mut file =
-            FileSource::open(self.data.get(name).ok_or("the collection has no file")?).await?;
+            DocumentFile::open(self.data.get(name).ok_or("the collection has no file")?).await?;
         for _ in 0..sample.map_or(u64::MAX, u64::from) {
             let Some(document) = file.next_document().await? else { break };
             visit(Raw::of(&document));

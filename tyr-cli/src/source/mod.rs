@@ -4,9 +4,9 @@ mod folder;
 mod server;
 
 use foldhash::HashSet;
-use tyr::__private::Raw;
 use tyr::KeyValue;
 use tyr::bson::Document;
+use tyr::codec::Raw;
 
 use crate::Result;
 

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 use futures_util::{StreamExt, TryStreamExt};
-use tyr::__private::Raw;
 use tyr::KeyValue;
 use tyr::bson::{Bson, Document, doc};
+use tyr::codec::Raw;
 use tyr::mongodb::options::ClientOptions;
 use tyr::mongodb::raw_batch_cursor::RawBatchCursor;
 use tyr::mongodb::{Client, Database};

@@ -12,6 +12,7 @@ use super::caller::Caller;
 use super::event::{Event, HandlerId, Handlers, On, new_instance_id};
 use super::open::{Open, Place};
 use super::policy::Secure;
+use super::read_cache::ReadCache;
 use super::sendable::{Sendable, run_sendable};
 use super::tries::{Tries, judge_own};
 use crate::error::{Error, Result};
@@ -69,6 +70,7 @@ pub(super) struct Context {
     checks_links: bool,
     moment: Option<Moment>,
     cursor_secret: Option<Arc<[u8]>>,
+    read_cache: Option<Arc<ReadCache>>,
     pub(super) settings: Settings,
 }
 
@@ -130,6 +132,63 @@ impl Db {
     #[must_use]
     pub fn as_caller(&self, caller: Caller) -> Self {
         self.with_context(|context| (context.caller, context.trusted) = (Some(caller), false))
+    }
+
+    /// A handle to which the policies do not apply, for your own work on a caller's behalf. It keeps the
+    /// transaction and the deadline, records the caller as the author, and reads from the primary.
+    ///
+    /// Whatever it reads may be more than the caller may see.
+    #[must_use]
+    pub fn unguarded(&self) -> Self {
+        self.trusted().present().on_primary()
+    }
+
+    /// Whether one of its policies covers `collection`.
+    pub fn has_policy_for(&self, collection: &CollectionInfo) -> bool {
+        self.policies().iter().any(|policy| policy.covers(collection))
+    }
+
+    /// A handle that fetches each document that is read by id only once, for the length of one request.
+    /// The handles made from it share what it has fetched, and each is still given only what its own
+    /// caller may see.
+    ///
+    /// It does not see what others write in the meantime. The first write through any of those handles ends
+    /// the caching. Transactions, live queries and policies never use it.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Note { id: Id<Note>, text: String }
+    /// # async fn run(db: Db, id: Id<Note>) -> tyr::Result<()> {
+    /// let request = db.with_read_cache();
+    /// let exists = request.by_id(id).await?.is_some();
+    /// let is_public = request.as_anonymous().by_id(id).await?.is_some(); // sends nothing
+    /// # Ok(()) }
+    /// ```
+    #[must_use]
+    pub fn with_read_cache(&self) -> Self {
+        self.with_context(|context| context.read_cache = Some(Arc::default()))
+    }
+
+    pub(crate) fn read_cache(&self) -> Option<&ReadCache> {
+        let is_usable = self.reads != ReadFrom::Committed && !self.is_in_transaction();
+        self.context.as_ref()?.read_cache.as_deref().filter(|_| is_usable)
+    }
+
+    /// Ends the caching for every handle that shares it, and gives what was fetched.
+    pub(crate) fn take_read_cache(&self) -> Option<Arc<ReadCache>> {
+        self.context.as_ref()?.read_cache.as_ref()?.take().map(Arc::new)
+    }
+
+    pub(crate) fn without_read_cache(self) -> Self {
+        match self.read_cache() {
+            Some(_) => self.with_context(|context| context.read_cache = None),
+            None => self,
+        }
+    }
+
+    pub(crate) fn reads_from(&self) -> ReadFrom {
+        self.reads
     }
 
     /// A handle whose caller can link only to documents that exist and that it may read, and to its own
@@ -490,6 +549,7 @@ impl Db {
         call: impl AsyncFnOnce(&mut ClientSession) -> mongodb::error::Result<R>,
     ) -> Result<R> {
         let client = self.driver_database()?.client();
+        self.take_read_cache();
         if let Some(transaction) = self.active_transaction() {
             let whole = self.all_or_nothing();
             return transaction.lend(call).await.inspect(|_| whole.done());

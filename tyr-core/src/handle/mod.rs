@@ -11,6 +11,7 @@ mod open;
 mod operate;
 mod options;
 mod policy;
+mod read_cache;
 mod sendable;
 mod tries;
 
@@ -23,11 +24,10 @@ pub use event::{
 };
 pub use open::Open;
 pub use options::WriteOptions;
-pub use policy::{Action, Public, Request, Scope, Secure, Verdict, trusted};
+pub use policy::{Action, Public, Request, Scope, Secure, Verdict};
 pub use sendable::Sendable;
 
 pub(crate) use call::Call;
 pub(crate) use db::Moment;
 pub(crate) use event::{Announcement, Documents};
-
-pub use policy::is_covered;
+pub(crate) use read_cache::{CachedRow, ReadCache};

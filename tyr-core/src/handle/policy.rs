@@ -121,6 +121,12 @@ impl Request {
     pub fn action(&self) -> Action {
         self.action
     }
+
+    /// Whether a live query asks. It asks again only when something changes, so a policy must not answer
+    /// it from a cache.
+    pub fn is_for_live_query(&self) -> bool {
+        self.db.reads_from() == crate::server::ReadFrom::Committed
+    }
 }
 
 /// A set of documents, each with the fields of every grant that it matches.
@@ -195,16 +201,4 @@ pub enum Verdict {
 #[doc(hidden)]
 pub struct Public {
     pub writes: bool,
-}
-
-/// The same handle without its guard, for the library's other crates.
-#[doc(hidden)]
-pub fn trusted(db: &Db) -> Db {
-    db.trusted().present().on_primary()
-}
-
-/// Whether any policy of the handle has a say about a collection.
-#[doc(hidden)]
-pub fn is_covered(db: &Db, collection: &CollectionInfo) -> bool {
-    db.policies().iter().any(|policy| policy.covers(collection))
 }

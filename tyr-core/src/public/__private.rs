@@ -2,30 +2,30 @@
 
 pub use crate::error::Error;
 pub use crate::handle::{
-    Applies, Constraint, Db, DeclaredHandler, Public, RequiredHandler, holder, trusted,
+    Applies, Constraint, Db, DeclaredHandler, Public, RequiredHandler, holder,
 };
 pub use crate::meta::{
-    CollectionDef, CollectionInfo, Companion, Computed, DecodeError, EncodeError, EnumDef,
-    Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, Numbering,
-    OnDelete, Path, Raw, Registration, Relation, Segment, ShapeDef, StartupCheck, Storage, Subtype,
-    Tag, Tagging, Type, VariantDef, Writer, enumeration, inline_object, object,
+    CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, EnumDef, Exposure, Extras,
+    FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, Numbering, OnDelete, Path, Raw,
+    Registration, Relation, Segment, ShapeDef, Storage, Subtype, Tag, Tagging, Type, VariantDef,
+    Writer, enumeration, inline_object, object,
 };
 pub use crate::query::compute::{column, columns, expr};
 pub use crate::query::{
     AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
-    output, passes, query_path, run_rule, run_setter, target_filter, target_path, text_indexed,
-    unique_keys,
+    output, passes, run_rule, run_setter, target_filter, target_path,
 };
-pub use crate::read::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
-pub use crate::tools::{
-    FileSource, MethodDef, MethodsRegistration, Returned, argument, receiver, to_utf8,
+pub use crate::read::{
+    EmbeddedRoot, Leaf, Miss, Planner, Reading, RootOf, SentField, Shown, Source, Sources, View,
 };
+
+pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver};
 pub use crate::value::{
-    Adapted, Adapter, BySerde, Collection, Constant, Gate, Id, IfCustom, InUnits, Link,
+    Adapted, Adapter, BySerde, ClientJson, Collection, Constant, Gate, Id, IfCustom, InUnits, Link,
     LinkVisitor, MapKey, Mixin, NotCustom, NumberType, Row, Static, Stored, Through, ToClient,
     Value, beside_tag, content, content_type, custom_type, decode_constant, deserialize_with,
-    edit_values, encode_rows, external, find_row, from_client_at, from_json, of_link,
-    serialize_value, serialize_with, shown_as, tag, tuple, unknown, with_rows, within,
+    encode_rows, external, find_row, of_link, serialize_value, serialize_with, tag, tuple, unknown,
+    within,
 };
 pub use bson;
 pub use inventory;
@@ -53,8 +53,6 @@ pub mod form {
     pub use crate::value::form::*;
 }
 
-pub use crate::handle::is_covered;
-pub use crate::meta::key_of;
+// The tests of a release use these two.
 pub use crate::meta::order::compare;
-pub use crate::read::{Fetched, read_together};
-pub use crate::write::save_fetched;
+pub use crate::tools::DocumentFile as FileSource;

@@ -9,6 +9,7 @@ pub mod aggregate;
 pub mod codec;
 pub mod currency;
 pub mod event;
+pub mod file;
 pub mod geo;
 pub mod history;
 pub mod legacy;
@@ -34,6 +35,6 @@ pub use crate::tools::{
 pub use crate::value::{
     AnyCollection, ClientForm, ClientJson, Collection, CollectionSet, CustomType, Direct, Doc,
     Email, Id, InUnits, Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row,
-    Static, Stored, ToClient, Uid, Url, Value,
+    Static, Stored, ToClient, Uid, Url, Value, from_json,
 };
 pub use crate::write::{Failure, Updated, Upserted, Written};

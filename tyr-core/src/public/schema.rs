@@ -3,8 +3,8 @@
 //! Start from [`Schema`] or [`Collection::info`](crate::Collection::info).
 
 pub use crate::meta::{
-    CollectionInfo, Direction, EnumType, Exposure, Field, HistoryFormat, Kind, LinkInfo,
+    CollectionInfo, Companion, Direction, EnumType, Exposure, Field, HistoryFormat, Kind, LinkInfo,
     LinkTarget, Location, Numbering, OnDelete, OtherKey, Problem, Relation, Rule, Schema,
-    SchemaBuilder, SchemaError, Shape, Tagging, Type, Variant,
+    SchemaBuilder, SchemaError, Shape, StartupCheck, Tagging, Type, Variant,
 };
 pub use crate::tools::Method;

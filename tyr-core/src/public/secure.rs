@@ -12,4 +12,4 @@ pub use crate::handle::{Action, Caller, Request, Scope, Secure, Verdict};
 pub use crate::read::HiddenLink;
 
 #[doc(hidden)]
-pub use crate::handle::{Public, trusted};
+pub use crate::handle::Public;

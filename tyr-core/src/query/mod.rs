@@ -35,7 +35,7 @@ mod whole;
 pub use collation::Collation;
 pub use elements::Push;
 pub use filter::{Element, Filter};
-pub use index::{DeclaredIndex, FieldIndex, Index, declared_index, text_indexed, unique_keys};
+pub use index::{DeclaredIndex, FieldIndex, Index, declared_index};
 pub use path::{
     AsPath, Child, Content, Fields, Operand, PathTo, TypedPath, field, flattened, variant,
 };
@@ -60,4 +60,3 @@ pub(crate) use path::{Compared, ElementOf};
 pub(crate) use position::{Position, Scan};
 pub(crate) use seed::seed;
 pub(crate) use sort::{Direction, Order};
-pub use text::query_path;

@@ -5,7 +5,6 @@ use std::fmt;
 use bson::Document;
 
 use super::AsPath;
-use super::text::query_path;
 use crate::meta::{CollectionInfo, IntoPath, Mask, Path, QueryError, identity, needed};
 use crate::value::Collection;
 
@@ -119,8 +118,10 @@ impl Projection {
         words.into_iter().try_fold(Self::all(collection), |all, word| {
             Ok(match word.strip_prefix('-') {
                 Some(MINIMAL) => all.without_minimal(),
-                Some(path) => all.except(query_path(collection, path)?),
-                None => all.merge(&Self::none(collection).and(query_path(collection, word)?)),
+                Some(path) => all.except(Path::parse_for_query(collection, path)?),
+                None => {
+                    all.merge(&Self::none(collection).and(Path::parse_for_query(collection, word)?))
+                }
             })
         })
     }

@@ -55,8 +55,13 @@ impl Reader<'_> {
         filter: Document,
         fetch: Fetch,
     ) -> Result<Cursor> {
-        let passage = match looked_up(query, &filter, &fetch).filter(|_| !self.is_in_transaction())
+        let id = looked_up(query, &filter, &fetch).filter(|_| !self.is_in_transaction());
+        if let Some((cache, id)) = self.read_cache().zip(id.as_ref())
+            && let Some(rows) = Box::pin(self.find_cached(cache, id, query, &fetch)).await?
         {
+            return Ok(rows);
+        }
+        let passage = match id {
             Some(key) => {
                 let is_only_key =
                     filter.len() == 1 && filter.get_document(ID).is_ok_and(|test| test.len() == 1);

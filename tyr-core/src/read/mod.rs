@@ -5,11 +5,11 @@
 
 mod aggregate;
 mod builders;
+mod cached;
 mod copies;
 mod db;
 mod distinct;
 mod dynamic;
-mod fetched;
 mod guard;
 mod handlers;
 mod history;
@@ -31,14 +31,14 @@ mod view;
 pub use aggregate::{Pipeline, Rows, Total};
 pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
-pub use fetched::Fetched;
 pub use guard::HiddenLink;
 pub use history::{AsOf, FieldChange, Past, PastRecord, Revision};
 pub use live::{Delta, Live};
 pub use paging::{CursorPage, PageCursor};
 pub use populate::{Held, LinkPath, Populate};
-pub use together::read_together;
-pub use view::{Leaf, Miss, Planner, Reading, Shown, Source, Sources, View};
+pub use view::{
+    EmbeddedRoot, Leaf, Miss, Planner, Reading, RootOf, SentField, Shown, Source, Sources, View,
+};
 
 pub(crate) use builders::StreamStep;
 pub(crate) use guard::{Guard, changed_outside, link_places, probed, with_placeholders};

@@ -28,8 +28,12 @@ impl Reader<'_> {
         };
         let mut rows = HashMap::default();
         if action != Action::Create {
-            let keys = documents.iter().filter_map(Record::id).map(Into::into).collect();
-            let among = Condition::is_in(&Path::top(collection, collection.key_name()), keys);
+            let keys = Vec::from_iter(documents.iter().filter_map(Record::id).map(Into::into));
+            let key = Path::top(collection, collection.key_name());
+            let among = match <[_; 1]>::try_from(keys) {
+                Ok([only]) => Condition::equals(&key, only),
+                Err(keys) => Condition::is_in(&key, keys),
+            };
             let query = Query::by_key(collection, among.and(guard.condition(&Mask::Nothing)?));
             for row in self.trusted().present().reader().select_all(query).await? {
                 rows.entry(KeyValue::of(collection, Raw::of(&row))).or_insert(row);
@@ -44,7 +48,9 @@ impl Reader<'_> {
                 .get(&document.id())
                 .or_else(|| rows.values().next().filter(|_| documents.len() == 1));
             let old = stored.map(|row| Raw::of(row));
-            let new = new.as_deref().map(Raw::of).or(old.filter(|_| action == Action::Update));
+            // Its own state is within the scope, so only a policy that inspects has more to say of it.
+            let unchanged = old.filter(|_| action == Action::Update && guard.inspects());
+            let new = new.as_deref().map(Raw::of).or(unchanged);
             let fields =
                 if old.or(new).is_some() { guard.fields(old, new, true).await? } else { None };
             let given = |fields| if action == Action::Read { guard.shown(&fields) } else { fields };

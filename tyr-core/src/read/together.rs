@@ -1,11 +1,14 @@
-//! Several queries of different collections in one command, for `tyr-access`.
+//! Several queries of different collections in one command.
+
+use std::sync::Arc;
 
 use bson::{Bson, Document, RawDocumentBuf, doc};
 
 use super::builders::Records;
 use super::query::Query;
-use crate::error::Result;
-use crate::meta::{ID, Raw};
+use crate::error::{Error, Result};
+use crate::handle::Db;
+use crate::meta::{ID, Raw, with_fields};
 use crate::server::Tuning;
 use crate::value::Record;
 
@@ -21,11 +24,14 @@ struct Part {
 }
 
 impl Part {
-    async fn of(at: usize, records: &Records) -> Result<Option<Self>> {
+    async fn of(at: usize, records: &Records, first: &Db) -> Result<Option<Self>> {
         let (db, mut query) = (&records.db, records.for_rows()?);
         // `$unionWith` cannot be part of a transaction.
         if db.is_guarded()
             || db.is_in_transaction()
+            || first.is_in_transaction()
+            || !Arc::ptr_eq(&db.shared, &first.shared)
+            || db.route() != first.route()
             || query.collection.is_static()
             || query.limit == Some(0)
             || query.options.hint.is_some()
@@ -80,30 +86,37 @@ fn lone_id(stages: &[Document]) -> Option<Bson> {
     }
 }
 
-/// Runs queries of one handle in a single command, which is cheapest with the largest first. It
-/// gives `None` for a query that has to run by itself.
-///
-/// The records may have an undeclared field more than is stored, so they are not for saving.
-pub async fn read_together(queries: &[Records]) -> Result<Vec<Option<Vec<Record>>>> {
-    let Some(first) = queries.first() else { return Ok(Vec::new()) };
-    let read = first.db.read_call("find", &first.query.collection).run(async move {
-        let mut parts = Vec::new();
-        for (at, records) in queries.iter().enumerate() {
-            parts.extend(Part::of(at, records).await?);
-        }
-        let mut answers = vec![None; queries.len()];
-        for (part, rows) in parts.iter().zip(rows_of(first, &parts).await?) {
-            answers[part.at] = Some(queries[part.at].finish(rows).await?);
-        }
-        Ok(answers)
-    });
-    read.await
+impl Records {
+    /// Runs queries of several collections in a single command, which is cheapest with the largest first.
+    ///
+    /// It gives `None` for each query that it leaves for you to run: one with a caller, a transaction, a hint,
+    /// a collation or a find handler, of a static collection, or whose handle reads otherwise than the first.
+    ///
+    /// # Errors
+    ///
+    /// As any of the queries.
+    pub async fn in_one_command(queries: &[Self]) -> Result<Vec<Option<Vec<Record>>>> {
+        let Some(first) = queries.first() else { return Ok(Vec::new()) };
+        let read = first.db.read_call("find", &first.query.collection).run(async move {
+            let mut parts = Vec::new();
+            for (at, records) in queries.iter().enumerate() {
+                parts.extend(Part::of(at, records, &first.db).await?);
+            }
+            let mut answers = vec![None; queries.len()];
+            for (part, rows) in parts.iter().zip(rows_of(queries, &parts).await?) {
+                answers[part.at] = Some(queries[part.at].finish(rows).await?);
+            }
+            Ok(answers)
+        });
+        read.await
+    }
 }
 
-async fn rows_of(handle: &Records, parts: &[Part]) -> Result<Vec<Vec<RawDocumentBuf>>> {
+async fn rows_of(queries: &[Records], parts: &[Part]) -> Result<Vec<Vec<RawDocumentBuf>>> {
+    let db = |part: &Part| &queries[part.at].db;
     let (first, others) = match parts {
         [] => return Ok(Vec::new()),
-        [only] => return Ok(vec![handle.db.reader().select_all(only.query.clone()).await?]),
+        [only] => return Ok(vec![db(only).reader().select_all(only.query.clone()).await?]),
         [first, others @ ..] => (first, others),
     };
     let mut stages = first.stages(0)?;
@@ -117,11 +130,12 @@ async fn rows_of(handle: &Records, parts: &[Part]) -> Result<Vec<Vec<RawDocument
     let sort_out = |row: Raw<'_>| {
         let number = row.get(PART).and_then(|mark| mark.integer("i64").ok()).unwrap_or(0);
         if let Some(own) = usize::try_from(number).ok().and_then(|number| rows.get_mut(number)) {
-            own.push(row.to_owned());
+            let unmarked = with_fields(row, &[(PART, None)]);
+            own.push(unmarked.map_err(|cause| Error::encode(&first.query.collection, cause))?);
         }
         Ok(())
     };
-    let wire = handle.db.wire(&first.query.collection);
+    let wire = db(first).wire(&first.query.collection);
     wire.aggregate(stages, tuning).await?.for_each(sort_out).await?;
     Ok(rows)
 }

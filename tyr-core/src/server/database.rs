@@ -180,7 +180,7 @@ impl Server {
         matches!(self.topology.get(), None | Some(Topology::ReplicaSet { .. }))
     }
 
-    pub(super) async fn has_bulk_write(&self) -> Result<bool> {
+    pub(crate) async fn has_bulk_write(&self) -> Result<bool> {
         Ok(self.topology().await? == Topology::ReplicaSet { has_bulk_write: true })
     }
 

@@ -43,9 +43,11 @@ pub(crate) use refusal::{
     code_of, duplicate_key_of, is_index_gone, is_index_taken, is_refusal, is_too_large, is_tripped,
     is_unknown_language, is_unsuited, lacks_index,
 };
-pub(crate) use statement::{Counts, Effect, Statement, id_fixed_by};
+pub(crate) use statement::{Counts, Effect, Inserts, Statement, id_fixed_by};
 pub(crate) use tasks::{to_the_end, while_awaited};
-pub(crate) use transaction::{AfterCommit, AllOrNothing, Attempt, Isolation, Transaction};
+pub(crate) use transaction::{
+    AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, WriteCount,
+};
 pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Route, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;

@@ -33,6 +33,13 @@ pub(crate) enum Effect {
     Remove,
 }
 
+/// Documents for another collection of the database, to be sent with a statement.
+#[derive(Clone, Default)]
+pub(crate) struct Inserts {
+    pub(crate) collection: String,
+    pub(crate) documents: Vec<RawDocumentBuf>,
+}
+
 /// What the server did with some statements.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {

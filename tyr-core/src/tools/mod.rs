@@ -19,7 +19,9 @@ pub use cluster::Instance;
 pub use currency::{DatedRates, RateProvider};
 pub use indexes::{IndexChange, IndexPlan, SyncIndexes};
 pub use method::{Method, MethodDef, MethodsRegistration, Returned, argument, receiver};
-pub use transfer::{DateOrder, DecimalMark, DryRun, Export, FileSource, Import, Progress, to_utf8};
+pub use transfer::{
+    DateOrder, DecimalMark, DocumentFile, DryRun, Export, Import, Progress, read_text,
+};
 
 #[cfg(feature = "fixer")]
 pub use currency::Fixer;

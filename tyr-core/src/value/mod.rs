@@ -22,7 +22,7 @@ pub use codec::{
     beside_tag, content, content_type, deserialize_with, external, from_bson, from_raw,
     serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
-pub use convert::{edit_values, from_client_at, from_json, serialize_value, shown_as};
+pub use convert::{from_json, serialize_value};
 pub use form::{
     Base, Direct, Form, HasElements, HasFields, HasKeys, HasLength, HasLinks, HasTargets, Indirect,
     IsDirect, IsList, IsNumber, IsOptional, IsText, Mode, Root, of_link,
@@ -35,14 +35,14 @@ pub use model::{
     AnyCollection, AnyDoc, ClientForm, ClientJson, Collection, CollectionSet, Constant, CustomType,
     Doc, Email, Id, IfCustom, Includes, IntoId, Key, Link, LinkVisitor, Linking, Mixin, NotCustom,
     Origin, Password, Record, Row, Static, Stored, ToClient, Tracked, Uid, Url, custom_type,
-    decode_constant, encode_rows, find_row, with_rows,
+    decode_constant, encode_rows, find_row,
 };
 pub use numeric::{Additive, NumberType, Numeric};
 
 pub(crate) use convert::{
     Contents, Source, UNALIGNED, completed, conform, conform_at, each_link_field, map_links,
-    route_of, trace_sent, traverse_fields, variant_given, variant_in, with_stored_computed,
-    withholding,
+    route_of, serialize_as, trace_sent, traverse_fields, variant_given, variant_in,
+    with_stored_computed, withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};

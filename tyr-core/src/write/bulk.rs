@@ -6,6 +6,7 @@
 use foldhash::HashSet;
 
 use super::commit::{Part, Stale, commit_batch, commit_one};
+use super::job::Job;
 use super::pages::{Listing, PAGE, Pages};
 use super::pieces::Pieces;
 use super::reads::{Reads, RowId, these_documents, this_document};
@@ -28,10 +29,12 @@ const ROUNDS: u32 = 3;
 impl Task {
     pub(super) async fn run_bulk(&self) -> Result<Outcome> {
         let room = if self.is_indivisible() { ONE_COMMIT } else { ONE_PAGE };
+        let read_after = self.job.db.active_transaction().and_then(|open| open.writes_ended());
         if let Loaded { changes, is_all: true } =
             load(&self.job.db, self.narrowed(Condition::ALWAYS), room).await?
         {
-            return self.store_bulk(self.work_out(changes).await?).await;
+            let task = Self { job: Job { read_after, ..self.job.clone() }, ..self.clone() };
+            return task.store_bulk(self.work_out(changes).await?).await;
         }
         let mut outcome = Outcome::default();
         let done = self.write_pages(&mut outcome).await;
@@ -101,12 +104,12 @@ impl Task {
         mut ids: Vec<RowId>,
         outcome: &mut Outcome,
     ) -> Result<()> {
-        let job = &self.job;
+        let (job, mut shortened) = (&self.job, self.shortened_for(&ids).await?);
         while !ids.is_empty() {
-            let Loaded { changes, is_all } =
-                load(&job.db, self.narrowed(RowId::among(&job.collection, &ids)?), ONE_PAGE)
-                    .await?;
-            if is_all {
+            let among = RowId::among(&job.collection, &ids)?;
+            let query = shortened.as_ref().map_or(self, |short| &short.task).narrowed(among);
+            let Loaded { changes, is_all } = load(&job.db, query, ONE_PAGE).await?;
+            if is_all && shortened.take().is_none() {
                 ids.clear();
             } else {
                 let loaded: HashSet<_> =

@@ -1,12 +1,14 @@
 //! Storing prepared changes, with all that must land together with them.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use foldhash::{HashMap, HashSet};
 
 use super::crowd::Write;
 use super::job::Job;
 use super::pieces::Pieces;
 use super::reads::{fingerprint, these_documents};
-use super::stage::{Additions, Atomicity};
+use super::stage::{Additions, Atomicity, Stage};
 use super::stages::Stages;
 use super::statement::{Sending, unconditional};
 use super::task::{Room, Task, load};
@@ -78,6 +80,8 @@ pub(super) async fn commit_statement(
     let passage = job.join_crowd(Write::Statement(&statement), change).await?;
     let landed = if let Passage::Carried(counts) = passage {
         counts.matched > 0
+    } else if let Some(landed) = commit_with_inserts(job, parts, &statement).await? {
+        landed
     } else if needs_transaction(parts).await? {
         let (statement, send) = (&statement, &send);
         job.db
@@ -91,6 +95,40 @@ pub(super) async fn commit_statement(
     drop(passage);
     after_commit(&parts[..usize::from(landed)]);
     Ok(landed)
+}
+
+/// Where all that lands with a statement is inserts, one command can hold both. The inserts are worked out
+/// first, in the same snapshot, and are rolled back if the statement misses. `None` if it cannot be done.
+async fn commit_with_inserts(
+    job: &Job,
+    parts: &[Part<'_>],
+    statement: &Statement,
+) -> Result<Option<bool>> {
+    let [part] = parts else { return Ok(None) };
+    let is_needed = |stage: &&dyn Stage| stage.atomicity(job, part.change) != Atomicity::Unneeded;
+    let mut needed = job.stages.iter().filter(is_needed);
+    let (Some(stage), None) = (needed.next(), needed.next()) else { return Ok(None) };
+    drop(needed);
+    if job.db.is_in_transaction()
+        || matches!(statement.effect, Effect::InsertIfAbsent(_) | Effect::Replace(_))
+        || !stage.only_inserts(job, part.change)
+        || !job.db.server().has_bulk_write().await?
+    {
+        return Ok(None);
+    }
+    let has_missed = &AtomicBool::new(false);
+    let send = |db: Db| -> BoxFuture<'_, ()> {
+        Box::pin(async move {
+            let inserts = stage.inserts(&db, *part).await?;
+            let counts = db.wire(&job.collection).send_with(statement.clone(), inserts).await?;
+            has_missed.store(counts.matched == 0, Ordering::Relaxed);
+            if counts.matched == 0 { Err(job.conflict(part.change.row())) } else { Ok(()) }
+        })
+    };
+    match Box::pin(job.db.atomically(&job.after_commit, send)).await {
+        Err(_) if has_missed.load(Ordering::Relaxed) => Ok(Some(false)),
+        stored => stored.map(|()| Some(true)),
+    }
 }
 
 /// Inserts in order, up to the first document that is refused. If they are too much for the server
@@ -201,19 +239,25 @@ async fn send_verified(db: &Db, parts: &[Part<'_>], stale: Stale) -> Result<Vec<
         firsts.entry(name).or_insert(part.change);
     }
     let wire = db.wire(collection).exclusive().await;
-    let among = these_documents(collection, firsts.values().filter_map(|change| change.before()))?;
-    let mut current = load(db, Query::new(collection, among), Room::UNLIMITED).await?.changes;
-    let name_of = |now: &Change| Some(fingerprint(collection, now.row()));
-    current.retain(|now| {
-        firsts
-            .get(&name_of(now))
-            .is_some_and(|then| then.before == now.before && then.latest() == now.latest())
-    });
-    if stale == Stale::StopsAll && current.len() < firsts.len() {
-        return Ok(vec![false; parts.len()]);
-    }
-    let current: HashSet<_> = current.iter().map(name_of).collect();
-    let landed: Vec<_> = names.iter().map(|name| current.contains(name)).collect();
+    let writes = db.active_transaction().map(|transaction| transaction.writes_begun());
+    let landed = if job.read_after.is_some() && job.read_after == writes {
+        vec![true; parts.len()]
+    } else {
+        let rows = firsts.values().filter_map(|change| change.before());
+        let among = Query::new(collection, these_documents(collection, rows)?);
+        let mut current = load(db, among, Room::UNLIMITED).await?.changes;
+        let name_of = |now: &Change| Some(fingerprint(collection, now.row()));
+        current.retain(|now| {
+            firsts
+                .get(&name_of(now))
+                .is_some_and(|then| then.before == now.before && then.latest() == now.latest())
+        });
+        if stale == Stale::StopsAll && current.len() < firsts.len() {
+            return Ok(vec![false; parts.len()]);
+        }
+        let current: HashSet<_> = current.iter().map(name_of).collect();
+        Vec::from_iter(names.iter().map(|name| current.contains(name)))
+    };
     let stored = stored(parts, &landed);
     let (statements, expected) = unconditional(&stored, firsts.len() == parts.len()).await?;
     // A command may move only one document to another shard.

@@ -5,6 +5,7 @@
 
 use super::crowd::Write;
 use super::group::Target;
+use super::long_lists::Shortened;
 use super::one::Queued;
 use super::pages::Pages;
 use super::pieces::Pieces;
@@ -164,9 +165,18 @@ impl Task {
         let (mut pages, paged) = (Pages::of(self).await?, self.among_known_ids());
         while let Some(page) = pages.next(self).await? {
             let (mut pieces, mut apart) = (Pieces::of(page.len()), Vec::new());
+            // Without a transaction, a document could change between two listed values unseen.
+            let shortened = match self.job.has_transactions().await? {
+                true => paged.shortened_for(&page).await?,
+                false => None,
+            };
+            let (task, cut) = match shortened {
+                Some(Shortened { task, cut }) => (task, cut),
+                None => (paged.clone(), Condition::ALWAYS),
+            };
             while let Some(piece) = pieces.next() {
                 let ids = &page[piece.clone()];
-                match paged.send_batch(direct, ids).await? {
+                match task.send_batch(direct, ids, &cut).await? {
                     Ok((counts, unsuited)) => {
                         outcome.matched += counts.matched;
                         outcome.modified += counts.modified;
@@ -186,12 +196,13 @@ impl Task {
         Ok(())
     }
 
-    /// Updates those of `ids` that pass the condition, and gives back those that fail it. After the
-    /// inner error, none was written.
+    /// Updates those of `ids` that pass the plan's condition and `cut`, and gives back those that fail
+    /// either. After the inner error, none was written.
     async fn send_batch(
         &self,
         direct: &Direct,
         ids: &[RowId],
+        cut: &Condition,
     ) -> Result<Result<(Counts, Vec<RowId>)>> {
         let (job, collection) = (&self.job, &self.job.collection);
         let send = |db: Db| -> BoxFuture<'_, _> {
@@ -199,11 +210,16 @@ impl Task {
                 let (wire, mut among) =
                     (db.wire(collection).exclusive().await, RowId::among(collection, ids)?);
                 let mut unsuited = Vec::new();
-                if !direct.condition.is_vacuous() {
-                    let rows = db
-                        .reader()
-                        .select(self.narrowed(among.clone().and(direct.unsuited())).only(ID))
-                        .await?;
+                let query = match (cut.is_vacuous(), direct.condition.is_vacuous()) {
+                    (true, true) => None,
+                    (true, false) => Some(self.narrowed(among.clone().and(direct.unsuited()))),
+                    (false, _) => {
+                        let failing = cut.clone().and(direct.condition.clone()).negated();
+                        Some(Query::new(collection, among.clone().and(failing)))
+                    }
+                };
+                if let Some(query) = query {
+                    let rows = db.reader().select(query.only(ID)).await?;
                     unsuited = rows.collect(|row| Ok(RowId::of(row))).await?;
                 }
                 if !unsuited.is_empty() {

@@ -7,11 +7,11 @@ use super::stage::Cause;
 use super::stages::{Removed, Stages};
 use super::task::Task;
 use crate::error::{Error, Result};
-use crate::handle::{Db, WriteOptions};
+use crate::handle::{Db, ReadCache, WriteOptions};
 use crate::meta::{CollectionInfo, DecodeError, EncodeError, Raw, id_of};
 use crate::query::Change;
 use crate::read::{FindHandlers, Guard};
-use crate::server::{AfterCommit, BoxFuture, Wire, to_the_end, while_awaited};
+use crate::server::{AfterCommit, BoxFuture, Wire, WriteCount, to_the_end, while_awaited};
 
 #[derive(Clone)]
 pub(crate) struct Job {
@@ -29,6 +29,10 @@ pub(crate) struct Job {
     pub(super) quiet: bool,
     /// Set within a cascade, whose first job follows the links of all that is removed.
     pub(super) removed: Option<Removed>,
+    /// What the handle's read cache held when this write ended it.
+    pub(super) fetched: Option<Arc<ReadCache>>,
+    /// Set if its documents were read in the handle's transaction, to the writes that this had seen.
+    pub(super) read_after: Option<WriteCount>,
 }
 
 impl Job {
@@ -47,6 +51,8 @@ impl Job {
                 .unwrap_or_default(),
             quiet: false,
             removed: None,
+            fetched: None,
+            read_after: None,
         }
     }
 
@@ -72,7 +78,7 @@ impl Job {
                 self.collection.name()
             )));
         }
-        self.stages = Stages::of(&self);
+        (self.stages, self.fetched) = (Stages::of(&self), self.db.take_read_cache());
         if let Some(transaction) = self.db.active_transaction() {
             let (call, fate) = (transaction.enter_call(), Some(transaction.fate.clone()));
             return while_awaited(Box::pin(async move {

@@ -13,10 +13,10 @@ mod commit;
 mod crowd;
 mod db;
 mod direct;
-mod fresh;
 mod group;
 mod insert;
 mod job;
+mod long_lists;
 mod many;
 mod one;
 mod pages;
@@ -37,7 +37,6 @@ mod timeline;
 mod update;
 
 pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};
-pub use fresh::save_fetched;
 pub use timeline::Timeline;
 
 pub(crate) use insert::keyed;

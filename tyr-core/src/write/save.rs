@@ -11,10 +11,10 @@ use super::request::{Edited, Extent, Outcome, Selection};
 use super::task::{Edit, Intent, Task};
 use crate::error::{Result, document};
 use crate::handle::Action;
-use crate::meta::{Missing, Path, Raw};
+use crate::meta::{ID, KeyValue, Missing, Path, Raw};
 use crate::query::{Change, Condition, Difference, Operation, Operations, Operator, apply};
 use crate::read::Query;
-use crate::server::BoxFuture;
+use crate::server::{BoxFuture, ReadFrom};
 use crate::value::{Assigned, codec, diff};
 
 /// The edits that turn `original` into `edited`, to be made to the document as it now is.
@@ -146,27 +146,49 @@ impl Job {
         job.store(Arc::new(save), allowed).await.map(Outcome::of)
     }
 
-    /// Where no stage needs more, it takes the original to be what is stored. Otherwise, and if that
-    /// proves wrong, it reads the document.
+    /// Where no stage needs more, or it was fetched a moment ago, it takes the original to be what is
+    /// stored. Otherwise, and if that proves wrong, it reads the document.
     pub(super) async fn store(self, save: Arc<Save>, allowed: Condition) -> Result<Change> {
         let condition = this_document(&self.collection, Raw::of(&save.original))?.and(allowed);
         let selection =
             Selection { query: Query::new(&self.collection, condition), extent: Extent::One };
         let task = Task { job: self, selection, filter: None, edit: Arc::<Save>::clone(&save) };
-        if task.stages_read().is_nothing() {
+        let assumed = if task.stages_read().is_nothing() {
             let mut assumed =
                 vec![Change::new(Some(save.original.clone()), Some(save.edited.clone()))];
             assumed[0].details_mut().in_doubt = save.in_doubt;
             task.job.prepare(&mut assumed, None).await?;
-            if let Some(change) = assumed.pop()
-                && commit_one(&task, &change).await?
-            {
-                return Ok(change);
-            }
+            assumed.pop()
+        } else {
+            Box::pin(task.on_fetched(&save.original)).await
+        };
+        if let Some(change) = assumed
+            && commit_one(&task, &change).await?
+        {
+            return Ok(change);
         }
         match Box::pin(task.run_one()).await? {
             Some(change) => Ok(change),
             None => Err(task.job.why_absent(Raw::of(&save.original)).await?),
         }
+    }
+}
+
+impl Task {
+    /// The change to a document that the read cache has as `original`. A refusal may be of a state that
+    /// has passed, so it is left to the attempt that reads.
+    async fn on_fetched(&self, original: &RawDocumentBuf) -> Option<Change> {
+        let Job { db, collection, stages, fetched, .. } = &self.job;
+        let id = KeyValue::read(Raw::of(original).get(ID)?)?;
+        let row = fetched.as_ref()?.get(collection, &id, ReadFrom::Preferred)?;
+        let is_repeatable = !db.is_in_transaction()
+            && collection.history_format().is_none()
+            && !stages.iter().any(|stage| stage.ends_rehearsal(self));
+        if !is_repeatable
+            || db.reader().selected_in(&row, &self.selection.query).await?? != original
+        {
+            return None;
+        }
+        self.work_out(vec![Change::new(Some(original.clone()), None)]).await.ok()?.pop()
     }
 }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::Raw;
 use crate::query::{Change, Condition, Operations};
-use crate::server::BoxFuture;
+use crate::server::{BoxFuture, Inserts};
 
 /// The filter and update of an operator write or a removal, as the caller gave them.
 pub(super) type Cause<'a> = Option<(&'a Condition, Option<&'a Operations>)>;
@@ -102,6 +102,16 @@ pub(super) trait Stage: Sync {
     /// Writes to other documents, on the handle that has just stored `parts`.
     fn in_commit<'a>(&self, db: &'a Db, parts: &'a [Part<'a>]) -> Option<BoxFuture<'a, ()>> {
         None
+    }
+
+    /// Whether [`inserts`](Self::inserts) can stand in for [`in_commit`](Self::in_commit).
+    fn only_inserts(&self, job: &Job, change: &Change) -> bool {
+        false
+    }
+
+    /// What [`in_commit`](Self::in_commit) would insert, worked out before the change is stored.
+    fn inserts<'a>(&self, db: &'a Db, part: Part<'a>) -> BoxFuture<'a, Inserts> {
+        Box::pin(async { Ok(Inserts::default()) })
     }
 
     /// Whether [`in_commit`](Self::in_commit) takes all that it needs of a call from its part, so that

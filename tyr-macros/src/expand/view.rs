@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
+use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::{Data, DataStruct, DeriveInput, Expr, Field, Fields, Ident, Type};
 
@@ -26,12 +27,15 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
         errors.at(ident, "say what it is a view of: `#[tyr(of = TheCollection)]`");
         return quote!();
     };
-    let (plans, reads): (Vec<_>, Vec<_>) = fields
-        .named
-        .iter()
-        .enumerate()
-        .map(|(index, field)| part(&p, &of, index, field, errors))
-        .unzip();
+    let parts = fields.named.iter().enumerate();
+    let parts = Vec::from_iter(parts.map(|(index, field)| part(&p, &of, index, field, errors)));
+    let [plans, reads, descriptions, entries] = [
+        |part: &Part| part.plan.clone(),
+        |part: &Part| part.read.clone(),
+        |part: &Part| part.description.clone(),
+        |part: &Part| part.entry.clone(),
+    ]
+    .map(|piece| Vec::from_iter(parts.iter().map(piece)));
     let shown = quote! {
         fn plan(__at: &#p::Path, __planner: &mut #p::Planner) -> #p::Reading {
             __planner.view::<Self>(__at)
@@ -39,6 +43,10 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
 
         fn read(__reading: &#p::Reading, __value: #p::Option<#p::Raw<'_>>, __sources: &#p::Sources) -> #p::Result<Self, #p::Miss> {
             __sources.view(__reading, __value)
+        }
+
+        fn serialize_as<__S: #p::serde::Serializer>(&self, _: &#p::Type, __serializer: __S) -> #p::Result<__S::Ok, __S::Error> {
+            #p::ToClient::serialize_for_client(self, __serializer)
         }
     };
     scoped(quote! {
@@ -55,6 +63,22 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
             }
         }
 
+        impl #p::ToClient for #ident {
+            fn serialize_for_client<__S: #p::serde::Serializer>(&self, __serializer: __S) -> #p::Result<__S::Ok, __S::Error> {
+                static __FIELDS: #p::OnceLock<#p::Vec<#p::Option<#p::SentField>>> = #p::OnceLock::new();
+                let __fields = __FIELDS.get_or_init(|| {
+                    #[allow(unused_imports)]
+                    use #p::EmbeddedRoot as _;
+                    let __paths = #p::Planner::paths::<#of>(&#p::RootOf::<#of>(#p::PhantomData).path());
+                    #p::vec![#(#descriptions),*]
+                });
+                #[allow(unused_mut)]
+                let mut __map = __serializer.serialize_map(#p::None)?;
+                #(#entries)*
+                #p::serde::ser::SerializeMap::end(__map)
+            }
+        }
+
         #[diagnostic::do_not_recommend]
         impl #p::Shown<#of> for #ident { #shown }
 
@@ -66,25 +90,36 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
     })
 }
 
-/// How one field is planned, and how it is read.
-fn part(
-    p: &TokenStream,
-    of: &Type,
-    index: usize,
-    field: &Field,
-    errors: &Errors,
-) -> (TokenStream, TokenStream) {
+/// The code for one field.
+struct Part {
+    plan: TokenStream,
+    read: TokenStream,
+    /// Its `SentField`, if it shows a field.
+    description: TokenStream,
+    /// Adds it to the client JSON.
+    entry: TokenStream,
+}
+
+fn part(p: &TokenStream, of: &Type, index: usize, field: &Field, errors: &Errors) -> Part {
     let mut options = Options::new(&field.attrs, errors);
     options.ignore_serde();
     let (member, ty) = (&field.ident, &field.ty);
+    let name = member.as_ref().map(|member| member.unraw().to_string());
     let Some(link) = options.expr("referrers") else {
-        let source = options.path::<Ident>("from").or_else(|| member.clone());
+        let renamed = options.path::<Ident>("from");
+        let (is_renamed, source) = (renamed.is_some(), renamed.or_else(|| member.clone()));
         options.finish("a field of a view");
-        let plan = quote!(__planner.field::<#ty, _>(__at, __paths.#source()));
-        return (
-            plan,
-            quote!(#member: __source.field::<#of, #ty, _>(#index, |__paths| __paths.#source())?),
-        );
+        let witness = quote!(|__paths| __paths.#source());
+        return Part {
+            plan: quote!(__planner.field::<#ty, _>(__at, __paths.#source())),
+            read: quote!(#member: __source.field::<#of, #ty, _>(#index, #witness)?),
+            description: quote!(#p::Some(#p::SentField::of(__paths.#source(), #name, #is_renamed))),
+            entry: quote! {
+                if let #p::Some(__field) = &__fields[#index] {
+                    __field.add_to::<#of, #ty, _, _>(&mut __map, &self.#member, #witness)?;
+                }
+            },
+        };
     };
     let optional = |closure: Option<Expr>| {
         closure.map_or(
@@ -97,5 +132,11 @@ fn part(
     options.finish("a reverse link");
     let plan =
         quote_spanned!(link.span()=> .referrers::<#of, #ty, _>(#link, #filter, #sort, #limit));
-    (quote!(__planner #plan), quote!(#member: __source.referrers::<#ty>(#index)?))
+    let json = quote!(&#p::ClientJson(&self.#member));
+    Part {
+        plan: quote!(__planner #plan),
+        read: quote!(#member: __source.referrers::<#ty>(#index)?),
+        description: quote!(#p::None),
+        entry: quote!(#p::serde::ser::SerializeMap::serialize_entry(&mut __map, #name, #json)?;),
+    }
 }

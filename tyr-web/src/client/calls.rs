@@ -4,7 +4,6 @@ use axum::Json as Reply;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Map, Value as Json, json};
-use tyr_core::__private::from_client_at;
 use tyr_core::secure::Action;
 use tyr_core::{Path, Record};
 use tyr_units::Units;
@@ -61,12 +60,10 @@ pub(super) async fn method(Visiting(visit, body): Visiting) -> Result<Reply<Json
                 .ok_or_else(Problem::not_found)?,
         );
     }
-    let arguments = tyr_core::__private::from_json(&call.arguments.into())?
-        .as_document()
-        .cloned()
-        .unwrap_or_default();
+    let arguments =
+        tyr_core::from_json(&call.arguments.into())?.as_document().cloned().unwrap_or_default();
     let result = method.call_for_client(&db, document, arguments).await?;
-    Ok(Reply(tyr_core::__private::shown_as(method.returns(), &result)))
+    Ok(Reply(method.returns().to_client(&result)))
 }
 
 #[derive(Deserialize)]
@@ -110,7 +107,7 @@ pub(super) async fn choices(Visiting(visit, body): Visiting) -> Result<Reply<Jso
         permitted_data(&record, &asked.data.into(), &open)?.as_object().into_iter().flatten()
     {
         let path = Path::parse(serving.collection(), key).map_err(tyr_core::Error::from)?;
-        _ = from_client_at(&path, value).and_then(|value| record.set(&path, value));
+        _ = path.value_from_client(value).and_then(|value| record.set(&path, value));
     }
     let db = visit.db(Purpose::reading(Operation::List, true));
     let mut query = match db.record_choices(&record, &link).await {

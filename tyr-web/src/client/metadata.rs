@@ -117,7 +117,7 @@ impl Describer<'_> {
                 "writable": writable,
                 "computed": field.is_computed(),
                 "required": field.is_required() && !field.is_conditional(),
-                "default": field.default_value().filter(|_| readable).map(|value| tyr_core::__private::shown_as(field.ty(), &value)),
+                "default": field.default_value().filter(|_| readable).map(|value| field.ty().to_client(&value)),
                 "rules": Vec::from_iter(field.rules().iter().filter(|_| is_plain).filter_map(rule)),
             })
         })

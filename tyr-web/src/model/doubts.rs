@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use tyr_core::__private::is_covered;
 use tyr_core::schema::{CollectionInfo, Kind};
 use tyr_core::{Db, Path, Projection};
 
@@ -35,7 +34,7 @@ impl Surroundings<'_> {
     pub(crate) fn uncovered_links(&self, fields: &Projection) -> Vec<Doubt> {
         let is_uncovered = |target: &CollectionInfo| {
             !target.is_static()
-                && !is_covered(self.db, target)
+                && !self.db.has_policy_for(target)
                 && self.models.iter().all(|model| model.collection != *target)
         };
         let has_uncovered_target = |path: &Path| match path.ty().kind() {

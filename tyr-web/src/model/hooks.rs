@@ -17,7 +17,7 @@ pub struct Context {
 
 impl Context {
     pub(crate) fn new(db: &Db, who: &Who, operation: Operation) -> Self {
-        Self { who: who.clone(), db: tyr_core::__private::trusted(db), operation }
+        Self { who: who.clone(), db: db.unguarded(), operation }
     }
 
     /// Who is asking. Once a document is loaded, this has its flags too.

@@ -104,7 +104,7 @@ impl<T: Collection> Model<T> {
     /// Read-only routes that serve these rows from memory.
     pub fn data(rows: impl IntoIterator<Item = T>) -> Self {
         let mut model = Self::new();
-        match tyr_core::__private::with_rows(rows) {
+        match tyr_core::schema::CollectionInfo::in_memory(rows) {
             Ok(collection) => model.def.collection = collection,
             Err(error) => model.def.problems.push(format!("a row cannot be encoded: {error}")),
         }

@@ -1,7 +1,6 @@
 //! The JSON Schemas that the operations refer to.
 
 use serde_json::{Map, Value as Json, json};
-use tyr_core::__private::query_path;
 use tyr_core::Projection;
 use tyr_core::schema::{Direction, Kind};
 
@@ -84,7 +83,9 @@ pub(super) fn of_fields(
     } else {
         Direction::FromClient
     });
-    let is_open = |key: &str| query_path(collection, key).is_ok_and(|path| open.overlaps(&path));
+    let is_open = |key: &str| {
+        tyr_core::Path::parse_for_query(collection, key).is_ok_and(|path| open.overlaps(&path))
+    };
     schema["properties"]
         .as_object_mut()
         .into_iter()

@@ -137,9 +137,7 @@ impl Provider {
         let keys = self.keys.for_header(&header).await?;
         match keys.iter().find_map(|key| jsonwebtoken::decode::<Json>(token, key, &validation).ok())
         {
-            Some(verified) => {
-                Ok((self.caller_of)(verified.claims, tyr_core::__private::trusted(db)).await?)
-            }
+            Some(verified) => Ok((self.caller_of)(verified.claims, db.unguarded()).await?),
             None => Ok(None),
         }
     }

@@ -1,7 +1,6 @@
 //! An email address that identifies a document is one address, whatever its case.
 
 use serde_json::json;
-use tyr_core::__private::{edit_values, trusted, unique_keys};
 use tyr_core::bson::Bson;
 use tyr_core::{Filter, Path, Projection, Record};
 
@@ -38,17 +37,17 @@ impl Visit {
     ) -> Result<()> {
         let is_email = |ty: &tyr_core::schema::Type| ty.custom_name() == Some("email");
         let (collection, mut old, mut new) = (record.collection().clone(), Vec::new(), Vec::new());
-        edit_values(&mut before.clone(), is_email, &mut |path, value| {
-            old.push((path.spath(), value.clone()))
-        })?;
+        before
+            .clone()
+            .edit_values(is_email, |path, value| old.push((path.spath(), value.clone())))?;
         let login = self
             .site
             .accounts
             .as_ref()
             .map(|accounts| &accounts.def.address)
             .filter(|path| *path.collection() == collection);
-        let unique = std::cell::LazyCell::new(|| unique_keys(&collection));
-        edit_values(record, is_email, &mut |path, value| {
+        let unique = std::cell::LazyCell::new(|| collection.unique_keys());
+        record.edit_values(is_email, |path, value| {
             let name = path.spath();
             let is_login = login.is_some_and(|login| login.spath() == name);
             if !old.contains(&(name.clone(), value.clone()))
@@ -71,7 +70,10 @@ impl Visit {
             let others = in_any_case(&path, &address)?
                 & !spelled_alike
                 & !having_keys(&collection, before.id().filter(|_| !before.is_new()))?;
-            let query = trusted(&self.site.db)
+            let query = self
+                .site
+                .db
+                .unguarded()
                 .records(&collection)
                 .select(&Projection::none(&collection))
                 .filter(others);

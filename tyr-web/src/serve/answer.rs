@@ -29,12 +29,13 @@ impl Serving<'_> {
                 break;
             }
             let showing = self.showing(ask, access, operation)?.tagged(keys.len() == 1);
-            let showing = match &missing[..] {
-                [only] => showing.of(self.fetch(only.clone()).await?),
-                _ => showing,
+            let cached = (missing.len() == 1).then(|| self.visit.site.db.with_read_cache());
+            let showing = showing.through(cached);
+            let query = match &missing[..] {
+                [only] => showing.query().by_id(only.clone()),
+                _ => showing.query().filter(having_keys(self.collection(), missing)?),
             };
-            let query = showing.query().filter(having_keys(self.collection(), missing)?);
-            let records = match showing.run(query).await {
+            let records = match query.await {
                 Err(tyr_core::Error::Forbidden(_)) => continue,
                 other => other?,
             };

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use axum::http::StatusCode;
 
-use tyr_core::__private::{query_path, shown_as};
 use tyr_core::schema::Kind;
 use tyr_core::{Filter, Path, Projection, Record};
 
@@ -24,9 +23,12 @@ impl Serving<'_> {
                 && path.is_shown_to_clients()
                 && open.includes(path)
         };
-        let path = query_path(self.collection(), ask.field.as_deref().unwrap_or_default())
-            .ok()
-            .filter(is_shown);
+        let path = tyr_core::Path::parse_for_query(
+            self.collection(),
+            ask.field.as_deref().unwrap_or_default(),
+        )
+        .ok()
+        .filter(is_shown);
         let path = path.ok_or_else(|| {
             Problem::of(StatusCode::FORBIDDEN)
                 .at_parameter("field", "is not a field that you can see")
@@ -46,7 +48,7 @@ impl Serving<'_> {
             false => self.values_in_sight(filter, &path).await?,
         };
         Ok(Reply::of(Data::Many(
-            values.iter().map(|value| Item::Edited(shown_as(ty, value))).collect(),
+            values.iter().map(|value| Item::Edited(ty.to_client(value))).collect(),
         )))
     }
 
@@ -74,7 +76,7 @@ impl Serving<'_> {
             }
         }
         let mut values = Vec::from_iter(values.into_values());
-        values.sort_by(tyr_core::__private::compare);
+        values.sort_by(tyr_core::codec::compare);
         Ok(values)
     }
 }

@@ -1,7 +1,6 @@
 //! A client's filter, with the shorthands of access-router's client.
 
 use serde_json::{Map, Value as Json, json};
-use tyr_core::__private::{query_path, text_indexed};
 use tyr_core::bson::doc;
 use tyr_core::schema::Kind;
 use tyr_core::{Filter, Path, Record};
@@ -44,10 +43,12 @@ impl Serving<'_> {
             return Err(Problem::bad(AT, "`$text` takes an object with the text `$search`"));
         }
         // A match would tell of a word in any field of the index.
-        match text_indexed(self.collection())
+        match self
+            .collection()
+            .text_index_paths()
             .filter(|all| all.iter().all(|path| self.sees(access, path)))
         {
-            Some(_) => Ok(Filter::raw(doc! { "$text": tyr_core::__private::from_json(search)? })),
+            Some(_) => Ok(Filter::raw(doc! { "$text": tyr_core::from_json(search)? })),
             None => Err(Problem::bad(
                 AT,
                 "`$text` is not an operator here: it needs a text index, all of whose fields you can see",
@@ -67,7 +68,9 @@ impl Serving<'_> {
                     .for_each(|(at, clause)| self.spell_out_lists(clause, &given[at], within));
                 continue;
             }
-            let Ok(path) = query_path(self.collection(), &name) else { continue };
+            let Ok(path) = tyr_core::Path::parse_for_query(self.collection(), &name) else {
+                continue;
+            };
             if value.is_array() && (is_sub_query(given) || !can_be_an_array(&path)) {
                 *value = json!({ "$in": leaves(value.take()) });
             } else if let Some(operators) = value.as_object_mut() {

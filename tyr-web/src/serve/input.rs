@@ -1,7 +1,6 @@
 //! A client's data, as the guard lets it be written.
 
 use serde_json::{Map, Value as Json};
-use tyr_core::__private::is_covered;
 use tyr_core::secure::HiddenLink;
 use tyr_core::{Projection, Record};
 
@@ -31,7 +30,7 @@ impl Visit {
     pub(crate) async fn check_new_links(&self, before: &Record, record: &Record) -> Result<()> {
         let hidden = self.db(Purpose::linking()).hidden_links(before, record).await?;
         let is_checked = |link: &&HiddenLink| {
-            self.site.options.is_strict || is_covered(&self.site.db, &link.target)
+            self.site.options.is_strict || self.site.db.has_policy_for(&link.target)
         };
         hidden.iter().find(is_checked).map_or(Ok(()), |link| Err(Problem::from(link.refusal())))
     }

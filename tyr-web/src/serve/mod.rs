@@ -3,7 +3,6 @@
 mod addresses;
 mod answer;
 mod distinct;
-mod fetch;
 mod filter;
 mod history;
 mod include;
@@ -82,7 +81,12 @@ impl Visit {
     }
 
     pub(crate) fn db(&self, purpose: Purpose) -> Db {
-        self.site.db.as_caller(self.who.caller().clone().with(purpose))
+        self.db_through(None, purpose)
+    }
+
+    /// `cached` is the site's handle with a read cache.
+    fn db_through(&self, cached: Option<&Db>, purpose: Purpose) -> Db {
+        cached.unwrap_or(&self.site.db).as_caller(self.who.caller().clone().with(purpose))
     }
 
     /// A handle with no purpose, as a custom route or a method gets.
@@ -190,9 +194,17 @@ impl<'a> Serving<'a> {
         Route::new(self.model, action, guard, None)
     }
 
+    /// A request that names a document by its key fetches it once, for all its questions about it.
+    fn cached_for(self, ask: &Ask, access: Operation) -> Option<Db> {
+        let is_by_key = ask.id.is_some()
+            && self.model.id_field.is_none()
+            && self.model.overrides.all(access).is_empty();
+        is_by_key.then(|| self.visit.site.db.with_read_cache())
+    }
+
     /// Reads whatever the policies say, for loading a document that they are then asked about.
     fn trusted(self) -> Db {
-        tyr_core::__private::trusted(&self.visit.guarded())
+        self.visit.guarded().unguarded()
     }
 
     fn context(self, who: &Who, operation: Operation) -> Context {

@@ -3,10 +3,9 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::{Map, Value as Json};
-use tyr_core::__private::{Fetched, is_covered};
 use tyr_core::schema::Exposure;
 use tyr_core::secure::Action;
-use tyr_core::{Path, Projection, Record};
+use tyr_core::{Db, Path, Projection, Record};
 
 use super::Serving;
 use crate::policy::Purpose;
@@ -45,21 +44,18 @@ impl Serving<'_> {
         access: Operation,
         records: &[Record],
         flags: &[Vec<Flag>],
-        fetched: Option<&Fetched>,
+        cached: Option<&Db>,
     ) -> Result<Vec<Permissions>> {
         // The flags give this model's own fields, and asking the policy would work them out again.
         let permitted = async |action, access| {
-            let db = self.visit.db(Purpose { has_fields: true, ..Purpose::reading(access, true) });
-            match (fetched, records) {
-                (Some(fetched), [only]) => Ok(vec![fetched.permitted(&db, action, only).await?]),
-                _ => db.permitted_each(action, records).await,
-            }
+            let purpose = Purpose { has_fields: true, ..Purpose::reading(access, true) };
+            self.visit.db_through(cached, purpose).permitted_each(action, records).await
         };
         // What was just read under the rules of reads can be read, and only they could hide more.
         let is_readable = access == Operation::Read
-            && fetched.is_some()
+            && cached.is_some()
             && self.model.subs.is_empty()
-            && !is_covered(&self.visit.site.application, self.collection());
+            && !self.visit.site.application.has_policy_for(self.collection());
         let read = async {
             match is_readable {
                 true => Ok(vec![Some(Projection::all(self.collection())); records.len()]),

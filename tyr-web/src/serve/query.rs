@@ -1,7 +1,6 @@
 //! A client's filter, sort and select, held to the fields that it can see.
 
 use serde_json::json;
-use tyr_core::__private::query_path;
 use tyr_core::{Filter, Path, Projection, Record, Sort};
 
 use super::Serving;
@@ -49,8 +48,8 @@ impl Serving<'_> {
     }
 
     pub(super) fn seen_path(self, access: Operation, text: &str, at: &str) -> Result<Path> {
-        let path =
-            query_path(self.collection(), text).map_err(|error| Problem::unparsed(at, &error))?;
+        let path = tyr_core::Path::parse_for_query(self.collection(), text)
+            .map_err(|error| Problem::unparsed(at, &error))?;
         if path.collection() != self.collection() || path.hops().len() > 1 {
             return Err(Problem::bad(at, format!("`{text}` is not stored in the document")));
         }

@@ -89,14 +89,10 @@ impl<'a> Serving<'a> {
         let sort = (!is_unsorted).then(|| self.sort(access, ask)).transpose()?;
         self.reach(access)?;
         let showing = self.showing(ask, access, Operation::Read)?.tagged(true);
-        let showing = showing.of(self.fetch_asked(ask, access).await?);
+        let showing = showing.through(self.cached_for(ask, access));
         let query = showing.query().filter(filter);
         let query = sort.filter(|_| ask.id.is_none()).into_iter().fold(query, Records::sort);
-        showing
-            .shown(showing.run(query.limit(1)).await?)
-            .await?
-            .pop()
-            .ok_or_else(Problem::not_found)
+        showing.shown(query.limit(1).await?).await?.pop().ok_or_else(Problem::not_found)
     }
 
     /// A query under one guard, and the base filter and fields of `access`.

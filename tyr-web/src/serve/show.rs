@@ -1,10 +1,9 @@
 //! From records to the documents of an answer: populated, trimmed, joined and decorated.
 
 use serde_json::{Map, Value as Json};
-use tyr_core::__private::Fetched;
 use tyr_core::action::Records;
 use tyr_core::secure::Action;
-use tyr_core::{IntoPath, Path, Projection, Record};
+use tyr_core::{Db, IntoPath, Path, Projection, Record};
 
 use super::Serving;
 use super::values::value_at;
@@ -28,8 +27,8 @@ pub(crate) struct Showing<'a> {
     populating: Vec<Records>,
     /// All that the caller sees is read, for the entity tag, and `selected` applies afterwards.
     is_tagged: bool,
-    /// The one document that it is about, if that is in hand.
-    fetched: Option<Fetched>,
+    /// Set if it is about one document, which is named by its key.
+    cached: Option<Db>,
 }
 
 /// A document of an answer, with its state if that was asked for.
@@ -82,7 +81,7 @@ impl<'a> Serving<'a> {
             judged,
             populating,
             is_tagged: false,
-            fetched: None,
+            cached: None,
         })
     }
 
@@ -179,16 +178,8 @@ impl Showing<'_> {
         Self { is_tagged: is_wanted && is_whole, ..self }
     }
 
-    pub(super) fn of(self, fetched: Option<Fetched>) -> Self {
-        Self { fetched, ..self }
-    }
-
-    /// Runs one of its queries, on the document in hand if there is one.
-    pub(super) async fn run(&self, query: Records) -> tyr_core::Result<Vec<Record>> {
-        match &self.fetched {
-            Some(fetched) => fetched.read(query).await,
-            None => query.await,
-        }
+    pub(super) fn through(self, cached: Option<Db>) -> Self {
+        Self { cached, ..self }
     }
 
     /// The query to add a filter to.
@@ -212,7 +203,11 @@ impl Showing<'_> {
             Some(_) => asked,
             None => asked.intersection(&serving.model.fields(&serving.visit.who, *access)),
         };
-        serving.visit.db(purpose).records(serving.collection()).select(&shown)
+        serving
+            .visit
+            .db_through(self.cached.as_ref(), purpose)
+            .records(serving.collection())
+            .select(&shown)
     }
 
     /// Of a record that is not populated yet.
@@ -257,7 +252,7 @@ impl Showing<'_> {
         let mut permissions = match self.with_permissions {
             true => {
                 self.serving
-                    .permissions(self.access, &records, &flags, self.fetched.as_ref())
+                    .permissions(self.access, &records, &flags, self.cached.as_ref())
                     .await?
             }
             false => Vec::new(),

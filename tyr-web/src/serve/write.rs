@@ -2,10 +2,9 @@
 
 use axum::http::StatusCode;
 use serde_json::Value as Json;
-use tyr_core::__private::{Fetched, save_fetched};
 use tyr_core::schema::{Kind, Type};
 use tyr_core::secure::Action;
-use tyr_core::{Error, KeyValue, Projection, Record};
+use tyr_core::{Db, Error, KeyValue, Projection, Record};
 
 use super::show::Shown;
 use super::{Serving, Visit, permitted_data};
@@ -27,8 +26,8 @@ pub(crate) struct Draft {
     pub(super) route: Route,
     /// The request has `If-Match`, so the write must find the document as it was loaded.
     pub(super) is_exclusive: bool,
-    /// What it was loaded from, if it was named by its key.
-    pub(super) fetched: Option<Fetched>,
+    /// The handle that it was loaded through, if it was named by its key.
+    pub(super) cached: Option<Db>,
 }
 
 /// Whether a value is sure to hold no address or password.
@@ -63,27 +62,19 @@ impl Serving<'_> {
             if route.action == Action::Delete { Operation::Delete } else { Operation::Update };
         self.reach(access)?;
         let (filter, judged) = (self.filter(access, ask).await?, Judged::default());
-        let db = self.visit.db(Purpose {
+        let cached = self.cached_for(ask, access);
+        let purpose = Purpose {
             judged: Some(judged.clone()),
             ..Purpose::reading(Operation::Read, true).on(route.clone())
-        });
-        let query = self.trusted().records(self.collection()).filter(filter);
-        let fetched = self.fetch_asked(ask, access).await?;
-        let (record, open) = match &fetched {
-            Some(fetched) => {
-                let record = fetched.read(query).await?.pop().ok_or_else(Problem::not_found)?;
-                let open = fetched.permitted(&db, route.action, &record).await?;
-                (record, open.ok_or_else(Problem::not_found)?)
-            }
-            None => {
-                // Several documents can have one value of a custom id field.
-                let mut candidates = query.limit(self.visit.site.limits.list_length).stream();
-                loop {
-                    let record = candidates.try_next().await?.ok_or_else(Problem::not_found)?;
-                    if let Some(open) = db.permitted(route.action, &record).await? {
-                        break (record, open);
-                    }
-                }
+        };
+        let db = self.visit.db_through(cached.as_ref(), purpose);
+        let query = db.unguarded().records(self.collection()).filter(filter);
+        // Several documents can have one value of a custom id field.
+        let mut candidates = query.limit(self.visit.site.limits.list_length).stream();
+        let (record, open) = loop {
+            let record = candidates.try_next().await?.ok_or_else(Problem::not_found)?;
+            if let Some(open) = db.permitted(route.action, &record).await? {
+                break (record, open);
             }
         };
         let (who, own) =
@@ -97,7 +88,7 @@ impl Serving<'_> {
             ));
         }
         let is_exclusive = ask.if_match.as_ref().is_some_and(|list| list.trim() != "*");
-        Ok(Draft { record, who, open, own, route, is_exclusive, fetched })
+        Ok(Draft { record, who, open, own, route, is_exclusive, cached })
     }
 
     /// Drops closed fields, validates, prepares and assigns.
@@ -130,10 +121,9 @@ impl Serving<'_> {
         self.visit.accept(&before, &mut draft.record).await
     }
 
-    fn writer(self, route: Route, own: Projection) -> tyr_core::Db {
-        self.visit
-            .db(Purpose::reading(Operation::Read, true)
-                .on(Route { own_fields: Some(own), ..route }))
+    fn writer(self, cached: Option<&Db>, route: Route, own: Projection) -> Db {
+        let route = Route { own_fields: Some(own), ..route };
+        self.visit.db_through(cached, Purpose::reading(Operation::Read, true).on(route))
     }
 
     pub(super) async fn create(self, ask: Ask) -> Result<Reply> {
@@ -156,7 +146,7 @@ impl Serving<'_> {
                 who: who.clone(),
                 open: self.model.fields_of_whole(who, Operation::Create),
                 is_exclusive: false,
-                fetched: None,
+                cached: None,
                 own: defaults,
                 route: route.clone(),
             };
@@ -167,8 +157,7 @@ impl Serving<'_> {
             };
             let is_generated = matches!(collection.key_type().kind(), Kind::ObjectId | Kind::Uuid);
             if let Some(key) = one.get(collection.key_name()).filter(|_| !is_generated) {
-                let set =
-                    draft.record.set(collection.key_name(), tyr_core::__private::from_json(key)?);
+                let set = draft.record.set(collection.key_name(), tyr_core::from_json(key)?);
                 set.map_err(|error| Problem::from(error).under(&at))?;
             }
             self.assign(&mut draft, Operation::Create, one)
@@ -177,7 +166,7 @@ impl Serving<'_> {
             own = own.union(&draft.own);
             records.push(draft.record);
         }
-        let inserted = self.writer(route, own).insert_records(collection, &mut records).await;
+        let inserted = self.writer(None, route, own).insert_records(collection, &mut records).await;
         inserted.map_err(|error| Problem::from(error).under(ask.data_at))?;
         let keys = Vec::from_iter(records.iter().filter_map(Record::id));
         for key in &keys {
@@ -219,7 +208,7 @@ impl Serving<'_> {
     /// Transforms, saves, and runs the hooks that follow. `None` if another writer got in first.
     pub(super) async fn save(
         self,
-        Draft { mut record, who, mut own, route, is_exclusive, fetched, .. }: Draft,
+        Draft { mut record, who, mut own, route, is_exclusive, cached, .. }: Draft,
         old: Record,
     ) -> Result<Option<KeyValue>> {
         for hook in &self.model.hooks.transform {
@@ -227,15 +216,8 @@ impl Serving<'_> {
             own = transformed.paths_differing_from(&record)?.into_iter().fold(own, Projection::and);
             record = transformed;
         }
-        let db = self.writer(route, own);
-        let saved = async {
-            if let Some(fetched) = fetched.as_ref().filter(|_| !is_exclusive)
-                && save_fetched(&db, fetched, &record).await?
-            {
-                return Ok(());
-            }
-            db.save_record(&mut record).unless_changed_since(is_exclusive.then_some(&old)).await
-        };
+        let saved = self.writer(cached.as_ref(), route, own).save_record(&mut record);
+        let saved = saved.unless_changed_since(is_exclusive.then_some(&old));
         match saved.await {
             Err(Error::Conflict { .. }) => return Ok(None),
             saved => saved?,
@@ -307,13 +289,13 @@ impl Serving<'_> {
 
     pub(super) async fn delete(self, ask: Ask) -> Result<Reply> {
         let attempt = async || {
-            let Draft { record, who, own, route, is_exclusive, .. } =
+            let Draft { record, who, own, route, is_exclusive, cached, .. } =
                 self.load(&ask, self.route(Action::Delete, Operation::Delete)).await?;
             for hook in &self.model.hooks.before_delete {
                 hook(record.clone(), self.context(&who, Operation::Delete)).await?;
             }
             match self
-                .writer(route, own)
+                .writer(cached.as_ref(), route, own)
                 .remove_record(&record)
                 .unless_changed_since(is_exclusive.then_some(&record))
                 .await

@@ -48,7 +48,7 @@ pub(crate) struct Credential(pub(super) Id);
 impl Accounts {
     pub(crate) async fn open(db: &Db, def: SignInDef) -> tyr_core::Result<Self> {
         Ok(Self {
-            db: tyr_core::__private::trusted(db),
+            db: db.unguarded(),
             store: Store::open(db).await?,
             attempts: Attempts::new(def.attempts),
             def,

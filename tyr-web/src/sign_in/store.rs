@@ -73,7 +73,7 @@ impl Store {
         );
         db.sync_indexes().await?;
         // A secondary could still hold a session that has ended.
-        Ok(Self(tyr_core::__private::trusted(&db)))
+        Ok(Self(db.unguarded()))
     }
 
     /// Stores `state` under a new token, which is no session's since its row's id is made otherwise.

@@ -101,10 +101,9 @@ impl Whitelist {
     /// [`Error::User`] with the place at fault, or the database's. The stored list is then as it was.
     pub async fn import(&self, file: impl AsRef<Path>) -> tyr_core::Result<usize> {
         let (file, name) = (file.as_ref(), file.as_ref().display());
-        let bytes =
-            tokio::fs::read(file).await.map_err(|error| Error::user(format!("{name}: {error}")))?;
-        let text = tyr_core::__private::to_utf8(&bytes)
-            .map_err(|error| Error::user(format!("{name}: {error}")))?;
+        let text = tyr_core::file::read_text(file)
+            .await
+            .map_err(|error| Error::user(error.to_string()))?;
         let entries = || parse(&text).map_err(|why| Error::user(format!("{name}: {why}")));
         let count = entries()?.len();
         let replace = async |tx: Db| {

@@ -33,7 +33,7 @@ pub(crate) fn equal(a: &Bson, b: &Bson) -> bool {
     compare(a, b).is_eq()
 }
 
-/// MongoDB's order of values.
+/// MongoDB's order of values, with no collation.
 pub fn compare(a: &Bson, b: &Bson) -> Ordering {
     use Bson::*;
     rank(a).cmp(&rank(b)).then_with(|| match (a, b) {

@@ -53,7 +53,8 @@ impl Tag {
     }
 }
 
-/// One BSON value, borrowed. Two are equal when their type and bytes are.
+/// One BSON value, borrowed, for walking documents without allocating. Two are equal when their type and
+/// bytes are.
 #[derive(Clone, Copy)]
 pub struct Raw<'a> {
     pub(crate) tag: Tag,
@@ -96,7 +97,7 @@ impl<'a> Raw<'a> {
         Self::from_document(document.as_bytes())
     }
 
-    /// The number of its type, and its bytes.
+    /// The number that BSON has for its type, and its bytes.
     #[inline]
     pub fn parts(self) -> (u8, &'a [u8]) {
         (self.tag.0, self.bytes)
@@ -133,6 +134,10 @@ impl<'a> Raw<'a> {
     }
 
     /// The text of a string.
+    ///
+    /// # Errors
+    ///
+    /// If it is no string, or is not UTF-8.
     #[inline]
     pub fn str(self) -> Result<&'a str, DecodeError> {
         match (self.tag, self.bytes) {
@@ -162,7 +167,7 @@ impl<'a> Raw<'a> {
         }
     }
 
-    /// The fields of a document.
+    #[doc(hidden)]
     #[inline]
     pub fn document(self) -> Result<Elements<'a>, DecodeError> {
         self.open(Tag::DOCUMENT)

@@ -65,8 +65,15 @@ impl fmt::Display for SchemaError {
 
 impl std::error::Error for SchemaError {}
 
-/// A check that belongs to another layer. It is given one collection and all of them.
-pub struct StartupCheck(pub fn(&CollectionInfo, &[CollectionInfo]) -> Vec<String>);
+/// A check of your own that every schema must pass. Register one with `inventory::submit!`.
+pub struct StartupCheck(pub(crate) fn(&CollectionInfo, &[CollectionInfo]) -> Vec<String>);
+
+impl StartupCheck {
+    /// `problems` is given one collection and all of them, and says what is wrong with the one.
+    pub const fn new(problems: fn(&CollectionInfo, &[CollectionInfo]) -> Vec<String>) -> Self {
+        Self(problems)
+    }
+}
 
 inventory::collect!(StartupCheck);
 

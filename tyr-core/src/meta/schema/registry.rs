@@ -8,8 +8,15 @@ use foldhash::HashMap;
 
 use super::{CollectionInfo, CopySource, LinkInfo, SchemaError, check, links, program};
 
-/// Names the built-in collection that another needs beside it, if it needs one.
-pub struct Companion(pub fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
+/// Adds a collection to every schema that needs it. Register one with `inventory::submit!`.
+pub struct Companion(pub(crate) fn(&CollectionInfo) -> Option<&'static CollectionInfo>);
+
+impl Companion {
+    /// `needed_by` is given each collection of a schema, and names the one that it needs beside it.
+    pub const fn new(needed_by: fn(&CollectionInfo) -> Option<&'static CollectionInfo>) -> Self {
+        Self(needed_by)
+    }
+}
 
 inventory::collect!(Companion);
 

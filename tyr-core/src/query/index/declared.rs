@@ -176,33 +176,38 @@ inventory::submit!(StartupCheck(|collection, _| match declared_indexes(collectio
     }
 }));
 
-/// The paths in the declared text index; `None` if there is none, or it has a copy in it.
-pub fn text_indexed(collection: &CollectionInfo) -> Option<Vec<Path>> {
-    let declared = collection
-        .extras()
-        .all::<DeclaredIndex>()
-        .map(|index| (index.0)())
-        .filter(Index::is_for_text);
-    let is_marked = |path: &Path| {
-        path.segments.last().and_then(Segment::field).is_some_and(|field| {
-            field.extras().all().any(|index| matches!(index, FieldIndex::Text))
-        })
-    };
-    let paths: Vec<_> = declared
-        .flat_map(|index| index.0.keys)
-        .map(|(path, _)| path)
-        .chain(collection.paths().into_iter().filter(is_marked))
-        .collect();
-    (!paths.is_empty() && paths.iter().all(|path| path.split_at_link().is_none())).then_some(paths)
-}
+impl CollectionInfo {
+    /// The paths in the declared text index; `None` if there is none, or it has a copy in it.
+    pub fn text_index_paths(&self) -> Option<Vec<Path>> {
+        let declared = self
+            .extras()
+            .all::<DeclaredIndex>()
+            .map(|index| (index.0)())
+            .filter(Index::is_for_text);
+        let is_marked = |path: &Path| {
+            path.segments.last().and_then(Segment::field).is_some_and(|field| {
+                field.extras().all().any(|index| matches!(index, FieldIndex::Text))
+            })
+        };
+        let paths: Vec<_> = declared
+            .flat_map(|index| index.0.keys)
+            .map(|(path, _)| path)
+            .chain(self.paths().into_iter().filter(is_marked))
+            .collect();
+        (!paths.is_empty() && paths.iter().all(|path| path.split_at_link().is_none()))
+            .then_some(paths)
+    }
 
-/// The stored names of the keys of each declared unique index.
-pub fn unique_keys(collection: &CollectionInfo) -> Vec<Vec<String>> {
-    let unique = declared_indexes(collection)
-        .unwrap_or_default()
-        .into_iter()
-        .filter(|(_, index)| index.contains_key("unique"));
-    unique
-        .filter_map(|(_, index)| Some(index.get_document("key").ok()?.keys().cloned().collect()))
-        .collect()
+    /// The stored names of the keys of each declared unique index.
+    pub fn unique_keys(&self) -> Vec<Vec<String>> {
+        let unique = declared_indexes(self)
+            .unwrap_or_default()
+            .into_iter()
+            .filter(|(_, index)| index.contains_key("unique"));
+        unique
+            .filter_map(|(_, index)| {
+                Some(index.get_document("key").ok()?.keys().cloned().collect())
+            })
+            .collect()
+    }
 }

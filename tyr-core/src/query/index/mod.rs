@@ -4,7 +4,7 @@ mod declared;
 mod hint;
 mod partial;
 
-pub use declared::{DeclaredIndex, FieldIndex, declared_index, text_indexed, unique_keys};
+pub use declared::{DeclaredIndex, FieldIndex, declared_index};
 
 pub(crate) use declared::declared_indexes;
 pub(crate) use hint::Hint;

@@ -2,7 +2,7 @@
 
 use bson::Bson;
 
-use super::{Parsed, array, query_path, unknown_operator};
+use super::{Parsed, array, unknown_operator};
 use crate::meta::{Path, QueryError, Segment};
 use crate::query::compute::{Node, quotient, slot};
 
@@ -29,7 +29,7 @@ impl Formula<'_> {
             Bson::String(text) if text.starts_with('$') => {
                 let name = &text[1..];
                 let (collection, path) =
-                    (target.collection(), query_path(target.collection(), name)?);
+                    (target.collection(), Path::parse_for_query(target.collection(), name)?);
                 if path.segments.iter().any(Segment::fans_out) {
                     return Err(refuse(&format!("reads `{path}`, which has many values")));
                 }

@@ -19,16 +19,23 @@ const MAX_CONDITIONS: usize = 10_000;
 
 type Parsed<T> = Result<T, QueryError>;
 
-/// A path for a query, which may also name the keys that the library writes itself.
-pub fn query_path(collection: &CollectionInfo, text: &str) -> Parsed<Path> {
-    let own = match text {
-        CREATED_AT | UPDATED_AT if collection.has_timestamps() => Some(Kind::Date),
-        ID if !collection.mirrors_key() => Some(Kind::ObjectId),
-        _ => None,
-    };
-    match own.filter(|_| collection.field(text).is_none()) {
-        Some(kind) => Ok(Path::root(collection).undeclared(text, Type::new(kind).optional())),
-        None => text.into_path(collection),
+impl Path {
+    /// As [`parse`](Self::parse), for a filter or a sort. It may also name what Tyr writes itself: the
+    /// timestamps, and the `_id` of a collection with a key of its own.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse`](Self::parse).
+    pub fn parse_for_query(collection: &CollectionInfo, text: &str) -> Result<Self, QueryError> {
+        let own = match text {
+            CREATED_AT | UPDATED_AT if collection.has_timestamps() => Some(Kind::Date),
+            ID if !collection.mirrors_key() => Some(Kind::ObjectId),
+            _ => None,
+        };
+        match own.filter(|_| collection.field(text).is_none()) {
+            Some(kind) => Ok(Path::root(collection).undeclared(text, Type::new(kind).optional())),
+            None => text.into_path(collection),
+        }
     }
 }
 
@@ -66,7 +73,7 @@ struct Parser {
 impl Parser {
     fn filter(&mut self, base: &Path, filter: Bson) -> Parsed<Condition> {
         let path = |key: &str| match base.is_root() {
-            true => query_path(base.collection(), key),
+            true => Path::parse_for_query(base.collection(), key),
             false => base.walk_implying(key, Implied::All),
         };
         self.clauses(filter, |parser, inner| parser.filter(base, inner), path)
@@ -261,7 +268,7 @@ impl Sort<Record> {
         for word in text.split([' ', ',']).filter(|word| !word.is_empty()) {
             let descending = word.strip_prefix('-').map(|word| (word, Direction::Descending));
             let (word, direction) = descending.unwrap_or((word, Direction::Ascending));
-            order.extend(Order::by(query_path(collection, word)?, direction));
+            order.extend(Order::by(Path::parse_for_query(collection, word)?, direction));
         }
         Ok(Self::new(order))
     }

@@ -4,7 +4,7 @@ use bson::{Bson, Document};
 use serde_json::Value as Json;
 
 use super::formula::formula;
-use super::{MAX_CONDITIONS, Parsed, Parser, array, object, operand, query_path, unknown_operator};
+use super::{MAX_CONDITIONS, Parsed, Parser, array, object, operand, unknown_operator};
 use crate::meta::{CollectionInfo, Implied, Kind, Path, QueryError, Step, Type};
 use crate::query::operation::Arrangement;
 use crate::query::{Condition, Direction, Operations, Operator, Order, Update};
@@ -102,7 +102,7 @@ impl ArrayFilters {
             let name = step.strip_prefix("$[").and_then(|step| step.strip_suffix(']'));
             steps.push(if name.is_some() { "_" } else { step });
             let Some(name) = name.filter(|name| !name.is_empty()) else { continue };
-            let element = query_path(collection, &steps.join("."))?;
+            let element = Path::parse_for_query(collection, &steps.join("."))?;
             let filter = self.all.iter_mut().find(|filter| filter.name == name);
             let missing =
                 || QueryError::new(format!("`$arrayFilters` has no test of `{name:.40}`"));
@@ -111,7 +111,7 @@ impl ArrayFilters {
             let test = self.parser.array_filter(name, &element.rebased(), filter.filter.clone())?;
             within.push((element.segments.len().saturating_sub(1), test));
         }
-        Ok((query_path(collection, &steps.join("."))?, within))
+        Ok((Path::parse_for_query(collection, &steps.join("."))?, within))
     }
 }
 

@@ -78,7 +78,7 @@ impl Guard {
 
     fn request(db: &Db, collection: &CollectionInfo, action: Action) -> Option<Request> {
         let (caller, collection) = (db.guarded_caller()?.clone(), collection.clone());
-        Some(Request { db: db.trusted().present().on_primary(), caller, collection, action })
+        Some(Request { db: db.unguarded().without_read_cache(), caller, collection, action })
     }
 
     /// The fields of a row that a write gives back.

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Mask, Path, has_copies, through_copy};
-use crate::query::{Condition, Order, text_indexed};
+use crate::query::{Condition, Order};
 
 /// The fields that a condition, an order and some more paths look at.
 pub(crate) fn probed<'a>(
@@ -31,7 +31,7 @@ pub(crate) fn probed<'a>(
 
 /// What a condition looks at, if its raw parts are searches of a declared text index.
 fn paths_with_text(collection: &CollectionInfo, condition: &Condition) -> Option<Vec<Path>> {
-    let searched = text_indexed(collection).filter(|_| condition.is_raw_only_for_text())?;
+    let searched = collection.text_index_paths().filter(|_| condition.is_raw_only_for_text())?;
     let mut others = condition.clone();
     let others = others
         .leaves_mut()

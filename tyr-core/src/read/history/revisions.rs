@@ -14,7 +14,7 @@ use crate::read::FindHandlers;
 use crate::read::query::{Patches, Query};
 use crate::read::select::Reader;
 use crate::value::{
-    Collection, Doc, State, Uid, codec, diff, historical_keys, patch, restore, row_key, shown_as,
+    Collection, Doc, State, Uid, codec, diff, historical_keys, patch, restore, row_key,
     states_from_patches,
 };
 
@@ -47,7 +47,7 @@ impl FieldChange {
         let is_shown =
             |field: &Field| field.exposure().is_readable() && field.def().client_if.is_none();
         let [before, after] = [&self.before, &self.after]
-            .map(|value| value.as_ref().map(|value| shown_as(self.path.ty(), value)));
+            .map(|value| value.as_ref().map(|value| self.path.ty().to_client(value)));
         let is_declared =
             Path::parse(self.path.collection(), &self.path.name()).is_ok_and(|path| {
                 path.split_at_link().is_none()

@@ -1,8 +1,10 @@
 //! Views: structs whose shape is the projection and the population.
 
+mod json;
 mod parts;
 mod reading;
 
+pub use json::{EmbeddedRoot, RootOf, SentField};
 pub use parts::{Leaf, Shown};
 pub use reading::{Miss, Planner, Reading, Source, Sources};
 

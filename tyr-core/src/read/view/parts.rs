@@ -4,11 +4,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
 
+use serde::{Serialize, Serializer};
+
+use super::json::Sent;
 use super::{Miss, Planner, Reading, Sources, View};
-use crate::meta::{DecodeError, Path, Raw};
+use crate::meta::{DecodeError, Path, Raw, Type};
 use crate::value::{
     Adapted, Adapter, AnyKey, CSharpUuid, Collection, CollectionSet, HexLink, Id, InUnits,
-    JavaUuid, LineString, Link, MapKey, Point, Polygon, PythonUuid, Uid, Value,
+    JavaUuid, LineString, Link, MapKey, Point, Polygon, PythonUuid, ToClient, Uid, Value,
+    serialize_as,
 };
 
 #[diagnostic::on_unimplemented(
@@ -21,6 +25,9 @@ pub trait Shown<Stored>: Sized {
     }
 
     fn read(reading: &Reading, value: Option<Raw<'_>>, sources: &Sources) -> Result<Self, Miss>;
+
+    /// Writes it as a client sees a stored value of type `ty`.
+    fn serialize_as<S: Serializer>(&self, ty: &Type, serializer: S) -> Result<S::Ok, S::Error>;
 }
 
 /// A type that a view shows only as itself.
@@ -59,26 +66,30 @@ fn whole<V: Value>(value: Option<Raw<'_>>) -> Result<V, Miss> {
 }
 
 macro_rules! as_stored {
-    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$value:ident| $read:expr;)*) => {$(
+    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$value:ident| $read:expr, $encode:expr;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($generics)*> Shown<$stored> for $shown {
             fn read(_: &Reading, $value: Option<Raw<'_>>, _: &Sources) -> Result<Self, Miss> {
                 $read
+            }
+
+            fn serialize_as<S: Serializer>(&self, ty: &Type, serializer: S) -> Result<S::Ok, S::Error> {
+                serialize_as(ty, |out| $encode(self, out), serializer)
             }
         }
     )*};
 }
 
 as_stored! {
-    [V: Leaf] V: V = |value| whole(value);
-    [V: Leaf] Option<V>: V = |value| whole(value);
-    [T: Collection] Id<T>: Link<T> = |value| whole(value);
+    [V: Leaf] V: V = |value| whole(value), Value::encode;
+    [V: Leaf] Option<V>: V = |value| whole(value), Value::encode;
+    [T: Collection] Id<T>: Link<T> = |value| whole(value), Value::encode;
     [V: Send + Sync + 'static, A: Adapter<V, N>, const N: usize] V: Adapted<V, A, N> =
-        |value| whole::<Adapted<V, A, N>>(value).map(|adapted| adapted.0);
+        |value| whole::<Adapted<V, A, N>>(value).map(|adapted| adapted.0), A::encode;
 }
 
 macro_rules! around {
-    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$at:ident| $inner:expr, $read:expr;)*) => {$(
+    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$at:ident| $inner:expr, $read:expr, $send:ident;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<A: Shown<B>, B, $($generics)*> Shown<$stored> for $shown {
             fn plan($at: &Path, planner: &mut Planner) -> Reading {
@@ -87,6 +98,10 @@ macro_rules! around {
 
             fn read(reading: &Reading, value: Option<Raw<'_>>, sources: &Sources) -> Result<Self, Miss> {
                 $read(value, |value| A::read(reading, value, sources))
+            }
+
+            fn serialize_as<Z: Serializer>(&self, ty: &Type, serializer: Z) -> Result<Z::Ok, Z::Error> {
+                $send::<A, B, _>(self, ty, serializer)
             }
         }
     )*};
@@ -136,24 +151,61 @@ fn map<K: MapKey, A, C: FromIterator<(K, A)>>(
     map.entries().map(|(key, item)| entry(key, item).map_err(|miss: Miss| miss.at(key))).collect()
 }
 
+fn send_itself<A: Shown<B>, B, S: Serializer>(
+    value: &A,
+    ty: &Type,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    value.serialize_as(ty, serializer)
+}
+
+fn send_optional<A: Shown<B>, B, S: Serializer>(
+    value: &Option<A>,
+    ty: &Type,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    value.as_ref().map(|value| Sent::new(value, ty)).serialize(serializer)
+}
+
+fn send_list<'a, A: Shown<B> + 'a, B, S: Serializer>(
+    items: impl IntoIterator<Item = &'a A>,
+    ty: &'a Type,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(items.into_iter().map(|item| Sent::element(item, ty)))
+}
+
+fn send_map<'a, A: Shown<B> + 'a, B, S: Serializer>(
+    entries: impl IntoIterator<Item = (&'a (impl MapKey + 'a), &'a A)>,
+    ty: &'a Type,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let entries = entries.into_iter().map(|(key, item)| (key.to_key(), Sent::element(item, ty)));
+    serializer.collect_map(entries)
+}
+
 around! {
-    [Q] A: InUnits<B, Q> = |at| at, itself;
-    [] Option<A>: Option<B> = |at| at, optional;
-    [] Vec<A>: Vec<B> = |at| &at.each(), list;
-    [] Vec<A>: BTreeSet<B> = |at| &at.each(), list;
-    [S] Vec<A>: HashSet<B, S> = |at| &at.each(), list;
-    [] VecDeque<A>: VecDeque<B> = |at| &at.each(), list;
-    [K: MapKey + Ord] BTreeMap<K, A>: BTreeMap<K, B> = |at| &at.each(), map;
-    [K: MapKey + Eq + Hash, S: BuildHasher + Default] HashMap<K, A, S>: HashMap<K, B, S> = |at| &at.each(), map;
+    [Q] A: InUnits<B, Q> = |at| at, itself, send_itself;
+    [] Option<A>: Option<B> = |at| at, optional, send_optional;
+    [] Vec<A>: Vec<B> = |at| &at.each(), list, send_list;
+    [] Vec<A>: BTreeSet<B> = |at| &at.each(), list, send_list;
+    [S] Vec<A>: HashSet<B, S> = |at| &at.each(), list, send_list;
+    [] VecDeque<A>: VecDeque<B> = |at| &at.each(), list, send_list;
+    [K: MapKey + Ord] BTreeMap<K, A>: BTreeMap<K, B> = |at| &at.each(), map, send_map;
+    [K: MapKey + Eq + Hash, S: BuildHasher + Default] HashMap<K, A, S>: HashMap<K, B, S> = |at| &at.each(), map, send_map;
 }
 
 #[diagnostic::do_not_recommend]
-impl<V: View<Of = T>, T> Shown<Link<T>> for Option<V> {
+impl<V: View<Of = T> + ToClient, T> Shown<Link<T>> for Option<V> {
     fn plan(at: &Path, planner: &mut Planner) -> Reading {
         planner.view::<V>(at)
     }
 
     fn read(reading: &Reading, value: Option<Raw<'_>>, sources: &Sources) -> Result<Self, Miss> {
         optional(value, |value| sources.view(reading, value))
+    }
+
+    fn serialize_as<S: Serializer>(&self, _: &Type, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize_for_client(serializer)
     }
 }

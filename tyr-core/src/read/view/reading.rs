@@ -63,7 +63,7 @@ impl From<DecodeError> for Miss {
     }
 }
 
-type Paths<S> = <S as HasFields>::Fields<Root<S>>;
+pub(super) type Paths<S> = <S as HasFields>::Fields<Root<S>>;
 
 impl Planner {
     pub fn paths<S: HasFields>(at: &Path) -> Paths<S> {

@@ -73,6 +73,10 @@ impl Drop for AllOrNothing {
     }
 }
 
+/// How many writes a transaction has begun.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct WriteCount(u64);
+
 fn torn() -> Error {
     Error::query("the transaction was rolled back, since a write in it failed or was dropped")
 }
@@ -113,6 +117,16 @@ impl Transaction {
     /// Takes note of a command's result. Call it before letting go of the session.
     fn answered<T>(&self, result: Result<T>) -> Result<T> {
         result.inspect_err(|error| _ = self.failure.set(error.repeated()))
+    }
+
+    /// `None` while a call is writing. Whatever is read from now on stays so for as long as
+    /// [`writes_begun`](Self::writes_begun) gives the same.
+    pub(crate) fn writes_ended(&self) -> Option<WriteCount> {
+        self.writing.try_lock().ok().map(|_idle| self.writes_begun())
+    }
+
+    pub(crate) fn writes_begun(&self) -> WriteCount {
+        WriteCount(self.writes.load(Ordering::Relaxed))
     }
 
     /// The commit waits until the ticket is dropped.

@@ -5,13 +5,13 @@ use mongodb::action::Action;
 use mongodb::error::{ErrorKind, Result, WriteFailure};
 use mongodb::options::{
     DeleteOneModel, DeleteOptions, FindOneAndDeleteOptions, FindOneAndUpdateOptions,
-    ReplaceOptions, ReturnDocument, UpdateOneModel, UpdateOptions, WriteModel,
+    InsertOneModel, ReplaceOptions, ReturnDocument, UpdateOneModel, UpdateOptions, WriteModel,
 };
-use mongodb::{ClientSession, Collection, Database};
+use mongodb::{ClientSession, Collection, Database, Namespace};
 
 use crate::meta::KeyValue;
 use crate::server::database::PRIMARY;
-use crate::server::statement::{Counts, Effect, Statement};
+use crate::server::statement::{Counts, Effect, Inserts, Statement};
 
 #[derive(Clone)]
 pub(super) enum Command {
@@ -23,7 +23,7 @@ pub(super) enum Command {
         entries: RawArrayBuf,
     },
     /// Statements with operators or a pipeline, or removals, in a `bulkWrite`.
-    Each(Vec<Statement>),
+    Each(Vec<Statement>, Inserts),
     FindAndModify {
         statement: Statement,
         sort: Option<Document>,
@@ -53,7 +53,7 @@ impl Command {
     pub(super) fn id(&self) -> Option<KeyValue> {
         match self {
             Self::Statement(statement) | Self::FindAndModify { statement, .. } => statement.id(),
-            Self::Insert(_) | Self::Statements { .. } | Self::Each(_) => None,
+            Self::Insert(_) | Self::Statements { .. } | Self::Each(..) => None,
         }
     }
 
@@ -89,7 +89,9 @@ impl Command {
                 let action = database.run_raw_command(command).selection_criteria(PRIMARY);
                 reply.counts = Counts::from_reply(&run!(action, session))?;
             }
-            Self::Each(all) => reply.each = write_each(collection, all, session).await?,
+            Self::Each(all, inserts) => {
+                reply.each = write_each(collection, all, inserts, session).await?
+            }
             Self::FindAndModify { statement, sort, projection, old } => {
                 let (collation, Statement { filter, effect, .. }) =
                     (statement.collation(), statement);
@@ -164,6 +166,7 @@ async fn write(
 async fn write_each(
     collection: &Collection<RawDocumentBuf>,
     statements: Vec<Statement>,
+    inserts: Inserts,
     session: Option<&mut ClientSession>,
 ) -> Result<Vec<Counts>> {
     let (count, namespace) = (statements.len(), collection.namespace());
@@ -180,7 +183,14 @@ async fn write_each(
             UpdateOneModel::builder().namespace(namespace).filter(filter).collation(collation);
         model.array_filters(filters).update(effect.into_modifications()).build().into()
     };
-    let action = collection.client().bulk_write(Vec::from_iter(statements.into_iter().map(model)));
+    let mut models = Vec::from_iter(statements.into_iter().map(model));
+    for document in inserts.documents {
+        let namespace = Namespace::new(&namespace.db, &inserts.collection);
+        let document = Document::try_from(document)?;
+        models
+            .push(InsertOneModel::builder().namespace(namespace).document(document).build().into());
+    }
+    let action = collection.client().bulk_write(models);
     let sent =
         action.verbose_results().optional(session, |action, session| action.session(session));
     let mut results = sent.await.map_err(|error| match &*error.kind {

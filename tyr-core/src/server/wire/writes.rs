@@ -16,7 +16,7 @@ use crate::server::locked;
 use crate::server::outage::is_transient;
 use crate::server::pool::{Leave, PATIENCE, WriteQueue};
 use crate::server::refusal::{Refusal, is_refusal};
-use crate::server::statement::{COMMAND_BYTES, Counts, Effect, Statement};
+use crate::server::statement::{COMMAND_BYTES, Counts, Effect, Inserts, Statement};
 use crate::server::tasks::to_the_end;
 use crate::server::transaction::{Attempt, Isolation, Transaction};
 
@@ -86,7 +86,7 @@ impl Wire<'_> {
 
     /// Sends updates, or else removals, of one document each in one command, and says what each did.
     /// Before MongoDB 8.0 the reply has only totals, so it gives `None` unless all did the same.
-    pub(crate) async fn send_each(&self, mut all: Vec<Statement>) -> Result<Option<Vec<Counts>>> {
+    pub(crate) async fn send_each(&self, all: Vec<Statement>) -> Result<Option<Vec<Counts>>> {
         if !self.server.has_bulk_write().await? {
             let count = all.len() as u64;
             let Counts { matched, modified } = self.send_all(all).await?;
@@ -96,13 +96,25 @@ impl Wire<'_> {
                 each.map(|(matched, modified)| vec![Counts { matched, modified }; count as usize])
             );
         }
+        self.bulk_write(all, Inserts::default()).await.map(Some)
+    }
+
+    /// Sends a statement for one document, and then inserts, in one command of MongoDB 8.0.
+    pub(crate) async fn send_with(&self, statement: Statement, inserts: Inserts) -> Result<Counts> {
+        if let Some(transaction) = &self.settings.transaction {
+            transaction.note_insert(&inserts.collection);
+        }
+        Ok(self.bulk_write(vec![statement], inserts).await?.pop().unwrap_or_default())
+    }
+
+    async fn bulk_write(&self, mut all: Vec<Statement>, inserts: Inserts) -> Result<Vec<Counts>> {
         let _timed = all
             .last()
             .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         for statement in &mut all {
             statement.filter = direct(self.scoped(std::mem::take(&mut statement.filter)));
         }
-        Ok(Some(self.write(Command::Each(all)).await?.each))
+        Ok(self.write(Command::Each(all, inserts)).await?.each)
     }
 
     /// Sends a statement for the first match in the order `sort`, and gives that document back, as it

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::meta::Schema;
-use crate::tools::to_utf8;
+use crate::tools::transfer::to_utf8;
 use model::Table;
 
 /// The version of the file that this release writes.

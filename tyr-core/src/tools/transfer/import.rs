@@ -5,7 +5,7 @@ use std::pin::pin;
 
 use bson::RawDocumentBuf;
 
-use super::source::{Content, FileSource, Place, Reading};
+use super::source::{Content, DocumentFile, Place, Reading};
 use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
@@ -80,10 +80,10 @@ impl<'a> Import<'a> {
         self
     }
 
-    pub(super) async fn open(self) -> Result<(FileSource<'a>, Option<OnProgress<'a>>)> {
+    pub(super) async fn open(self) -> Result<(DocumentFile<'a>, Option<OnProgress<'a>>)> {
         let source = match self.source {
-            ImportSource::Reader(reader) => FileSource::new(self.name, reader, self.reading),
-            ImportSource::File(file) => FileSource::of_file(&file, self.reading).await?,
+            ImportSource::Reader(reader) => DocumentFile::new(self.name, reader, self.reading),
+            ImportSource::File(file) => DocumentFile::of_file(&file, self.reading).await?,
         };
         Ok((source, self.on_progress))
     }
@@ -162,7 +162,7 @@ impl Batch {
     async fn fill(
         &mut self,
         most: usize,
-        source: &mut FileSource<'_>,
+        source: &mut DocumentFile<'_>,
         collection: &CollectionInfo,
     ) {
         while self.end.is_none() && self.documents.len() < most && self.bytes < BATCH_BYTES {
@@ -189,7 +189,7 @@ impl Batch {
 
 impl Run<'_> {
     /// Reads each batch while the one before is written, and writes none until that has succeeded.
-    async fn import(&mut self, mut source: FileSource<'_>) -> Result<(), Stop> {
+    async fn import(&mut self, mut source: DocumentFile<'_>) -> Result<(), Stop> {
         let (collection, mut next) = (self.collection.clone(), Batch::default());
         loop {
             next.fill(BATCH_DOCUMENTS, &mut source, &collection).await;

@@ -14,10 +14,11 @@ pub use csv::{DateOrder, DecimalMark};
 pub use dry_run::DryRun;
 pub use export::Export;
 pub use import::Import;
-pub use source::FileSource;
-pub use text::to_utf8;
+pub use source::DocumentFile;
+pub use text::read_text;
 
 pub(crate) use import::ImportSource;
+pub(crate) use text::to_utf8;
 
 /// How far an import or export has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -43,7 +43,7 @@ enum Format {
 }
 
 /// The documents of a file of BSON or JSON, which may be packed with gzip.
-pub struct FileSource<'a> {
+pub struct DocumentFile<'a> {
     name: String,
     reading: Reading,
     bytes: Unpacker<'a>,
@@ -52,12 +52,14 @@ pub struct FileSource<'a> {
     is_over: bool,
 }
 
-impl FileSource<'static> {
+impl DocumentFile<'static> {
+    /// Opens a file. Its format is told from its contents.
+    ///
     /// # Errors
     ///
     /// If the file cannot be opened.
-    pub async fn open(file: &Path) -> Result<Self> {
-        Self::of_file(file, Reading::default()).await
+    pub async fn open(file: impl AsRef<Path>) -> Result<Self> {
+        Self::of_file(file.as_ref(), Reading::default()).await
     }
 
     pub(super) async fn of_file(file: &Path, reading: Reading) -> Result<Self> {
@@ -69,7 +71,7 @@ impl FileSource<'static> {
     }
 }
 
-impl<'a> FileSource<'a> {
+impl<'a> DocumentFile<'a> {
     pub(super) fn new(name: String, input: Input<'a>, reading: Reading) -> Self {
         Self {
             name,
@@ -85,6 +87,8 @@ impl<'a> FileSource<'a> {
         self.bytes.bytes_read
     }
 
+    /// The next document, as the file has it.
+    ///
     /// # Errors
     ///
     /// If the next document is not well-formed.

@@ -100,13 +100,22 @@ fn detect(start: &[u8]) -> Encoding {
     }
 }
 
-/// The whole of a small file as text, without its byte-order mark.
-pub fn to_utf8(bytes: &[u8]) -> Result<String, String> {
+/// The whole of a small file as text. It reads the encodings that an import reads.
+///
+/// # Errors
+///
+/// [`Error::Transfer`](crate::Error::Transfer) if the file cannot be read, or is not text.
+pub async fn read_text(file: impl AsRef<std::path::Path>) -> crate::error::Result<String> {
+    let text = async { to_utf8(&tokio::fs::read(file.as_ref()).await?) };
+    let name = file.as_ref().display().to_string();
+    Ok(text.await.map_err(|cause| crate::error::TransferError::new(name, None, cause))?)
+}
+
+/// Without its byte-order mark.
+pub(crate) fn to_utf8(bytes: &[u8]) -> Result<String, TransferCause> {
     let mut text = Vec::new();
-    let transcoded =
-        Transcoder::new(None).and_then(|mut transcoder| transcoder.push(bytes, true, &mut text));
-    transcoded.map_err(|cause| cause.to_string())?;
-    let text = String::from_utf8(text)
-        .map_err(|_| "the text is not UTF-8; save the file as UTF-8 or UTF-16")?;
+    Transcoder::new(None)?.push(bytes, true, &mut text)?;
+    let why = "the text is not UTF-8; save the file as UTF-8 or UTF-16";
+    let text = String::from_utf8(text).map_err(|_| TransferCause::text(why))?;
     Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
 }

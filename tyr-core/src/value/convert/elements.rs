@@ -2,7 +2,7 @@
 
 use bson::Bson;
 
-use super::{from_json, shown_as};
+use super::from_json;
 use crate::meta::{Raw, Type};
 use crate::value::{codec, diff};
 
@@ -11,7 +11,7 @@ pub(crate) const UNALIGNED: &str = "has entries with data that you cannot change
     send removals and moves apart from other changes";
 
 pub(super) fn as_client_sees(ty: &Type, value: &Bson) -> Bson {
-    from_json(&shown_as(ty, value)).unwrap_or_default()
+    from_json(&ty.to_client(value)).unwrap_or_default()
 }
 
 /// The old element that each given one stands for; `None` if that matters and is in doubt.

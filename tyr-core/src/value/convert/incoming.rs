@@ -17,6 +17,10 @@ use crate::value::{Findings, Trail, codec};
 const MAX_DEPTH: usize = 100;
 
 /// Plain JSON as BSON. No key has a meaning, not even `$oid`.
+///
+/// # Errors
+///
+/// If it nests deeper than 100 levels.
 pub fn from_json(json: &Json) -> Result<Bson, QueryError> {
     fn convert(json: &Json, room: usize) -> Option<Bson> {
         let inner = |json| convert(json, room.checked_sub(1)?);
@@ -90,9 +94,15 @@ pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
     Source::Program.conform_at(path, value)
 }
 
-/// The stored form of a client's value for `path`.
-pub fn from_client_at(path: &Path, json: &Json) -> Result<Bson> {
-    Source::Client.conform_at(path, from_json(json)?)
+impl Path {
+    /// The stored form of a value for this path that a client has sent.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if it does not fit the path's type.
+    pub fn value_from_client(&self, json: &Json) -> Result<Bson> {
+        Source::Client.conform_at(self, from_json(json)?)
+    }
 }
 
 /// The document that a client's JSON makes of `next`. A new one must come out complete.

@@ -13,8 +13,8 @@ mod traverse;
 mod typed;
 mod variants;
 
-pub use incoming::{from_client_at, from_json};
-pub use shown::{serialize_value, shown_as};
+pub use incoming::from_json;
+pub use shown::serialize_value;
 
 pub(crate) use computed::{
     compute, set_computed, with_computed, with_stored_computed, withholding,
@@ -23,9 +23,8 @@ use computed::{computed_in, run_setter, with_own_computed};
 pub(crate) use defaults::fill_varying_defaults;
 pub(crate) use incoming::{Source, completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links};
-pub(crate) use shown::{serialize_record, serialize_row};
+pub(crate) use shown::{serialize_as, serialize_record, serialize_row};
 pub(crate) use traverse::{Contents, route_of, traverse_fields};
-pub use typed::edit_values;
 pub(crate) use variants::{variant_given, variant_in};
 
 pub(crate) use elements::{UNALIGNED, trace_sent};

@@ -10,16 +10,18 @@ use serde_json::Value as Json;
 use super::traverse::below;
 use super::{compute, variant_in};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type,
-    UPDATED_AT, Writer, to_json,
+    CREATED_AT, CollectionInfo, EncodeError, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape,
+    Tag, Type, UPDATED_AT, Writer, to_json,
 };
 use crate::value::{Record, Value};
 
-/// What a client sees of a value of this type.
-pub fn shown_as(ty: &Type, value: &Bson) -> Json {
-    let mut out = Writer::new();
-    let value = out.bson(value).map_or(Raw::NULL, |tag| out.as_raw(tag));
-    serde_json::to_value(Shown::whole(ty, value)).unwrap_or_default()
+impl Type {
+    /// What a client sees of a stored value of this type.
+    pub fn to_client(&self, value: &Bson) -> Json {
+        let mut out = Writer::new();
+        let value = out.bson(value).map_or(Raw::NULL, |tag| out.as_raw(tag));
+        serde_json::to_value(Shown::whole(self, value)).unwrap_or_default()
+    }
 }
 
 /// Serializes a value as a client sees it.
@@ -27,9 +29,18 @@ pub fn serialize_value<V: Value, S: Serializer>(
     value: &V,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
+    serialize_as(&V::describe(), |out| value.encode(out), serializer)
+}
+
+/// Serializes what `encode` writes, as a client sees a value of type `ty`.
+pub(crate) fn serialize_as<S: Serializer>(
+    ty: &Type,
+    encode: impl FnOnce(&mut Writer) -> Result<Tag, EncodeError>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     let mut out = Writer::new();
-    let tag = value.encode(&mut out).map_err(S::Error::custom)?;
-    Shown::whole(&V::describe(), out.as_raw(tag)).serialize(serializer)
+    let tag = encode(&mut out).map_err(S::Error::custom)?;
+    Shown::whole(ty, out.as_raw(tag)).serialize(serializer)
 }
 
 /// Serializes a whole document, none of whose links is populated.

@@ -26,7 +26,7 @@ impl<T: ToClient + ?Sized> Serialize for ClientJson<'_, T> {
 }
 
 /// What [`ClientJson`] takes: a document, a record, the past of either, a value of a type that derives
-/// `Collection` or `Embedded`, and lists, options and pages of those.
+/// `Collection`, `Embedded` or `View`, and lists, options and pages of those.
 #[diagnostic::on_unimplemented(message = "`{Self}` has no client JSON")]
 pub trait ToClient {
     #[doc(hidden)]

@@ -145,10 +145,17 @@ pub fn decode_constant<T: Static>(raw: Raw<'_>, owned: fn(&T) -> T) -> Result<T,
     })
 }
 
-/// The metadata of `T` with rows that were given at run time, for queries to run on in memory.
-pub fn with_rows<T: Collection>(
-    rows: impl IntoIterator<Item = T>,
-) -> Result<CollectionInfo, EncodeError> {
-    let rows = rows.into_iter().map(|row| write_document(|out| row.to_row(out)));
-    Ok(T::info().with_rows(rows.collect::<Result<_, _>>()?))
+impl CollectionInfo {
+    /// A static collection of these documents. Give it to [`Db::records`](crate::Db::records), whose
+    /// queries then run in memory.
+    ///
+    /// # Errors
+    ///
+    /// If a document cannot be encoded.
+    pub fn in_memory<T: Collection>(
+        rows: impl IntoIterator<Item = T>,
+    ) -> Result<Self, EncodeError> {
+        let rows = rows.into_iter().map(|row| write_document(|out| row.to_row(out)));
+        Ok(T::info().with_rows(rows.collect::<Result<_, _>>()?))
+    }
 }

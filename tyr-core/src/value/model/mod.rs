@@ -19,7 +19,7 @@ mod uid;
 pub use client_form::ClientForm;
 pub use client_json::{ClientJson, ToClient};
 pub use collection::{Collection, Mixin, Stored};
-pub use constant::{Constant, Row, Static, decode_constant, encode_rows, find_row, with_rows};
+pub use constant::{Constant, Row, Static, decode_constant, encode_rows, find_row};
 pub use custom::{CustomType, Email, IfCustom, NotCustom, Password, Url, custom_type};
 pub use doc::Doc;
 pub use erased::{AnyDoc, LinkVisitor, Linking};

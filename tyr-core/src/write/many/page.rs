@@ -91,8 +91,17 @@ impl Many {
 
     pub(super) async fn write(mut self, items: Vec<Item>) -> Result<Outcome> {
         let (job, mut late) = (self.updating.clone(), None);
-        for page in pages_of(&items, &self.keys) {
-            let done = self.write_page(page).await;
+        let (pages, mut next, mut may_chain) = (pages_of(&items, &self.keys), 0, true);
+        while let Some(page) = pages.get(next) {
+            let chain = if next > 0 && may_chain { one_commit_of(&pages[next..]) } else { &[] };
+            let done = match chain {
+                [] | [_] => self.write_page(page.clone()).await.map(|()| 1),
+                _ => self.write_chain(chain).await.map(|is_written| {
+                    may_chain = is_written;
+                    if is_written { chain.len() } else { 0 }
+                }),
+            };
+            let done = done.map(|written| next += written);
             if job.db.is_in_transaction() {
                 done?;
                 continue;
@@ -111,6 +120,52 @@ impl Many {
             late,
             ..Outcome::default()
         })
+    }
+
+    /// Stores in one commit pages that repeat each other's keys, each starting from what the one before
+    /// leaves. False, with nothing written, if any item is new or meets with trouble.
+    async fn write_chain(&mut self, pages: &[Vec<&Item>]) -> Result<bool> {
+        let (job, items) = (self.updating.clone(), pages.concat());
+        if job.options.skip_history || job.db.is_in_transaction() || !job.has_transactions().await?
+        {
+            return Ok(false);
+        }
+        let (mut found, mut changes) = (self.find(&items).await?.0, Vec::new());
+        let names = |page: &[&Item]| {
+            Vec::from_iter(page.iter().map(|item| name_of(&self.keys, item.row())))
+        };
+        let is_upsert = |item: &&Item| matches!(item.work, Work::Upsert(_));
+        if !items.iter().all(is_upsert)
+            || !names(&items).iter().all(|name| found.contains_key(name))
+        {
+            return Ok(false);
+        }
+        for page in pages {
+            let names = names(page);
+            let mut own = Vec::from_iter(names.iter().filter_map(|name| found.get(name).cloned()));
+            for (edit, change) in page.iter().filter_map(|item| item.edit()).zip(&mut own) {
+                if edit.apply(&job, change).await.is_err() {
+                    return Ok(false);
+                }
+            }
+            if job.prepare(&mut own, None).await.is_err() {
+                return Ok(false);
+            }
+            for (name, change) in names.iter().zip(&own) {
+                found
+                    .entry(name.clone())
+                    .and_modify(|state| state.before.clone_from(&change.after));
+            }
+            changes.extend(own);
+        }
+        let parts =
+            Vec::from_iter(changes.iter().map(|change| Part { job: &job, change, task: None }));
+        let committed = commit_batch(&job.db, &parts, Stale::StopsAll).await?;
+        if !committed.is_ok_and(|landed| !landed.contains(&false)) {
+            return Ok(false);
+        }
+        let mut settled = items.iter().zip(changes);
+        settled.try_for_each(|(item, change)| self.settle(item.index, Ok(change))).map(|()| true)
     }
 
     async fn write_page(&mut self, mut page: Vec<&Item>) -> Result<()> {
@@ -339,6 +394,17 @@ fn pages_of<'a>(items: &'a [Item], keys: &[Path]) -> Vec<Vec<&'a Item>> {
         latest.extend(name.map(|name| (name, at)));
     }
     pages.into_iter().map(|(page, _)| page).collect()
+}
+
+/// The first of `pages`, as many as are no larger together than one may be.
+fn one_commit_of<'p, 'a>(pages: &'p [Vec<&'a Item>]) -> &'p [Vec<&'a Item>] {
+    let (mut count, mut bytes) = (0, 0);
+    let fitting = pages.iter().take_while(|page| {
+        count += page.len();
+        bytes += page.iter().map(|item| item.row().bytes.len()).sum::<usize>();
+        count <= PAGE && bytes <= PAGE_BYTES
+    });
+    &pages[..fitting.count()]
 }
 
 /// Whether an error is not the fault of one item, or has ended the transaction.

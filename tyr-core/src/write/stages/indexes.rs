@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Raw};
-use crate::query::{Operations, unique_keys};
+use crate::query::Operations;
 use crate::server::is_unknown_language;
 use crate::write::job::Job;
 use crate::write::stage::{Needs, Stage};
@@ -16,7 +16,8 @@ struct UniqueKeys(Vec<String>);
 impl UniqueKeys {
     fn of(collection: &CollectionInfo) -> Self {
         Self(
-            unique_keys(collection)
+            collection
+                .unique_keys()
                 .iter()
                 .flatten()
                 .filter_map(|path| path.split('.').next())

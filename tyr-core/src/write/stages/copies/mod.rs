@@ -5,12 +5,12 @@
 
 mod refresh;
 
-use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle};
+use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle, settle_if_held};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, CopySource, LinkInfo, Segment, Shape, Type, UPDATED_AT, has_copies,
-    holds_copies,
+    CREATED_AT, CollectionInfo, CopySource, LinkInfo, OnDelete, Segment, Shape, Type, UPDATED_AT,
+    has_copies, holds_copies,
 };
 use crate::query::{Change, Operation, Operations};
 use crate::server::BoxFuture;
@@ -49,6 +49,14 @@ fn is_affected(job: &Job, operations: &Operations) -> bool {
     copied.into_iter().any(|name| operations.touches(name))
         || linking.into_iter().any(holds_copies)
         || in_map
+}
+
+/// Whether these are removals that cascade to every document with this copy.
+fn takes_holders_along(job: &Job, source: &CopySource, changes: &[&Change]) -> bool {
+    source.through.is_empty()
+        && source.link.field().on_delete() == Some(OnDelete::Cascade)
+        && !job.collection.has_custom_key()
+        && changes.iter().all(|change| change.after.is_none())
 }
 
 impl Stage for Copying {
@@ -110,7 +118,9 @@ impl Stage for Copying {
         Some(Box::pin(async move {
             let changes: Vec<_> = parts.iter().map(|part| part.change).collect();
             for link in copying_links(job) {
-                refresh(db, link, outdated_keys(job, link, &changes)).await?;
+                if !takes_holders_along(job, link, &changes) {
+                    refresh(db, link, outdated_keys(job, link, &changes)).await?;
+                }
             }
             Ok(())
         }))
@@ -119,12 +129,11 @@ impl Stage for Copying {
     /// A copy made by a write that ran beside this one is seen only after both commit.
     fn after_commit(&self, job: &Job, changes: &[&Change], _: Cause<'_>) {
         for link in copying_links(job) {
-            job.after_commit.push(settle(
-                job.db.outside_transaction(),
-                link.clone(),
-                outdated_keys(job, link, changes),
-                None,
-            ));
+            let (db, keys) = (job.db.outside_transaction(), outdated_keys(job, link, changes));
+            job.after_commit.push(match takes_holders_along(job, link, changes) {
+                true => settle_if_held(db, link.clone(), keys),
+                false => settle(db, link.clone(), keys, None),
+            });
         }
     }
 }

@@ -7,7 +7,7 @@ use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
 use crate::handle::Db;
-use crate::meta::{CopySource, KeyValue, LinkInfo, Raw, Step};
+use crate::meta::{CopySource, ID, KeyValue, LinkInfo, Raw, Step};
 use crate::query::{Change, Condition, Test, difference};
 use crate::read::{Query, key_chunks};
 use crate::server::{BoxFuture, Effect, Statement, wait_out};
@@ -79,6 +79,23 @@ pub(super) fn settle(
                 settled => return settled,
             }
         }
+    })
+}
+
+/// As [`settle`], where only a write that ran beside this one can have left a copy.
+pub(super) fn settle_if_held(
+    db: Db,
+    source: CopySource,
+    keys: Vec<KeyValue>,
+) -> BoxFuture<'static, ()> {
+    Box::pin(async move {
+        for chunk in key_chunks(keys.clone()) {
+            let holders = db.reader().referrers_of(&source.link, chunk).await?.only(ID);
+            if !matches!(db.reader().select_first(holders).await, Ok(None)) {
+                return settle(db, source, keys, None).await;
+            }
+        }
+        Ok(())
     })
 }
 

@@ -4,13 +4,13 @@ mod patches;
 mod rows;
 
 use self::patches::{derived_patches, entry_for, with_first_patches};
-use self::rows::append_rows;
+use self::rows::rows_for;
 use crate::error::{Error, Result};
 use crate::handle::{Db, EventKind};
 use crate::meta::{HISTORY, HistoryFormat, KeyValue, Path, Raw, id_of};
 use crate::query::{Change, Operations, Operator};
-use crate::server::{BoxFuture, is_too_large};
-use crate::value::{Note, historical_keys, row_key};
+use crate::server::{BoxFuture, Inserts, is_too_large};
+use crate::value::{Note, historical_keys, history_table, row_key};
 use crate::write::commit::Part;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
@@ -102,7 +102,20 @@ impl Stage for History {
         };
         let parts: Vec<_> = parts.iter().filter(may_add_row).copied().collect();
         let collection = &parts.first()?.job.collection;
-        Some(Box::pin(append_rows(db, collection, parts)))
+        Some(Box::pin(async move { insert_rows(db, rows_for(db, collection, parts).await?).await }))
+    }
+
+    /// Patches that a document still has are first taken out of it.
+    fn only_inserts(&self, _: &Job, change: &Change) -> bool {
+        change.latest().is_none()
+    }
+
+    fn inserts<'a>(&self, db: &'a Db, part: Part<'a>) -> BoxFuture<'a, Inserts> {
+        Box::pin(async move {
+            let collection = &part.job.collection;
+            let documents = rows_for(db, collection, vec![part]).await?.rows;
+            Ok(Inserts { collection: history_table(collection), documents })
+        })
     }
 
     fn commits_for_anyone(&self) -> bool {

@@ -64,12 +64,12 @@ pub(crate) async fn tails(
     Ok(tails)
 }
 
-/// Writes the rows of changes that the transaction `db` has just stored.
-pub(super) async fn append_rows(
+/// The rows of changes that the transaction `db` stores.
+pub(super) async fn rows_for<'a>(
     db: &Db,
-    collection: &CollectionInfo,
+    collection: &'a CollectionInfo,
     parts: Vec<Part<'_>>,
-) -> Result<()> {
+) -> Result<Rows<'a>> {
     let ids: HashSet<_> = parts.iter().filter_map(|part| row_key(part.change.row())).collect();
     let mut tails = tails(db, collection, ids.into_iter().collect()).await?;
     let (mut rows, now) =
@@ -118,7 +118,7 @@ pub(super) async fn append_rows(
         earlier.into_iter().try_for_each(|state| rows.push(row, &mut tail, state))?;
         tails.extend(id.zip(tail));
     }
-    insert_rows(db, rows).await
+    Ok(rows)
 }
 
 pub(crate) async fn insert_rows(db: &Db, Rows { collection, rows }: Rows<'_>) -> Result<()> {
