@@ -96,9 +96,10 @@ impl<T: Collection> Service<T> {
 
 impl<T: Collection> Search<T> {
     /// Keeps only what matches. As in a client's filter, every field in it must be open to the caller.
-    pub fn filter(mut self, filter: Filter<T>) -> Self {
+    pub fn filter(mut self, filter: impl tyr_core::IntoFilter<T>) -> Self {
+        let filter = filter.into_filter().untyped();
         self.ask.typed.filter =
-            Some(Filter::all(self.ask.typed.filter.into_iter().chain([filter.untyped()])));
+            Some(Filter::all(self.ask.typed.filter.into_iter().chain([filter])));
         self
     }
 

@@ -10,7 +10,9 @@ pub use crate::meta::{
     Registration, Relation, Segment, ShapeDef, Storage, Subtype, Tag, Tagging, Type, VariantDef,
     Writer, enumeration, inline_object, object,
 };
-pub use crate::query::compute::{column, columns, expr};
+pub use crate::query::compute::{
+    Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,
+};
 pub use crate::query::{
     AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
     output, passes, run_rule, run_setter, target_filter, target_path,
@@ -21,11 +23,11 @@ pub use crate::read::{
 
 pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver};
 pub use crate::value::{
-    Adapted, Adapter, BySerde, ClientJson, Collection, Constant, Gate, Id, IfCustom, InUnits, Link,
-    LinkVisitor, MapKey, Mixin, NotCustom, NumberType, Row, Static, Stored, Through, ToClient,
-    Value, beside_tag, content, content_type, custom_type, decode_constant, deserialize_with,
-    encode_rows, external, find_row, of_link, serialize_value, serialize_with, tag, tuple, unknown,
-    within,
+    Adapted, Adapter, BySerde, ClientJson, Collection, Constant, Gate, Id, IfCustom, IfEquatable,
+    InUnits, Link, LinkVisitor, MapKey, Mixin, NotCustom, NotEquatable, NumberType, Row, Static,
+    Stored, Through, ToClient, Value, beside_tag, content, content_type, custom_type,
+    decode_constant, deserialize_with, encode_rows, external, find_row, of_link, serialize_value,
+    serialize_with, tag, tuple, unknown, within,
 };
 pub use bson;
 pub use inventory;

@@ -4,8 +4,9 @@
 //! value. The functions here are summaries, such as [`sum`], and a few ways to make an [`Expr`].
 
 pub use crate::query::compute::{
-    Compute, Expr, IntoExpr, Paths, average, count, count_distinct, count_where, expr, first,
-    if_else, last, max, min, push, sum, value,
+    Compute, Expr, IntoExpr, Paths, average, count, count_distinct, count_where, dense_rank, expr,
+    first, if_else, last, max, median, min, next, percentile, previous, push, rank, row_number,
+    share, std_dev, std_dev_of_population, sum, value,
 };
 pub use crate::read::{Pipeline, Total};
 /// # Example
@@ -37,6 +38,7 @@ pub use tyr_macros::row;
 pub mod types {
     pub use crate::query::compute::{
         Columns, Current, Facet, Faceting, Fixed, Grouping, Mapping, PerRow, Summary, Totalling,
+        Windowed, Windowing,
     };
     pub use crate::read::Rows;
     pub use crate::value::{Always, IfAny, Many, Maybe};

@@ -21,8 +21,8 @@ pub use crate::error::{Error, LinkError, Result, TransferError, ValidationError,
 pub use crate::handle::{Db, WriteOptions};
 pub use crate::meta::{IntoPath, Invalid, KeyValue, Missing, Path, QueryError, Schema, to_json};
 pub use crate::query::{
-    AsPath, Collation, Element, Filter, Index, Operand, PathTo, Projection, Push, Sort, TypedPath,
-    Update,
+    AsPath, Collation, Comparand, Element, Filter, Index, IntoFilter, Operand, PathTo, Projection,
+    Push, Sort, TypedPath, Update,
 };
 pub use crate::read::{
     CursorPage, Delta, DynamicSchema, Held, LinkPath, Live, Page, PageCursor, Stream, View,

@@ -5,8 +5,8 @@ use bson::{Bson, Document};
 use super::operation::Arrangement;
 use super::{Operation, Operations, Operator, arithmetic};
 use crate::error::Result;
-use crate::meta::{Field, Kind, QueryError, Segment, Step, Tagging, Writer, order};
-use crate::value::reads_same;
+use crate::meta::{Field, QueryError, Segment, Step, Tagging, Writer};
+use crate::value::{compare_as, reads_same};
 
 type Applied<T = ()> = Result<T, QueryError>;
 
@@ -170,7 +170,7 @@ fn act(slot: &mut Option<Bson>, Operation { path, action, .. }: &Operation) -> A
     let normalized =
         stored.filter(|_| ty.is_lenient()).and_then(|value| ty.normalized(value.clone()));
     let current = normalized.as_ref().or(stored);
-    let compare = |old: &Bson, new: &Bson| order::compare(ty.comparable(old), ty.comparable(new));
+    let compare = |old: &Bson, new: &Bson| compare_as(ty, old, new);
     let contains = |list: &[Bson], value: &Bson| {
         list.iter().any(|one| reads_same(ty.element().unwrap_or(ty), one, value))
     };
@@ -180,9 +180,8 @@ fn act(slot: &mut Option<Bson>, Operation { path, action, .. }: &Operation) -> A
         Some(_) => Err(QueryError::new(format!("cannot update `{path}`: it is not an array"))),
     };
     let number = |result: Option<Bson>| {
-        let is_f32 = matches!(ty.kind(), Kind::Double) && ty.rewrite.is_some();
         Ok(match result.ok_or_else(|| arithmetic::overflow(path))? {
-            Bson::Double(result) if is_f32 => f64::from(result as f32).into(),
+            Bson::Double(result) if ty.is_f32() => f64::from(result as f32).into(),
             result => result,
         })
     };

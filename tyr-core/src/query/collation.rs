@@ -6,7 +6,7 @@ use bson::{Bson, Document, doc};
 use super::condition::{Condition, Test};
 use super::operation::{Operations, Operator};
 use super::sort::Order;
-use crate::meta::{Kind, Pattern};
+use crate::meta::{Kind, Path, Pattern};
 
 /// A language's rules for comparing and ordering text. Without one, text is compared byte for byte.
 ///
@@ -92,6 +92,8 @@ impl Condition {
             Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.compares_text(),
             Self::Test(_, Test::Equal(value) | Test::Compare(_, value)) => holds_text(value),
             Self::Test(_, Test::In(values)) => values.iter().any(holds_text),
+            Self::Test(_, Test::OtherName { .. }) => true,
+            Self::Between(paths, _) => paths.iter().any(may_hold_text),
             Self::Raw(filter) => filter.values().any(holds_text),
             Self::Test(..) | Self::Invalid(_) => false,
         }
@@ -128,20 +130,22 @@ impl Condition {
     }
 }
 
+fn may_hold_text(path: &Path) -> bool {
+    !matches!(
+        path.ty().innermost().kind(),
+        Kind::Boolean
+            | Kind::Integer { .. }
+            | Kind::Double
+            | Kind::Decimal
+            | Kind::Date
+            | Kind::Timestamp
+            | Kind::ObjectId
+    )
+}
+
 impl Order {
     pub(crate) fn compares_text(&self) -> bool {
-        self.paths().any(|path| {
-            !matches!(
-                path.ty().innermost().kind(),
-                Kind::Boolean
-                    | Kind::Integer { .. }
-                    | Kind::Double
-                    | Kind::Decimal
-                    | Kind::Date
-                    | Kind::Timestamp
-                    | Kind::ObjectId
-            )
-        })
+        self.paths().any(may_hold_text)
     }
 }
 

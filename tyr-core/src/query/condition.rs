@@ -1,5 +1,6 @@
 //! The untyped tree behind every filter.
 
+use super::variants::test_by_variant;
 use super::whole::{compared_fields, in_one_element, reads_as, test_inlined};
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -16,6 +17,8 @@ pub(crate) enum Condition {
     Not(Box<Condition>),
     /// Some value at the end of the path passes the test.
     Test(Path, Test),
+    /// Two values that are both there are equal, or else compare so. Neither path fans out.
+    Between(Box<[Path; 2]>, Option<Comparison>),
     Raw(Document),
     /// Building a filter cannot fail, so the error waits here until the filter is used.
     Invalid(QueryError),
@@ -28,6 +31,11 @@ pub(crate) enum Test {
     /// Never holds null or a regular expression: see [`Condition::is_in`].
     In(Vec<Bson>),
     Compare(Comparison, Bson),
+    /// Any text but the `known` names of the other variants: it reads as the variant `own`.
+    OtherName {
+        own: Bson,
+        known: Vec<Bson>,
+    },
     Matches(Pattern),
     /// A geospatial operator and its operand, which only the server's query language can run.
     Geo(&'static str, Bson),
@@ -57,6 +65,16 @@ impl Comparison {
             Self::AtMost => "$lte",
             Self::Greater => "$gt",
             Self::AtLeast => "$gte",
+        }
+    }
+
+    /// The same comparison with its sides swapped.
+    pub(crate) fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::AtMost => Self::AtLeast,
+            Self::Greater => Self::Less,
+            Self::AtLeast => Self::AtMost,
         }
     }
 
@@ -99,6 +117,9 @@ impl Condition {
         if let Err(error) = path.check_keys().and(is_ordered) {
             return Self::Invalid(error);
         }
+        if let Some(by_variant) = test_by_variant(path, &test) {
+            return by_variant;
+        }
         let part = |value: &Bson| path.ty().comparable(value).clone();
         match test {
             _ if path.ty().compared_key().is_none() => Self::Test(path.clone(), test),
@@ -107,6 +128,22 @@ impl Condition {
                 Self::Test(path.compared(), Test::Compare(comparison, part(&value)))
             }
             test => Self::Test(path.clone(), test),
+        }
+    }
+
+    pub(crate) fn between(paths: [&Path; 2], comparison: Option<Comparison>) -> Self {
+        let check = |path: &Path| {
+            path.check_keys()?;
+            if path.inlined().is_some() || path.segments.iter().any(|segment| segment.fans_out()) {
+                return Err(QueryError::new(format!(
+                    "`{path}` is not one value, and so cannot be compared with a field; inside an array, use `any`"
+                )));
+            }
+            comparison.map_or(Ok(()), |_| path.check_ordered())
+        };
+        match paths.into_iter().try_for_each(check) {
+            Ok(()) => Self::Between(Box::new(paths.map(Path::compared)), comparison),
+            Err(error) => Self::Invalid(error),
         }
     }
 
@@ -226,7 +263,7 @@ impl Condition {
             Self::Any(any) => any.iter().any(Self::is_vacuous),
             Self::Not(inner) => matches!(&**inner, Self::Any(any) if any.is_empty()),
             Self::Raw(document) => document.is_empty(),
-            Self::Test(..) | Self::Invalid(_) => false,
+            Self::Test(..) | Self::Between(..) | Self::Invalid(_) => false,
         }
     }
 
@@ -243,7 +280,7 @@ impl Condition {
             Self::Not(inner) => inner.is_vacuous(),
             Self::Test(_, Test::In(values)) => values.is_empty(),
             Self::Test(_, Test::Element(inner)) => inner.matches_nothing(),
-            Self::Test(..) | Self::Raw(_) | Self::Invalid(_) => false,
+            Self::Test(..) | Self::Between(..) | Self::Raw(_) | Self::Invalid(_) => false,
         }
     }
 
@@ -271,6 +308,7 @@ impl Condition {
                 inner.iter().map(|one| each.followed_by(&one.segments)).chain(whole).collect()
             }
             Self::Test(path, _) => vec![path.clone()],
+            Self::Between(paths, _) => paths.to_vec(),
             Self::Raw(filter) if !filter.is_empty() => return None,
             Self::Raw(_) | Self::Invalid(_) => Vec::new(),
         })
@@ -304,7 +342,7 @@ impl Condition {
             Self::Test(path, _) if path.enters_free_form() => false,
             Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.is_portable(),
             Self::Test(_, test) => !matches!(test, Test::Matches(_) | Test::Geo(..)),
-            Self::Raw(_) | Self::Invalid(_) => false,
+            Self::Between(..) | Self::Raw(_) | Self::Invalid(_) => false,
         }
     }
 
@@ -314,7 +352,7 @@ impl Condition {
             Self::All(inner) | Self::Any(inner) => inner.iter().all(Self::is_raw_only_for_text),
             Self::Not(inner) | Self::Test(_, Test::Element(inner)) => inner.is_raw_only_for_text(),
             Self::Raw(filter) => filter.keys().all(|key| key == "$text"),
-            Self::Test(..) | Self::Invalid(_) => true,
+            Self::Test(..) | Self::Between(..) | Self::Invalid(_) => true,
         }
     }
 
@@ -326,6 +364,9 @@ impl Condition {
             }
             Self::Not(inner) => inner.check_is_of(collection),
             Self::Test(path, _) => path.check_starts_in(collection),
+            Self::Between(paths, _) => {
+                paths.iter().try_for_each(|one| one.check_starts_in(collection))
+            }
             Self::Raw(_) => Ok(()),
             Self::Invalid(error) => Err(error.clone()),
         }
@@ -340,6 +381,7 @@ impl Condition {
                 path.segments.iter().any(|segment| segment.link.is_some())
                     || matches!(test, Test::Element(inner) if inner.has_join())
             }
+            Self::Between(paths, _) => paths.iter().any(|path| path.split_at_link().is_some()),
             Self::Raw(_) | Self::Invalid(_) => false,
         }
     }

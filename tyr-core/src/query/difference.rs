@@ -120,6 +120,16 @@ impl Difference {
             self.operations.push(path.clone(), Operator::Unset);
             return Ok(());
         };
+        // With no `PartialEq`, a value that is encoded anew may not have been edited at all.
+        if path.ty().is_adapted() && before.is_some() {
+            let (ty, encoded) = (path.ty(), after.to_bson()?);
+            if ty.encodes_anew(&encoded) {
+                return match ty.same_value(&encoded, &encoded) {
+                    Some(_) => self.set(path, after),
+                    None => self.rewrite(path, before, after),
+                };
+            }
+        }
         // A missing array or map is an empty one, so two writers can both add to it.
         let field = path.segments.last().and_then(|last| last.field());
         // Whoever first stores such a default decides it.

@@ -2,56 +2,116 @@
 
 use bson::{Bson, bson};
 
+use super::compute::{Absent, as_read, comparable, compared, converted, holding, step};
 use super::{Condition, Test};
 use crate::meta::{Kind, Number, Path, QueryError, Segment, Step};
 
 type Built = Result<Bson, QueryError>;
 
+/// What a test sees of a document.
+#[derive(Clone, Copy, PartialEq)]
+enum Sight {
+    Stored,
+    /// With its defaults, aliases and other forms, as its Rust type reads it.
+    AsRead,
+}
+
 pub(super) fn of(condition: &Condition) -> Built {
     on(condition, "$$ROOT")
 }
 
+/// The test of what is stored at `root`, as in `find`.
 pub(crate) fn on(condition: &Condition, root: &str) -> Built {
-    let each = |conditions: &[Condition]| {
-        conditions.iter().map(|condition| on(condition, root)).collect::<Result<Vec<_>, _>>()
-    };
-    Ok(match condition {
-        Condition::All(all) => bson!({ "$and": each(all)? }),
-        Condition::Any(any) => bson!({ "$or": each(any)? }),
-        Condition::Not(inner) => bson!({ "$not": [on(inner, root)?] }),
-        Condition::Test(path, test) => follow(root, &path.segments, path, test)?,
-        Condition::Raw(_) => {
-            return Err(QueryError::new(
-                "a raw filter or a text search can stand in `find`, but not later in a pipeline or on the values of a map",
-            ));
-        }
-        Condition::Invalid(error) => return Err(error.clone()),
-    })
+    Sight::Stored.on(condition, root)
 }
 
-/// Nested uses of `$$it` shadow each other, which is right: nothing refers back outwards.
-fn follow(value: &str, route: &[Segment], path: &Path, test: &Test) -> Built {
-    let Some((segment, rest)) = route.split_first() else { return leaf(value, path, test) };
-    let inner = match (&segment.step, segment.key()) {
-        (Step::Each, _) => some(elements(value), follow("$$it", rest, path, test)?),
-        (Step::Values, _) => some(
-            entries(value, segment.beside.as_deref().unwrap_or_default()),
-            follow("$$it.v", rest, path, test)?,
-        ),
-        (Step::Index(index), _) => {
-            let index = i32::try_from(*index).unwrap_or(i32::MAX);
-            let element = bson!({ "$arrayElemAt": [elements(value), index] });
-            bson!({ "$let": { "vars": { "it": element }, "in": follow("$$it", rest, path, test)? } })
+/// The test of what the Rust type would read at `root`.
+pub(crate) fn on_values(condition: &Condition, root: &str) -> Built {
+    Sight::AsRead.on(condition, root)
+}
+
+impl Sight {
+    fn on(self, condition: &Condition, root: &str) -> Built {
+        let each = |conditions: &[Condition]| {
+            conditions.iter().map(|one| self.on(one, root)).collect::<Result<Vec<_>, _>>()
+        };
+        Ok(match condition {
+            Condition::All(all) => bson!({ "$and": each(all)? }),
+            Condition::Any(any) => bson!({ "$or": each(any)? }),
+            Condition::Not(inner) => bson!({ "$not": [self.on(inner, root)?] }),
+            Condition::Test(path, test) => self.follow(root, &path.segments, path, test)?,
+            Condition::Between(paths, comparison) => {
+                let [a, b] = paths.each_ref().map(|path| {
+                    Ok(comparable(path.ty(), as_read(root.into(), path, Absent::IsEmpty)?))
+                });
+                compared(comparison.map_or("$eq", |one| one.operator()), [a?, b?])
+            }
+            Condition::Raw(_) => {
+                return Err(QueryError::new(
+                    "a raw filter or a text search can stand in `find`, but not later in a pipeline or on the values of a map",
+                ));
+            }
+            Condition::Invalid(error) => return Err(error.clone()),
+        })
+    }
+
+    /// Nested uses of `$$it` shadow each other, which is right: nothing refers back outwards.
+    fn follow(self, value: &str, route: &[Segment], path: &Path, test: &Test) -> Built {
+        let Some((segment, rest)) = route.split_first() else {
+            return match self {
+                Self::Stored => self.leaf(value, path, test),
+                Self::AsRead => {
+                    within(converted(path.ty(), value.into()), |it| self.leaf(it, path, test))
+                }
+            };
+        };
+        let next = |value: &str| self.follow(value, rest, path, test);
+        let inner = match (&segment.step, segment.key()) {
+            (Step::Each, _) => some(elements(value), next("$$it")?),
+            (Step::Values, _) => {
+                some(entries(value, segment.beside.as_deref().unwrap_or_default()), next("$$it.v")?)
+            }
+            (Step::Index(_), _) => within(step(value, segment, Absent::StaysMissing), next)?,
+            (_, Some(_)) if self == Self::AsRead => {
+                let asks_storage =
+                    rest.is_empty() && matches!(test, Test::Exists | Test::Missing | Test::Null);
+                let absent = if asks_storage { Absent::HasNoDefault } else { Absent::StaysMissing };
+                within(step(value, segment, absent), next)?
+            }
+            (_, Some(key)) => next(&format!("{value}.{key}"))?,
+            (_, None) => next(value)?,
+        };
+        Ok(match (segment.required_tag(), &segment.step) {
+            (Some((tag, _)), Step::Variant(variant, _)) => {
+                let names = variant.names().take(if self == Self::AsRead { usize::MAX } else { 1 });
+                let names = literal(Vec::from_iter(names));
+                bson!({ "$and": [{ "$in": [format!("{value}.{tag}"), names] }, inner] })
+            }
+            _ => inner,
+        })
+    }
+
+    fn leaf(self, value: &str, path: &Path, test: &Test) -> Built {
+        let test = test.in_each_form(path);
+        let key = |value: Bson| comparable(path.ty(), value);
+        match (&*test, self) {
+            (Test::Equal(other @ (Bson::Document(_) | Bson::Array(_))), Self::AsRead) => {
+                Ok(bson!({ "$eq": [key(value.into()), key(literal(other))] }))
+            }
+            (Test::Compare(comparison, other @ Bson::Document(_)), Self::AsRead) => {
+                Ok(compared(comparison.operator(), [key(value.into()), key(literal(other))]))
+            }
+            (test, _) => leaf(value, path, test, |inner, root| self.on(inner, root)),
         }
-        (_, Some(key)) => follow(&format!("{value}.{key}"), rest, path, test)?,
-        (_, None) => follow(value, rest, path, test)?,
-    };
-    Ok(match segment.required_tag() {
-        Some((tag, name)) => {
-            bson!({ "$and": [{ "$eq": [format!("{value}.{tag}"), literal(name)] }, inner] })
-        }
-        None => inner,
-    })
+    }
+}
+
+/// As [`holding`].
+fn within(value: Bson, build: impl FnOnce(&str) -> Built) -> Built {
+    let mut failure = None;
+    let built =
+        holding(value, |it| build(it).map_err(|error| failure = Some(error)).unwrap_or_default());
+    failure.map_or(Ok(built), Err)
 }
 
 pub(crate) fn literal(value: impl Into<Bson>) -> Bson {
@@ -81,9 +141,9 @@ fn some(input: Bson, test: Bson) -> Bson {
     bson!({ "$anyElementTrue": [{ "$map": { "input": input, "as": "it", "in": test } }] })
 }
 
-fn leaf(value: &str, path: &Path, test: &Test) -> Built {
+fn leaf(value: &str, path: &Path, test: &Test, on: impl Fn(&Condition, &str) -> Built) -> Built {
     let is_map = matches!(path.ty().kind(), Kind::Map { .. });
-    Ok(match &*test.in_each_form(path) {
+    Ok(match test {
         Test::Equal(other) => bson!({ "$eq": [value, literal(other)] }),
         Test::In(others) => bson!({ "$in": [value, literal(others)] }),
         Test::Compare(comparison, other) => {
@@ -96,6 +156,9 @@ fn leaf(value: &str, path: &Path, test: &Test) -> Built {
                 None => bson!({ "$eq": [{ "$type": value }, { "$type": literal(other) }] }),
             };
             bson!({ "$and": [comparable, { comparison.operator(): [value, literal(other)] }] })
+        }
+        Test::OtherName { known, .. } => {
+            bson!({ "$and": [has_type(value, &["string"]), { "$not": [{ "$in": [value, literal(known)] }] }] })
         }
         Test::Matches(pattern) => {
             let matches = bson!({ "$regexMatch": {

@@ -6,6 +6,7 @@ use std::ops::{BitAnd, BitOr, Not};
 
 use bson::{Bson, Document, doc};
 
+use super::comparand::{Comparand, Computed, Relation};
 use super::condition::Comparison;
 use super::{Compared, Condition, ElementOf, Operand, PathTo, Test, TypedPath};
 use crate::meta::{Path, Pattern, QueryError, Writer};
@@ -95,6 +96,30 @@ impl<R> Filter<R> {
     /// through a link, which takes a query.
     pub fn to_document(&self) -> Result<Document, QueryError> {
         self.without_joins()?.render()
+    }
+}
+
+/// A filter on `R`, or an `Option` of one. `None` matches everything.
+#[diagnostic::on_unimplemented(
+    message = "expected a `Filter<{R}>`, found `{Self}`",
+    note = "start a filter from `{R}::path()`, and join filters with `&` or `|`, not `&&` or `||`"
+)]
+pub trait IntoFilter<R> {
+    /// The filter.
+    fn into_filter(self) -> Filter<R>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<R> IntoFilter<R> for Filter<R> {
+    fn into_filter(self) -> Self {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R> IntoFilter<R> for Option<Filter<R>> {
+    fn into_filter(self) -> Filter<R> {
+        Filter::all(self)
     }
 }
 
@@ -191,17 +216,17 @@ impl<R, V, M> TypedPath<R, V, M> {
 
 /// Filters on values.
 impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
-    /// The value equals `value`.
+    /// The value equals `value`. Here and in the other comparisons, that may be the path to a second field.
     ///
     /// As in MongoDB, an embedded struct is equal only if its stored fields and their order are.
     /// An element of an array, and a flattened value, are compared by their declared fields.
-    pub fn eq(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
-        checked(encode(&self.path, value).map(|value| Condition::same_as(&self.path, value)))
+    pub fn eq<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
+        value.compared_with(&self.path, Relation(None))
     }
 
     /// The opposite of [`eq`](Self::eq): it also matches where the value is missing, and through
     /// `each()` it means that no element is equal.
-    pub fn ne(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
+    pub fn ne<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
         !self.eq(value)
     }
 
@@ -215,29 +240,24 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
         !self.is_in(values)
     }
 
-    fn compare(&self, comparison: Comparison, value: impl Operand<Compared<V>>) -> Filter<R> {
-        let test = encode(&self.path, value).map(|value| Test::Compare(comparison, value));
-        checked(test.map(|test| Condition::test(&self.path, test)))
-    }
-
-    /// The value is less than `value`.
-    pub fn lt(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
-        self.compare(Comparison::Less, value)
+    /// The value is less than `value`. The variants of an enum compare in the order declared.
+    pub fn lt<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
+        value.compared_with(&self.path, Relation(Some(Comparison::Less)))
     }
 
     /// The value is at most `value`.
-    pub fn lte(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
-        self.compare(Comparison::AtMost, value)
+    pub fn lte<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
+        value.compared_with(&self.path, Relation(Some(Comparison::AtMost)))
     }
 
     /// The value is greater than `value`.
-    pub fn gt(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
-        self.compare(Comparison::Greater, value)
+    pub fn gt<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
+        value.compared_with(&self.path, Relation(Some(Comparison::Greater)))
     }
 
     /// The value is at least `value`.
-    pub fn gte(&self, value: impl Operand<Compared<V>>) -> Filter<R> {
-        self.compare(Comparison::AtLeast, value)
+    pub fn gte<K>(&self, value: impl Comparand<R, Compared<V>, Computed<V>, K>) -> Filter<R> {
+        value.compared_with(&self.path, Relation(Some(Comparison::AtLeast)))
     }
 
     /// A string contains this text, taken literally, or an array contains this element.

@@ -119,7 +119,9 @@ fn safe_value(path: &Path, action: &Operator, overflow: Overflow) -> Condition {
     };
     match action {
         Operator::Set(_) | Operator::SetOnInsert(_) | Operator::Unset => Condition::ALWAYS,
-        Operator::Min(_) | Operator::Max(_) if ty.is_lenient() && ty.shape().is_some() => {
+        Operator::Min(_) | Operator::Max(_)
+            if ty.has_declared_order() || ty.is_lenient() && ty.shape().is_some() =>
+        {
             Condition::NEVER
         }
         // What is stored in another form, such as text, is not ordered with the operand.

@@ -4,6 +4,7 @@ use bson::Bson;
 
 use super::{Condition, Test};
 use crate::meta::{Kind, Number, Path, QueryError, any_value, order};
+use crate::value::comparison_key;
 
 type Verdict = Result<bool, QueryError>;
 
@@ -24,6 +25,22 @@ impl Condition {
                 });
                 verdict
             }
+            Self::Between(paths, comparison) => {
+                let [a, b] = paths.each_ref().map(|path| {
+                    let mut found = None;
+                    any_value(Some(root), &path.segments, &mut |value| {
+                        found =
+                            value.filter(|value| !matches!(value, Bson::Null | Bson::Undefined));
+                        true
+                    });
+                    found.map(|value| comparison_key(path.ty(), value))
+                });
+                Ok(a.zip(b).is_some_and(|(a, b)| {
+                    let ordering = order::compare(&a, &b);
+                    is_nan(&a) == is_nan(&b)
+                        && comparison.map_or(ordering.is_eq(), |one| one.accepts(ordering))
+                }))
+            }
             Self::Raw(filter) if filter.is_empty() => Ok(true),
             Self::Raw(_) => Err(QueryError::new(
                 "only the server can run a raw filter, and this one has to run in memory",
@@ -31,6 +48,10 @@ impl Condition {
             Self::Invalid(error) => Err(error.clone()),
         }
     }
+}
+
+fn is_nan(value: &Bson) -> bool {
+    Number::of(value).is_some_and(|number| number.to_f64().is_nan())
 }
 
 fn any_of<I: IntoIterator>(items: I, test: impl FnMut(I::Item) -> Verdict) -> Verdict {
@@ -53,7 +74,6 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
     let free_form = matches!(path.ty().kind(), Kind::Any) && !path.segments.is_empty();
     let elements = value.and_then(Bson::as_array).filter(|_| free_form).into_iter().flatten();
     let mut candidates = value.into_iter().chain(elements);
-    let is_nan = |value| Number::of(value).is_some_and(|number| number.to_f64().is_nan());
     Ok(match &*test.in_each_form(path) {
         Test::Equal(other) => candidates.any(|value| order::equal(value, other)),
         Test::In(others) => {
@@ -64,6 +84,9 @@ fn passes(value: Option<&Bson>, path: &Path, test: &Test) -> Verdict {
                 && is_nan(value) == is_nan(other)
                 && comparison.accepts(order::compare(value, other))
         }),
+        Test::OtherName { known, .. } => {
+            value.is_some_and(|name| name.as_str().is_some() && !known.contains(name))
+        }
         Test::Matches(pattern) => {
             let pattern = pattern.compiled()?;
             candidates.filter_map(Bson::as_str).any(|text| pattern.is_match(text))

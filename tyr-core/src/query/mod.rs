@@ -7,6 +7,7 @@ mod apply;
 mod arithmetic;
 mod change;
 mod collation;
+mod comparand;
 pub(crate) mod compute;
 mod condition;
 mod difference;
@@ -30,11 +31,13 @@ mod seed;
 mod sort;
 mod text;
 mod update;
+mod variants;
 mod whole;
 
 pub use collation::Collation;
+pub use comparand::Comparand;
 pub use elements::Push;
-pub use filter::{Element, Filter};
+pub use filter::{Element, Filter, IntoFilter};
 pub use index::{DeclaredIndex, FieldIndex, Index, declared_index};
 pub use path::{
     AsPath, Child, Content, Fields, Operand, PathTo, TypedPath, field, flattened, variant,
@@ -54,9 +57,11 @@ pub(crate) use condition::{Comparison, Condition, Test};
 pub(crate) use difference::{Difference, difference};
 pub(crate) use geo::{geometry, metres};
 pub(crate) use hazard::Overflow;
-pub(crate) use index::{Hint, NO_LANGUAGE_FIELD, declared_indexes, specification};
+pub(crate) use index::{
+    Hint, NO_LANGUAGE_FIELD, declared_indexes, specification, with_index_bounds,
+};
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
 pub(crate) use position::{Position, Scan};
 pub(crate) use seed::seed;
-pub(crate) use sort::{Direction, Order};
+pub(crate) use sort::{Basis, Direction, Order};

@@ -123,7 +123,7 @@ impl Operations {
                 path.check_ordered()?;
             }
             if let Operator::PushWith(_, arrangement) = action {
-                arrangement.order.render()?;
+                arrangement.order.check()?;
             }
             let needs_order = matches!(action, Operator::PushWith(..) | Operator::Pop { .. });
             if needs_order && matches!(path.ty().kind(), Kind::Set(_)) {

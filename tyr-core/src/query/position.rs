@@ -1,5 +1,6 @@
 //! A place in an order, and the stages that read on from it without skipping.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use bson::{Bson, Document, bson, doc};
@@ -25,12 +26,23 @@ pub(crate) struct Scan {
     pub(crate) is_backwards: bool,
 }
 
+/// A key that the server works out is a document with this one key, since it may be an array.
+const VALUE: &str = "v";
+
+/// One key of the sort that is sent.
+struct Key {
+    name: String,
+    direction: Direction,
+    is_computed: bool,
+}
+
 impl Position {
     /// One alternative for each key: the earlier keys tie, and this one is further on. An index in
     /// this order serves each, so the server starts at the position, however many ties it is among.
-    fn followers(&self, keys: &[(String, Direction)], is_inclusive: bool) -> Document {
+    fn followers(&self, keys: &[Key], is_inclusive: bool) -> Document {
         let (mut ties, mut alternatives) = (Document::new(), Vec::new());
-        for ((name, direction), value) in keys.iter().zip(&self.values) {
+        for (Key { name, direction, is_computed }, value) in keys.iter().zip(&self.values) {
+            let value = &if *is_computed { bson!({ VALUE: value }) } else { value.clone() };
             if ties.contains_key(name) {
                 continue;
             }
@@ -41,16 +53,27 @@ impl Position {
                 (Direction::Descending, true) => "$lte",
             };
             // Unlike the query language, an expression compares across types, as a sort does. But
-            // it puts a missing value below null.
+            // it puts a missing value below null, and the query language takes `undefined` for null.
             let further = match (operator, value) {
-                ("$lt", Bson::Null) => doc! { name: { "$type": "minKey" } },
+                ("$lt", Bson::Null) => doc! { name: { "$type": ["minKey", "undefined"] } },
+                ("$lt", Bson::Undefined) => doc! { name: { "$type": "minKey" } },
+                ("$gt", Bson::Undefined) => {
+                    doc! { name: { "$not": { "$type": ["minKey", "undefined"] } } }
+                }
                 _ => doc! { "$expr": { operator: [format!("${name}"), literal(value)] } },
             };
             alternatives.push(ties.clone().into_iter().chain(further).collect::<Document>());
             if name == ID {
                 break;
             }
-            ties.insert(name, doc! { "$eq": value });
+            ties.insert(
+                name,
+                match value {
+                    Bson::Undefined => doc! { "$type": "undefined" },
+                    Bson::Null => doc! { "$eq": null, "$not": { "$type": "undefined" } },
+                    value => doc! { "$eq": value },
+                },
+            );
         }
         <[_; 1]>::try_from(alternatives).map_or_else(|any| doc! { "$or": any }, |[only]| only)
     }
@@ -64,7 +87,9 @@ impl Scan {
 
     pub(crate) fn meets(&self, order: &Order, document: &Bson) -> bool {
         self.from.as_ref().is_none_or(|from| {
-            match order.compare_values(from.values.iter(), order.values_of(document)) {
+            match order
+                .compare_values(from.values.iter().map(Cow::Borrowed), order.values_of(document))
+            {
                 Ordering::Equal => self.is_inclusive(from),
                 ordering => ordering.is_gt() == self.is_backwards,
             }
@@ -78,19 +103,27 @@ impl Scan {
         limit: i64,
         mark: &str,
     ) -> Result<Vec<Document>, QueryError> {
-        order.render()?;
+        order.check()?;
         let (mut keys, mut computed) = (Vec::new(), Document::new());
-        for (at, (path, direction)) in order.keys().enumerate() {
-            let is_computed = may_meet_array(path);
+        for (at, (basis, direction)) in order.keys().enumerate() {
+            let Some(path) = basis.path() else { continue };
+            let value = basis
+                .expression()?
+                .or_else(|| may_meet_array(path).then(|| first_of(path, direction)));
+            let is_computed = value.is_some();
             let name = if is_computed { format!("{mark}.k{at}") } else { path.dotted(None) };
-            computed.extend(is_computed.then(|| (format!("k{at}"), first_of(path, direction))));
-            keys.push((name, if self.is_backwards { direction.opposite() } else { direction }));
+            computed.extend(value.map(|value| (format!("k{at}"), bson!({ VALUE: value }))));
+            let direction = if self.is_backwards { direction.opposite() } else { direction };
+            keys.push(Key { name, direction, is_computed });
         }
         let mut sort = Document::new();
-        for (name, direction) in &keys {
+        for Key { name, direction, .. } in &keys {
             sort.entry(name.clone()).or_insert(direction.sign().into());
         }
-        let values = Vec::from_iter(keys.iter().map(|(name, _)| format!("${name}")));
+        let values = Vec::from_iter(keys.iter().map(|key| match key.is_computed {
+            true => format!("${}.{VALUE}", key.name),
+            false => format!("${}", key.name),
+        }));
         let stages = [
             Some(doc! { "$match": condition.render()? }),
             (!computed.is_empty()).then(|| doc! { "$set": { mark: computed } }),
@@ -102,6 +135,20 @@ impl Scan {
             Some(doc! { "$set": { mark: values } }),
         ];
         Ok(stages.into_iter().flatten().collect())
+    }
+}
+
+impl Order {
+    /// Refuses the values of a document that has an array where its type writes none. The server sorts
+    /// that by one element, and a position would not say which.
+    pub(crate) fn check_position(&self, values: &[Bson]) -> Result<(), QueryError> {
+        let mut pairs = self.paths().zip(values);
+        match pairs.find(|(path, value)| value.as_array().is_some() && !may_meet_array(path)) {
+            None => Ok(()),
+            Some((path, _)) => Err(QueryError::new(format!(
+                "cannot page by `{path}`, which a document has stored as an array; `Step::normalize` rewrites it"
+            ))),
+        }
     }
 }
 

@@ -91,6 +91,8 @@ fn clause(condition: &Condition, place: Place) -> Rendered {
             None if place == Place::Document => Some(doc! { "$expr": expression::of(condition)? }),
             rendered => rendered,
         },
+        Condition::Between(..) if place == Place::Element => None,
+        Condition::Between(..) => Some(doc! { "$expr": expression::of(condition)? }),
         Condition::Raw(filter) if filter.is_empty() => Some(Document::new()),
         Condition::Raw(filter) if place == Place::Element => Some(filter.clone()),
         // Kept apart, so that nothing here merges into it or rewrites it.
@@ -197,6 +199,7 @@ fn operators(path: &Path, test: &Test) -> Rendered {
         Test::Equal(value) => doc! { "$eq": value },
         Test::In(values) => doc! { "$in": values },
         Test::Compare(comparison, value) => doc! { comparison.operator(): value },
+        Test::OtherName { known, .. } => doc! { "$gte": "", "$nin": known },
         Test::Matches(pattern) => doc! { "$regex": &pattern.source, "$options": pattern.options() },
         Test::Geo(operator, shape) => doc! { *operator: shape },
         Test::Exists => doc! { "$exists": true },

@@ -5,7 +5,9 @@ use std::ops::{Bound, RangeBounds};
 use bson::{Bson, RawDocumentBuf};
 
 use crate::error::Result;
-use crate::meta::{DecodeError, FieldDef, Invalid, Path, Pattern, Raw, Rule, Tag, Writer};
+use crate::meta::{
+    DecodeError, EncodeError, FieldDef, Invalid, Path, Pattern, Raw, Rule, Tag, Writer,
+};
 use crate::query::{Compared, Filter, Operand};
 use crate::value::{
     Collection, HasFields, HasLength, HasLinks, IsText, Record, Root, Value, codec,
@@ -13,12 +15,14 @@ use crate::value::{
 
 #[allow(missing_docs)]
 impl FieldDef {
-    pub fn range<V: Value, O: Operand<Compared<V>> + Clone>(
+    pub fn range<V: Value, O: Limit<Compared<V>> + Clone>(
         mut self,
         range: impl RangeBounds<O>,
     ) -> Self {
         let encode = |end: Bound<&O>| {
-            end.map(|end| Writer::capture(|out| end.clone().encode(out)).unwrap_or(Bson::Null))
+            end.map(|end| {
+                Writer::capture(|out| end.clone().encode_limit(out)).unwrap_or(Bson::Null)
+            })
         };
         self.rules
             .push(Rule::Range { min: encode(range.start_bound()), max: encode(range.end_bound()) });
@@ -109,4 +113,21 @@ pub fn run_setter<T: Value, V: Value>(
     let before = codec::to_raw(&this).map_err(DecodeError::unreadable)?;
     set(&mut this, V::decode(value)?);
     Ok([before, codec::to_raw(&this).map_err(DecodeError::unreadable)?])
+}
+
+/// An end of the `range` of a field of type `V`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be an end of this field's `range`",
+    label = "expected a value of the field's type",
+    note = "for a quantity, give each end its unit: `range = 0.0 * U!(\"kg\")..=30.0 * U!(\"kg\")`"
+)]
+pub trait Limit<V> {
+    fn encode_limit(self, out: &mut Writer) -> Result<Tag, EncodeError>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<V, O: Operand<V>> Limit<V> for O {
+    fn encode_limit(self, out: &mut Writer) -> Result<Tag, EncodeError> {
+        self.encode(out)
+    }
 }

@@ -39,7 +39,7 @@ fn imply(value: &mut Bson, at: &Path, condition: &Condition) {
 
 fn required_by(path: &Path, test: &Test) -> Option<Bson> {
     match test {
-        Test::Equal(value) => Some(value.clone()),
+        Test::Equal(value) | Test::OtherName { own: value, .. } => Some(value.clone()),
         Test::In(values) if values.len() == 1 => values.first().cloned(),
         // Left out, it would read as its default.
         Test::Null | Test::NullOrMissing if path.segments.last()?.field()?.has_default() => {

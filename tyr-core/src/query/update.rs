@@ -156,7 +156,7 @@ impl<R, V: Value, M> TypedPath<R, V, M> {
     where
         R: Collection,
         M: IsDirect,
-        E: IntoExpr<Level: Mixes<PerRow>, Presence: FitsIn<V::Presence, Mapping>>,
+        E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>, Presence: FitsIn<V::Presence, Mapping>>,
         <V::Form as Form>::Computed<V::Bare>: Holds<E::Value>,
     {
         let document = TypedPath::<_, R, _>::wrapped(slot(R::info(), 0, R::info().ty().clone()));

@@ -75,7 +75,12 @@ fn has_structs(array: &Type, items: &[Bson]) -> bool {
 
 fn same_fields(path: &Path, shape: &Shape, given: &Document) -> Condition {
     let same = |field: &Field| {
-        let (at, absent) = (path.to_field(field), field.value_when_absent());
+        // As a variant, its key is also known by its aliases.
+        let is_variant = path.inlined().is_none()
+            && matches!(path.ty().kind(), Kind::Enum(all) if all.tagging() == Tagging::External
+                && all.variant(field.name()).is_some_and(|one| one.content().is_some()));
+        let at = if is_variant { path.variant(field.name()) } else { path.to_field(field) };
+        let absent = field.value_when_absent();
         let value = given.get(field.name()).or(absent.as_ref()).cloned().unwrap_or_default();
         let is_default =
             field.has_default() && absent.is_some_and(|absent| order::equal(&absent, &value));
@@ -134,7 +139,9 @@ pub(super) fn test_inlined(path: &Path, inlined: &Inlined, test: Test) -> Condit
                 None => refuse("compared whole"),
             }
         }
-        Test::Compare(..) | Test::Matches(_) | Test::Geo(..) => refuse("ordered"),
+        Test::Compare(..) | Test::OtherName { .. } | Test::Matches(_) | Test::Geo(..) => {
+            refuse("ordered")
+        }
     }
 }
 

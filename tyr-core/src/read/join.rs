@@ -1,14 +1,24 @@
 //! Semi-joins: a filter through a link becomes a list of the ids that pass it.
 
+use bson::Bson;
+use foldhash::HashMap;
+
 use super::query::Query;
 use super::select::Reader;
 use crate::error::{Error, Result};
-use crate::meta::{ID, KeyValue, Path, Raw, through_copy};
-use crate::query::{Collation, Condition, Test};
+use crate::meta::{ID, KeyValue, Mask, Path, Raw, through_copy};
+use crate::query::{Collation, Comparison, Condition, Test};
 use crate::server::BoxFuture;
 
 /// The list must fit one command, with room for the rest of it.
 const MAX_BYTES: usize = 12 << 20;
+
+/// How many different values behind a link a field can be compared with.
+const MAX_VALUES: usize = 1000;
+
+fn uncomparable([a, b]: &[Path; 2], why: &str) -> Error {
+    Error::query(format!("`find` cannot compare `{a}` with `{b}`: {why}; filter in a `pipeline`"))
+}
 
 /// What the query that a condition is part of asks of its joins.
 #[derive(Clone, Copy, Default)]
@@ -38,6 +48,10 @@ impl Reader<'_> {
     ) -> BoxFuture<'a, ()> {
         Box::pin(async move {
             for leaf in condition.leaves_mut() {
+                if let Condition::Between(paths, comparison) = leaf {
+                    *leaf = self.between_linked((**paths).clone(), *comparison, how).await?;
+                    continue;
+                }
                 let Condition::Test(path, test) = leaf else { continue };
                 // A copy cannot tell a missing field from a missing target.
                 let needs_value =
@@ -59,6 +73,54 @@ impl Reader<'_> {
             }
             Ok(())
         })
+    }
+
+    /// Compares two fields, of which one may be behind a link.
+    async fn between_linked(
+        &self,
+        paths: [Path; 2],
+        comparison: Option<Comparison>,
+        how: Joining,
+    ) -> Result<Condition> {
+        let has_copies = !self.is_guarded() && !how.lacks_copies;
+        let paths = paths.map(|path| through_copy(&path).filter(|_| has_copies).unwrap_or(path));
+        let (own, (link, beyond), comparison) = match paths.each_ref().map(Path::split_at_link) {
+            [None, None] => return Ok(Condition::Between(Box::new(paths), comparison)),
+            [None, Some(linked)] => (&paths[0], linked, comparison),
+            [Some(linked), None] => (&paths[1], linked, comparison.map(Comparison::mirrored)),
+            [Some(_), Some(_)] => return Err(uncomparable(&paths, "both are behind links")),
+        };
+        if beyond.split_at_link().is_some() {
+            return Err(uncomparable(&paths, "one is behind two links"));
+        }
+        let target = beyond.collection();
+        let query =
+            Query::new(target, Condition::test(&beyond, Test::Present)).only(target.key_name());
+        let query =
+            Query { mask: query.mask.union(&Mask::to_read(&beyond)), lenient: true, ..query };
+        let (mut keys_by_value, mut bytes) = (HashMap::<_, (Bson, Vec<Bson>)>::default(), 0);
+        let add = |row: Raw<'_>| {
+            let (key, value) = (KeyValue::of(target, row), beyond.get(&row.readable_part()));
+            let Some((key, value)) = key.zip(value) else { return Ok(()) };
+            bytes += key.size();
+            let known = keys_by_value.entry(KeyValue::of_any(value.clone()));
+            known.or_insert((value, Vec::new())).1.push(key.into());
+            match keys_by_value.len() > MAX_VALUES || bytes > MAX_BYTES {
+                true => Err(uncomparable(
+                    &paths,
+                    "the targets have more than 1,000 values, or are too many",
+                )),
+                false => Ok(()),
+            }
+        };
+        self.present().reader().select(query).await?.for_each(add).await?;
+        Ok(Condition::any(keys_by_value.into_values().map(|(value, keys)| {
+            let passes = match comparison {
+                Some(comparison) => Condition::test(own, Test::Compare(comparison, value)),
+                None => Condition::same_as(own, value),
+            };
+            passes.and(Condition::Test(link.clone(), Test::In(keys)))
+        })))
     }
 
     /// Tyranid stores no copy beside a top-level array of links. This matches those of its documents
@@ -105,7 +167,7 @@ impl Reader<'_> {
         beyond: Path,
         test: Test,
         how: Joining,
-    ) -> Result<Vec<bson::Bson>> {
+    ) -> Result<Vec<Bson>> {
         let target = beyond.collection().clone();
         let mut query = Query::new(&target, Condition::Test(beyond, test)).only(target.key_name());
         query.options.collation = how.collation;

@@ -41,7 +41,9 @@ pub use view::{
 };
 
 pub(crate) use builders::StreamStep;
-pub(crate) use guard::{Guard, changed_outside, link_places, probed, with_placeholders};
+pub(crate) use guard::{
+    Guard, changed_outside, link_places, probed, with_placeholders, without_closed_defaults,
+};
 pub(crate) use history::fields_at_from_rows;
 pub(crate) use query::{Patches, Query, key_chunks};
 

@@ -144,9 +144,8 @@ impl Query {
     }
 
     pub(super) fn stages(&self) -> Result<Vec<Document>> {
-        let filter = Some(doc! { "$match": self.condition.render()? });
-        let sort = self.order_for_server().render()?.map(|sort| doc! { "$sort": sort });
-        Ok([filter, sort].into_iter().flatten().chain(window(self.skip, self.limit)).collect())
+        let sorted = self.order_for_server().stages(window(self.skip, self.limit))?;
+        Ok([vec![doc! { "$match": self.condition.render()? }], sorted].concat())
     }
 
     /// Runs against the rows of a static collection.
@@ -165,7 +164,7 @@ impl Query {
                 found.push((value, row));
             }
         }
-        self.order.render()?;
+        self.order.check()?;
         found.sort_by(|(a, _), (b, _)| self.order.compare(a, b));
         let size = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
         Ok(found

@@ -14,7 +14,7 @@ use super::query::{Patches, Query, key_chunks_of};
 use crate::error::{Error, Result};
 use crate::handle::{Action, Db};
 use crate::meta::{CollectionInfo, HISTORY, ID, KeyValue, Mask, Path, Raw, identity, through_copy};
-use crate::query::{Condition, Test};
+use crate::query::{Condition, Test, with_index_bounds};
 use crate::server::{Cursor, Explanation, Fetch};
 
 /// The server runs a query on one core, so many keys are split between up to this many at once.
@@ -63,6 +63,7 @@ impl Reader<'_> {
                 .paths_mut()
                 .for_each(|path| *path = through_copy(path).unwrap_or_else(|| path.clone())),
         }
+        with_index_bounds(&query.collection, &mut query.condition);
         query.admitted = Some(guard);
         Ok(())
     }
@@ -130,6 +131,9 @@ impl Reader<'_> {
         if query.collection.is_static() {
             let rows = query.run_in_memory()?.into_iter().map(|(_, row)| row.clone());
             return Ok(Cursor::of_rows(rows.collect()).through(lens));
+        }
+        if !query.order.is_stored() {
+            return Box::pin(self.select_among(query, Vec::new())).await;
         }
         let (filter, fetch) = (query.condition.render()?, query.fetch(projection)?);
         // To the server, a limit of zero is no limit.
@@ -268,6 +272,12 @@ impl Reader<'_> {
     pub(crate) async fn explain(&self, mut query: Query) -> Result<Explanation> {
         self.may_explain(&query)?;
         self.admit(&mut query, None).await?;
+        if !query.order.is_stored() {
+            return self
+                .wire(&query.collection)
+                .explain_stages(query.stages()?, query.tuning())
+                .await;
+        }
         let (filter, fetch) = (query.condition.render()?, query.fetch(None)?);
         self.wire(&query.collection).explain_find(filter, fetch, query.tuning()).await
     }

@@ -40,8 +40,8 @@ pub(crate) use outage::{
     wait_out,
 };
 pub(crate) use refusal::{
-    code_of, duplicate_key_of, is_index_gone, is_index_taken, is_refusal, is_too_large, is_tripped,
-    is_unknown_language, is_unsuited, lacks_index,
+    code_of, duplicate_key_of, is_index_gone, is_index_taken, is_out_of_range, is_refusal,
+    is_too_large, is_tripped, is_unbuildable, is_unknown_language, is_unsuited, lacks_index,
 };
 pub(crate) use statement::{Counts, Effect, Inserts, Statement, id_fixed_by};
 pub(crate) use tasks::{to_the_end, while_awaited};

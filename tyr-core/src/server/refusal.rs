@@ -158,3 +158,15 @@ pub(crate) fn is_index_gone(error: &crate::error::Error) -> bool {
 pub(crate) fn is_index_taken(error: &crate::error::Error) -> bool {
     matches!(code_of(error), Some(85 | 86))
 }
+
+/// Whether the server builds no index of this definition, whatever is stored.
+pub(crate) fn is_unbuildable(error: &crate::error::Error) -> bool {
+    // BadValue, FailedToParse, CannotCreateIndex and InvalidIndexSpecificationOption.
+    matches!(code_of(error), Some(2 | 9 | 67 | 197))
+}
+
+/// Whether an expression met a number that its type cannot hold.
+pub(crate) fn is_out_of_range(error: &crate::error::Error) -> bool {
+    const CONVERSION_FAILURE: i32 = 241;
+    code_of(error) == Some(CONVERSION_FAILURE)
+}

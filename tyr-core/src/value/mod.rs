@@ -18,9 +18,9 @@ mod numeric;
 mod validate;
 
 pub use codec::{
-    Adapted, Adapter, BySerde, Gate, Geometry, LineString, MapKey, Point, Polygon, Through, Value,
-    beside_tag, content, content_type, deserialize_with, external, from_bson, from_raw,
-    serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
+    Adapted, Adapter, BySerde, Gate, Geometry, IfEquatable, LineString, MapKey, NotEquatable,
+    Point, Polygon, Through, Value, beside_tag, content, content_type, deserialize_with, external,
+    from_bson, from_raw, serialize_with, tag, to_bson, to_raw, tuple, unknown, within,
 };
 pub use convert::{from_json, serialize_value};
 pub use form::{
@@ -40,9 +40,9 @@ pub use model::{
 pub use numeric::{Additive, NumberType, Numeric};
 
 pub(crate) use convert::{
-    Contents, Source, UNALIGNED, completed, conform, conform_at, each_link_field, map_links,
-    route_of, serialize_as, trace_sent, traverse_fields, variant_given, variant_in,
-    with_stored_computed, withholding,
+    Contents, Source, UNALIGNED, Untidy, completed, conform, conform_at, convert_json,
+    each_link_field, map_links, may_be_untidy, normalize, route_of, serialize_as, trace_sent,
+    traverse_fields, variant_given, variant_in, with_stored_computed, withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
@@ -55,4 +55,4 @@ pub(crate) use history::{
 pub(crate) use model::{Assigned, Fate, Loaded, SharedDoc, is_uid, position_of_label};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 
-pub(crate) use equality::{compares_as_stored, reads_same};
+pub(crate) use equality::{compare_as, compares_as_stored, comparison_key, reads_same};

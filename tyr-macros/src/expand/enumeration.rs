@@ -37,7 +37,9 @@ pub(super) fn expand(cx: &Context<'_>, variants: &[Variant]) -> TokenStream {
     let fields = variants.iter().flat_map(|variant| variant.fields.stored());
     let adapters = fields.filter_map(|field| cx.adapter_impl(field));
     let (paths, map_key) = (paths(cx, variants), map_key(cx, variants));
-    quote!(#value #paths #map_key #(#adapters)*)
+    let (constant, named) =
+        (cx.variant_as_constant(), cx.implement(quote!(#p::HasVariants), quote!()));
+    quote!(#value #paths #map_key #constant #named #(#adapters)*)
 }
 
 fn describe(cx: &Context<'_>, variants: &[Variant]) -> TokenStream {

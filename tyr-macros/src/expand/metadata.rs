@@ -23,15 +23,28 @@ impl Context<'_> {
     /// The `Type` of fields that have no Rust type of their own.
     pub(super) fn content_type(&self, name: &str, fields: &Fields) -> TokenStream {
         let p = &self.p;
-        let types = fields.stored().map(|field| self.as_value(field));
+        let types = fields.stored().map(|field| self.described(field, &self.stored_type(field)));
         match fields.style {
             Style::Named => {
                 let shape = self.shape(name, fields);
                 quote!(#p::inline_object(#shape))
             }
-            Style::Newtype => quote!(#(#types::describe())*),
-            Style::Tuple => quote!(#p::Type::tuple(#p::vec![#(#types::describe()),*])),
+            Style::Newtype => quote!(#(#types)*),
+            Style::Tuple => quote!(#p::Type::tuple(#p::vec![#(#types),*])),
             Style::Unit => quote!(<() as #p::Value>::describe()),
+        }
+    }
+
+    /// The `Type` of a field that is stored as `stored`.
+    fn described(&self, field: &Field, stored: &TokenStream) -> TokenStream {
+        let p = &self.p;
+        match field.attrs.adapter {
+            Some(_) => quote!({
+                #[allow(unused_imports)]
+                use #p::NotEquatable as _;
+                #p::IfEquatable::<#stored>::describe()
+            }),
+            None => quote!(<#stored as #p::Value>::describe()),
         }
     }
 
@@ -79,9 +92,8 @@ impl Context<'_> {
             .chain(self.rule_parts(field))
             .collect();
         let (described, name, rust_name) =
-            (self.path_type(field), &field.stored_name, field.rust_name());
-        let mut def =
-            quote!(#p::FieldDef::new(#name, #rust_name, <#described as #p::Value>::describe()));
+            (self.described(field, &self.path_type(field)), &field.stored_name, field.rust_name());
+        let mut def = quote!(#p::FieldDef::new(#name, #rust_name, #described));
         if !parts.is_empty() {
             def = quote!(#p::FieldDef { #(#parts,)* ..#def });
         }

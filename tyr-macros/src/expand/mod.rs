@@ -87,6 +87,19 @@ impl Context<'_> {
         }
     }
 
+    /// Lets a variant stand in a pipeline as it is.
+    fn variant_as_constant(&self) -> TokenStream {
+        let p = &self.p;
+        let items = quote! {
+            type Value = Self;
+            type Presence = #p::form::Always;
+            type Level = #p::Fixed;
+
+            fn to_expr(&self) -> #p::Expr<Self, #p::form::Always, #p::Fixed> { #p::constant(self) }
+        };
+        self.implement(quote!(#p::IntoExpr), items)
+    }
+
     /// The support module's path, placed so that an error in what follows points at `tokens`.
     fn p_at(&self, tokens: &impl Spanned) -> TokenStream {
         respan(self.p.clone(), tokens.span())

@@ -74,6 +74,7 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
         )
     });
     let (paths, collection) = (cx.has_fields(accessors.collect()), collection(cx, rows, &cells));
+    let constant = cx.variant_as_constant();
     quote! {
         fn __owned(__row: &#owner) -> #owner {
             match __row { #(#owner::#idents { .. } => #owner::#idents {},)* }
@@ -89,7 +90,7 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
             #(#constants)*
         }
 
-        #value #map_key #all #paths #collection
+        #value #map_key #all #paths #collection #constant
     }
 }
 

@@ -115,7 +115,7 @@ impl Serving<'_> {
             .filter(|_| asked.paths().next().is_none())
             .unwrap_or(asked);
         // An index on the field and the key serves only if the two run the same way.
-        let sign = if ask.sort.last().is_some_and(|last| last.starts_with('-')) { "-" } else { "" };
+        let sign = if sort.ends_descending() { "-" } else { "" };
         Ok(if self.model.is_data() {
             sort
         } else {

@@ -233,10 +233,12 @@ impl Array<'_> {
             Operation::Create => self.def.key().into_iter().fold(draft.own, Projection::and),
             _ => draft.own,
         };
-        draft.open = Projection::none(serving.collection()).and(&self.def.path);
+        let whole = Projection::none(serving.collection()).and(&self.def.path);
+        let open = std::mem::replace(&mut draft.open, whole);
         serving
             .assign(&mut draft, Operation::Update, &json!({ self.def.name(): elements }))
             .await?;
+        draft.claim_made_up(&old, &open);
         // As a document must, an element has to stay within the filter that was given for this write.
         if self.def.base_filters.last(operation).is_some() && !edited.is_empty() {
             let passing = self.passing(&draft.record, within)?;

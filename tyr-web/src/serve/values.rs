@@ -82,12 +82,27 @@ impl Visit {
         other.admit(operation, None)?;
         let id = id_text(&query["id"]).filter(|_| operation == Operation::Read);
         other.require_listed(operation, None, &[id.clone(), None, None])?;
-        let reply =
-            other.run(operation, None, Ask { id, ..Ask::nested(holder, at, limits)? }).await?;
+        let ask = Ask { id, ..Ask::nested(holder, at, limits)? };
+        let (skip, limit) = other.window(&ask);
+        let may_be_cut = ask.limit.or(ask.page_size).is_none_or(|asked| asked > limit);
+        let found = self.budget.json(&other.run(operation, None, ask).await?.data)?;
+        if may_be_cut && found.as_array().is_some_and(|rows| rows.len() as u64 == limit) {
+            let next = Ask {
+                skip: Some(skip + limit),
+                limit: Some(1),
+                ..Ask::nested(holder, at, limits)?
+            };
+            let more = self.budget.json(&other.run(operation, None, next).await?.data)?;
+            if more.as_array().is_some_and(|rows| !rows.is_empty()) {
+                let why = format!(
+                    "a `$$sq` finds more than {limit} documents; narrow its filter, or give it a `limit`"
+                );
+                return Err(Problem::bad(at, why));
+            }
+        }
 
         let options = &query["sqOptions"];
-        let mut result =
-            value_at(&self.budget.json(&reply.data)?, options["path"].as_str().unwrap_or_default());
+        let mut result = value_at(&found, options["path"].as_str().unwrap_or_default());
         if let (Some(true), Json::Array(items)) = (options["compact"].as_bool(), &mut result) {
             items.retain(|item| {
                 !(item.is_null() || *item == false || *item == "" || item.as_f64() == Some(0.0))

@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use serde_json::Value as Json;
 use tyr_core::schema::{Kind, Type};
 use tyr_core::secure::Action;
-use tyr_core::{Db, Error, KeyValue, Projection, Record};
+use tyr_core::{Db, Error, KeyValue, Path, Projection, Record};
 
 use super::show::Shown;
 use super::{Serving, Visit, permitted_data};
@@ -118,6 +118,9 @@ impl Serving<'_> {
         }
         let before = draft.record.clone();
         draft.record.apply_client(&permitted)?;
+        if has_embedded(&permitted) {
+            draft.claim_made_up(&before, &draft.open.clone());
+        }
         self.visit.accept(&before, &mut draft.record).await
     }
 
@@ -311,5 +314,28 @@ impl Serving<'_> {
             hook(record.clone(), self.context(&who, Operation::Delete)).await?;
         }
         Ok(Reply::value(tyr_core::to_json(&key.into())))
+    }
+}
+
+fn has_embedded(data: &Json) -> bool {
+    let mut values = data.as_object().into_iter().flat_map(|all| all.values());
+    values.any(|value| value.is_array() || value.is_object())
+}
+
+impl Draft {
+    /// Counts as the server's own the embedded defaults that differ each time, where the client may not
+    /// write them and none that was there `before` is gone.
+    pub(super) fn claim_made_up(&mut self, before: &Record, open: &Projection) {
+        let is_made_up = |path: &Path| {
+            path.fields().count() > 1
+                && path.field().is_some_and(|field| field.default_varies())
+                && !open.includes(path)
+        };
+        for path in before.collection().paths().into_iter().filter(is_made_up) {
+            let [old, new] = [before, &self.record].map(|record| path.uniq(record.fields()));
+            if old.iter().all(|value| new.contains(value)) {
+                self.own = self.own.clone().and(&path);
+            }
+        }
     }
 }

@@ -95,15 +95,12 @@ impl Path {
     /// The path to the tag that the step at `index` requires, and the name that it must hold.
     pub(crate) fn tag_at(&self, index: usize) -> Option<(Self, &'static str)> {
         let segment = &self.segments[index];
-        let (tag, name) = segment.required_tag()?;
-        Some((
-            self.prefix(index).then(
-                Step::Key(tag.to_owned()),
-                Type::new(Kind::String),
-                segment.link.clone(),
-            ),
-            name,
-        ))
+        let ((tag, name), Step::Variant(variant, _)) = (segment.required_tag()?, &segment.step)
+        else {
+            return None;
+        };
+        let step = Step::Key(tag.to_owned());
+        Some((self.prefix(index).then(step, variant.tag_type(), segment.link.clone()), name))
     }
 
     pub(super) fn check_inlined(&self) -> Result<(), QueryError> {

@@ -377,7 +377,7 @@ impl Field {
     }
 
     /// Whether its default can differ from one read to the next, as a new id or the time does.
-    pub(crate) fn default_varies(&self) -> bool {
+    pub fn default_varies(&self) -> bool {
         // The clock may not move between two calls, so any date but a landmark counts.
         fn holds_date(value: &Bson) -> bool {
             match value {

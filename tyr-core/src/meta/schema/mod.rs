@@ -3,6 +3,7 @@
 mod check;
 mod collection;
 mod copies;
+mod declared_order;
 mod extras;
 mod field;
 mod flatten;

@@ -29,6 +29,7 @@ pub(super) struct Known {
     pub(super) cases: OnceLock<Vec<Shape>>,
     holds_varying_default: OnceLock<bool>,
     holds_computed: OnceLock<bool>,
+    holds_adapted: OnceLock<bool>,
 }
 
 impl ShapeDef {
@@ -132,6 +133,11 @@ impl Shape {
 
     pub(super) fn holds_computed(&self) -> bool {
         *self.0.known.holds_computed.get_or_init(|| self.holds(Field::is_computed))
+    }
+
+    pub(super) fn holds_adapted(&self) -> bool {
+        let is_adapted = |field: &Field| field.ty().descendants().into_iter().any(Type::is_adapted);
+        *self.0.known.holds_adapted.get_or_init(|| self.holds(is_adapted))
     }
 
     /// The link whose denormalised copy is stored under `key`.

@@ -7,10 +7,13 @@ use bson::Bson;
 use tyr_units::Units;
 
 use super::{Exposure, Invalid, Kind, Type};
-use crate::meta::{Raw, Tag, Writer, to_json};
+use crate::meta::{Raw, Tag, Writer, order, to_json};
 
 /// A rule written in Rust.
 pub(crate) type Check = fn(Raw<'_>) -> Result<(), Invalid>;
+
+/// Whether two stored values are equal as their Rust type.
+pub(crate) type SameValue = fn(Raw<'_>, Raw<'_>) -> bool;
 
 type Print = fn(Raw<'_>) -> Option<String>;
 
@@ -38,6 +41,8 @@ pub(super) struct Traits {
     keeps_order: bool,
     is_in_hex: bool,
     is_any_key: bool,
+    is_constant: bool,
+    same_value: Option<SameValue>,
 }
 
 impl Type {
@@ -186,6 +191,40 @@ impl Type {
     #[doc(hidden)]
     pub fn is_any_key(&self) -> bool {
         self.traits.as_ref().is_some_and(|traits| traits.is_any_key)
+    }
+
+    pub(crate) fn of_constants(self) -> Self {
+        self.with_traits(|traits| traits.is_constant = true)
+    }
+
+    /// Whether it is an enum that derives `Collection`, which is stored as a link to its row.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.is_constant)
+    }
+
+    pub(crate) fn equal_by(self, same: SameValue) -> Self {
+        self.with_traits(|traits| traits.same_value = Some(same))
+    }
+
+    /// Of a value that is stored through serde. `None` if its type has no `PartialEq`.
+    pub(crate) fn same_value(&self, a: &Bson, b: &Bson) -> Option<bool> {
+        let (same, mut first, mut second) =
+            (self.traits.as_ref()?.same_value?, Writer::new(), Writer::new());
+        let (a, b) = (first.bson(a).ok()?, second.bson(b).ok()?);
+        Some(same(first.as_raw(a), second.as_raw(b)))
+    }
+
+    /// Whether `encoded`, which its adapter gave, would come out otherwise a second time, as a cipher's does.
+    pub(crate) fn encodes_anew(&self, encoded: &Bson) -> bool {
+        // A map with a few keys may well repeat its order once or twice.
+        let tries = if encoded.as_document().is_some_and(|all| all.len() > 1) { 8 } else { 1 };
+        let differs = |again: Bson| !order::equal(&again, encoded);
+        self.is_adapted()
+            && (0..tries).any(|_| self.normalized(encoded.clone()).is_some_and(differs))
+    }
+
+    pub(crate) fn is_f32(&self) -> bool {
+        matches!(self.kind(), Kind::Double) && self.rewrite.is_some()
     }
 
     /// Passes a value through its Rust type, where that differs from its kind. `None` if refused.

@@ -258,6 +258,11 @@ impl Type {
         }
     }
 
+    /// Whether it is a struct in which something is stored through serde.
+    pub(crate) fn holds_adapted(&self) -> bool {
+        self.shape().is_some_and(Shape::holds_adapted)
+    }
+
     pub(crate) fn holds_stored_computed(&self) -> bool {
         self.holds_computed() && self.all_fields().any(Field::is_stored_computed)
     }

@@ -96,10 +96,10 @@ impl EnumType {
 
     /// The variant that the stored name `name` reads as.
     pub(crate) fn reader_of(&self, name: &str) -> Option<&Variant> {
-        self.known_as(name).or_else(|| self.variants().iter().find(|variant| variant.0.0.is_other))
+        self.known_as(name).or_else(|| self.other())
     }
 
-    fn known_as(&self, name: &str) -> Option<&Variant> {
+    pub(crate) fn known_as(&self, name: &str) -> Option<&Variant> {
         self.variants()
             .iter()
             .find(|variant| variant.name() == name || variant.0.0.aliases.contains(&name))
@@ -110,6 +110,15 @@ impl EnumType {
         self.variants()
             .iter()
             .any(|variant| variant.0.0.is_other || !variant.0.0.aliases.is_empty())
+    }
+
+    /// The variant that every unknown name reads as.
+    pub(crate) fn other(&self) -> Option<&Variant> {
+        self.variants().iter().find(|variant| variant.is_other())
+    }
+
+    pub(crate) fn has_data(&self) -> bool {
+        self.variants().iter().any(|variant| variant.content().is_some())
     }
 
     /// The key that holds the name of the variant, if one does.
@@ -136,18 +145,7 @@ impl EnumType {
 
     /// The type of its tag: the same variants with no data.
     pub(crate) fn names(&self) -> Type {
-        let bare = |variant: &Variant| {
-            Variant(Arc::new((
-                VariantDef { content: None, fits: None, ..variant.0.0.clone() },
-                variant.0.1.clone(),
-            )))
-        };
-        let def = EnumDef {
-            name: self.0.0.name,
-            tagging: Tagging::External,
-            variants: self.variants().iter().map(bare).collect(),
-        };
-        Type::new(Kind::Enum(Self(Lazy::new(|| (def, OnceLock::new())))))
+        names_of(self.0.0.name, self.variants())
     }
 
     /// A struct in which it is flattened, and nothing else stands.
@@ -162,6 +160,16 @@ impl EnumType {
     pub(crate) fn address(&self) -> usize {
         self.0.address()
     }
+}
+
+fn names_of(name: &'static str, variants: &[Variant]) -> Type {
+    let bare = |variant: &Variant| {
+        let def = VariantDef { content: None, fits: None, ..variant.0.0.clone() };
+        Variant(Arc::new((def, variant.0.1.clone())))
+    };
+    let def =
+        EnumDef { name, tagging: Tagging::External, variants: variants.iter().map(bare).collect() };
+    Type::new(Kind::Enum(EnumType(Lazy::new(|| (def, OnceLock::new())))))
 }
 
 impl fmt::Debug for EnumType {
@@ -197,6 +205,16 @@ impl Variant {
 
     pub(crate) fn aliases(&self) -> &[&str] {
         self.0.0.aliases
+    }
+
+    /// Its name, and then its aliases.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        [self.name()].into_iter().chain(self.0.0.aliases.iter().copied())
+    }
+
+    /// The type of a tag that can name only this variant.
+    pub(crate) fn tag_type(&self) -> Type {
+        names_of(self.name(), std::slice::from_ref(self))
     }
 
     /// Whether every unknown name reads as it.

@@ -1,6 +1,7 @@
 //! `+`, `-`, `*`, `/` and `%` on expressions, and the types that they give.
 
-use std::ops::{Add, Div, Mul, Rem, Sub};
+use std::any::TypeId;
+use std::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 use bson::{Bson, Decimal128, bson};
 use tyr_units::{Quantity, Unit};
@@ -10,7 +11,7 @@ use super::node::unless_none;
 use super::{Current, Expr, IntoExpr, Mixes, Node};
 use crate::meta::Number;
 use crate::query::TypedPath;
-use crate::value::{Numeric, Presence};
+use crate::value::{Additive, Numeric, Presence};
 
 pub struct Plus;
 pub struct Minus;
@@ -24,7 +25,7 @@ pub struct Modulo;
     note = "to add quantities, bring them to one unit with `.to(U!(..))`"
 )]
 pub trait Arithmetic<Operator, Right> {
-    type Output;
+    type Output: 'static;
 }
 
 macro_rules! arithmetic {
@@ -56,13 +57,13 @@ macro_rules! fractions {
 macro_rules! scaled {
     ($($operator:ty: $rule:ident),*) => {arithmetic! {$(
         [L: Unit, R: Unit] Quantity<L>, $operator, Quantity<R> =>
-            <Self as $rule<Quantity<R>>>::Output where [Self: $rule<Quantity<R>>];
+            <Self as $rule<Quantity<R>>>::Output where [Self: $rule<Quantity<R>, Output: 'static>];
         [U: Unit] Quantity<U>, $operator, f64 => Self where [Self: $rule<f64>];
         [U: Unit] Quantity<U>, $operator, i64 => Self where [Self: $rule<f64>];
         [U: Unit] f64, $operator, Quantity<U> =>
-            <f64 as $rule<Quantity<U>>>::Output where [f64: $rule<Quantity<U>>];
+            <f64 as $rule<Quantity<U>>>::Output where [f64: $rule<Quantity<U>, Output: 'static>];
         [U: Unit] i64, $operator, Quantity<U> =>
-            <f64 as $rule<Quantity<U>>>::Output where [f64: $rule<Quantity<U>>];
+            <f64 as $rule<Quantity<U>>>::Output where [f64: $rule<Quantity<U>, Output: 'static>];
     )*}};
 }
 
@@ -73,8 +74,8 @@ fractions!(rust_decimal::Decimal);
 scaled!(Times: Mul, Over: Div);
 arithmetic! {
     [] i64, Modulo, i64 => i64;
-    [U: Unit] Quantity<U>, Plus, Self => <Self as Add>::Output where [Self: Add];
-    [U: Unit] Quantity<U>, Minus, Self => <Self as Sub>::Output where [Self: Sub];
+    [U: Unit] Quantity<U>, Plus, Self => <Self as Add>::Output where [Self: Add<Output: 'static>];
+    [U: Unit] Quantity<U>, Minus, Self => <Self as Sub>::Output where [Self: Sub<Output: 'static>];
 }
 
 type Wide<E> = <<E as IntoExpr>::Value as Numeric>::Wide;
@@ -109,6 +110,77 @@ pub(crate) fn rounded(number: Bson) -> Bson {
     })
 }
 
+/// The server carries on with a double where an integer overflows. This makes it fail instead.
+fn unless_overflowed(integer: Node) -> Node {
+    match integer {
+        Node::Read(_) | Node::Constant(_) => integer,
+        computed => Node::call("$toLong", [computed]),
+    }
+}
+
+/// `number` with `places` decimals, and halves away from zero. A double counts as the digits that it prints as.
+pub(super) fn rounded_half_up(number: &str, places: i32) -> Bson {
+    let half = bson!({ "$toDecimal": format!("5E-{}", places + 1) });
+    let half = bson!({ "$multiply": [half, { "$cmp": [number, 0] }] });
+    let exact = bson!({ "$trunc": [{ "$add": [{ "$toDecimal": number }, half] }, places] });
+    let is = |name| bson!({ "$eq": [{ "$type": number }, name] });
+    // A double becomes a decimal of 15 digits.
+    let has_room = bson!({ "$lt": [{ "$abs": number }, 10_f64.powi(14 - places)] });
+    let branches = bson!([
+        { "case": is("decimal"), "then": &exact },
+        { "case": { "$and": [is("double"), has_room] }, "then": { "$toDouble": exact } },
+    ]);
+    bson!({ "$switch": { "branches": branches, "default": { "$round": [number, places] } } })
+}
+
+/// The expression that converts a number in one unit to another.
+pub(super) fn conversion(
+    convert: impl Fn(f64) -> f64,
+    freezing: Option<f64>,
+) -> impl Fn(&str) -> Bson + Send + Sync + 'static {
+    let tidy = |number: f64| format!("{number:.11e}").parse().unwrap_or(number);
+    // Temperatures are counted from where water freezes, at which every scale has a short number.
+    let start = freezing.filter(|_| convert(0.0) != 0.0).map(tidy);
+    let (end, slope) = match start {
+        Some(start) => {
+            (tidy((convert(start) * 1e6).round() / 1e6), (convert(1e12) - convert(0.0)) / 1e12)
+        }
+        None => (0.0, convert(1.0)),
+    };
+    let fraction = [1.0, 5.0, 9.0].into_iter().find(|under| tidy(slope * under).fract() == 0.0);
+    let (over, under) = match (start.and(fraction), slope.recip()) {
+        (Some(under), _) => (tidy(slope * under), under),
+        // Dividing by 1,000 is exact more often than multiplying by 0.001 is.
+        (None, inverse) if inverse.fract() == 0.0 => (1.0, inverse),
+        (None, _) => (slope, 1.0),
+    };
+    move |it| {
+        let counted = start.map_or(it.into(), |start| bson!({ "$subtract": [it, start] }));
+        let scaled = bson!({ "$divide": [{ "$multiply": [counted, over] }, under] });
+        if start.is_some() { bson!({ "$add": [scaled, end] }) } else { scaled }
+    }
+}
+
+macro_rules! negation {
+    ($([$($generics:tt)*] $operand:ty;)*) => {$(
+        impl<$($generics)*> Neg for $operand
+        where
+            Self: IntoExpr<Value: Numeric<Wide: Additive>>,
+        {
+            type Output = Expr<Wide<Self>, <Self as IntoExpr>::Presence, <Self as IntoExpr>::Level>;
+
+            fn neg(self) -> Self::Output {
+                Expr::new(Node::call("$subtract", [Node::Constant(0.into()), self.to_expr().0]))
+            }
+        }
+    )*};
+}
+
+negation! {
+    [V, P, L] Expr<V, P, L>;
+    [V, M] TypedPath<Current, V, M>;
+}
+
 macro_rules! operator {
     ($name:ident $method:ident, $operator:ty, $output:ident, $build:expr, [$($bound:tt)*]) => {
         operator!(@ [V, P, L, B] Expr<V, P, L>, B, $name $method, $operator, $output, $build, [$($bound)*]);
@@ -129,7 +201,11 @@ macro_rules! operator {
             type Output = $output<Output<Self, $operator, $right>, Self, $right>;
 
             fn $method(self, right: $right) -> Self::Output {
-                Expr::new($build([self.to_expr().0, right.to_expr().0]))
+                let is_whole = TypeId::of::<Output<Self, $operator, $right>>() == TypeId::of::<i64>();
+                // An operand that has overflowed leaves a product beyond the range too, or zero.
+                let may_hide_overflow = is_whole && TypeId::of::<$operator>() != TypeId::of::<Times>();
+                let both = [self.to_expr().0, right.to_expr().0];
+                Expr::new($build(if may_hide_overflow { both.map(unless_overflowed) } else { both }))
             }
         }
     };

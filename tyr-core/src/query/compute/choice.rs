@@ -2,10 +2,14 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
-use bson::{Decimal128, bson};
+use std::sync::Arc;
+
+use bson::{Bson, Decimal128};
 
 use super::node::is_some;
-use super::{Expr, IntoExpr, Mixes, Node};
+use super::{Current, Expr, IntoExpr, Mixes, Node, PerRow};
+use crate::meta::Writer;
+use crate::query::{Basis, Direction, Operand, Order, Sort};
 use crate::value::{Always, Collection, Email, Id, Link, Presence, Url};
 
 /// Types that can be compared, or stand in each other's place.
@@ -65,7 +69,9 @@ where
     A: IntoExpr<Value: Alike<B::Value>, Level: Mixes<B::Level>>,
     B: IntoExpr,
 {
-    Expr::new(Node::call("$cond", [test.to_expr().0, then.to_expr().0, otherwise.to_expr().0]))
+    let (then, otherwise) = (then.to_expr().0, otherwise.to_expr().0);
+    let ty = then.ty().or(otherwise.ty()).cloned();
+    Expr::new(Node::call("$cond", [test.to_expr().0, then, otherwise]).of_type(ty.as_ref()))
 }
 
 macro_rules! comparisons {
@@ -76,10 +82,7 @@ macro_rules! comparisons {
             V: Alike<B::Value>,
             L: Mixes<B::Level>,
         {
-            Expr::new(Node::apply([self.0.clone(), other.to_expr().0], |[a, b]| bson!({ "$let": {
-                "vars": { "a": a, "b": b },
-                "in": { "$and": [is_some("$$a"), is_some("$$b"), { $operator: ["$$a", "$$b"] }] },
-            } })))
+            Expr::new(Node::compare($operator, [self.0.clone(), other.to_expr().0]))
         }
     )*};
 }
@@ -108,6 +111,22 @@ impl<V, P, L> Expr<V, P, L> {
         !self.eq(other)
     }
 
+    /// It equals one of `values`.
+    pub fn is_in(&self, values: impl IntoIterator<Item: Operand<V>>) -> Expr<bool, Always, L> {
+        let values =
+            values.into_iter().map(|value| match Writer::capture(|out| value.encode(out)) {
+                Ok(value) => Node::Constant(value).comparable(self.0.ty()),
+                Err(cause) => Node::invalid(format!("a constant cannot be stored: {cause}")),
+            });
+        let values = Node::Apply(Arc::new(Bson::Array), values.collect());
+        Expr::new(Node::call("$in", [self.0.clone().comparable(None), values]))
+    }
+
+    /// The opposite of [`is_in`](Self::is_in).
+    pub fn not_in(&self, values: impl IntoIterator<Item: Operand<V>>) -> Expr<bool, Always, L> {
+        !self.is_in(values)
+    }
+
     /// It is not `None`.
     pub fn is_some(&self) -> Expr<bool, Always, L> {
         Expr::new(Node::apply([self.0.clone()], |[value]| is_some(value)))
@@ -116,6 +135,19 @@ impl<V, P, L> Expr<V, P, L> {
     /// It is `None`.
     pub fn is_none(&self) -> Expr<bool, Always, L> {
         !self.is_some()
+    }
+}
+
+/// Sorting. `None` is the least, and an enum's variants come in the order declared.
+impl<V, P> Expr<V, P, PerRow> {
+    /// Least first.
+    pub fn asc(&self) -> Sort<Current> {
+        Sort::new(Order::on(Basis::Computed(self.0.clone()), Direction::Ascending))
+    }
+
+    /// Greatest first.
+    pub fn desc(&self) -> Sort<Current> {
+        Sort::new(Order::on(Basis::Computed(self.0.clone()), Direction::Descending))
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bson::{Bson, Decimal128, Document, bson};
 
 use super::node::unless_none;
-use super::{Expr, Facet, Fixed, IntoExpr, Node, PerRow, Summary};
+use super::{Expr, Facet, Fixed, IntoExpr, Node, PerRow, Summary, Windowed};
 use crate::meta::{Field, Kind, Shape, Type};
 use crate::value::{Always, Collection, Email, Id, IfAny, Link, Maybe, Url, Value};
 
@@ -15,11 +15,42 @@ use crate::value::{Always, Collection, Email, Id, IfAny, Link, Maybe, Url, Value
 #[must_use]
 pub struct Columns<K, S>(pub(crate) Node, PhantomData<fn() -> (K, S)>);
 
+/// The closure of a step, which is given the paths `P`.
+pub trait RowClosure<P>: FnOnce(P) -> <Self as RowClosure<P>>::Made {
+    /// What it gives.
+    type Made;
+}
+
+impl<P, Made, F: FnOnce(P) -> Made> RowClosure<P> for F {
+    type Made = Made;
+}
+
+/// A [`row!`](crate::aggregate::row) of an `S`, for a step of the kind `K`.
+#[diagnostic::on_unimplemented(
+    message = "this step needs a `row!`, and its closure gives a `{Self}`",
+    label = "write `row!(YourStruct {{ field: value }})` here",
+    note = "a struct that is filled with paths and summaries goes inside `row!(..)`"
+)]
+pub trait IsRow<K, S> {
+    #[doc(hidden)]
+    fn into_columns(self) -> Columns<K, S>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<K, S> IsRow<K, S> for Columns<K, S> {
+    fn into_columns(self) -> Self {
+        self
+    }
+}
+
 /// The kind of step that makes a row of each row.
 pub struct Mapping;
 
 /// The kind of step that has both values of a row and summaries.
 pub struct Grouping;
+
+/// The kind of step that has values of a row, and of the rows around it.
+pub struct Windowing;
 
 /// The kind of step that sums up all rows, of which there may be none.
 pub struct Totalling;
@@ -30,7 +61,8 @@ pub struct Faceting;
 /// A level of expression that a kind of step can have.
 #[diagnostic::on_unimplemented(
     message = "a `{Self}` value cannot stand in a `{Step}` step",
-    note = "`map` takes values of one row, `total` takes summaries such as `sum`, `group` takes both, and `facets` takes pipelines"
+    note = "`map` takes values of one row, `total` takes summaries such as `sum`, `group` takes both, and `facets` takes pipelines",
+    note = "`rank`, `previous` and the like need a `window` step, where a summary needs `.so_far()`, `.overall()` or `.over(..)`"
 )]
 pub trait StandsIn<Step> {}
 
@@ -49,7 +81,7 @@ pub trait FitsIn<Field, Step> {}
 )]
 pub trait Holds<V> {}
 
-/// Never the presence of a field. With only one impl to choose, the compiler would assume it, and
+/// Never the presence of a field, or a kind of step. With only one impl to choose, the compiler would assume it, and
 /// report a bare mismatch in place of the message above.
 pub enum Decoy {}
 
@@ -67,6 +99,10 @@ facts! {
     [] Summary: StandsIn<Grouping>;
     [] Summary: StandsIn<Totalling>;
     [] Facet: StandsIn<Faceting>;
+    [] PerRow: StandsIn<Windowing>;
+    [] Windowed: StandsIn<Windowing>;
+    [] Windowed: StandsIn<Decoy>;
+    [] Facet: StandsIn<Decoy>;
 
     [F, K] Always: FitsIn<F, K>;
     [K] Maybe: FitsIn<Maybe, K>;
@@ -74,6 +110,7 @@ facts! {
     [K] IfAny: FitsIn<Decoy, K>;
     [K] IfAny: FitsIn<Maybe, K>;
     [] IfAny: FitsIn<Always, Grouping>;
+    [] IfAny: FitsIn<Always, Windowing>;
 
     [V] V: Holds<V>;
     [T: Collection] Link<T>: Holds<Id<T>>;
@@ -179,7 +216,7 @@ pub(crate) fn fitted_to(ty: &Type, value: Bson) -> Bson {
 }
 
 #[diagnostic::do_not_recommend]
-impl<S> IntoExpr for Columns<Mapping, S> {
+impl<S: Value> IntoExpr for Columns<Mapping, S> {
     type Value = S;
     type Presence = Always;
     type Level = PerRow;
@@ -189,6 +226,7 @@ impl<S> IntoExpr for Columns<Mapping, S> {
         let Node::Apply(build, values) = &self.0 else { return Expr::new(self.0.clone()) };
         let or_null =
             |value: &Node| Node::call("$ifNull", [value.clone(), Node::Constant(Bson::Null)]);
-        Expr::new(Node::Apply(Arc::clone(build), values.iter().map(or_null).collect()))
+        let row = Node::Apply(Arc::clone(build), values.iter().map(or_null).collect());
+        Expr::new(row.of_type(Some(&S::describe())))
     }
 }

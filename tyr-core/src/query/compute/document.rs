@@ -34,7 +34,7 @@ impl Node {
                         *path = in_document(path);
                     }
                 }
-                Some(expression::on(&condition, "$$ROOT"))
+                Some(expression::on_values(&condition, "$$ROOT"))
             }
             _ => None,
         })

@@ -8,7 +8,9 @@ use tyr_units::{Quantity, Unit};
 
 use super::Node;
 use crate::query::{AsPath, Filter, PathTo};
-use crate::value::{Always, Form, Maybe, Presence, Value, to_bson};
+use crate::value::{
+    Always, Collection, Email, Form, Id, Link, Maybe, Presence, Url, Value, to_bson,
+};
 
 /// A value of type `V` that the server works out. `P` says whether it can be `None`, and `L` whether
 /// it belongs to one row or sums up many.
@@ -56,6 +58,9 @@ pub struct PerRow;
 /// The level of a value that sums up many rows.
 pub struct Summary;
 
+/// The level of a value that depends on the rows around one, in [`window`](crate::aggregate::Pipeline::window).
+pub struct Windowed;
+
 /// The level of a whole pipeline inside [`facets`](crate::aggregate::Pipeline::facets).
 pub struct Facet;
 
@@ -87,6 +92,11 @@ mixes! {
     PerRow, PerRow => PerRow;
     Summary, Fixed => Summary;
     Summary, Summary => Summary;
+    Windowed, Fixed => Windowed;
+    Windowed, PerRow => Windowed;
+    Windowed, Windowed => Windowed;
+    Fixed, Windowed => Windowed;
+    PerRow, Windowed => Windowed;
 }
 
 /// Whether a quotient can be `None`, by the level of its divisor. A constant zero is an error.
@@ -102,16 +112,21 @@ impl Divides for PerRow {
     type Presence = Maybe;
 }
 
+impl Divides for Windowed {
+    type Presence = Maybe;
+}
+
 impl Divides for Summary {
     type Presence = Maybe;
 }
 
-/// What a pipeline can compute with: a path or filter on its row, an [`Expr`], or a plain constant.
+/// What a pipeline can compute with: a path or filter on its row, an [`Expr`], or a plain constant. As a
+/// filter, `None` passes every row.
 #[diagnostic::on_unimplemented(
     message = "this is not a single value of the pipeline's row",
     label = "cannot compute with this",
     note = "use a path from the closure's argument; for one through `each()`, `unwind` the array first",
-    note = "a constant is an `i64`, `f64`, `bool`, text, date, decimal or quantity, or any other in `value(..)`"
+    note = "a constant is an `i64`, `f64`, `bool`, text, date, decimal, quantity, id or variant, or any other in `value(..)`"
 )]
 pub trait IntoExpr {
     /// The type of the value, without its `Option`.
@@ -142,9 +157,10 @@ pub fn value<V: Value>(value: V) -> Expr<V::Bare, V::Presence, Fixed> {
     constant(&value)
 }
 
-fn constant<V, P>(value: &impl Value) -> Expr<V, P, Fixed> {
+/// As [`value`], for derived code.
+pub fn constant<V, P, C: Value>(value: &C) -> Expr<V, P, Fixed> {
     let unstorable = |cause| Node::invalid(format!("a constant cannot be stored: {cause}"));
-    Expr::new(to_bson(value).map_or_else(unstorable, Node::Constant))
+    Expr::new(to_bson(value).map_or_else(unstorable, Node::Constant).of_type(Some(&C::describe())))
 }
 
 macro_rules! expressions {
@@ -165,12 +181,16 @@ macro_rules! expressions {
 
 expressions! {
     [V, P: Presence, L] Expr<V, P, L> => V, P, L: |expression| expression.clone();
-    [] Filter<Current> => bool, Always, PerRow: |filter| Expr::new(Node::Test(filter.0.clone()));
+    [] Filter<Current> => bool, Always, PerRow: |filter| Expr::new(Node::of_condition(&filter.0));
+    [] Option<Filter<Current>> => bool, Always, PerRow: |filter| Filter::all(filter.clone()).to_expr();
     [P: AsPath<Root = Current, Value: Value, Mode: Presence>] P =>
         <<P::Value as Value>::Form as Form>::Computed<<P::Value as Value>::Bare>,
         <P::Mode as Presence>::With<<P::Value as Value>::Presence>,
         PerRow: |path| Expr::new(Node::Read(path.as_path().clone()));
     [] &str => String, Always, Fixed: |text| Expr::new(Node::Constant((*text).into()));
+    [] &String => String, Always, Fixed: |text| constant(*text);
+    [T: Collection] Id<T> => Self, Always, Fixed: |id| constant(id);
+    [T: Collection] Link<T> => Self, Always, Fixed: |link| constant(link);
     [U: Unit] Quantity<U> => Self, Always, Fixed: |quantity| constant(quantity);
 }
 
@@ -182,3 +202,32 @@ macro_rules! constants {
 constants!(i64, f64, bool, String, DateTime, Decimal128);
 #[cfg(feature = "rust_decimal")]
 constants!(rust_decimal::Decimal);
+constants!(char, Email, Url, bson::Uuid, bson::oid::ObjectId);
+constants!(std::time::Duration, std::time::SystemTime, std::net::IpAddr);
+#[cfg(feature = "uuid")]
+constants!(uuid::Uuid);
+
+#[cfg(feature = "chrono")]
+const _: () = {
+    use chrono::{DateTime, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
+    constants!(
+        DateTime<Utc>,
+        DateTime<FixedOffset>,
+        NaiveDate,
+        NaiveDateTime,
+        NaiveTime,
+        TimeDelta
+    );
+};
+
+#[cfg(feature = "jiff")]
+const _: () = {
+    use jiff::{SignedDuration, Timestamp, Zoned, civil};
+    constants!(Timestamp, Zoned, SignedDuration, civil::Date, civil::DateTime, civil::Time);
+};
+
+#[cfg(feature = "time")]
+const _: () = {
+    use time::{Date, Duration, OffsetDateTime, PrimitiveDateTime, Time, UtcDateTime};
+    constants!(Date, Duration, OffsetDateTime, PrimitiveDateTime, Time, UtcDateTime);
+};

@@ -4,14 +4,18 @@ use bson::{Bson, bson, doc};
 use tyr_units::__private::NamesUnit;
 use tyr_units::{IntoQuantity, Quantity, U, Unit};
 
+use super::arithmetic::{conversion, rounded_half_up};
+use super::comparable::variant_name;
 use super::dates::{in_zone, instant};
+use super::durations::{Span, seconds};
 use super::expr::Both;
 use super::node::unless_none;
+use super::text::{float_text, replaced};
 use super::{Alike, Current, Expr, Instant, IntoExpr, Mixes, Node, rounded};
-use crate::meta::{Writer, order};
+use crate::meta::{Kind, Tagging, Type, Writer};
 use crate::query::expression::literal;
-use crate::query::{Operand, TypedPath};
-use crate::value::{IsList, IsText, Maybe, Numeric, Presence, Value};
+use crate::query::{Condition, ElementOf, Operand, Test, TypedPath};
+use crate::value::{IsList, IsText, Maybe, Numeric, Presence, Value, compare_as};
 
 /// An expression with the presence and level of `E`.
 type Like<V, E> = Expr<V, <E as IntoExpr>::Presence, <E as IntoExpr>::Level>;
@@ -31,13 +35,33 @@ fn of<V, E: IntoExpr + ?Sized>(
     message = "a quantity has no plain number until its unit is chosen",
     note = "call `.number_in(U!(..))` first"
 )]
-pub trait Plain {}
+pub trait Plain {
+    /// Its text, given whether it was read from an `f32`.
+    #[doc(hidden)]
+    fn text(number: &str, _is_f32: bool) -> Bson {
+        bson!({ "$toString": number })
+    }
+}
 
-impl Plain for i64 {}
-impl Plain for f64 {}
+impl Plain for i64 {
+    fn text(number: &str, _: bool) -> Bson {
+        bson!({ "$toString": { "$toLong": number } })
+    }
+}
+
+impl Plain for f64 {
+    fn text(number: &str, is_f32: bool) -> Bson {
+        float_text(number, is_f32)
+    }
+}
+
 impl Plain for bson::Decimal128 {}
 #[cfg(feature = "rust_decimal")]
 impl Plain for rust_decimal::Decimal {}
+
+/// An enum that derives `Embedded`.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not an enum", label = "this needs an enum")]
+pub trait HasVariants {}
 
 macro_rules! periods {
     ($($(#[$doc:meta])* $method:ident $unit:literal;)*) => {$(
@@ -83,7 +107,9 @@ pub trait Compute: IntoExpr {
         Self::Value: Alike<B::Value>,
         Self::Level: Mixes<B::Level>,
     {
-        Expr::new(Node::call("$ifNull", [self.to_expr().0, fallback.to_expr().0]))
+        let both = [self.to_expr().0, fallback.to_expr().0];
+        let ty = both.iter().find_map(Node::ty).cloned();
+        Expr::new(Node::call("$ifNull", both).of_type(ty.as_ref()))
     }
 
     /// The greatest of the ascending `bounds` that the value reaches, to group by. It is `None` below
@@ -121,6 +147,14 @@ pub trait Compute: IntoExpr {
         Expr::new(Node::call("$round", [self.to_expr().0, places]))
     }
 
+    /// As [`round_to`](Self::round_to), but a half goes away from zero, as is usual for money.
+    fn round_half_up(&self, places: u8) -> Like<Wide<Self>, Self>
+    where
+        Self::Value: Numeric,
+    {
+        of(self, move |it| rounded_half_up(it, places.min(99).into()))
+    }
+
     /// The greatest integer that is not above it.
     fn floor(&self) -> Like<i64, Self>
     where
@@ -137,12 +171,14 @@ pub trait Compute: IntoExpr {
         of(self, |it| bson!({ "$toLong": { "$ceil": it } }))
     }
 
-    /// The number as text.
+    /// The number as Rust prints it.
     fn to_text(&self) -> Like<String, Self>
     where
         Self::Value: Numeric<Wide: Plain>,
     {
-        of(self, |it| bson!({ "$toString": it }))
+        let (text, is_f32): (fn(&str, bool) -> Bson, _) =
+            (<Wide<Self>>::text, self.to_expr().0.ty().is_some_and(Type::is_f32));
+        of(self, move |it| text(it, is_f32))
     }
 
     /// The same quantity in another unit: `weight.to(U!("g"))`.
@@ -151,14 +187,8 @@ pub trait Compute: IntoExpr {
         Self: IntoExpr<Value = Quantity<From>>,
         Quantity<From>: IntoQuantity<Quantity<To::Unit>>,
     {
-        let converted = |number| Quantity::<From>::new(number).into_quantity().value();
-        let (zero, one) = (converted(0.0), converted(1.0));
-        // Dividing by 1,000 is exact more often than multiplying by 0.001 is.
-        let (operator, by) = match (one - zero).recip() {
-            inverse if inverse.fract() == 0.0 => ("$divide", inverse),
-            _ => ("$multiply", one - zero),
-        };
-        of(self, move |it| bson!({ "$add": [{ operator: [it, by] }, zero] }))
+        let convert = |number| Quantity::<From>::new(number).into_quantity().value();
+        of(self, conversion(convert, Quantity::<From>::units().parse_value("0 degC").ok()))
     }
 
     /// The bare number of a quantity in this unit.
@@ -210,11 +240,20 @@ pub trait Compute: IntoExpr {
     where
         Self::Value: Value<Form: IsText>,
     {
-        let (from, to) = (literal(from), literal(to));
-        of(
-            self,
-            move |it| bson!({ "$replaceAll": { "input": it, "find": &from, "replacement": &to } }),
-        )
+        let (from, to) = (from.to_owned(), to.to_owned());
+        of(self, move |it| replaced(it, &from, &to))
+    }
+
+    /// The parts of the text between each `separator`, which may not be empty.
+    fn split(&self, separator: &str) -> Like<Vec<String>, Self>
+    where
+        Self::Value: Value<Form: IsText>,
+    {
+        if separator.is_empty() {
+            return Expr::new(Node::invalid("`split` needs a separator that is not empty"));
+        }
+        let separator = literal(separator);
+        of(self, move |it| bson!({ "$split": [it, &separator] }))
     }
 
     /// At most `count` characters of the text, from the one at `start`.
@@ -239,6 +278,36 @@ pub trait Compute: IntoExpr {
         Self::Value: Value<Form: IsList>,
     {
         of(self, |it| bson!({ "$size": it }))
+    }
+
+    /// The element of the array at `index`. A negative one counts from the end, so -1 is the last.
+    fn nth(&self, index: i32) -> Expr<<ElementOf<Self::Value> as Value>::Bare, Maybe, Self::Level>
+    where
+        Self::Value: Value<Form: IsList>,
+    {
+        let array = self.to_expr().0;
+        let ty = array.ty().and_then(Type::element).cloned().unwrap_or_else(Type::any);
+        let own = ty.clone();
+        let element = move |[array]: [Bson; 1]| {
+            super::converted(&own, bson!({ "$arrayElemAt": [array, index] }))
+        };
+        Expr::new(Node::apply([array], element).of_type(Some(&ty)))
+    }
+
+    /// The stored name of the enum's variant. It also works on a flattened enum.
+    fn variant_name(&self) -> Like<String, Self>
+    where
+        Self::Value: HasVariants,
+    {
+        Expr::new(name_of_variant(self.to_expr().0))
+    }
+
+    /// The duration as a quantity, to average it or to convert it with [`to`](Self::to).
+    fn seconds(&self) -> Like<U!("s"), Self>
+    where
+        Self::Value: Span,
+    {
+        of(self, seconds)
     }
 
     periods! {
@@ -309,16 +378,46 @@ pub trait Compute: IntoExpr {
 impl<V, P: Presence, L> Compute for Expr<V, P, L> {}
 impl<V: Value, M: Presence> Compute for TypedPath<Current, V, M> {}
 
+fn name_of_variant(value: Node) -> Node {
+    let all = match value.ty().map(Type::kind) {
+        Some(Kind::Enum(all)) if all.tagging() != Tagging::Untagged => all.clone(),
+        _ => {
+            return Node::invalid(
+                "an untagged enum stores no name of its variant; give it a `tag`",
+            );
+        }
+    };
+    match (&value, all.tag()) {
+        (Node::Read(path), Some(tag)) => Node::Read(path.shared(tag, all.names(), None)),
+        (Node::Read(path), None) if path.inlined().is_some() => {
+            let names =
+                all.variants().iter().flat_map(|one| one.names().map(|key| (key, one.name())));
+            names.fold(Node::Constant(Bson::Null), |otherwise, (key, name)| {
+                let has_key = Condition::Test(path.shared(key, Type::any(), None), Test::Exists);
+                Node::call("$cond", [Node::Test(has_key), Node::Constant(name.into()), otherwise])
+            })
+        }
+        _ => Node::apply([value], move |[value]| variant_name(&all, value)),
+    }
+    // As text, it compares as text.
+    .untyped()
+}
+
 fn bucket(value: Node, bounds: Vec<Bson>) -> Node {
-    if bounds.is_empty() || !bounds.is_sorted_by(|a, b| order::compare(a, b).is_lt()) {
+    let ty = value.ty().cloned().unwrap_or_else(Type::any);
+    if bounds.is_empty() || !bounds.is_sorted_by(|a, b| compare_as(&ty, a, b).is_lt()) {
         return Node::invalid("`bucket` needs at least one bound, and each must be above the last");
     }
-    Node::apply([value], move |[value]| {
+    let own = ty.clone();
+    let bucket = Node::apply([value.comparable(None)], move |[value]| {
         unless_none(value, |it| {
-            let branch =
-                |bound| doc! { "case": { "$gte": [it, literal(bound)] }, "then": literal(bound) };
+            let branch = |bound| {
+                let key = super::comparable(&own, literal(bound));
+                doc! { "case": { "$gte": [it, key] }, "then": literal(bound) }
+            };
             let branches = Vec::from_iter(bounds.iter().rev().map(branch));
             bson!({ "$switch": { "branches": branches, "default": null } })
         })
-    })
+    });
+    bucket.of_type(Some(&ty))
 }

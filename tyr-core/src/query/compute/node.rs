@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bson::{Bson, bson};
 
 use super::PipelineStep;
-use crate::meta::{Path, QueryError};
+use super::comparable::{comparable, compared, needs_key};
+use crate::meta::{Path, QueryError, Type};
 use crate::query::Condition;
 use crate::query::expression::literal;
 
@@ -20,6 +21,10 @@ pub(crate) enum Node {
     Constant(Bson),
     Apply(Build, Vec<Node>),
     Summary(Accumulator, Box<Node>),
+    /// A value from the rows around this one. Its arguments are values of one row.
+    Window(Window, Vec<Node>),
+    /// A computed value, and the type that says how it compares.
+    Typed(Type, Box<Node>),
     /// The result of these steps on all the rows.
     Facet(Vec<PipelineStep>),
     /// Building an expression cannot fail, so the error waits here until it is used.
@@ -36,6 +41,31 @@ pub(crate) enum Accumulator {
     Last,
     Push,
     Distinct,
+    SampleDeviation,
+    PopulationDeviation,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Window {
+    /// A summary of its first argument.
+    Over(Accumulator, Frame),
+    /// Its argument in the row that is this many further on.
+    Shift(i32),
+    Rank,
+    DenseRank,
+}
+
+/// The rows that a summary in a window is of.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Frame {
+    /// The first and the last, counted from this one. `None` is as far as there are any.
+    Rows(Option<i32>, Option<i32>),
+    /// Those whose second argument, a time in milliseconds, is at most this much before this row's.
+    Last(i64),
+}
+
+impl Frame {
+    pub(crate) const SO_FAR: Self = Self::Rows(None, Some(0));
 }
 
 impl Accumulator {
@@ -49,6 +79,8 @@ impl Accumulator {
             Self::Last => "$last",
             Self::Push => "$push",
             Self::Distinct => "$addToSet",
+            Self::SampleDeviation => "$stdDevSamp",
+            Self::PopulationDeviation => "$stdDevPop",
         };
         bson::doc! { operator: input.into() }
     }
@@ -82,6 +114,55 @@ impl Node {
         Self::apply([], move |[]| expression.clone())
     }
 
+    /// Its type, where it is known. That of a computed value is kept only if it bears on comparisons.
+    pub(crate) fn ty(&self) -> Option<&Type> {
+        match self {
+            Self::Read(path) => Some(path.ty()),
+            Self::Typed(ty, _) => Some(ty),
+            _ => None,
+        }
+    }
+
+    pub(super) fn of_type(self, ty: Option<&Type>) -> Self {
+        match ty.filter(|ty| needs_key(ty)) {
+            Some(ty) => Self::Typed(ty.clone(), Box::new(self)),
+            None => self,
+        }
+    }
+
+    pub(super) fn untyped(self) -> Self {
+        Self::apply([self], |[value]| value)
+    }
+
+    /// What to compare or group by in its place. `ty` is that of the other side, which may know more.
+    pub(crate) fn comparable(self, ty: Option<&Type>) -> Self {
+        match self.ty().or(ty).filter(|ty| needs_key(ty)).cloned() {
+            Some(ty) => Self::apply([self], move |[value]| comparable(&ty, value)),
+            None => self,
+        }
+    }
+
+    /// Whether both are there, and pass `operator`.
+    pub(crate) fn compare(operator: &'static str, [a, b]: [Self; 2]) -> Self {
+        let keys = [a.clone().comparable(b.ty()), b.comparable(a.ty())];
+        Self::apply(keys, move |keys| compared(operator, keys))
+    }
+
+    /// A condition as a tree whose leaves are single tests and reads.
+    pub(super) fn of_condition(condition: &Condition) -> Self {
+        let each = |all: &[Condition]| Vec::from_iter(all.iter().map(Self::of_condition));
+        match condition {
+            Condition::All(all) => Self::call("$and", each(all)),
+            Condition::Any(any) => Self::call("$or", each(any)),
+            Condition::Not(inner) => Self::call("$not", [Self::of_condition(inner)]),
+            Condition::Between(paths, comparison) => Self::compare(
+                comparison.map_or("$eq", |one| one.operator()),
+                paths.clone().map(Self::Read),
+            ),
+            leaf => Self::Test(leaf.clone()),
+        }
+    }
+
     pub(crate) fn invalid(why: impl Into<String>) -> Self {
         Self::Invalid(QueryError::new(why))
     }
@@ -97,8 +178,9 @@ impl Node {
                 let arguments = arguments.iter().map(|argument| argument.render(special));
                 Ok(build(arguments.collect::<Result<_, E>>()?))
             }
+            Self::Typed(_, inner) => inner.render(special),
             Self::Invalid(error) => Err(error.clone().into()),
-            _ => Err(QueryError::new("a summary or a pipeline cannot stand here").into()),
+            _ => Err(QueryError::new("a summary, a window or a pipeline cannot stand here").into()),
         })
     }
 
@@ -106,8 +188,10 @@ impl Node {
     pub(crate) fn any(&self, test: &dyn Fn(&Self) -> bool) -> bool {
         test(self)
             || match self {
-                Self::Apply(_, arguments) => arguments.iter().any(|argument| argument.any(test)),
-                Self::Summary(_, input) => input.any(test),
+                Self::Apply(_, arguments) | Self::Window(_, arguments) => {
+                    arguments.iter().any(|argument| argument.any(test))
+                }
+                Self::Summary(_, input) | Self::Typed(_, input) => input.any(test),
                 _ => false,
             }
     }
@@ -123,8 +207,10 @@ impl Node {
     /// The reads, tests and facets in it.
     pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
         match self {
-            Self::Apply(_, arguments) => arguments.iter_mut().flat_map(Self::leaves_mut).collect(),
-            Self::Summary(_, input) => input.leaves_mut(),
+            Self::Apply(_, arguments) | Self::Window(_, arguments) => {
+                arguments.iter_mut().flat_map(Self::leaves_mut).collect()
+            }
+            Self::Summary(_, input) | Self::Typed(_, input) => input.leaves_mut(),
             Self::Constant(_) | Self::Invalid(_) => Vec::new(),
             leaf => vec![leaf],
         }

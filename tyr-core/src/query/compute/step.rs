@@ -34,9 +34,12 @@ pub(crate) enum Action {
         link: Path,
         keeps_unmatched: bool,
     },
+    Walk(Walk),
+    /// The rows of the pipeline's other pipeline with this number follow.
+    Union(usize),
     Map(Node),
     Group(Node),
-    Running {
+    Window {
         within: Node,
         order: Order,
         row: Node,
@@ -47,12 +50,28 @@ pub(crate) enum Action {
     Raw(Vec<Document>),
 }
 
+/// Following a link from a collection to itself, as far as it goes.
+#[derive(Clone)]
+pub(crate) struct Walk {
+    /// The key of the document to start from.
+    pub(crate) start: Node,
+    pub(crate) link: Path,
+    /// It goes against the link, to the documents that hold it.
+    pub(crate) is_down: bool,
+    /// The slot for how many links lie between.
+    pub(crate) depth: Path,
+}
+
 impl Action {
     pub(crate) fn nodes_mut(&mut self) -> Vec<&mut Node> {
         match self {
             Self::Filter(node) | Self::Join { key: node, .. } => vec![node],
             Self::Map(row) | Self::Group(row) | Self::Facets(row) | Self::Total(row) => vec![row],
-            Self::Running { within, row, .. } => vec![within, row],
+            Self::Walk(walk) => vec![&mut walk.start],
+            Self::Sort(order) => order.nodes_mut().collect(),
+            Self::Window { within, order, row } => {
+                [within, row].into_iter().chain(order.nodes_mut()).collect()
+            }
             _ => Vec::new(),
         }
     }
@@ -60,7 +79,7 @@ impl Action {
     /// The paths that it has outside its nodes.
     pub(crate) fn paths(&self) -> Vec<&Path> {
         match self {
-            Self::Sort(order) | Self::Running { order, .. } => order.paths().collect(),
+            Self::Sort(order) | Self::Window { order, .. } => order.paths().collect(),
             Self::Unwind { array, .. } => vec![array],
             _ => Vec::new(),
         }

@@ -2,7 +2,7 @@
 
 use bson::{Bson, bson};
 
-use crate::meta::{Field, Kind, Path, QueryError, Segment, Step};
+use crate::meta::{EnumType, Field, Kind, Path, QueryError, Segment, Step, Tagging, Type};
 use crate::query::expression::{elements, literal};
 
 /// What becomes of an array or a map that is not stored.
@@ -10,6 +10,8 @@ use crate::query::expression::{elements, literal};
 pub(crate) enum Absent {
     IsEmpty,
     StaysMissing,
+    /// As `StaysMissing`, and so does a field with a default.
+    HasNoDefault,
 }
 
 /// Gives `build` a name for `value`, so that it is worked out once. Nested uses of `$$it` shadow each
@@ -25,7 +27,7 @@ fn below(holder: &str, key: &str) -> Bson {
     if holder == "$$ROOT" { format!("${key}") } else { format!("{holder}.{key}") }.into()
 }
 
-fn has_type(value: impl Into<Bson>, name: &str) -> Bson {
+pub(super) fn has_type(value: impl Into<Bson>, name: &str) -> Bson {
     bson!({ "$eq": [{ "$type": value.into() }, name] })
 }
 
@@ -42,48 +44,103 @@ pub(crate) fn as_read(start: Bson, path: &Path, absent: Absent) -> Result<Bson, 
         let absent = if at + 1 == path.segments.len() { absent } else { Absent::StaysMissing };
         value = holding(value, |holder| step(holder, segment, absent));
     }
-    let converted = |to| {
-        holding(value.clone(), |it| bson!({ "$convert": { "input": it, "to": to, "onError": it } }))
-    };
-    // These types also read what is stored as text, or as another kind of number.
-    Ok(match path.ty().kind() {
-        Kind::Decimal if path.ty().is_lenient() => converted("decimal"),
-        Kind::Date if path.ty().is_lenient() => converted("date"),
-        Kind::Link(_) if path.ty().is_in_hex() => converted("objectId"),
-        _ => value,
-    })
+    Ok(converted(path.ty(), value))
 }
 
-fn step(holder: &str, segment: &Segment, absent: Absent) -> Bson {
+/// A stored value in the form that Tyr would write what it reads as. What is inside it stays.
+pub(crate) fn converted(ty: &Type, value: Bson) -> Bson {
+    let convert = |to| {
+        holding(value.clone(), |it| bson!({ "$convert": { "input": it, "to": to, "onError": it } }))
+    };
+    match ty.kind() {
+        // These types also read what is stored as text, or as another kind of number.
+        Kind::Decimal if ty.is_lenient() => convert("decimal"),
+        Kind::Date if ty.is_lenient() => convert("date"),
+        Kind::Link(_) if ty.is_in_hex() => convert("objectId"),
+        Kind::Double if ty.is_f32() => holding(value, as_f32),
+        Kind::Enum(all) if all.has_other_names() && all.tagging() == Tagging::External => {
+            holding(value, |it| bson!({ "$cond": [has_type(it, "string"), own_name(all, it), it] }))
+        }
+        Kind::Set(element) if element.children().is_empty() => holding(value, |it| {
+            let each = converted(element, "$$this".into());
+            let members =
+                bson!({ "$setUnion": [{ "$map": { "input": elements(it), "in": each } }] });
+            let has_duplicates =
+                bson!({ "$lt": [{ "$size": &members }, { "$size": elements(it) }] });
+            bson!({ "$cond": [has_duplicates, members, it] })
+        }),
+        _ => value,
+    }
+}
+
+/// The nearest `f32` to a double, by Veltkamp's splitting.
+pub(super) fn as_f32(number: &str) -> Bson {
+    let scaled = bson!({ "$multiply": [number, f64::from((1 << 29) + 1)] });
+    let split = bson!({ "$subtract": [&scaled, { "$subtract": [&scaled, number] }] });
+    let is_in_range = bson!({ "$and": [{ "$gt": [number, -1e39] }, { "$lt": [number, 1e39] }] });
+    bson!({ "$cond": [is_in_range, split, number] })
+}
+
+/// The name of the variant that a stored name reads as. An unknown one stays, unless there is an `other`.
+pub(super) fn own_name(all: &EnumType, stored: &str) -> Bson {
+    let pairs = all.variants().iter().flat_map(|one| one.names().map(|name| (name, one.name())));
+    let (names, own): (Vec<_>, Vec<_>) = pairs.unzip();
+    let unknown = all.other().map_or(stored.into(), |other| literal(other.name()));
+    let known =
+        bson!({ "$arrayElemAt": [literal(own), { "$indexOfArray": [literal(&names), stored] }] });
+    bson!({ "$cond": [{ "$in": [stored, literal(names)] }, known, unknown] })
+}
+
+pub(crate) fn step(holder: &str, segment: &Segment, absent: Absent) -> Bson {
     let value = match (&segment.step, segment.key()) {
         (Step::Field(field), _) => field_of(holder, field, absent),
         (Step::Index(index), _) => {
             bson!({ "$arrayElemAt": [elements(holder), i32::try_from(*index).unwrap_or(i32::MAX)] })
         }
+        (Step::Variant(variant, Tagging::External), _) => {
+            first_stored(holder, variant.names(), None)
+        }
         (_, Some(key)) => below(holder, key),
         (_, None) => holder.into(),
     };
-    match segment.required_tag() {
-        Some((tag, name)) => {
-            bson!({ "$cond": [{ "$eq": [below(holder, tag), literal(name)] }, value, "$$REMOVE"] })
+    match (segment.required_tag(), &segment.step) {
+        (Some((tag, _)), Step::Variant(variant, _)) => {
+            let names = literal(Vec::from_iter(variant.names()));
+            bson!({ "$cond": [{ "$in": [below(holder, tag), names] }, value, "$$REMOVE"] })
         }
-        None => value,
+        _ => value,
     }
 }
 
-fn field_of(holder: &str, field: &Field, absent: Absent) -> Bson {
+/// The value under the first of `names` that is stored.
+pub(super) fn first_stored<'a>(
+    holder: &str,
+    names: impl Iterator<Item = &'a str>,
+    fallback: Option<Bson>,
+) -> Bson {
+    let candidates = Vec::from_iter(names.map(|name| below(holder, name)).chain(fallback));
+    let either = |later, stored: Bson| bson!({ "$cond": [has_type(stored.clone(), "missing"), later, stored] });
+    candidates.into_iter().rev().reduce(either).unwrap_or_default()
+}
+
+pub(super) fn field_of(holder: &str, field: &Field, absent: Absent) -> Bson {
     let fallback = match absent {
         Absent::IsEmpty => field.value_when_absent(),
         Absent::StaysMissing => field.default_value(),
+        Absent::HasNoDefault => None,
     };
     let fallback = (fallback.filter(|value| *value != Bson::Null))
         .map(|value| bson!({ "$cond": [has_type(holder, "object"), literal(value), "$$REMOVE"] }));
     let names = [field.name()].into_iter().chain(field.aliases().iter().copied());
-    let candidates = names.map(|name| below(holder, name)).chain(fallback).rev();
-    let first_stored =
-        |later: Bson, stored: Bson| match field.ty().is_empty_for_null() && !field.has_default() {
-            true => bson!({ "$ifNull": [stored, later] }),
-            false => bson!({ "$cond": [has_type(stored.clone(), "missing"), later, stored] }),
-        };
-    candidates.reduce(first_stored).unwrap_or_default()
+    let empty = (absent == Absent::IsEmpty && field.ty().is_empty_for_null()).then(|| {
+        let is_map = matches!(field.ty().kind(), Kind::Map { .. });
+        let empty = if is_map { bson!({ "$literal": {} }) } else { bson!([]) };
+        bson!({ "$cond": [has_type(holder, "object"), empty, "$$REMOVE"] })
+    });
+    match empty {
+        Some(empty) => {
+            bson!({ "$ifNull": [first_stored(holder, names, fallback.filter(|_| field.has_default())), empty] })
+        }
+        None => first_stored(holder, names, fallback),
+    }
 }

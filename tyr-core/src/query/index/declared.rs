@@ -100,6 +100,13 @@ pub(crate) fn declared_indexes(
         for index in field.extras().all::<FieldIndex>() {
             let may_lack = path.segments.iter().any(may_be_lacking);
             let index = match index {
+                // That of `unique` leaves out the documents with no value, and so cannot serve a sort.
+                FieldIndex::Plain
+                    if may_lack
+                        && field.extras().all().any(|one| matches!(one, FieldIndex::Unique)) =>
+                {
+                    plain().name(format!("{}_1_all", path.dotted(None))).specification()?
+                }
                 FieldIndex::Plain => plain().specification()?,
                 FieldIndex::Geo => Index::<Record>::new().key(&path, "2dsphere").specification()?,
                 FieldIndex::Expiring(lifetime) => {

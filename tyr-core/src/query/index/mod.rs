@@ -1,11 +1,14 @@
 //! The indexes that a collection asks for.
 
+mod bounds;
+mod buildable;
 mod declared;
 mod hint;
 mod partial;
 
 pub use declared::{DeclaredIndex, FieldIndex, declared_index};
 
+pub(crate) use bounds::with_index_bounds;
 pub(crate) use declared::declared_indexes;
 pub(crate) use hint::Hint;
 
@@ -209,6 +212,7 @@ impl<T> Index<T> {
         if keys.is_empty() || self.0.lifetime.is_some() && !is_one_date {
             return Err(QueryError::new("it needs a key, and exactly one date if it expires"));
         }
+        buildable::check(&self.0, &keys)?;
         let mut specification = specification(keys, self.0.unique);
         specification
             .extend(self.0.name.as_ref().map(|name| ("name".to_owned(), Bson::from(name))));

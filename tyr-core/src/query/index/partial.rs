@@ -31,6 +31,11 @@ fn least_values(ty: &Type) -> Vec<Bson> {
     }
 }
 
+/// The least value of a type that is always stored as one BSON type.
+pub(super) fn least_value(ty: &Type) -> Option<Bson> {
+    <[_; 1]>::try_from(least_values(ty)).ok().map(|[only]| only)
+}
+
 /// Matches every value of a path's type and nothing else. The planner can use an index with ranges
 /// as its condition, and not one with `$type`.
 pub(super) fn has_value(path: &Path) -> Document {
@@ -72,6 +77,9 @@ fn without_negated_null(condition: Condition) -> Condition {
         Condition::All(all) => Condition::all(all.into_iter().map(without_negated_null)),
         Condition::Any(any) => Condition::any(any.into_iter().map(without_negated_null)),
         Condition::Test(path, Test::Present) if path.split_at_link().is_none() => is_some(&path),
+        Condition::Test(path, Test::OtherName { own, .. }) => {
+            Condition::Test(path, Test::Equal(own))
+        }
         Condition::Not(inner) => match *inner {
             Condition::Test(path, Test::NullOrMissing) => {
                 without_negated_null(Condition::Test(path, Test::Present))

@@ -1,6 +1,7 @@
 //! Running a pipeline.
 
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use bson::{Document, doc};
 
@@ -11,10 +12,10 @@ use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, Raw};
-use crate::query::compute::{Expr, Facet, IntoExpr, Node, PipelineStep};
+use crate::query::compute::{Action, Expr, Facet, IntoExpr, Node};
 use crate::read::query::Query;
 use crate::read::{Stream, StreamStep};
-use crate::server::{BoxFuture, Cursor, Explanation};
+use crate::server::{BoxFuture, Cursor, Explanation, is_out_of_range};
 use crate::value::{Always, HasFields, Value};
 
 /// A pipeline with exactly one result. Await it.
@@ -35,6 +36,32 @@ impl Planned {
             .aggregate(self.stages.clone(), self.query.tuning())
             .await
     }
+
+    /// The stage that adds its rows to those of `query`.
+    async fn into_union(mut self, db: &Db, query: &Query) -> Result<Document> {
+        let (server, collection) = (db.server(), &self.query.collection);
+        let why = match () {
+            () if db.is_in_transaction() || self.db.is_in_transaction() => {
+                "the server has none in a transaction"
+            }
+            () if !Arc::ptr_eq(server, self.db.server()) => "the pipelines are of two databases",
+            () if query.options.collation != self.query.options.collation
+                || query.options.collation.is_none()
+                    && server.collation(&query.collection).await?
+                        != server.collation(collection).await? =>
+            {
+                "the pipelines have different collations"
+            }
+            () => {
+                let subtype = collection.subtype().map(|own| doc! { "$match": own.filter() });
+                self.stages.splice(1..1, subtype);
+                return Ok(
+                    doc! { "$unionWith": { "coll": collection.db_name(), "pipeline": self.stages } },
+                );
+            }
+        };
+        Err(Error::query(format!("cannot make a `union`: {why}")))
+    }
 }
 
 impl Draft {
@@ -44,13 +71,33 @@ impl Draft {
         ending: Ending,
         work: impl FnOnce(Planned) -> F + Send + 'static,
     ) -> BoxFuture<'static, O> {
-        let Self { start: Some((db, query)), steps, .. } = self else {
-            let why = "the rows of `facets` can only be the start of one of its fields";
-            return Box::pin(std::future::ready(Err(Error::query(why))));
+        let Some((db, query)) = &self.start else {
+            return Box::pin(std::future::ready(Err(without_start())));
         };
         let call = db.read_call("pipeline", &query.collection);
-        let planned: BoxFuture<'static, _> = Box::pin(planned(db, query, steps, ending));
-        call.run(async move { work(planned.await?).await })
+        let is_raw = self.steps.iter().any(|step| matches!(step.action, Action::Raw(_)));
+        let planned = self.planned(ending);
+        call.run(async move {
+            work(planned.await?).await.map_err(|error| match is_out_of_range(&error) && !is_raw {
+                true => Error::query("the pipeline computed an integer that does not fit an `i64`"),
+                false => error,
+            })
+        })
+    }
+
+    fn planned(self, ending: Ending) -> BoxFuture<'static, Planned> {
+        Box::pin(async move {
+            let (Some((db, mut query)), mut steps) = (self.start, self.steps) else {
+                return Err(without_start());
+            };
+            let sources = Sources::of(&db, &mut query, &mut steps).await?;
+            let mut unions = Vec::new();
+            for other in self.unions {
+                unions.push(other.planned(Ending::Rows).await?.into_union(&db, &query).await?);
+            }
+            let stages = plan(&sources, &query, (&steps, &unions), ending)?;
+            Ok(Planned { db, query, stages })
+        })
     }
 
     fn all<S: Value>(self) -> BoxFuture<'static, Vec<S>> {
@@ -68,6 +115,9 @@ impl Draft {
 
     fn as_facet(&self) -> Node {
         match self.start {
+            None if !self.unions.is_empty() => {
+                Node::invalid("`union` cannot stand inside `facets`")
+            }
             None => Node::Facet(self.steps.clone()),
             Some(_) => Node::invalid(
                 "a field of `facets` has to start from the rows that its closure is given",
@@ -76,15 +126,8 @@ impl Draft {
     }
 }
 
-async fn planned(
-    db: Db,
-    mut query: Query,
-    mut steps: Vec<PipelineStep>,
-    ending: Ending,
-) -> Result<Planned> {
-    let sources = Sources::of(&db, &mut query, &mut steps).await?;
-    let stages = plan(&sources, &query, &steps, ending)?;
-    Ok(Planned { db, query, stages })
+fn without_start() -> Error {
+    Error::query("the rows of `facets` can only be the start of one of its fields")
 }
 
 fn read<S: Value>(collection: &CollectionInfo, row: Raw<'_>) -> Result<S> {
@@ -138,7 +181,14 @@ impl<S: Value + HasFields> Pipeline<S> {
     }
 }
 
-impl<S: Value + HasFields> IntoFuture for Pipeline<S> {
+/// The type of rows that can be read. The compiler quotes the impl below for any other.
+pub trait Readable: Value + HasFields {}
+
+#[diagnostic::do_not_recommend]
+impl<S: Value + HasFields> Readable for S {}
+
+#[rustfmt::skip]
+impl<S: Readable /* after `unwind` or `join`, add a `map` or a `group` */> IntoFuture for Pipeline<S> {
     type Output = Result<Vec<S>>;
     type IntoFuture = BoxFuture<'static, Vec<S>>;
 

@@ -1,12 +1,11 @@
-//! The stages that sum up rows: groups, totals and running totals.
+//! The stages that sum up rows: groups and totals.
 
 use bson::{Bson, Document, bson, doc};
 
 use super::plan::{Place, Planner, Row};
 use crate::error::Result;
 use crate::meta::{ID, Path, Type};
-use crate::query::Order;
-use crate::query::compute::{Accumulator, Node, quotient};
+use crate::query::compute::{Accumulator, Node, has_several_forms, quotient};
 use crate::query::expression::literal;
 
 /// Each accumulator of a step, with the expression of its input.
@@ -18,6 +17,11 @@ fn is_summary(node: &Node) -> bool {
 
 fn is_of_the_row(node: &Node) -> bool {
     node.any(&|node| matches!(node, Node::Read(_) | Node::Test(_)))
+}
+
+/// Whether rows are grouped by another value than the key itself, which has several stored forms.
+fn is_keyed_apart(key: &Node) -> bool {
+    is_of_the_row(key) && !is_summary(key) && key.ty().is_some_and(has_several_forms)
 }
 
 /// Whether a path in `node` goes through more links than `count`.
@@ -47,7 +51,7 @@ fn group_stage(keys: impl Into<Bson>, summaries: &Summaries) -> Document {
 }
 
 /// The place of `value` in `list`, which it is added to if need be.
-fn place_in<T: PartialEq>(list: &mut Vec<T>, value: T) -> usize {
+pub(super) fn place_in<T: PartialEq>(list: &mut Vec<T>, value: T) -> usize {
     list.iter().position(|known| *known == value).unwrap_or_else(|| {
         list.push(value);
         list.len() - 1
@@ -73,7 +77,14 @@ impl Planner<'_> {
         let (mut keys, mut summaries) = (Vec::new(), Summaries::new());
         let is_key = |column: &Node| is_of_the_row(column) && !is_summary(column);
         let has_one_key = columns(&mut row).iter().filter(|column| is_key(column)).count() == 1;
+        let mut is_optional = false;
         for column in columns(&mut row).iter_mut().filter(|column| is_key(column)) {
+            is_optional |= column.ty().is_none_or(Type::is_optional);
+            if is_keyed_apart(column) {
+                place_in(&mut keys, self.value(&column.clone().comparable(None))?);
+                *column = Node::Summary(Accumulator::First, Box::new(column.clone()));
+                continue;
+            }
             let at = place_in(&mut keys, self.value(column)?);
             *column = Node::rendered(if has_one_key {
                 "$_id".into()
@@ -82,9 +93,11 @@ impl Planner<'_> {
             });
         }
         let made = self.summed_up(&row, "$", &mut summaries)?;
-        // Inside a document, the server would tell a missing key from a null one.
-        let named = |(at, key)| (format!("k{at}"), bson!({ "$ifNull": [key, null] }));
+        // The server would tell null from undefined, and inside a document also from a missing key.
+        let or_null = |key: Bson| bson!({ "$ifNull": [key, null] });
+        let named = |(at, key)| (format!("k{at}"), or_null(key));
         let keys = match has_one_key {
+            true if is_optional => or_null(keys.pop().unwrap_or_default()),
             true => keys.pop().unwrap_or_default(),
             false => Document::from_iter(keys.into_iter().enumerate().map(named)).into(),
         };
@@ -100,10 +113,10 @@ impl Planner<'_> {
         let hinders = |node: &Node| match node {
             Node::Summary(Sum | Average | Min | Max, input) => input.has_join(),
             Node::Summary(..) => true,
-            Node::Test(condition) => condition.has_join(),
+            Node::Test(_) | Node::Typed(..) => node.has_join(),
             _ => false,
         };
-        if columns.iter().any(|column| column.any(&hinders)) {
+        if columns.iter().any(|column| column.any(&hinders) || is_keyed_apart(column)) {
             return Ok(());
         }
         let mut follows = 0;
@@ -131,24 +144,6 @@ impl Planner<'_> {
         let total =
             bson!({ "$ifNull": [{ "$first": results }, literal(Document::from_iter(of_nothing))] });
         Ok(bson!({ "$let": { "vars": { "total": total }, "in": made } }))
-    }
-
-    /// Adds the stages of running totals, and gives the expression of their row.
-    pub(super) fn running(&mut self, within: &Node, order: &Order, row: &Node) -> Result<Bson> {
-        let (within, order) = (self.value(within)?, self.sort_keys(order)?);
-        let (key, mut summaries) = (self.scratch_key(), Summaries::new());
-        let made = self.summed_up(row, &format!("${key}."), &mut summaries)?;
-        let output = summaries.into_iter().enumerate().map(|(at, (accumulator, input))| {
-            let mut field = accumulator.of(input);
-            field.insert("window", doc! { "documents": ["unbounded", "current"] });
-            (format!("{key}.s{at}"), field.into())
-        });
-        self.stages.push(doc! { "$setWindowFields": {
-            "partitionBy": { "$ifNull": [within, null] },
-            "sortBy": order,
-            "output": Document::from_iter(output),
-        } });
-        Ok(made)
     }
 }
 
@@ -185,6 +180,7 @@ impl EarlyGroup {
             {
                 Node::Read(self.key(planner, node)?)
             }
+            Node::Typed(_, inner) => return self.take_from(planner, inner),
             Node::Apply(_, arguments) => {
                 return arguments
                     .iter_mut()

@@ -12,6 +12,8 @@ mod redaction;
 mod rows;
 mod sources;
 mod values;
+mod walks;
+mod windows;
 
 pub use endings::Total;
 pub use pipeline::Pipeline;

@@ -8,8 +8,8 @@ use super::{Rows, Total};
 use crate::handle::Db;
 use crate::meta::{Path, Type};
 use crate::query::compute::{
-    Action, Columns, Current, Faceting, Grouping, Holds, IntoExpr, Mapping, Mixes, Node, PerRow,
-    PipelineStep, Totalling, slot,
+    Action, Current, Faceting, Grouping, Holds, IntoExpr, IsRow, Mapping, Mixes, Node, PerRow,
+    PipelineStep, RowClosure, Totalling, Walk, Windowing, slot,
 };
 use crate::query::{AsPath, ElementOf, Sort};
 use crate::read::Find;
@@ -33,6 +33,8 @@ pub(super) struct Draft {
     /// A facet has none.
     pub(super) start: Option<(Db, Query)>,
     pub(super) steps: Vec<PipelineStep>,
+    /// The pipelines whose rows its steps add.
+    pub(super) unions: Vec<Draft>,
     /// The slots of the row: see [`Rows::paths`].
     first: Path,
     added: Vec<Path>,
@@ -66,6 +68,15 @@ impl Draft {
     fn unwinding(self, array: &Path, keeps_empty: bool) -> Self {
         let action = Action::Unwind { array: array.clone(), keeps_empty };
         self.adding(array.each().ty().clone(), keeps_empty, action)
+    }
+
+    fn walking(mut self, start: Node, link: &Path, is_down: bool) -> Self {
+        self.slots_made += 1;
+        let depth = slot(self.first.collection(), self.slots_made, i64::describe());
+        let walk = Walk { start, link: link.innermost(), is_down, depth: depth.clone() };
+        let mut draft = self.adding(link.collection().ty().clone(), false, Action::Walk(walk));
+        draft.added.push(depth);
+        draft
     }
 
     fn joining(self, key: Node, link: &Path, keeps_unmatched: bool) -> Self {
@@ -110,7 +121,14 @@ impl<T: Collection> Find<T> {
     pub fn pipeline(self) -> Pipeline<T> {
         let first = slot(T::info(), 0, T::info().ty().clone());
         let start = Some((self.db, self.query));
-        Pipeline::of(Draft { start, steps: Vec::new(), first, added: Vec::new(), slots_made: 0 })
+        Pipeline::of(Draft {
+            start,
+            steps: Vec::new(),
+            unions: Vec::new(),
+            first,
+            added: Vec::new(),
+            slots_made: 0,
+        })
     }
 }
 
@@ -139,7 +157,7 @@ impl<R: Rows> Pipeline<R> {
     /// `find` can use an index.
     pub fn filter<E>(self, test: impl FnOnce(R::Paths) -> E) -> Self
     where
-        E: IntoExpr<Value = bool, Level: Mixes<PerRow>>,
+        E: IntoExpr<Value = bool, Level: Mixes<PerRow, Level = PerRow>>,
     {
         let test = test(self.row()).to_expr().0;
         Self::of(self.0.then(Action::Filter(test)))
@@ -192,7 +210,7 @@ impl<R: Rows> Pipeline<R> {
         link: L,
     ) -> Pipeline<(R, L::Root)>
     where
-        E: IntoExpr<Level: Mixes<PerRow>>,
+        E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>,
         L: AsPath<Root: Collection, Value: Value<Form: HasLinks<Target = Parent>>>,
         Id<Parent>: Holds<E::Value>,
     {
@@ -207,7 +225,7 @@ impl<R: Rows> Pipeline<R> {
         link: L,
     ) -> Pipeline<(R, Option<L::Root>)>
     where
-        E: IntoExpr<Level: Mixes<PerRow>>,
+        E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>,
         L: AsPath<Root: Collection, Value: Value<Form: HasLinks<Target = Parent>>>,
         Id<Parent>: Holds<E::Value>,
     {
@@ -215,9 +233,46 @@ impl<R: Rows> Pipeline<R> {
         Pipeline::of(self.0.joining(key, link.as_path(), true))
     }
 
+    /// Pairs each row with every document that `link` leads to from the document with this id, however
+    /// many times it has to be followed, and with that number: a manager is at 1, and that one's at 2.
+    ///
+    /// Each comes once, nearest first, and the start never does, so a cycle does no harm.
+    pub fn walk_up<E, L, T: Collection>(
+        self,
+        id: impl FnOnce(R::Paths) -> E,
+        link: L,
+    ) -> Pipeline<((R, T), i64)>
+    where
+        E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>,
+        L: AsPath<Root = T, Value: Value<Form: HasLinks<Target = T>>>,
+        Id<T>: Holds<E::Value>,
+    {
+        let start = id(self.row()).to_expr().0;
+        Pipeline::of(self.0.walking(start, link.as_path(), false))
+    }
+
+    /// As [`walk_up`](Self::walk_up), against the link: the documents that link to this id are at 1. Give
+    /// `link` an index.
+    pub fn walk_down<E, L, T: Collection>(
+        self,
+        id: impl FnOnce(R::Paths) -> E,
+        link: L,
+    ) -> Pipeline<((R, T), i64)>
+    where
+        E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>,
+        L: AsPath<Root = T, Value: Value<Form: HasLinks<Target = T>>>,
+        Id<T>: Holds<E::Value>,
+    {
+        let start = id(self.row()).to_expr().0;
+        Pipeline::of(self.0.walking(start, link.as_path(), true))
+    }
+
     /// Makes an `S` of each row.
-    pub fn map<S: Value>(self, row: impl FnOnce(R::Paths) -> Columns<Mapping, S>) -> Pipeline<S> {
-        let row = row(self.row()).0;
+    pub fn map<S: Value>(
+        self,
+        row: impl RowClosure<R::Paths, Made: IsRow<Mapping, S>>,
+    ) -> Pipeline<S> {
+        let row = row(self.row()).into_columns().0;
         self.making(Action::Map(row))
     }
 
@@ -225,15 +280,18 @@ impl<R: Rows> Pipeline<R> {
     /// agree in all of them are one group. The groups come in no order.
     pub fn group<S: Value>(
         self,
-        row: impl FnOnce(R::Paths) -> Columns<Grouping, S>,
+        row: impl RowClosure<R::Paths, Made: IsRow<Grouping, S>>,
     ) -> Pipeline<S> {
-        let row = row(self.row()).0;
+        let row = row(self.row()).into_columns().0;
         self.making(Action::Group(row))
     }
 
     /// Sums up all the rows as one `S`, even if there are none.
-    pub fn total<S: Value>(self, row: impl FnOnce(R::Paths) -> Columns<Totalling, S>) -> Total<S> {
-        let row = row(self.row()).0;
+    pub fn total<S: Value>(
+        self,
+        row: impl RowClosure<R::Paths, Made: IsRow<Totalling, S>>,
+    ) -> Total<S> {
+        let row = row(self.row()).into_columns().0;
         Total::of(self.0.replacing(S::describe(), Action::Total(row)))
     }
 
@@ -242,33 +300,72 @@ impl<R: Rows> Pipeline<R> {
     pub fn running<S: Value>(
         self,
         order: impl FnOnce(R::Paths) -> Sort<Current>,
-        row: impl FnOnce(R::Paths) -> Columns<Grouping, S>,
+        row: impl RowClosure<R::Paths, Made: IsRow<Grouping, S>>,
     ) -> Pipeline<S> {
-        let (order, row) = (order(self.row()).0, row(self.row()).0);
-        self.making(Action::Running { within: Node::Constant(Bson::Null), order, row })
+        let (order, row) = (order(self.row()).0, row(self.row()).into_columns().0);
+        self.making(Action::Window { within: Node::Constant(Bson::Null), order, row })
     }
 
     /// As [`running`](Self::running), starting afresh for each value of `key`.
-    pub fn running_per<E: IntoExpr<Level: Mixes<PerRow>>, S: Value>(
+    pub fn running_per<E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>, S: Value>(
         self,
         key: impl FnOnce(R::Paths) -> E,
         order: impl FnOnce(R::Paths) -> Sort<Current>,
-        row: impl FnOnce(R::Paths) -> Columns<Grouping, S>,
+        row: impl RowClosure<R::Paths, Made: IsRow<Grouping, S>>,
     ) -> Pipeline<S> {
         let (within, order) = (key(self.row()).to_expr().0, order(self.row()).0);
-        let row = row(self.row()).0;
-        self.making(Action::Running { within, order, row })
+        let row = row(self.row()).into_columns().0;
+        self.making(Action::Window { within, order, row })
+    }
+
+    /// Puts the rows in `order` and makes an `S` of each, with values from the rows around it:
+    /// [`rank`](crate::aggregate::rank), [`previous`](crate::aggregate::previous),
+    /// [`share`](crate::aggregate::share), or a summary with [`over`](crate::aggregate::Expr::over).
+    pub fn window<S: Value>(
+        self,
+        order: impl FnOnce(R::Paths) -> Sort<Current>,
+        row: impl RowClosure<R::Paths, Made: IsRow<Windowing, S>>,
+    ) -> Pipeline<S> {
+        let (order, row) = (order(self.row()).0, row(self.row()).into_columns().0);
+        self.making(Action::Window { within: Node::Constant(Bson::Null), order, row })
+    }
+
+    /// As [`window`](Self::window), among the rows of each value of `key`.
+    pub fn window_per<E: IntoExpr<Level: Mixes<PerRow, Level = PerRow>>, S: Value>(
+        self,
+        key: impl FnOnce(R::Paths) -> E,
+        order: impl FnOnce(R::Paths) -> Sort<Current>,
+        row: impl RowClosure<R::Paths, Made: IsRow<Windowing, S>>,
+    ) -> Pipeline<S> {
+        let (within, order) = (key(self.row()).to_expr().0, order(self.row()).0);
+        let row = row(self.row()).into_columns().0;
+        self.making(Action::Window { within, order, row })
     }
 
     /// Runs several pipelines on one reading of the rows, and gives their results as the fields of
     /// one `S`. Start each from a clone of the closure's argument. Together they may give 16 MiB.
-    pub fn facets<S: Value>(self, row: impl FnOnce(Self) -> Columns<Faceting, S>) -> Total<S> {
-        let rows = Self::of(Draft { start: None, steps: Vec::new(), ..self.0.clone() });
-        Total::of(self.0.replacing(S::describe(), Action::Facets(row(rows).0)))
+    pub fn facets<S: Value>(
+        self,
+        row: impl RowClosure<Self, Made: IsRow<Faceting, S>>,
+    ) -> Total<S> {
+        let rows = Self::of(Draft {
+            start: None,
+            steps: Vec::new(),
+            unions: Vec::new(),
+            ..self.0.clone()
+        });
+        Total::of(self.0.replacing(S::describe(), Action::Facets(row(rows).into_columns().0)))
     }
 }
 
 impl<R: Value + HasFields> Pipeline<R> {
+    /// Adds the rows of `other` after its own. Duplicates stay. The server has no union in a transaction.
+    pub fn union(mut self, other: Self) -> Self {
+        let action = Action::Union(self.0.unions.len());
+        self.0.unions.push(other.0);
+        self.making(action)
+    }
+
     /// Runs MongoDB's own stages on the rows as they are stored, and takes each result for an `S`.
     /// A handle with a caller refuses it.
     pub fn raw<S: Value + HasFields>(

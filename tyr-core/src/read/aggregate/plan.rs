@@ -5,8 +5,8 @@ use bson::{Bson, Document, bson, doc};
 use super::sources::{Source, Sources};
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, ID, Kind, Path, Step, Subtype};
-use crate::query::Order;
-use crate::query::compute::{Action, Node, PipelineStep, slot};
+use crate::query::compute::{Action, Node, PipelineStep, declared_position, slot};
+use crate::query::{Basis, Order};
 use crate::read::query::{Query, window};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,6 +52,8 @@ impl<'a> Place<'a> {
 #[derive(Clone)]
 pub(super) struct Planner<'a> {
     pub(super) sources: &'a Sources,
+    /// The stage that adds the rows of each other pipeline.
+    unions: &'a [Document],
     pub(super) stages: Vec<Document>,
     pub(super) row: Row<'a>,
     /// An array may be unwound where it is, which is faster than unwinding a copy.
@@ -77,13 +79,19 @@ pub(super) struct Row<'a> {
 pub(super) fn plan(
     sources: &Sources,
     query: &Query,
-    steps: &[PipelineStep],
+    (steps, unions): (&[PipelineStep], &[Document]),
     ending: Ending,
 ) -> Result<Vec<Document>> {
     let attempt = |unwinds_in_place| {
         let (collection, stages) = (&query.collection, query.stages()?);
-        let mut planner =
-            Planner { sources, stages, row: Row::default(), unwinds_in_place, has_clashed: false };
+        let mut planner = Planner {
+            sources,
+            unions,
+            stages,
+            row: Row::default(),
+            unwinds_in_place,
+            has_clashed: false,
+        };
         let start = Place::stored("$$ROOT".to_owned(), sources.get(collection)?);
         planner.add_slot(&slot(collection, 0, collection.ty().clone()), start);
         if let Some(total) = planner.run(steps, ending, "$all")? {
@@ -111,13 +119,15 @@ impl<'a> Planner<'a> {
             let made = match action {
                 Action::Map(row) => self.value(row)?,
                 Action::Group(row) => self.group(row)?,
-                Action::Running { within, order, row } => self.running(within, order, row)?,
+                Action::Window { within, order, row } => self.window(within, order, row)?,
                 Action::Facets(row) => self.facets(row)?,
                 Action::Total(row) => return self.total(row, results).map(Some),
                 Action::Raw(stages) => {
-                    self.finish_rows()?;
-                    self.stages.extend_from_slice(stages);
-                    self.start_afresh(slot);
+                    self.on_whole_rows(stages, slot)?;
+                    continue;
+                }
+                Action::Union(at) => {
+                    self.on_whole_rows(self.unions.get(*at..=*at).unwrap_or_default(), slot)?;
                     continue;
                 }
                 action => {
@@ -134,6 +144,13 @@ impl<'a> Planner<'a> {
         Ok(None)
     }
 
+    fn on_whole_rows(&mut self, stages: &[Document], slot: &Path) -> Result<()> {
+        self.finish_rows()?;
+        self.stages.extend_from_slice(stages);
+        self.start_afresh(slot);
+        Ok(())
+    }
+
     /// A step that keeps what the rows have.
     fn extend_rows(&mut self, slot: &Path, action: &Action) -> Result<()> {
         match action {
@@ -143,7 +160,7 @@ impl<'a> Planner<'a> {
             }
             Action::Sort(order) => {
                 let keys = self.sort_keys(order)?;
-                self.stages.push(doc! { "$sort": keys });
+                self.stages.push(doc! { "$sort": self.with_ties_by_id(keys) });
             }
             Action::Skip(count) => self.stages.extend(window(*count, None)),
             Action::Limit(count) => self.stages.extend(window(0, Some(*count))),
@@ -154,6 +171,11 @@ impl<'a> Planner<'a> {
             Action::Join { key, link, keeps_unmatched } => {
                 let place = self.join(key, link, *keeps_unmatched)?;
                 self.add_slot(slot, place);
+            }
+            Action::Walk(walk) => {
+                let [document, depth] = self.walk(walk)?;
+                self.add_slot(slot, document);
+                self.add_slot(&walk.depth, depth);
             }
             _ => {}
         }
@@ -197,17 +219,35 @@ impl<'a> Planner<'a> {
 
     pub(super) fn sort_keys(&mut self, order: &Order) -> Result<Document> {
         let mut keys = Document::new();
-        for (path, direction) in order.keys() {
-            path.check_ordered()?;
-            let value = self.value(&Node::Read(path.clone()))?;
+        for (basis, direction) in order.keys() {
+            basis.path().map_or(Ok(()), Path::check_ordered)?;
+            let value = match basis {
+                Basis::Stored(path) => self.value(&Node::Read(path.clone()))?,
+                Basis::Declared(path) if !path.ty().has_declared_order() => {
+                    return Err(Error::query(
+                        "the declared order is for one value, and not for an array",
+                    ));
+                }
+                Basis::Declared(path) => {
+                    declared_position(path.ty(), self.value(&Node::Read(path.clone()))?)
+                }
+                // Bare, an array would sort by one of its elements.
+                Basis::Computed(node) => {
+                    bson!({ "key": { "$ifNull": [self.value(&node.clone().comparable(None))?, null] } })
+                }
+            };
             keys.entry(self.field_for(value)).or_insert(direction.sign().into());
         }
-        // The server would drop the query's own sort for this one, and leave ties to an index.
+        Ok(keys)
+    }
+
+    /// The server would drop the query's own sort for a later one, and leave ties to an index.
+    pub(super) fn with_ties_by_id(&self, mut keys: Document) -> Document {
         let origin = self.row.slots.first().and_then(|(_, place)| place.origin.as_ref());
         if origin.is_some_and(|origin| origin.source.hides_anything()) {
             keys.entry(ID.to_owned()).or_insert(1.into());
         }
-        Ok(keys)
+        keys
     }
 
     fn unwind(&mut self, path: &Path, keeps_empty: bool) -> Result<Place<'a>> {
@@ -234,7 +274,7 @@ impl<'a> Planner<'a> {
         self.stages.push(doc! { "$unwind": options });
     }
 
-    fn join(&mut self, key: &Node, link: &Path, keeps_unmatched: bool) -> Result<Place<'a>> {
+    pub(super) fn check_joinable(&self, link: &Path) -> Result<()> {
         link.check_keys()?;
         let is_plain = (link.segments.iter()).all(|one| {
             one.link.is_none() && matches!(one.step, Step::Field(_) | Step::Each | Step::Key(_))
@@ -243,6 +283,22 @@ impl<'a> Planner<'a> {
             let why = "it is static, or behind a link, a variant, an index or a map";
             return Err(Error::query(format!("cannot join on `{link}`: {why}")));
         }
+        Ok(())
+    }
+
+    /// The collection that has `foreign`, if its keys can be compared in this pipeline.
+    pub(super) fn joined_source(&self, foreign: &Path) -> Result<&'a Source> {
+        let source = self.sources.get(foreign.collection())?;
+        let key_type = foreign.ty().target().unwrap_or(&source.collection).key_type();
+        if source.is_misread && matches!(key_type.kind(), Kind::String) {
+            let why = "its keys are text, and the pipeline has another collation";
+            return Err(Error::query(format!("cannot join `{}`: {why}", source.collection.name())));
+        }
+        Ok(source)
+    }
+
+    fn join(&mut self, key: &Node, link: &Path, keeps_unmatched: bool) -> Result<Place<'a>> {
+        self.check_joinable(link)?;
         let key = self.value(key)?;
         let is_sorted = self.sources.get(link.collection())?.hides_anything();
         let then = Vec::from_iter(is_sorted.then(|| doc! { "$sort": { ID: 1 } }));
@@ -257,13 +313,8 @@ impl<'a> Planner<'a> {
         then: Vec<Document>,
         keeps_unmatched: bool,
     ) -> Result<Place<'a>> {
-        let source = self.sources.get(foreign.collection())?;
+        let source = self.joined_source(foreign)?;
         let (collection, name) = (&source.collection, foreign.dotted(None));
-        let key_type = foreign.ty().target().unwrap_or(collection).key_type();
-        if source.is_misread && matches!(key_type.kind(), Kind::String) {
-            let why = "its keys are text, and the pipeline has another collation";
-            return Err(Error::query(format!("cannot join `{}`: {why}", collection.name())));
-        }
         // To the server, a missing key equals a missing link. No key is an empty document.
         let key = if name == ID { key } else { bson!({ "$ifNull": [key, { "$literal": {} }] }) };
         let key = match foreign.ty().is_in_hex() {

@@ -8,7 +8,7 @@ use super::redaction::{redacted, sifted};
 use crate::error::{Error, Result, document};
 use crate::handle::{Action as Access, Db};
 use crate::meta::{CollectionInfo, Mask, Path, Raw, Segment, copy_places, holds_copies};
-use crate::query::compute::{Action, Node, PipelineStep};
+use crate::query::compute::{Action, Node, PipelineStep, Walk};
 use crate::query::{Condition, Test, expression};
 use crate::read::guard::Guard;
 use crate::read::join::Joining;
@@ -198,7 +198,7 @@ impl<'a> Findings<'a> {
         for PipelineStep { action, .. } in steps {
             action.paths().into_iter().for_each(|path| self.add_targets(path));
             self.has_raw_stages |= matches!(action, Action::Raw(_));
-            if let Action::Join { link, .. } = action {
+            if let Action::Join { link, .. } | Action::Walk(Walk { link, .. }) = action {
                 self.add(link.collection());
             }
             for node in action.nodes_mut().into_iter().flat_map(Node::leaves_mut) {

@@ -88,6 +88,7 @@ impl<'a> Planner<'a> {
     fn test(&mut self, condition: &Condition) -> Result<Bson> {
         let mut each =
             |all: &[Condition]| all.iter().map(|one| self.test(one)).collect::<Result<Vec<_>>>();
+        // A test through a link in an array has become a tree of tests.
         let (path, test) = match condition {
             Condition::All(all) => return Ok(bson!({ "$and": each(all)? })),
             Condition::Any(any) => return Ok(bson!({ "$or": each(any)? })),
@@ -99,9 +100,9 @@ impl<'a> Planner<'a> {
         let own = Condition::Test(rest, test.clone());
         let paths = own.paths().unwrap_or_default();
         let passes = match self.visible(&start, &paths)? {
-            Bson::String(name) => expression::on(&own, &name)?,
+            Bson::String(name) => expression::on_values(&own, &name)?,
             value => {
-                bson!({ "$let": { "vars": { "it": value }, "in": expression::on(&own, "$$it")? } })
+                bson!({ "$let": { "vars": { "it": value }, "in": expression::on_values(&own, "$$it")? } })
             }
         };
         // As in `find`, a test through a link is passed only by a target that exists.

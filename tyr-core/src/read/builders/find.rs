@@ -8,7 +8,7 @@ use super::{FindOne, Stream};
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{ID, Raw};
-use crate::query::{AsPath, Condition, Filter, Order, Sort};
+use crate::query::{AsPath, Condition, Filter, IntoFilter, Order, Sort};
 use crate::read::populate::{LinkPath, Plan};
 use crate::read::query::Query;
 use crate::read::select::Reader;
@@ -39,9 +39,9 @@ impl<T: Collection> Find<T> {
         Self { db: db.clone(), query, plan: Plan::default(), documents: PhantomData }
     }
 
-    /// Keeps only what matches. Filters given in several calls must all match.
-    pub fn filter(mut self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
-        self.query.condition = self.query.condition.and(filter.0);
+    /// Keeps only what matches. Filters given in several calls must all match, and `None` keeps everything.
+    pub fn filter(mut self, filter: impl IntoFilter<T>) -> Self {
+        self.query.condition = self.query.condition.and(filter.into_filter().0);
         self
     }
 

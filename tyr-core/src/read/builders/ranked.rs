@@ -6,7 +6,7 @@ use tyr_units::{IntoQuantity, Quantity, U};
 use super::{Find, Page};
 use crate::error::{Error, Result};
 use crate::meta::{ID, Number, Path, QueryError, Raw};
-use crate::query::{AsPath, Condition, Filter, Order, Sort, Test, geometry, metres};
+use crate::query::{AsPath, Condition, Filter, IntoFilter, Order, Sort, Test, geometry, metres};
 use crate::read::marked::{MARK, Marked};
 use crate::read::populate::LinkPath;
 use crate::read::query::{Query, window};
@@ -108,7 +108,7 @@ impl<T: Collection> Ranked<T, U!("m")> {
 
 impl<T: Collection, M: Send + 'static> Ranked<T, M> {
     /// As [`Find::filter`].
-    pub fn filter(self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
+    pub fn filter(self, filter: impl IntoFilter<T>) -> Self {
         Self { find: self.find.filter(filter), ..self }
     }
 

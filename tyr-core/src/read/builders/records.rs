@@ -7,7 +7,7 @@ use super::{Page, Stream};
 use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, IntoPath, KeyValue, Mask, Path, QueryError, Raw, needed};
-use crate::query::{Condition, Filter, Projection, Sort};
+use crate::query::{Condition, Filter, IntoFilter, Projection, Sort};
 use crate::read::FindHandlers;
 use crate::read::dynamic::DynamicSchemas;
 use crate::read::populate::{Plan, populate_records};
@@ -72,8 +72,8 @@ impl Records {
     }
 
     /// Keeps only what matches. Filters given in several calls must all match.
-    pub fn filter(mut self, filter: Filter<Record>) -> Self {
-        self.query.condition = self.query.condition.and(filter.0);
+    pub fn filter(mut self, filter: impl IntoFilter<Record>) -> Self {
+        self.query.condition = self.query.condition.and(filter.into_filter().0);
         self
     }
 
@@ -171,7 +171,7 @@ impl Records {
             .run(async move { self.db.reader().count_matches(self.query).await })
     }
 
-    /// The different stored values at a path, least first. Of an array, those of its elements.
+    /// The different values at a path, least first. Of an array, those of its elements.
     pub fn distinct(self, path: impl IntoPath) -> BoxFuture<'static, Vec<Bson>> {
         let path = path
             .into_path(&self.query.collection)

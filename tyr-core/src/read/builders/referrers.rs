@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use super::Find;
 use crate::error::{Error, Result};
 use crate::meta::{KeyValue, Path, Raw, Step, each_raw};
-use crate::query::{Condition, Filter, Sort, Test};
+use crate::query::{Condition, IntoFilter, Sort, Test};
 use crate::read::populate::LinkPath;
 use crate::read::query::{Query, key_chunks};
 use crate::read::select::Reader;
@@ -91,7 +91,7 @@ fn linked_keys(row: Raw<'_>, link: &Path) -> Vec<KeyValue> {
 
 impl<T: Collection> Referrers<T> {
     /// Keeps only what matches.
-    pub fn filter(self, filter: Filter<T> /* join with & or |, not && or || */) -> Self {
+    pub fn filter(self, filter: impl IntoFilter<T>) -> Self {
         Self { find: self.find.filter(filter), ..self }
     }
 

@@ -1,10 +1,10 @@
 //! Whether an edit reaches into the parts of a document that are closed to it.
 
-use bson::{Bson, Document};
+use bson::{Bson, Document, RawDocumentBuf, Timestamp};
 
 use crate::error::{Error, Result, looked_at};
-use crate::meta::{CollectionInfo, Mask, Raw, Tag};
-use crate::value::{Contents, traverse_fields};
+use crate::meta::{CollectionInfo, Field, Mask, Raw, Tag, order};
+use crate::value::{Contents, codec, traverse_fields};
 
 /// Whether the values outside `allowed` differ, not counting nulls or their order in arrays. If
 /// `may_lose`, only new values count.
@@ -60,10 +60,42 @@ pub(crate) fn with_placeholders(
             let stored = shape.fields().iter().filter(|field| field.is_stored());
             for field in stored.filter(|field| *unseen.key(field.name()) == Mask::All) {
                 count += 1;
-                holder.insert(field.name(), Bson::Int64(count));
+                holder.insert(field.name(), Bson::Timestamp(Timestamp { time: 1, increment: count }));
             }
         }
         Contents::Visit
     });
     Ok(fields)
+}
+
+/// `row` without the embedded fields outside `allowed` that hold their default. Storing one of those
+/// changes nothing that is read, so a caller may add an element that has it.
+pub(crate) fn without_closed_defaults(
+    collection: &CollectionInfo,
+    row: RawDocumentBuf,
+    allowed: &Mask,
+) -> Result<RawDocumentBuf> {
+    struct HasEmbeddedDefault(bool);
+    let find = |collection: &CollectionInfo| {
+        let mut embedded = collection.every_field().flat_map(|field| field.ty().all_fields());
+        HasEmbeddedDefault(embedded.any(Field::has_default))
+    };
+    let fields = collection.derived(find).0.then(|| Raw::of(&row).to_document().ok()).flatten();
+    let (Some(mut fields), mut is_root) = (fields, true) else { return Ok(row) };
+    traverse_fields(collection.ty(), &mut fields, &mut |place, value| {
+        let allowed @ Mask::Keys(_) = place.share_of(allowed) else { return Contents::Skip };
+        let shape = place.shape.filter(|_| !std::mem::take(&mut is_root));
+        if let Some((shape, holder)) = shape.zip(value.as_document_mut()) {
+            for field in
+                shape.fields().iter().filter(|one| *allowed.key(one.name()) == Mask::Nothing)
+            {
+                let both = field.default_value().zip(holder.get(field.name()));
+                if both.is_some_and(|(default, stored)| order::equal(&default, stored)) {
+                    holder.remove(field.name());
+                }
+            }
+        }
+        Contents::Visit
+    });
+    codec::to_raw(&fields).map_err(|cause| Error::encode(collection, cause))
 }

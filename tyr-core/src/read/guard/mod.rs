@@ -7,7 +7,7 @@ mod probing;
 
 pub use links::HiddenLink;
 
-pub(crate) use closed::{changed_outside, with_placeholders};
+pub(crate) use closed::{changed_outside, with_placeholders, without_closed_defaults};
 pub(crate) use links::link_places;
 pub(crate) use probing::probed;
 

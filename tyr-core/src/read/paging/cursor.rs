@@ -16,7 +16,7 @@ use tokio::sync::OnceCell;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{ID, QueryError};
-use crate::query::{Order, Position};
+use crate::query::{Basis, Order, Position};
 use crate::read::query::Query;
 use crate::server::is_unauthorized;
 use crate::value::codec;
@@ -117,7 +117,11 @@ impl Seal {
             })?,
         };
         let mut purpose = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, secret));
-        let keys = order.keys().map(|(path, direction)| format!("{} {path}", direction.sign()));
+        let keys = order.keys().map(|(basis, direction)| {
+            let path = basis.path().map(ToString::to_string).unwrap_or_default();
+            let kind = if matches!(basis, Basis::Stored(_)) { "" } else { "declared" };
+            format!("{}{kind} {path}", direction.sign())
+        });
         let collation =
             query.options.collation.map(|collation| collation.to_document().to_string());
         for part in [query.collection.db_name().to_owned()].into_iter().chain(keys).chain(collation)

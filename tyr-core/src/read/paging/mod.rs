@@ -4,6 +4,8 @@ mod cursor;
 
 pub use cursor::PageCursor;
 
+use std::borrow::Cow;
+
 use bson::{Bson, RawDocumentBuf};
 
 use self::cursor::Seal;
@@ -47,6 +49,10 @@ impl Reader<'_> {
         let order = query.order.total(&query.collection);
         let query = Query { order, skip: 0, limit: None, ..query };
         let (mut items, mut marks) = self.scan(&query, &scan, size.saturating_add(1)).await?;
+        marks
+            .iter()
+            .filter_map(Bson::as_array)
+            .try_for_each(|one| query.order.check_position(one))?;
         let has_more = items.len() as u64 > size;
         if has_more {
             items.pop();
@@ -82,7 +88,7 @@ impl Reader<'_> {
         let (rows, marks) = (all.into_iter().filter(|(value, _)| scan.meets(order, value)))
             .take(usize::try_from(count).unwrap_or(usize::MAX))
             .map(|(value, row)| {
-                (row.clone(), Bson::Array(order.values_of(&value).cloned().collect()))
+                (row.clone(), Bson::Array(order.values_of(&value).map(Cow::into_owned).collect()))
             })
             .unzip();
         Ok(match self.shaping(query).1 {

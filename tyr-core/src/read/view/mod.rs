@@ -8,10 +8,14 @@ pub use json::{EmbeddedRoot, RootOf, SentField};
 pub use parts::{Leaf, Shown};
 pub use reading::{Miss, Planner, Reading, Source, Sources};
 
+use bson::RawDocumentBuf;
+
 use super::builders::{Find, Page};
-use super::populate::Targets;
+use super::paging::{CursorPage, PageCursor, Turn};
+use super::populate::{Plan, Targets};
 use super::query::Query;
 use crate::error::{Error, Result};
+use crate::handle::Db;
 use crate::meta::{Path, Raw, needed};
 use crate::server::BoxFuture;
 use crate::value::{Collection, HasFields};
@@ -62,6 +66,36 @@ pub trait View: Sized + Send + 'static {
     fn read(source: &Source<'_>) -> Result<Self, Miss>;
 }
 
+/// A query whose rows are to be read as a view.
+struct Viewing<'a> {
+    db: &'a Db,
+    query: Query,
+    plan: Plan,
+    reading: Reading,
+}
+
+impl<'a> Viewing<'a> {
+    fn of<V: View>(db: &'a Db, query: Query) -> Result<Self> {
+        let mut planner = Planner::default();
+        let reading = planner.view::<V>(&Path::root(&query.collection));
+        planner.plan.error.clone().map_or(Ok(()), Err)?;
+        let handlers = db.reader().handlers_for(&query);
+        let mask = needed(&query.collection, &planner.mask.union(&planner.plan.links()));
+        Ok(Self { db, query: Query { mask, handlers, ..query }, plan: planner.plan, reading })
+    }
+
+    async fn read<V: View>(&self, rows: Vec<RawDocumentBuf>) -> Result<Vec<V>> {
+        let (collection, rows) =
+            (&self.query.collection, Vec::from_iter(rows.iter().map(|row| Raw::of(row))));
+        let sources = Sources(Targets::of_rows(self.db, &self.plan, collection, &rows).await?);
+        let read = |row: Raw<'_>| {
+            let view = sources.view(&self.reading, Some(row));
+            view.map_err(|miss| Error::decode(collection, row, miss.into_cause()))
+        };
+        rows.into_iter().map(read).collect()
+    }
+}
+
 impl<T: Collection> Find<T> {
     /// Reads each match as a view, fetching only the fields and links that it has.
     ///
@@ -71,21 +105,35 @@ impl<T: Collection> Find<T> {
     /// view has no `Option`, and [`Error::Query`] a view that contains itself.
     pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Vec<V>> {
         self.db.read_call("view", T::info()).run(async move {
-            let mut planner = Planner::default();
-            let reading = planner.view::<V>(&Path::root(T::info()));
-            planner.plan.error.clone().map_or(Ok(()), Err)?;
-            let handlers = self.db.reader().handlers_for(&self.query);
-            let mask = needed(T::info(), &planner.mask.union(&planner.plan.links()));
-            let rows = self.db.reader().select_all(Query { mask, handlers, ..self.query }).await?;
-            let rows: Vec<_> = rows.iter().map(|row| Raw::of(row)).collect();
-            let sources =
-                Sources(Targets::of_rows(&self.db, &planner.plan, T::info(), &rows).await?);
-            let read = |row: Raw<'_>| {
-                sources
-                    .view(&reading, Some(row))
-                    .map_err(|miss| Error::decode(T::info(), row, miss.into_cause()))
-            };
-            rows.into_iter().map(read).collect()
+            let viewing = Viewing::of::<V>(&self.db, self.query)?;
+            viewing.read(self.db.reader().select_all(viewing.query.clone()).await?).await
+        })
+    }
+
+    /// As [`page_after`](Self::page_after), of views.
+    pub fn view_page_after<V: View<Of = T>>(
+        self,
+        cursor: Option<&PageCursor>,
+        size: u64,
+    ) -> BoxFuture<'static, CursorPage<V>> {
+        self.view_turn(Turn { from: cursor.cloned(), is_backwards: false, size })
+    }
+
+    /// As [`page_before`](Self::page_before), of views.
+    pub fn view_page_before<V: View<Of = T>>(
+        self,
+        cursor: Option<&PageCursor>,
+        size: u64,
+    ) -> BoxFuture<'static, CursorPage<V>> {
+        self.view_turn(Turn { from: cursor.cloned(), is_backwards: true, size })
+    }
+
+    fn view_turn<V: View<Of = T>>(self, turn: Turn) -> BoxFuture<'static, CursorPage<V>> {
+        self.db.read_call("page", T::info()).run(async move {
+            let viewing = Viewing::of::<V>(&self.db, self.query)?;
+            let CursorPage { items, next, previous } =
+                self.db.reader().select_page(viewing.query.clone(), turn).await?;
+            Ok(CursorPage { items: viewing.read(items).await?, next, previous })
         })
     }
 

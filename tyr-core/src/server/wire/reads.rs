@@ -124,6 +124,12 @@ impl Wire<'_> {
 
     fn scoped_stages(&self, mut stages: Vec<Document>) -> Vec<Document> {
         if let Some(subtype) = self.subtype() {
+            let near = stages.first_mut().and_then(|first| first.get_document_mut("$geoNear").ok());
+            // A subtype's index is partial, and the server picks it only for a query within it.
+            if let Some(query) = near.and_then(|near| near.get_document_mut("query").ok()) {
+                *query = subtype.narrow(std::mem::take(query));
+                return stages;
+            }
             // Every pipeline starts with a stage that selects, and a search has to be the first.
             stages.insert(stages.len().min(1), doc! { "$match": subtype.filter() });
         }

@@ -67,6 +67,12 @@ pub enum FaultCause {
     DuplicateKey,
     /// No field declares this key. That does no harm, unless a field was meant to.
     Undeclared,
+    /// The field is missing. It reads as its default, but a filter for that misses it.
+    DefaultNotStored,
+    /// The field or its variant is stored under this alias, which a filter misses.
+    UnderAlias(String),
+    /// The value reads, but has another form than Tyr writes, such as text for a decimal. A filter misses it.
+    OtherForm,
 }
 
 impl CheckSummary {
@@ -181,6 +187,9 @@ impl fmt::Display for FaultCause {
             Self::StaleComputed => f.write_str("its computed value is missing or stale"),
             Self::DuplicateKey => f.write_str("several documents share the key"),
             Self::Undeclared => f.write_str("not declared"),
+            Self::DefaultNotStored => f.write_str("missing, so a filter for its default misses it"),
+            Self::UnderAlias(alias) => write!(f, "stored as `{alias}`, which a filter misses"),
+            Self::OtherForm => f.write_str("stored in another form, which a filter misses"),
         }
     }
 }

@@ -9,7 +9,7 @@ use super::summary::{FaultCause, FaultGroup};
 use crate::meta::{
     CollectionInfo, DecodeError, Field, KeyValue, Kind, Raw, Shape, Type, Writer, id_of,
 };
-use crate::value::Value;
+use crate::value::{Untidy, Value, normalize};
 
 const EXAMPLES: usize = 3;
 /// Past this many groups, further undeclared keys count as `*`.
@@ -70,6 +70,16 @@ impl Survey {
         (self.id, self.is_unfit, self.misfits) = (id_of(&collection, row), refusal.is_some(), 0);
         self.documents += 1;
         self.value(collection.ty(), row, "", None);
+        if !self.is_unfit && !collection.is_static() {
+            normalize(&collection, &mut row.readable_part(), &mut |path, untidy| {
+                let cause = match untidy {
+                    Untidy::Default => FaultCause::DefaultNotStored,
+                    Untidy::Alias(alias) => FaultCause::UnderAlias(alias),
+                    Untidy::Form => FaultCause::OtherForm,
+                };
+                self.here(&path.to_string(), cause);
+            });
+        }
         // The decoder has the last word, also on what the metadata cannot tell.
         if let Some(error) = refusal.filter(|_| self.misfits == 0) {
             self.misfit(error.path(), &error);
@@ -169,16 +179,20 @@ impl Survey {
     }
 
     pub(super) fn into_groups(mut self) -> Vec<FaultGroup> {
+        let mut defaulted = Vec::new();
         for (path, Presence { alias, .. }) in self.fields.iter().filter(|(_, one)| !one.is_stored) {
             let cause = alias.clone().map_or(FaultCause::NeverStored, FaultCause::OnlyUnderAlias);
             let mut tally = Tally { count: self.documents, ..Tally::default() };
-            if cause == FaultCause::NeverStored {
-                // That it is missing is said once.
-                tally = self
-                    .groups
-                    .extract_if(.., |(at, _), _| at == path)
-                    .last()
-                    .map_or(tally, |(_, own)| own);
+            // That it is missing, or under its alias, is said once.
+            let is_repeated = |(at, other): &(String, FaultCause), _: &mut Tally| {
+                at == path
+                    && alias
+                        .as_ref()
+                        .is_none_or(|alias| *other == FaultCause::UnderAlias(alias.clone()))
+            };
+            if let Some(((_, other), own)) = self.groups.extract_if(.., is_repeated).last() {
+                tally = if alias.is_none() { own } else { tally };
+                defaulted.extend((other == FaultCause::DefaultNotStored).then(|| path.clone()));
             }
             self.groups.insert((path.clone(), cause), tally);
         }
@@ -188,7 +202,7 @@ impl Survey {
             cause: cause.clone(),
             count: tally.count,
             ids: tally.ids.clone(),
-            fix: self.fix(path, cause),
+            fix: self.fix(path, cause, defaulted.contains(path)),
         };
         self.groups.iter().map(group).collect()
     }
@@ -204,14 +218,20 @@ impl Survey {
         tyr_labels::closest(&name.replace('_', ""), beside.map(|(_, key)| key))
     }
 
-    fn fix(&self, path: &str, cause: &FaultCause) -> String {
+    fn fix(&self, path: &str, cause: &FaultCause, has_default: bool) -> String {
+        let normalize =
+            format!("run a migration with `Step::normalize({:?})`", self.collection.db_name());
         match cause {
             FaultCause::NeverStored if let Some(key) = self.likely_key(path) => {
                 return format!("documents have `{key}`; write `#[tyr(rename = \"{key}\")]`, or `rename_all` on the struct");
             }
             FaultCause::OnlyUnderAlias(alias) => {
-                return format!("filters and sorts miss an alias; write `#[tyr(rename = \"{alias}\")]`");
+                return format!("filters and sorts miss an alias; write `#[tyr(rename = \"{alias}\")]`, or {normalize}");
             }
+            FaultCause::NeverStored if has_default => {
+                return format!("check its name, unless it is new; for a filter to find its default, {normalize}");
+            }
+            FaultCause::DefaultNotStored | FaultCause::UnderAlias(_) | FaultCause::OtherForm => return normalize,
             FaultCause::NeverStored => "check its name, unless it is new; a new field needs an `Option` or a default",
             FaultCause::Unfit { found, .. } if found == DecodeError::absent("").found() => {
                 "make the field an `Option`, or give it a default"

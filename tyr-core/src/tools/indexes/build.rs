@@ -5,7 +5,7 @@ use bson::{Bson, Document, doc};
 use super::IndexChange;
 use crate::error::{Error, Result};
 use crate::handle::Db;
-use crate::server::{duplicate_key_of, listed};
+use crate::server::{duplicate_key_of, is_unbuildable, listed};
 
 /// How many shared values an error names, and how many documents for each.
 const EXAMPLES: i32 = 5;
@@ -61,6 +61,12 @@ fn blocked(index: &IndexChange, duplicates: Vec<String>) -> Error {
 }
 
 async fn explained(db: &Db, index: &IndexChange, error: Error) -> Error {
+    if is_unbuildable(&error) {
+        let IndexChange { collection, name, .. } = index;
+        return Error::query(format!(
+            "the server cannot build the index `{name}` of `{collection}`: {error}"
+        ));
+    }
     let Some(named) = duplicate_key_of(&error) else { return error };
     blocked(
         index,

@@ -102,6 +102,7 @@ pub(super) struct Swap {
 #[derive(Embedded, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[tyr(crate = crate, tag = "do", rename_all = "camelCase")]
 pub(super) enum Chore {
+    Normalize { collection: String },
     Recompute { collection: String },
     RefreshCopies { collection: String },
     SyncIndexes,
@@ -110,6 +111,7 @@ pub(super) enum Chore {
 impl Chore {
     pub(super) fn name(&self) -> &'static str {
         match self {
+            Self::Normalize { .. } => "normalize",
             Self::Recompute { .. } => "recompute",
             Self::RefreshCopies { .. } => "refreshCopies",
             Self::SyncIndexes => "syncIndexes",
@@ -118,7 +120,9 @@ impl Chore {
 
     pub(super) fn collection(&self) -> Option<&str> {
         match self {
-            Self::Recompute { collection } | Self::RefreshCopies { collection } => Some(collection),
+            Self::Normalize { collection }
+            | Self::Recompute { collection }
+            | Self::RefreshCopies { collection } => Some(collection),
             Self::SyncIndexes => None,
         }
     }
@@ -127,6 +131,7 @@ impl Chore {
 impl fmt::Display for Chore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Normalize { collection } => write!(f, "{collection}: normalize"),
             Self::Recompute { collection } => write!(f, "{collection}: recompute stored fields"),
             Self::RefreshCopies { collection } => write!(f, "{collection}: refresh copies"),
             Self::SyncIndexes => f.write_str("sync indexes"),

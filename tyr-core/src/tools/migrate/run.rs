@@ -59,13 +59,16 @@ pub(super) fn chores_of(step: &Step, today: &Today<'_>, down: bool) -> Vec<Chore
     holders.map(|collection| Chore::RefreshCopies { collection }).chain(recompute).collect()
 }
 
-/// The chores that follow from one: the copies of computed fields are refreshed.
+/// The chores that follow from one: the copies of what it changes are refreshed.
 pub(super) fn consequences(db: &Db, chore: &Chore) -> Vec<Chore> {
-    let Chore::Recompute { collection } = chore else { return Vec::new() };
-    let today = Today { schema: db.schema(), since: Vec::new() };
+    let (Chore::Recompute { collection } | Chore::Normalize { collection }) = chore else {
+        return Vec::new();
+    };
+    let (today, changes_any) = (Today::now(db.schema()), matches!(chore, Chore::Normalize { .. }));
     let computed = today.computed_keys(collection);
     let places = today.copies_of(collection).into_iter();
-    let outdated = places.filter(|place| place.keys.iter().any(|key| computed.contains(key)));
+    let outdated =
+        places.filter(|place| changes_any || place.keys.iter().any(|key| computed.contains(key)));
     let holders =
         outdated.map(|place| place.holder).chain(today.holders_of_nested_copies(collection));
     holders.map(|collection| Chore::RefreshCopies { collection }).collect()

@@ -182,6 +182,13 @@ impl Step {
         Self::editing(collection, Edit::Map(Arc::new(function)))
     }
 
+    /// Rewrites each value that reads, but that a filter for it would miss: it stores missing defaults,
+    /// replaces aliases, and converts other forms, such as a decimal as text. It uses today's structs, and
+    /// so runs after the last migration.
+    pub fn normalize(collection: &str) -> Self {
+        Self::new(Action::Chore(Chore::Normalize { collection: collection.to_owned() }))
+    }
+
     /// Works out the stored computed fields again. It uses today's structs, and so runs after the
     /// last migration.
     pub fn recompute(collection: &str) -> Self {

@@ -33,7 +33,12 @@ fn is_recomputed(field: &&Field) -> bool {
     field.is_stored_computed() || field.ty().holds_stored_computed()
 }
 
-impl Today<'_> {
+impl<'a> Today<'a> {
+    /// With no step since.
+    pub(super) fn now(schema: &'a Schema) -> Self {
+        Self { schema, since: Vec::new() }
+    }
+
     /// Where what is at `route` today was then.
     fn then(&self, name: &str, route: Route) -> Route {
         self.since.iter().rev().fold(route, |route, step| match &step.action {

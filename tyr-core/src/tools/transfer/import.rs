@@ -10,8 +10,11 @@ use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::{Db, When};
-use crate::meta::{CollectionInfo, Field, KeyValue, Raw, Tag, Writer, has_copies, with_fields};
+use crate::meta::{
+    CollectionInfo, Field, HISTORY, KeyValue, Raw, Tag, Writer, has_copies, with_fields,
+};
 use crate::server::BoxFuture;
+use crate::value::{convert_json, may_be_untidy, normalize};
 use crate::write::{Job, WriteRequest, keyed};
 
 pub(super) const BATCH_DOCUMENTS: usize = 1000;
@@ -114,10 +117,31 @@ pub(super) fn storable(
     collection: &CollectionInfo,
     content: Content,
 ) -> Result<RawDocumentBuf, TransferCause> {
-    let mut raw = match content {
+    let (raw, is_json, digits) = match content {
         Content::Parsed(fields) => return Ok(keyed(collection, fields)?),
-        Content::Raw(raw) => raw,
+        Content::Raw(raw) => (raw, false, None),
+        Content::Json(raw, digits) => (raw, true, digits),
     };
+    let raw = with_key(collection, raw)?;
+    let row = Raw::of(&raw);
+    let reading = collection.check_readable(row);
+    // Patches are of the document as it stands, so one that has them is restored as it is.
+    let is_settled = match reading {
+        Ok(()) => !may_be_untidy(collection) || row.get(HISTORY).is_some(),
+        Err(_) => !is_json,
+    };
+    let Some(mut fields) = (!is_settled).then(|| row.to_document().ok()).flatten() else {
+        reading.map_err(|cause| Error::unfit(collection, row, cause))?;
+        return Ok(raw);
+    };
+    if is_json {
+        convert_json(collection, &mut fields, digits.as_deref().map(Raw::of));
+    }
+    normalize(collection, &mut fields, &mut |_, _| {});
+    Ok(keyed(collection, fields)?)
+}
+
+fn with_key(collection: &CollectionInfo, mut raw: RawDocumentBuf) -> Result<RawDocumentBuf> {
     let key = collection.key_name();
     Raw::of(&raw)
         .check_structure()
@@ -130,8 +154,6 @@ pub(super) fn storable(
         let keyed = tag.and_then(|tag| with_fields(Raw::of(&raw), &[(key, Some(out.as_raw(tag)))]));
         raw = keyed.map_err(|cause| Error::encode(collection, cause))?;
     }
-    let row = Raw::of(&raw);
-    collection.check_readable(row).map_err(|cause| Error::unfit(collection, row, cause))?;
     Ok(raw)
 }
 

@@ -7,11 +7,11 @@ use bson::{Document, RawDocumentBuf};
 
 use super::csv::{Spelling, Table};
 use super::frames::{Frames, is_bson};
-use super::json::{Splitter, parse};
+use super::json::{Fractions, Splitter, parse};
 use super::text::Transcoder;
 use super::unpack::{Input, Unpacker};
 use crate::error::{Result, TransferCause, TransferError};
-use crate::meta::CollectionInfo;
+use crate::meta::{CollectionInfo, Kind};
 use crate::value::codec;
 
 pub(super) use crate::error::Place;
@@ -21,6 +21,8 @@ const HEAD_BYTES: usize = 64 << 10;
 
 pub(super) enum Content {
     Raw(RawDocumentBuf),
+    /// With the same document's fractions as text, if a decimal may need their digits.
+    Json(RawDocumentBuf, Option<RawDocumentBuf>),
     Parsed(Document),
 }
 
@@ -38,7 +40,7 @@ pub(super) struct Reading {
 
 enum Format {
     Bson(Frames),
-    Json(Transcoder, Splitter),
+    Json { transcoder: Transcoder, splitter: Splitter, keeps_digits: bool },
     Table(Transcoder, Box<Table>),
 }
 
@@ -95,7 +97,7 @@ impl<'a> DocumentFile<'a> {
     pub async fn next_document(&mut self) -> Result<Option<RawDocumentBuf>> {
         let Some((place, content)) = self.next().await else { return Ok(None) };
         let raw = content.and_then(|content| match content {
-            Content::Raw(raw) => Ok(raw),
+            Content::Raw(raw) | Content::Json(raw, _) => Ok(raw),
             Content::Parsed(fields) => {
                 codec::to_raw(&fields).map_err(|cause| TransferCause::text(cause.to_string()))
             }
@@ -178,14 +180,18 @@ impl Format {
             Some(collection) if !is_json => {
                 Self::Table(transcoder, Box::new(Table::new(collection, &text, reading.spelling)?))
             }
-            _ => Self::Json(transcoder, Splitter::default()),
+            collection => {
+                let mut types = collection.iter().flat_map(|one| one.ty().descendants());
+                let keeps_digits = types.any(|ty| matches!(ty.kind(), Kind::Decimal));
+                Self::Json { transcoder, splitter: Splitter::default(), keeps_digits }
+            }
         })
     }
 
     fn place(&self) -> Place {
         match self {
             Self::Bson(frames) => frames.place(),
-            Self::Json(_, splitter) => Place::Line(splitter.line()),
+            Self::Json { splitter, .. } => Place::Line(splitter.line()),
             Self::Table(_, table) => Place::Line(table.line()),
         }
     }
@@ -199,10 +205,14 @@ impl Format {
         let mut text = Vec::new();
         match self {
             Self::Bson(frames) => frames.push(bytes, is_end, found),
-            Self::Json(transcoder, splitter) => {
+            Self::Json { transcoder, splitter, keeps_digits } => {
+                let content = |text: &[u8]| {
+                    let digits = keeps_digits.then(|| parse(text, Fractions::Text).ok());
+                    Ok(Content::Json(parse(text, Fractions::Double)?, digits.flatten()))
+                };
                 let transcoded = transcoder.push(bytes, is_end, &mut text);
                 splitter.push(&text, |line, document| {
-                    found.push_back((Place::Line(line), document.and_then(parse).map(Content::Raw)))
+                    found.push_back((Place::Line(line), document.and_then(content)))
                 });
                 transcoded.and_then(|()| if is_end { splitter.finish() } else { Ok(()) })
             }

@@ -125,3 +125,32 @@ impl<V: Send + Sync + 'static, A: Adapter<V, N>, const N: usize> Value for Adapt
         A::absent().map(|value| Self(value, PhantomData))
     }
 }
+
+/// Describes a field that is stored through serde: by its own method if its type has `PartialEq`, and
+/// else by [`NotEquatable`].
+pub struct IfEquatable<S>(PhantomData<S>);
+
+impl<V, A: Adapter<V, N>, const N: usize> IfEquatable<Adapted<V, A, N>>
+where
+    V: PartialEq + Send + Sync + 'static,
+{
+    /// The type, which can tell whether two stored values are equal.
+    pub fn describe() -> Type {
+        Adapted::<V, A, N>::describe().equal_by(|a, b| {
+            let both = [a, b].map(Adapted::<V, A, N>::decode);
+            matches!(both, [Ok(a), Ok(b)] if a.0 == b.0)
+        })
+    }
+}
+
+/// See [`IfEquatable`].
+pub trait NotEquatable {
+    /// The type alone.
+    fn describe() -> Type;
+}
+
+impl<S: Value> NotEquatable for IfEquatable<S> {
+    fn describe() -> Type {
+        S::describe()
+    }
+}

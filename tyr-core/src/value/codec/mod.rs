@@ -15,7 +15,9 @@ mod text;
 mod time;
 mod variant;
 
-pub use adapter::{Adapted, Adapter, BySerde, deserialize_with, serialize_with};
+pub use adapter::{
+    Adapted, Adapter, BySerde, IfEquatable, NotEquatable, deserialize_with, serialize_with,
+};
 pub use gate::{Gate, Through};
 pub use geo::{Geometry, LineString, Point, Polygon};
 pub use map::MapKey;

@@ -309,6 +309,7 @@ pub(super) fn run_setter<'a>(
     let tag = out.bson(value).map_err(NotSet::Unstorable)?;
     let unreadable = |cause| NotSet::Unreadable(row.clone(), cause);
     let [old, new] = set(Raw::of(&row), out.as_raw(tag)).map_err(unreadable)?;
+    let new = super::encoded_like(ty, Raw::of(&old), new);
     let merged =
         diff::merge(ty, Raw::of(&row), Raw::of(&old), Raw::of(&new)).map_err(NotSet::Unstorable)?;
     if let Bson::Document(merged) = Raw::of(&merged).to_bson().map_err(unreadable)? {

@@ -3,6 +3,7 @@
 use bson::{Bson, Document};
 
 use super::adapted::from_shown;
+use super::defaults::{fill_missing, in_declared_order};
 use super::elements::{UNALIGNED, as_client_sees, origins};
 use super::scalar::{scalar, wrong_type};
 use super::variants::{take_variants, variant_given, variant_in};
@@ -204,6 +205,8 @@ impl Converter<'_> {
                 next.insert(key, value);
             }
         }
+        // What an old value lacked is left to its default, which the edit did not ask to store.
+        fill_missing(shape, &mut next, |field| old.is_none_or(|old| field.is_in(old)));
         let known = self.findings.len();
         shape.fields().iter().for_each(|field| self.require(field, &next, at));
         let is_whole = self.findings.len() == known;
@@ -215,7 +218,7 @@ impl Converter<'_> {
                 self.findings.add(at.to(&field.name()), why);
             }
         }
-        next
+        if old.is_none() { in_declared_order(shape, next) } else { next }
     }
 
     /// Takes out the computed fields of an embedded struct, and returns those that the client has set.

@@ -4,6 +4,7 @@ use bson::{Bson, Document};
 use serde_json::Value as Json;
 
 use super::converter::{Converter, read_only};
+use super::defaults::fill_missing;
 use super::variants::take_variants;
 use super::{run_setter, with_own_computed};
 use crate::error::{Error, Result};
@@ -153,6 +154,11 @@ pub(crate) fn from_client(
         before.is_none()
             || collection.field(field.name()).is_none() && shown.get(field.name()).is_none()
     };
+    let is_other_variant = collection
+        .ty()
+        .shape()
+        .is_none_or(|all| all.of_fields(&shown).address() != shape.address());
+    fill_missing(shape, &mut next, |field| is_unfilled(field) && (is_new || is_other_variant));
     for field in
         shape.fields().iter().filter(|field| is_unfilled(field) && field.exposure().is_writable())
     {

@@ -7,8 +7,10 @@ mod defaults;
 mod elements;
 mod incoming;
 mod links;
+mod normalize;
 mod scalar;
 mod shown;
+mod steady;
 mod traverse;
 mod typed;
 mod variants;
@@ -28,3 +30,5 @@ pub(crate) use traverse::{Contents, route_of, traverse_fields};
 pub(crate) use variants::{variant_given, variant_in};
 
 pub(crate) use elements::{UNALIGNED, trace_sent};
+pub(crate) use normalize::{Untidy, convert_json, may_be_untidy, normalize};
+pub(crate) use steady::encoded_like;

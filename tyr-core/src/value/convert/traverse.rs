@@ -3,7 +3,7 @@
 use bson::{Bson, Document};
 
 use super::variant_in;
-use crate::meta::{CollectionInfo, Field, Kind, Mask, Path, Segment, Shape, Type, Variant};
+use crate::meta::{CollectionInfo, Field, Kind, Mask, Path, Raw, Segment, Shape, Type, Variant};
 
 /// Where a value stands.
 pub(crate) struct Place<'a> {
@@ -20,7 +20,7 @@ enum Way<'a> {
     /// A key of a flattened map.
     OtherKey(&'a str),
     Entry(&'a str),
-    Element,
+    Element(usize),
     Item(usize),
     /// With the key of its content, unless that is the enum's own value.
     Variant(&'a Variant, Option<&'a str>),
@@ -81,7 +81,9 @@ fn walk(
             entries(value, tag).for_each(|(key, inner)| enter(Way::Entry(key), ty, None, inner));
         }
         Kind::Array(ty) | Kind::Set(ty) => {
-            items(value).for_each(|inner| enter(Way::Element, ty, None, inner));
+            items(value)
+                .enumerate()
+                .for_each(|(at, inner)| enter(Way::Element(at), ty, None, inner));
         }
         Kind::Tuple(types) => {
             for (at, (ty, inner)) in types.iter().zip(items(value)).enumerate() {
@@ -142,9 +144,21 @@ impl Place<'_> {
         match way {
             Way::Field(field) => start.to_field(field),
             Way::OtherKey(key) => start.undeclared(key, self.ty.clone()),
-            Way::Entry(_) | Way::Element => start.each(),
+            Way::Entry(_) | Way::Element(_) => start.each(),
             Way::Item(at) => start.at(at),
             Way::Variant(variant, _) => start.variant(variant.name()),
+        }
+    }
+
+    /// What stands here in another document of the same outline.
+    pub(super) fn in_twin<'t>(&self, twin: Raw<'t>) -> Option<Raw<'t>> {
+        let Some((holder, way)) = self.within else { return Some(twin) };
+        let outer = holder.in_twin(twin)?;
+        match way {
+            Way::Field(field) => field.value_in(outer),
+            Way::OtherKey(key) | Way::Entry(key) | Way::Variant(_, Some(key)) => outer.get(key),
+            Way::Element(at) | Way::Item(at) => outer.values().nth(at),
+            Way::Variant(_, None) => Some(outer),
         }
     }
 
@@ -164,7 +178,7 @@ impl Place<'_> {
         match way {
             Way::Field(field) => outer.key(field.name()),
             Way::OtherKey(key) | Way::Entry(key) | Way::Variant(_, Some(key)) => outer.key(key),
-            Way::Element | Way::Item(_) | Way::Variant(_, None) => outer,
+            Way::Element(_) | Way::Item(_) | Way::Variant(_, None) => outer,
         }
     }
 }

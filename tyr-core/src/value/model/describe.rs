@@ -56,7 +56,7 @@ impl Type {
 
     #[doc(hidden)]
     pub fn constant<T: Collection>() -> Self {
-        Self::link::<T>().narrowed::<T>()
+        Self::link::<T>().narrowed::<T>().of_constants()
     }
 
     /// Client JSON has it as it prints.

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::meta::{
     CREATED_AT, CollectionInfo, EncodeError, IntoPath, Path, Raw, UPDATED_AT, write_document,
 };
+use crate::value::convert::encoded_like;
 use crate::value::{Value, codec, diff};
 
 /// A document of `T` that remembers what was read, so that a save sends only what changed.
@@ -115,7 +116,7 @@ impl<T: Collection> Doc<T> {
     pub fn set_mixin<M: Mixin<Of = T>>(&mut self, mixin: &M) -> Result<()> {
         let (old, current) = (self.mixin::<M>()?, self.tracked().current()?);
         let merged = codec::to_raw(&old).and_then(|old| {
-            let new = codec::to_raw(mixin)?;
+            let new = encoded_like(T::info().ty(), Raw::of(&old), codec::to_raw(mixin)?);
             diff::merge(T::info().ty(), Raw::of(&current), Raw::of(&old), Raw::of(&new))
         });
         self.tracked_mut().overwrite(merged.map_err(|cause| Error::encode(T::info(), cause))?)

@@ -126,8 +126,14 @@ impl dyn Tracked + '_ {
         }
     }
 
+    fn encode_like(&self, known: Raw<'_>) -> Result<RawDocumentBuf, EncodeError> {
+        Ok(convert::encoded_like(self.collection().ty(), known, self.encode()?))
+    }
+
     fn rebase(&mut self, base: Option<RawDocumentBuf>) -> &mut Edit {
-        let (baseline, slot) = (self.encode(), &mut self.origin_mut().edit);
+        let known = base.as_deref().or(self.origin().stored.as_deref());
+        let baseline = self.encode_like(known.map_or(Raw::EMPTY_DOCUMENT, Raw::of));
+        let slot = &mut self.origin_mut().edit;
         let (in_doubt, assigned, provisional) = slot
             .take()
             .map(|old| (old.in_doubt, old.assigned, old.provisional))
@@ -157,8 +163,8 @@ impl dyn Tracked + '_ {
             }
             (Some(Edit { baseline, base: Some(base), .. }), _)
             | (Some(Edit { baseline, .. }), Some(base)) => {
-                let (baseline, current) =
-                    (baseline.as_ref().map_err(Clone::clone)?, self.encode()?);
+                let baseline = baseline.as_ref().map_err(Clone::clone)?;
+                let current = self.encode_like(Raw::of(baseline))?;
                 diff::merge_with(
                     doubt,
                     self.collection().ty(),

@@ -11,7 +11,7 @@ use super::{Deferred, Findings, Trail};
 use crate::meta::{
     CollectionInfo, Field, Invalid, Kind, Number, Pattern, Raw, Rule, Shape, Tag, Type, order,
 };
-use crate::value::{conform, variant_in};
+use crate::value::{compare_as, conform, variant_in};
 
 impl Findings {
     /// Checks a document's passage from `old`, or a new document.
@@ -195,11 +195,7 @@ fn broken(field: &Field, rule: &Rule, value: Raw<'_>) -> Option<Invalid> {
             let value = value.to_bson().ok()?;
             let is_nan = Number::of(&value).is_some_and(|number| number.to_f64().is_nan());
             let fails = |limit: &Bson, passes: fn(std::cmp::Ordering) -> bool| {
-                is_nan
-                    || !passes(order::compare(
-                        field.ty().comparable(&value),
-                        field.ty().comparable(limit),
-                    ))
+                is_nan || !passes(compare_as(field.ty(), &value, limit))
             };
             let (relation, limit) = match (min, max) {
                 (Bound::Included(limit), _) if fails(limit, |order| order.is_ge()) => {

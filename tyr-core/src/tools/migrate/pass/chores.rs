@@ -1,18 +1,22 @@
-//! The passes that use today's structs: stored computed fields, and whole copies.
+//! The passes that use today's structs: Tyr's own forms, stored computed fields, and whole copies.
+
+use std::sync::Arc;
 
 use bson::Document;
 
-use super::Pass;
+use super::{EditPass, Pass};
 use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, HISTORY, LinkInfo, Raw};
 use crate::server::BoxFuture;
+use crate::tools::migrate::edit::Edit;
 use crate::tools::migrate::ledger::Chore;
 use crate::tools::migrate::route::Refusal;
+use crate::tools::migrate::step::Reach;
 use crate::tools::migrate::subject::{Stored, Subject};
 use crate::tools::migrate::table::Table;
-use crate::tools::migrate::today::stored_in;
-use crate::value::{Copies, changed_keys, with_stored_computed};
+use crate::tools::migrate::today::{Today, stored_in};
+use crate::value::{Copies, changed_keys, normalize, with_stored_computed};
 
 /// `None` if the chore has no documents to go through.
 pub(in crate::tools::migrate) async fn chore_pass(
@@ -21,7 +25,10 @@ pub(in crate::tools::migrate) async fn chore_pass(
 ) -> Result<Option<Box<dyn Pass>>> {
     let Some(name) = chore.collection() else { return Ok(None) };
     let structs = stored_in(db.schema(), name).filter(|one| !one.is_read_only());
-    Ok(if let Chore::Recompute { .. } = chore {
+    Ok(if let Chore::Normalize { .. } = chore {
+        let (edit, today) = (normalizing(structs.cloned().collect()), Today::now(db.schema()));
+        Some(Box::new(EditPass::new(db, name, &edit, &Reach::default(), &today).await?))
+    } else if let Chore::Recompute { .. } = chore {
         let structs = structs.filter(|one| one.ty().holds_stored_computed());
         match Vec::from_iter(structs.cloned()) {
             structs if structs.is_empty() => None,
@@ -34,6 +41,20 @@ pub(in crate::tools::migrate) async fn chore_pass(
             links => Some(Box::new(Refresh { table: Table::open(db, name).await?, links })),
         }
     })
+}
+
+fn normalizing(structs: Vec<CollectionInfo>) -> Edit {
+    Edit::Map(Arc::new(move |fields| {
+        for collection in &structs {
+            let is_own = collection
+                .subtype()
+                .is_none_or(|subtype| fields.get_str(subtype.discriminator).ok() == subtype.name);
+            if is_own {
+                normalize(collection, fields, &mut |_, _| {});
+            }
+        }
+        Ok(())
+    }))
 }
 
 /// The document, if it is one of this struct's and nothing has refused it.

@@ -5,7 +5,7 @@ mod shell;
 mod split;
 mod wrappers;
 
-pub(super) use parse::{parse, parse_value};
+pub(super) use parse::{Fractions, parse, parse_value};
 pub(super) use split::Splitter;
 pub(super) use wrappers::relaxed;
 

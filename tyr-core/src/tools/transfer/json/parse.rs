@@ -14,23 +14,31 @@ use crate::meta::{EncodeError, Raw, Tag, Writer};
 /// Up to this many keys of a document are compared one by one, which is quicker than hashing them.
 const FEW_KEYS: usize = 24;
 
-pub(crate) fn parse(text: &[u8]) -> Result<RawDocumentBuf, TransferCause> {
+/// What becomes of a bare number that is no `i64`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fractions {
+    Double,
+    /// It stays the text that the file has, with every digit. No wrapper is then opened.
+    Text,
+}
+
+pub(crate) fn parse(text: &[u8], fractions: Fractions) -> Result<RawDocumentBuf, TransferCause> {
     let text = std::str::from_utf8(text).map_err(|_| {
         TransferCause::text("the text is not UTF-8; save the file as UTF-8, or name its `encoding`")
     })?;
-    match encode(text)? {
+    match encode(text, fractions)? {
         (Tag::DOCUMENT, out) => Ok(out.into_document().map_err(Fault::from)?),
         _ => Err(TransferCause::text("expected a document, found another type of value")),
     }
 }
 
 pub(crate) fn parse_value(text: &str) -> Result<Bson, TransferCause> {
-    let (tag, out) = encode(text)?;
+    let (tag, out) = encode(text, Fractions::Double)?;
     Ok(decoded(out.as_raw(tag))?)
 }
 
-fn encode(text: &str) -> Parsed<(Tag, Writer)> {
-    let mut parser = Parser { rest: text, depth: 0, keys: Vec::with_capacity(FEW_KEYS) };
+fn encode(text: &str, fractions: Fractions) -> Parsed<(Tag, Writer)> {
+    let mut parser = Parser { rest: text, fractions, depth: 0, keys: Vec::with_capacity(FEW_KEYS) };
     let mut out = Writer::with_capacity(text.len().min(4096) + 32);
     let tag = parser.value(&mut out)?;
     match parser.peek() {
@@ -85,6 +93,7 @@ type Parsed<T> = Result<T, Fault>;
 
 struct Parser<'a> {
     rest: &'a str,
+    fractions: Fractions,
     depth: usize,
     /// The first few keys of each document that is open.
     keys: Vec<Cow<'a, str>>,
@@ -213,7 +222,10 @@ impl<'a> Parser<'a> {
             Ok(())
         })?;
         self.keys.truncate(outer_keys);
-        if has_sigil && let Some(value) = wrappers::unwrapped(out.last(start, Tag::DOCUMENT))? {
+        if has_sigil
+            && self.fractions == Fractions::Double
+            && let Some(value) = wrappers::unwrapped(out.last(start, Tag::DOCUMENT))?
+        {
             return Ok(out.replace_last(start, &value)?);
         }
         Ok(Tag::DOCUMENT)
@@ -326,6 +338,7 @@ impl<'a> Parser<'a> {
             return Ok(i32::try_from(whole).map_or(whole.into(), Bson::Int32));
         }
         match text.parse::<f64>() {
+            Ok(_) if self.fractions == Fractions::Text => Ok(text.into()),
             Ok(number) if number.is_finite() || digits == "Infinity" => Ok(number.into()),
             _ => Err(format!("{text:.40} is no number that can be stored").into()),
         }

@@ -8,7 +8,9 @@ use super::is_leaf;
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Field, Mask, Raw, Step, identity};
 use crate::query::{Change, Operation, Operations, Operator, apply};
-use crate::read::{Guard, changed_outside, link_places, with_placeholders};
+use crate::read::{
+    Guard, changed_outside, link_places, with_placeholders, without_closed_defaults,
+};
 use crate::value::{Assigned, changed_keys, codec, completed, diff, without_copies};
 use crate::write::job::Job;
 
@@ -102,7 +104,13 @@ impl<'a> Judge<'a> {
         let version = collection.version_field().map(|field| field.name());
         let allowed =
             fields.union(&identity(collection)).union(&Mask::of_keys(stamps.chain(version)));
-        let bare = |row: Raw<'_>| without_copies(collection, row.to_owned());
+        let bare = |row: Raw<'_>| {
+            without_closed_defaults(
+                collection,
+                without_copies(collection, row.to_owned())?,
+                &allowed,
+            )
+        };
         let new = bare(change.row())?;
         let Some(old) = change.before().map(bare).transpose()? else {
             let blank = codec::to_raw(&completed(collection, bson::Document::new()));
@@ -139,8 +147,13 @@ impl<'a> Judge<'a> {
         let filled =
             with_placeholders(collection, intended.map_or(before, |[old, _]| old), &unseen)?;
         let start = codec::to_raw(&filled).map_err(job.unstorable())?;
+        let bare = |row: RawDocumentBuf| without_closed_defaults(collection, row, &seen);
         let end: Result<RawDocumentBuf, _> = match intended {
-            Some([old, new]) if changed_outside(&seen, old, new, true) => return Ok(false),
+            Some([old, new])
+                if changed_outside(&seen, old, Raw::of(&bare(new.to_owned())?), true) =>
+            {
+                return Ok(false);
+            }
             Some([old, new]) => seen.apply(old).and_then(|old| {
                 diff::merge(
                     collection.ty(),
@@ -154,7 +167,7 @@ impl<'a> Judge<'a> {
         Ok(!changed_outside(
             &seen,
             Raw::of(&start),
-            Raw::of(&end.map_err(job.unstorable())?),
+            Raw::of(&bare(end.map_err(job.unstorable())?)?),
             false,
         ))
     }
