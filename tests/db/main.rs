@@ -40,6 +40,7 @@ mod load;
 mod log;
 mod many;
 mod matrix;
+mod meaning;
 mod migrations;
 mod model;
 mod nested_copies;

@@ -3,6 +3,7 @@
 mod guarded;
 mod reports;
 mod values;
+mod windows;
 
 use tyr::bson::Decimal128;
 use tyr::prelude::*;

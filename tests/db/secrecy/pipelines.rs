@@ -78,6 +78,29 @@ pub static CALLS: &[Call] = &calls! { |db, dice, s, moments|
         let rows = dice.find(&db).pipeline();
         rows.running_per(|staff| staff.name(), |staff| staff.team().asc(), |staff| row!(Sum { name: staff.name(), total: sum(staff.rank()), each: push(staff.desk().floor()) })).await?
     },
+    window => {
+        let rows = dice.find(&db).pipeline();
+        rows.window(|staff| (staff.rank() * 2).asc(), |staff| row!(Sum { name: previous(staff.name()), total: rank(), each: push(staff.desk().floor()).over(-1..=1) })).await?
+    },
+    window_per => {
+        let rows = dice.find(&db).pipeline();
+        rows.window_per(|staff| staff.desk(), |staff| staff.salary().asc(), |staff| row!(Line { name: staff.pay().variant_name(), number: dense_rank() })).await?
+    },
+    sum_of => dice.find(&db).pipeline().map(|staff| row!(Line { name: staff.name(), number: staff.notes().sum_of(|note| note.mark()) })).await?,
+    union => {
+        let units = db.find::<Unit>().pipeline().map(|unit| row!(Line { name: unit.name(), number: unit.budget() }));
+        dice.find(&db).pipeline().map(|staff| row!(Line { name: staff.name(), number: staff.rank() })).union(units).await?
+    },
+    walks => {
+        let up = dice.find(&db).pipeline().walk_up(|staff| staff.id(), s.boss());
+        let down = dice.find(&db).pipeline().walk_down(|staff| staff.id(), s.boss());
+        let up = up.map(|((_, other), _)| row!(Parts { desk: other.desk(), notes: other.notes() }));
+        (up.await?, down.map(|((_, other), depth)| row!(Line { name: other.name(), number: depth })).await?)
+    },
+    two_fields => {
+        let filters = [s.rank().lt(s.salary()), s.rank().lt(s.unit().budget()), s.name().eq(s.boss().name())];
+        dice.find(&db).filter(filters[dice.below(3) as usize].clone()).sort(s.pay().asc_declared()).pipeline().await?
+    },
     join => {
         let rows = db.find::<Unit>().pipeline().join(|unit| unit.id(), s.unit());
         rows.map(|(_, staff)| row!(Parts { desk: staff.desk(), notes: staff.notes() })).await?

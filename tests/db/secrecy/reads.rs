@@ -151,6 +151,10 @@ pub static CALLS: &[Call] = &calls! { |db, dice, s, moments|
     },
     stream => whole(&dice.find(&db).stream().try_next().await?),
     views => (dice.find(&db).view::<Card>().await?, dice.find(&db).view_page::<Card>(0, 3).await?),
+    view_pages => {
+        let first = dice.find(&db).view_page_after::<Card>(None, 3).await?;
+        (first.items, dice.find(&db).view_page_before::<Card>(None, 3).await?.items)
+    },
     search => {
         let ranked = dice.find(&db).search(&dice.name());
         let found = ranked.clone().limit(3).await?;

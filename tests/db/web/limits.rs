@@ -96,3 +96,34 @@ async fn limits_are_configurable_and_every_query_has_the_time_limit() {
             .contains("over 2000 bytes")
     );
 }
+
+#[tokio::test]
+async fn a_sub_query_is_refused_where_it_would_be_cut() {
+    let mut limits = Limits::default();
+    limits.list_length = 2;
+    let (_db, _, staff) =
+        shop_with(|api| api.model(products()).model(makers()).limits(limits)).await;
+    let outside = |mut query: serde_json::Value| {
+        (query["op"], query["sqOptions"]) = (json!("list"), json!({ "path": "_id" }));
+        staff.post(
+            "/products/__query",
+            json!({ "filter": { "_id": { "$nin": { "$$sq": query } } } }),
+        )
+    };
+    let refusal = outside(json!({ "model": "product" })).await.is(400).to_string();
+    assert!(refusal.contains("more than 2 documents"), "{refusal}");
+    outside(json!({ "model": "product", "args": { "limit": 2 } })).await.is(200);
+    outside(json!({ "model": "maker" })).await.is(200);
+}
+
+#[tokio::test]
+async fn ties_come_in_one_order_for_a_default_sort_and_the_same_one_asked_for() {
+    let model = || {
+        products().default_sort(<super::shop::Product as tyr::Collection>::path().since().desc())
+    };
+    let (_db, _, staff) = shop_with(|api| api.model(model())).await;
+    assert_eq!(
+        staff.get("/products").await.is(200),
+        staff.get("/products?sort=-since").await.is(200)
+    );
+}

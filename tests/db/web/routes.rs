@@ -197,7 +197,7 @@ async fn creates_drop_closed_fields_and_report_every_fault() {
     let made = guest.post("/products", json!({ "_id": 5, "name": "egg", "cost": 0, "retired": true, "junk": 1, "size": { "width": 1, "code": "Z" } })).await;
     assert_eq!(
         bare(made.is(201)),
-        json!({ "_id": 5, "name": "egg", "price": 5, "size": { "width": 1 } })
+        json!({ "_id": 5, "name": "egg", "price": 5, "size": { "width": 1 }, "reviews": [] })
     );
     let stored = db.by_id::<Product>(5).await.unwrap().unwrap();
     assert_eq!(
@@ -313,7 +313,7 @@ async fn a_custom_id_field_segments_and_defaults() {
     let (_db, guest, _) = shop_with(|api| api.model(model).segments("_q", "_m")).await;
     assert_eq!(
         bare(guest.get("/v1/stock").await.is(200)["data"][0].clone()),
-        json!({ "_id": 2, "name": "bell" })
+        json!({ "_id": 3, "name": "chain" })
     );
     assert_eq!(
         column(&guest.post("/v1/stock/_q", json!({ "filter": {} })).await.is(200), "name"),
