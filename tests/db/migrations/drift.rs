@@ -64,11 +64,11 @@ fn fields_come_go_and_are_renamed_or_moved() {
             ("lines.quantity", Breaking, false, r#"Step::rename("t", "lines.qty", "quantity")"#),
             ("alias", NeedsBackfill, false, "filters miss"),
             ("home.city", Breaking, false, r#"Step::move_field("t", "city", "home.city")"#),
-            ("home.zip", NeedsBackfill, false, "Step::backfill"),
-            ("rank", NeedsBackfill, false, r#"Step::backfill("t", "rank", ..)"#),
-            ("note", Safe, true, "is new"),
-            ("gone", Safe, false, r#"Step::drop("t", "gone")"#),
-            ("spare", Safe, true, "was removed"),
+            ("home.zip", Breaking, false, "Step::backfill"),
+            ("rank", Breaking, false, r#"Step::backfill("t", "rank", ..)"#),
+            ("note", Breaking, false, "unless it was `gone` or `spare`"),
+            ("gone", Breaking, false, r#"Step::move_field("t", "gone", ..)"#),
+            ("spare", Breaking, false, "was removed, or has become"),
         ],
     );
 }
@@ -260,4 +260,57 @@ fn the_order_of_an_indexs_keys_counts() {
         #[derive(Collection)] #[tyr(unregistered, index = |t| Index::new().asc(t.b()).asc(t.a()).name("both"))] struct T { id: Id<T>, a: i32, b: i32 }
     });
     assert_changes(drift, &[("", Safe, true, "`both` changed")]);
+}
+
+#[test]
+fn a_field_that_only_comes_or_only_goes_is_safe() {
+    let [small, large] = [
+        drift!(@ #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T> }),
+        drift!(@ #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, note: Option<i32> }),
+    ];
+    assert_changes(small.drift(&large), &[("note", Safe, true, "is new")]);
+    assert_changes(large.drift(&small), &[("note", Safe, true, r#"Step::drop("t", "note")"#)]);
+}
+
+#[test]
+fn where_several_pairings_fit_none_is_chosen() {
+    let drift = drift!({
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, name: String, surname: String, city: bool, state: State }
+        #[derive(Embedded)] enum State { Open, Shut }
+    } => {
+        #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, given: String, family_name: String, home: Place, work: Place, state: State }
+        #[derive(Embedded)] struct Place { city: bool }
+        #[derive(Embedded)] enum State { Closed, Live }
+    });
+    let text = drift.to_string();
+    for doubt in [
+        "t.name: the field was removed, or has become `family_name` or `given`",
+        "t.given: the field is new, and required, unless it was `name` or `surname`",
+        "t.city: the field was removed, or has become",
+        "`Open` was removed, or has become `Closed` or `Live`",
+    ] {
+        assert!(text.contains(doubt), "{text}");
+    }
+    assert!(
+        suggestions(&drift).iter().all(|step| step.contains("..") || !step.contains("Step::")),
+        "{text}"
+    );
+}
+
+#[test]
+fn a_collection_that_goes_while_another_comes_is_not_safe() {
+    let drift = drift!({
+        #[derive(Collection)] #[tyr(unregistered, name = "old")] struct T { id: Id<T>, a: i32 }
+    } => {
+        #[derive(Collection)] #[tyr(unregistered, name = "new")] struct T { id: Id<T>, b: i32 }
+    });
+    assert_changes(drift, &[("", Safe, true, "is new"), ("", Breaking, false, "has become `new`")]);
+}
+
+#[test]
+fn a_file_with_no_lengths_shows_no_false_drift() {
+    let now =
+        drift!(@ #[derive(Collection)] #[tyr(unregistered)] struct T { id: Id<T>, at: [f64; 2] });
+    let old: Snapshot = now.to_string().replace(r#""length": 2, "#, "").parse().unwrap();
+    assert!(old != now && old.drift(&now).is_empty());
 }

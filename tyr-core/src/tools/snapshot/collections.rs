@@ -7,34 +7,40 @@ use serde_json::Value as Json;
 use super::drift::{BACKFILL, BREAKING, Change, HARMLESS, Notes, ONE_WAY, Severity, Verdict};
 use super::fields::{Loose, compare_document};
 use super::model::{Node, Table};
+use super::pairing::{Names, any_of};
 
 type Tables = BTreeMap<String, Table>;
 
-/// The old and the new name of each collection that is in both.
-fn pairs<'a>(old: &'a Tables, new: &'a Tables) -> Vec<(&'a str, &'a str)> {
-    type Named<'a> = (&'a String, &'a Table);
-    let tests: [fn(Named<'_>, Named<'_>) -> bool; 4] = [
-        |old, new| old.0 == new.0,
-        |(_, old), (_, new)| (&old.db_name, &old.subtype) == (&new.db_name, &new.subtype),
-        |(_, old), (_, new)| old.id == new.id,
+/// The old and the new name of each collection that is in both, and the names that are left.
+fn pairs<'a>(old: &'a Tables, new: &'a Tables) -> (Vec<(&'a str, &'a str)>, Names<'a>) {
+    let mut left = Names::between(old, new);
+    let place = |table: &'a Table| (&table.db_name, &table.subtype);
+    let keys = |table: &'a Table| (&table.rows, Vec::from_iter(table.document.fields.keys()));
+    let mut pairs = left.take_pairs(&[
+        &|was, is| place(&old[was]) == place(&new[is]),
+        &|was, is| old[was].id == new[is].id,
         // A struct that was renamed, with nothing to pin its names.
-        |(_, old), (_, new)| {
-            old.rows == new.rows && old.document.fields.keys().eq(new.document.fields.keys())
-        },
-    ];
-    let mut pairs = Vec::<(&str, &str)>::new();
-    for (test, one) in tests.into_iter().flat_map(|test| old.iter().map(move |one| (test, one))) {
-        let is_free =
-            |other: &Named<'_>| pairs.iter().all(|(old, new)| old != one.0 && new != other.0);
-        let other = new.iter().filter(is_free).find(|other| test(one, *other));
-        pairs.extend(other.map(|other| (one.0.as_str(), other.0.as_str())));
+        &|was, is| keys(&old[was]) == keys(&new[is]),
+    ]);
+    let kept = old.keys().filter(|name| new.contains_key(*name));
+    pairs.extend(kept.map(|name| (name.as_str(), name.as_str())));
+    (pairs, left)
+}
+
+fn note_removed(notes: &mut Notes<'_>, table: &Table, come: &[&str]) {
+    if come.is_empty() || table.rows.is_some() {
+        notes.note("", "the collection was removed, and its documents stay", HARMLESS);
+    } else {
+        let what = format!("the collection was removed, or has become {}", any_of(come.to_vec()));
+        let step = format!("Step::rename_collection({:?}, ..) if it has a new name", table.db_name);
+        notes.advise("", what, BREAKING, step);
     }
-    pairs
 }
 
 pub(super) fn compare(old: &Tables, new: &Tables) -> Vec<Change> {
-    let (names, mut changes) = (pairs(old, new), Vec::new());
-    let gone = old.iter().filter(|(name, _)| names.iter().all(|(old, _)| old != name));
+    let ((names, mut left), mut changes) = (pairs(old, new), Vec::new());
+    left.come.retain(|name| new[*name].rows.is_none());
+    let gone = old.iter().filter(|(name, _)| left.gone.contains(&name.as_str()));
     let mut all =
         Vec::from_iter(new.iter().map(|one| (one, true)).chain(gone.map(|one| (one, false))));
     // The steps for a static id name the links to it by their new paths.
@@ -53,9 +59,7 @@ pub(super) fn compare(old: &Tables, new: &Tables) -> Vec<Change> {
             .find(|(_, new)| new == name)
             .and_then(|(name, _)| old.get_key_value(*name))
         {
-            _ if !is_there => {
-                _ = notes.note("", "the collection was removed, and its documents stay", HARMLESS)
-            }
+            _ if !is_there => note_removed(&mut notes, table, &left.come),
             None if table.indexes.is_empty() => {
                 _ = notes.note("", "the collection is new", HARMLESS)
             }
@@ -91,12 +95,14 @@ fn identity(notes: &mut Notes<'_>, old_name: &str, old: &Table, new: &Table) {
         let what = format!("its db_name changed from `{}` to `{}`", old.db_name, new.db_name);
         match new.rows {
             Some(_) => _ = notes.note("", what, HARMLESS),
-            None => notes.advise(
-                "",
-                what + ", where there are no documents",
-                BREAKING,
-                keep("db_name", &old.db_name),
-            ),
+            None => {
+                // The other subtypes' documents would go along.
+                let step = (old.subtype.is_none() && new.subtype.is_none()).then(|| {
+                    format!("Step::rename_collection({:?}, {:?}), or ", old.db_name, new.db_name)
+                });
+                let advice = step.unwrap_or_default() + &keep("db_name", &old.db_name);
+                notes.advise("", what + ", where there are no documents", BREAKING, advice);
+            }
         }
     }
     if old.id != new.id {

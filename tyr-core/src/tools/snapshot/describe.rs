@@ -142,6 +142,10 @@ fn node(ty: &Type, open: &mut Vec<usize>) -> Node {
         link: ty.target().map(|target| target.name().to_owned()),
         ..Node::default()
     };
+    if let Kind::Array(_) = ty.kind() {
+        let any = (!own.may_be_missing).then_some("any".into());
+        own.length = ty.fixed_length().map(Json::from).or(any).unwrap_or_default();
+    }
     if !ty.checks().is_empty() {
         own.rules.insert("functions".to_owned(), ty.checks().len().into());
     }

@@ -2,7 +2,8 @@
 
 use super::drift::{BACKFILL, BREAKING, HARMLESS, Notes, ONE_WAY, Severity};
 use super::model::{Node, integer_range};
-use super::types::{below, compare_type};
+use super::pairing::{Names, any_of};
+use super::types::{below, children, compare_type, mend};
 use crate::meta::{ID, copy_name};
 
 /// The fields that have no counterpart beside them, and so may have one elsewhere.
@@ -10,51 +11,107 @@ use crate::meta::{ID, copy_name};
 pub(super) struct Loose {
     removed: Vec<(String, Node)>,
     added: Vec<(String, Node)>,
+    /// The paths that only the old document has, at any depth, and those that only the new one has.
+    went: Vec<String>,
+    came: Vec<String>,
     /// The old and the new path of each field that was renamed or moved.
     pub(super) moved: Vec<(String, String)>,
     /// The places where a ready step would change too much or too little, each with the reason.
     pub(super) awkward: Vec<(String, &'static str)>,
 }
 
-pub(super) fn compare_document(notes: &mut Notes<'_>, old: &Node, new: &Node) -> Loose {
-    let mut loose = Loose::default();
-    compare_type(notes, &mut loose, "", old, new);
+fn all_paths(node: &Node, path: &str) -> Vec<String> {
+    let inner = children(node, path).into_iter();
+    inner.flat_map(|(path, inner)| [all_paths(inner, &path), vec![path]].concat()).collect()
+}
+
+/// The old and the new path of each field that has kept its name in another place.
+fn find_moves(notes: &mut Notes<'_>, loose: &mut Loose) -> Vec<(String, String)> {
     let [removed, added] = [&loose.removed, &loose.added].map(|all| {
         let mut within = Vec::new();
         all.iter().for_each(|(path, node)| with_inner(path, node, &mut within));
         within
     });
+    let is_same = |(from, before): &(String, Node), (to, after): &(String, Node)| {
+        last(to) == last(from) && after.kind == before.kind
+    };
     let mut moves = Vec::<(String, String)>::new();
-    for (from, before) in &removed {
-        let is_free =
-            |to: &str| moves.iter().all(|(old, new)| !is_within(from, old) && !is_within(to, new));
-        let is_same = |(to, after): &&(String, Node)| {
-            last(to) == last(from) && after.kind == before.kind && is_free(to)
+    for old @ (from, before) in &removed {
+        let is_free = |new: &&(String, Node)| {
+            moves.iter().all(|(old, to)| !is_within(from, old) && !is_within(&new.0, to))
         };
-        let Some((to, after)) = added.iter().find(is_same) else { continue };
-        let step = notes.step("move_field", &format!("{from:?}, {to:?}"));
-        notes.advise(to, format!("probably moved from `{from}`"), BREAKING, step);
-        compare_field(notes, &mut loose, to, before, after);
-        moves.push((from.clone(), to.clone()));
-    }
-    for (path, node) in std::mem::take(&mut loose.added) {
-        let mut left = vec![(path, &node)];
-        while let Some((path, node)) = left.pop() {
-            if moves.iter().all(|(_, to)| !is_within(to, &path)) {
-                note_added(notes, &path, node);
-            } else if moves.iter().all(|(_, to)| *to != path) {
-                left.extend(node.fields.iter().map(|(name, inner)| (below(&path, name), inner)));
-            }
+        let fitting = Vec::from_iter(added.iter().filter(is_free).filter(|new| is_same(old, new)));
+        let [new @ (to, after)] = fitting[..] else { continue };
+        let is_left =
+            |other: &&(String, Node)| moves.iter().all(|(old, _)| !is_within(&other.0, old));
+        if removed.iter().filter(is_left).filter(|other| is_same(other, new)).count() == 1 {
+            let step = notes.step("move_field", &format!("{from:?}, {to:?}"));
+            notes.advise(to, format!("probably moved from `{from}`"), BREAKING, step);
+            compare_field(notes, loose, to, before, after);
+            moves.push((from.clone(), to.clone()));
         }
     }
-    for (path, node) in
-        loose.removed.iter().filter(|(path, _)| moves.iter().all(|(from, _)| from != path))
-    {
-        let advice =
-            format!("once no process uses it: {}", notes.step("drop", &format!("{path:?}")));
-        let verdict = if node.may_be_absent() { HARMLESS } else { ONE_WAY };
-        notes.advise(path, "the field was removed, and its values stay", verdict, advice);
+    moves
+}
+
+/// What is left of these fields without the parts at `moved`.
+fn without<'a>(fields: &'a [(String, Node)], moved: &[&String]) -> Vec<(String, &'a Node)> {
+    let (mut left, mut kept) =
+        (Vec::from_iter(fields.iter().rev().map(|(path, node)| (path.clone(), node))), Vec::new());
+    while let Some((path, node)) = left.pop() {
+        if moved.iter().all(|other| !is_within(other, &path)) {
+            kept.push((path, node));
+        } else if !moved.contains(&&path) {
+            left.extend(node.fields.iter().rev().map(|(name, inner)| (below(&path, name), inner)));
+        }
     }
+    kept
+}
+
+/// Those of `others` that have the type of `node`, or else all of them.
+fn likeliest(node: &Node, others: &[(String, &Node)]) -> String {
+    let fits = |other: &Node| other.kind == node.kind || is_number(node) && is_number(other);
+    let has_fitting = others.iter().any(|(_, other)| fits(other));
+    any_of(others.iter().filter(|(_, other)| !has_fitting || fits(other)).map(|one| one.0.as_str()))
+}
+
+/// While one field goes and another comes, only a person can say whether they are the same.
+fn note_leftovers(notes: &mut Notes<'_>, loose: &Loose, moves: &[(String, String)]) {
+    let (sources, targets): (Vec<_>, Vec<_>) = moves.iter().map(|(from, to)| (from, to)).unzip();
+    let (removed, added) = (without(&loose.removed, &sources), without(&loose.added, &targets));
+    let [gone, come] = [&removed, &added].map(|all| {
+        Vec::from_iter(all.iter().filter(|(_, node)| node.computed_from.is_none()).cloned())
+    });
+    for (path, node) in &removed {
+        let drop = notes.step("drop", &format!("{path:?}"));
+        if node.computed_from.is_some() || come.is_empty() {
+            let verdict = if node.may_be_absent() { HARMLESS } else { ONE_WAY };
+            let advice = format!("once no process uses it: {drop}");
+            notes.advise(path, "the field was removed, and its values stay", verdict, advice);
+        } else {
+            let what = format!("the field was removed, or has become {}", likeliest(node, &come));
+            let step = notes.step("move_field", &format!("{path:?}, .."));
+            notes.advise(path, what, BREAKING, format!("{step} if it has a new name or place"));
+        }
+    }
+    for (path, node) in &added {
+        note_added(notes, path, node);
+        let is_in_doubt = node.computed_from.is_none() && !gone.is_empty();
+        if let Some(change) = notes.changes.last_mut().filter(|_| is_in_doubt) {
+            change.description += &format!(", unless it was {}", likeliest(node, &gone));
+            (change.severity, change.side_by_side) = (Severity::Breaking, false);
+        }
+    }
+}
+
+pub(super) fn compare_document(notes: &mut Notes<'_>, old: &Node, new: &Node) -> Loose {
+    let [was, is] = [old, new].map(|document| all_paths(document, ""));
+    let [went, came] = [(&was, &is), (&is, &was)]
+        .map(|(own, other)| own.iter().filter(|path| !other.contains(path)).cloned().collect());
+    let mut loose = Loose { went, came, ..Loose::default() };
+    compare_type(notes, &mut loose, "", old, new);
+    let moves = find_moves(notes, &mut loose);
+    note_leftovers(notes, &loose, &moves);
     let map = notes.map_step();
     for change in &mut notes.changes {
         let place = loose
@@ -110,29 +167,6 @@ fn note_added(notes: &mut Notes<'_>, path: &str, node: &Node) {
     }
 }
 
-/// Whether an old name and a new one may be of the same thing.
-type Likeness<'a> = &'a dyn Fn(&str, &str) -> bool;
-
-/// Pairs the names that went with those that came, by the likeliest of `tests` first.
-pub(super) fn likely_pairs<'a>(
-    gone: &[&'a str],
-    come: &[&'a str],
-    tests: &[Likeness<'_>],
-) -> Vec<(&'a str, &'a str)> {
-    let mut pairs = Vec::<(&str, &str)>::new();
-    for (test, &old) in tests.iter().flat_map(|test| gone.iter().map(move |old| (test, old))) {
-        let is_free = |new: &str| pairs.iter().all(|pair| pair.0 != old && pair.1 != new);
-        let new = come.iter().copied().find(|new| is_free(new) && test(old, new));
-        pairs.extend(new.map(|new| (old, new)));
-    }
-    pairs
-}
-
-pub(super) fn are_alike(old: &str, new: &str) -> bool {
-    let [old, new] = [old, new].map(|name| name.to_lowercase().replace('_', ""));
-    old.contains(&new) || new.contains(&old) || tyr_labels::closest(&old, [new.as_str()]).is_some()
-}
-
 fn is_number(node: &Node) -> bool {
     integer_range(&node.kind).is_some() || ["f32", "f64", "decimal"].contains(&node.kind.as_str())
 }
@@ -144,12 +178,14 @@ pub(super) fn compare_fields(
     old: &Node,
     new: &Node,
 ) {
+    let has_rest = new.of.is_some();
     let (old, new) = (&old.fields, &new.fields);
-    let gone =
-        Vec::from_iter(old.keys().filter(|name| !new.contains_key(*name)).map(String::as_str));
-    let come =
-        Vec::from_iter(new.keys().filter(|name| !old.contains_key(*name)).map(String::as_str));
+    let mut names = Names::between(old, new);
     let may_be = |from: &str, to: &str| {
+        let has_moved = |name: &str, all: &[String]| all.iter().any(|path| last(path) == name);
+        if has_moved(from, &loose.came) || has_moved(to, &loose.went) {
+            return false;
+        }
         let (old, new) = (&old[from], &new[to]);
         let shares_a_field =
             old.fields.is_empty() || old.fields.keys().any(|name| new.fields.contains_key(name));
@@ -157,17 +193,13 @@ pub(super) fn compare_fields(
             && old.link.as_deref().map(|name| notes.renamed(name)) == new.link.as_deref()
             && old.computed_from.is_some() == new.computed_from.is_some()
     };
-    let renames = likely_pairs(
-        &gone,
-        &come,
+    let renames = names.take_renames(
+        &|from, to| new[to].aliases.iter().any(|alias| alias == from),
+        &may_be,
         &[
-            &|from, to| new[to].aliases.iter().any(|alias| alias == from),
-            &|from, to| are_alike(from, to) && may_be(from, to),
-            &|from, to| old[from] == new[to],
             &|from, to| may_be(from, to) && old[from].unit.is_some() && new[to].unit.is_some(),
-            &|from, to| {
-                may_be(from, to) && old[from].kind == new[to].kind && old[from].unit == new[to].unit
-            },
+            &|from, to| may_be(from, to) && old[from].kind == new[to].kind,
+            &may_be,
         ],
     );
     for (name, after) in new {
@@ -194,8 +226,13 @@ pub(super) fn compare_fields(
             None => loose.added.push((here, after.clone())),
         }
     }
-    let removed = gone.into_iter().filter(|name| renames.iter().all(|(from, _)| from != name));
-    loose.removed.extend(removed.map(|name| (below(path, name), old[name].clone())));
+    for name in names.gone {
+        let here = below(path, name);
+        if has_rest {
+            notes.advise(&here, "a flattened map now reads its values", BACKFILL, mend(notes));
+        }
+        loose.removed.push((here, old[name].clone()));
+    }
 }
 
 fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Node, new: &Node) {
@@ -230,7 +267,11 @@ fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Nod
     let is_redefined = old.unit != new.unit && converts && !old.default.is_null();
     if (&old.default, old.default_varies) != (&new.default, new.default_varies) || is_redefined {
         if !old.default.is_null() {
-            let step = notes.step("backfill", &format!("{path:?}, {}", old.default));
+            // A backfill would also replace `None`.
+            let step = match old.optional {
+                true => notes.map_step(),
+                false => notes.step("backfill", &format!("{path:?}, {}", old.default)),
+            };
             let was = format!("{} {}", old.default, old.unit.as_deref().unwrap_or_default());
             notes.advise(
                 path,
@@ -281,12 +322,19 @@ fn compare_field(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Nod
 
 pub(super) fn compare_history(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
     match (old.historical, new.historical) {
-        (false, true) if notes.has_rows && !new.may_be_absent() => notes.advise(
-            path,
-            "it is now historical, and the stored rows of history lack it",
-            BACKFILL,
-            backfill(notes, path),
-        ),
+        (false, true) if notes.has_rows => {
+            let step = match new.optional && new.default.is_null() {
+                true => notes.step("backfill", &format!("{path:?}, Bson::Null")),
+                false => backfill(notes, path),
+            };
+            let what = "it is now historical, and the stored rows of history lack it";
+            notes.advise(
+                path,
+                what,
+                BACKFILL,
+                step + ", which gives them each document's own value",
+            )
+        }
         (false, true) => {
             _ = notes.note(
                 path,

@@ -5,6 +5,7 @@ mod describe;
 mod drift;
 mod fields;
 mod model;
+mod pairing;
 mod text;
 mod types;
 

@@ -50,6 +50,9 @@ sparse! {
         #[serde(rename = "type")]
         kind: String,
         optional: bool,
+        /// Of an array: the only one that it can have, or "any". A `Vec` that may be missing has none, and
+        /// nor has any array in an old file.
+        length: Json,
         /// What narrows the type, such as `email`.
         format: Option<String>,
         unit: Option<String>,

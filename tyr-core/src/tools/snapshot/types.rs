@@ -8,8 +8,9 @@ use serde_json::Value as Json;
 use tyr_units::Units;
 
 use super::drift::{BACKFILL, BREAKING, HARMLESS, Notes, ONE_WAY};
-use super::fields::{Loose, are_alike, backfill, compare_fields, compare_history, likely_pairs};
+use super::fields::{Loose, backfill, compare_fields, compare_history};
 use super::model::{Case, Node, integer_range};
+use super::pairing::{Names, any_of};
 use crate::meta::order;
 
 pub(super) fn below(path: &str, key: &str) -> String {
@@ -94,7 +95,10 @@ pub(super) fn compare_type(
             Some((from, to)) if from != to => {
                 let step =
                     notes.step("convert_type", &format!("{path:?}, Scalar::{from}, Scalar::{to}"));
-                notes.advise(path, what, BREAKING, step);
+                let is_narrower = !["i32", "i64"].contains(&new.kind.as_str())
+                    && integer_range(&new.kind).is_some();
+                let then = is_narrower.then(|| format!("\n  then {}", mend(notes)));
+                notes.advise(path, what, BREAKING, step + &then.unwrap_or_default());
             }
             _ => notes.advise(path, what, BREAKING, notes.map_step()),
         }
@@ -127,6 +131,7 @@ pub(super) fn compare_type(
     if old.kind != new.kind && !(is_list(old) && is_list(new)) {
         return;
     }
+    compare_lengths(notes, path, old, new);
     let shape = |node: &Node| (node.out, node.items.len(), node.enums.len(), node.keys.clone());
     if shape(old) != shape(new) {
         notes.advise(
@@ -143,7 +148,7 @@ pub(super) fn compare_type(
     compare_fields(notes, loose, path, old, new);
     match (&old.of, &new.of) {
         (Some(before), Some(after)) => {
-            compare_type(notes, loose, &contents_path(new, path), before, after)
+            compare_part(notes, loose, &contents_path(new, path), before, after)
         }
         (None, Some(_)) => notes.advise(
             path,
@@ -157,7 +162,7 @@ pub(super) fn compare_type(
         (None, None) => {}
     }
     for (at, (before, after)) in old.items.iter().zip(&new.items).enumerate() {
-        compare_type(notes, loose, &below(path, &at.to_string()), before, after);
+        compare_part(notes, loose, &below(path, &at.to_string()), before, after);
     }
     for (before, after) in
         old.enums.iter().zip(&new.enums).filter(|_| old.enums.len() == new.enums.len())
@@ -166,6 +171,31 @@ pub(super) fn compare_type(
         compare_history(notes, &below(path, after.tag.as_deref().unwrap_or("_")), before, after);
     }
     compare_variants(notes, loose, path, old, new);
+}
+
+/// Compares what is no field of a struct, and so is out of the reach of a backfill.
+fn compare_part(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &Node, new: &Node) {
+    let takes_null = |node: &Node| node.optional || node.may_be_missing;
+    if takes_null(old) && !takes_null(new) {
+        notes.advise(path, "its elements or data can no longer be null", BACKFILL, mend(notes));
+        let length = if old.may_be_missing { "any".into() } else { old.length.clone() };
+        let old = Node { optional: false, may_be_missing: false, length, ..old.clone() };
+        return compare_type(notes, loose, path, &old, new);
+    }
+    compare_type(notes, loose, path, old, new);
+}
+
+fn compare_lengths(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
+    let is_unknown = old.kind == "array" && old.length.is_null() && !old.may_be_missing;
+    match (old.length.as_u64(), new.length.as_u64()) {
+        (was, is) if was == is || is_unknown => {}
+        (_, None) => _ = notes.note(path, "its length is no longer fixed", ONE_WAY),
+        (was, Some(is)) => {
+            let was = was.map_or("any".to_owned(), |length| length.to_string());
+            let what = format!("its length changed from {was} to {is}");
+            notes.advise(path, what, BREAKING, notes.map_step());
+        }
+    }
 }
 
 /// Whether a type inside `node` is the struct or enum that is `depth` of those further out.
@@ -209,7 +239,7 @@ fn note_awkward(loose: &mut Loose, path: &str, old: &Node, new: &Node) {
     }
 }
 
-fn mend(notes: &Notes<'_>) -> String {
+pub(super) fn mend(notes: &Notes<'_>) -> String {
     format!("run `db.check()` with the new code, and mend what it finds with {}", notes.map_step())
 }
 
@@ -373,19 +403,12 @@ fn compare_variants(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &
         &new.variants,
         new.tag.as_ref().map_or(path.to_owned(), |tag| below(path, tag)),
     );
-    let gone =
-        Vec::from_iter(was.keys().filter(|name| !is.contains_key(*name)).map(String::as_str));
-    let come =
-        Vec::from_iter(is.keys().filter(|name| !was.contains_key(*name)).map(String::as_str));
+    let mut names = Names::between(was, is);
     let kind = |case: &Case| case.holds.as_ref().map(|node| node.kind.clone());
-    let renames = likely_pairs(
-        &gone,
-        &come,
-        &[
-            &|from, to| is[to].aliases.iter().any(|alias| alias == from),
-            &|from, to| are_alike(from, to) && kind(&was[from]) == kind(&is[to]),
-            &|from, to| was[from].holds == is[to].holds && was[from].position == is[to].position,
-        ],
+    let renames = names.take_renames(
+        &|from, to| is[to].aliases.iter().any(|alias| alias == from),
+        &|from, to| kind(&was[from]) == kind(&is[to]),
+        &[&|from, to| was[from].holds == is[to].holds && was[from].position == is[to].position],
     );
     let rename = |notes: &Notes<'_>, from: &str, to: &str| {
         notes.step("rename_variant", &format!("{named:?}, {from:?}, {to}"))
@@ -465,7 +488,7 @@ fn compare_variants(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &
         }
         match (&before.holds, &after.holds) {
             (Some(before), Some(after)) => {
-                compare_type(notes, loose, &variant_path(new, path, name), before, after)
+                compare_part(notes, loose, &variant_path(new, path, name), before, after)
             }
             (None, None) => {}
             _ => notes.advise(
@@ -476,14 +499,17 @@ fn compare_variants(notes: &mut Notes<'_>, loose: &mut Loose, path: &str, old: &
             ),
         }
     }
-    for name in gone.into_iter().filter(|name| renames.iter().all(|(from, _)| from != name)) {
+    for name in names.gone {
         let heir = is.iter().find(|(_, case)| case.aliases.iter().any(|alias| alias == name));
-        let heir = heir.or_else(|| is.iter().find(|(_, case)| case.other)).map(|(heir, _)| heir);
+        let is_in_doubt = heir.is_none() && !names.come.is_empty();
+        let other = || is.iter().find(|(_, case)| case.other && !is_in_doubt);
+        let heir = heir.or_else(other).map(|(heir, _)| heir);
+        let doubt = is_in_doubt.then(|| format!(", or has become {}", any_of(names.come.clone())));
         let step = rename(notes, name, &heir.map_or("..".to_owned(), |heir| format!("{heir:?}")));
         let verdict = if heir.is_some() { BACKFILL } else { BREAKING };
         notes.advise(
             &named,
-            format!("the variant `{name}` was removed"),
+            format!("the variant `{name}` was removed{}", doubt.unwrap_or_default()),
             verdict,
             if new.untagged { notes.map_step() } else { step },
         );
