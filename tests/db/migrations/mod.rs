@@ -1,13 +1,18 @@
 //! Snapshots and migrations.
 
+mod advice;
 #[cfg(feature = "cli")]
 mod command;
 mod dependants;
 mod drift;
+mod dry_runs;
+mod functions;
 mod history;
+mod leases;
 mod runs;
 mod snapshots;
 mod steps;
+mod ways_down;
 
 use futures_util::TryStreamExt;
 use tyr::bson::Document;

@@ -5,7 +5,8 @@ pub use crate::error::MigrationError;
 #[cfg(feature = "cli")]
 pub use crate::tools::migrate::Command;
 pub use crate::tools::migrate::{
-    Migration, MigrationStatus, Progress, Report, Sample, Scalar, State, Status, Step, StepReport,
+    Batch, Migration, MigrationStatus, Progress, Report, Sample, Scalar, State, Status, Step,
+    StepReport,
 };
 pub use crate::tools::snapshot::{
     Change, Drift, Severity, Snapshot, SnapshotError, assert_snapshot,

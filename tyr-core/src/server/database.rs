@@ -146,6 +146,15 @@ impl Server {
         Ok(())
     }
 
+    /// Whatever stands under the name `to` is dropped.
+    pub(crate) async fn rename_collection(&self, from: &str, to: &str) -> Result<()> {
+        let [from, to] = [from, to].map(|name| format!("{}.{name}", self.database.name()));
+        let command = doc! {
+            "renameCollection": from, "to": to, "dropTarget": true, "writeConcern": { "w": "majority" },
+        };
+        self.command_on(self.database.client().database("admin"), command).await.map(drop)
+    }
+
     async fn topology(&self) -> Result<Topology> {
         if let Some(known) = self.topology.get() {
             return Ok(*known);

@@ -77,7 +77,7 @@ impl<'a> Migrate<'a> {
     }
 
     /// How long the others wait for a process that has gone silent before one takes over: 15 seconds
-    /// by default, and at least 100 milliseconds. No single document may take longer.
+    /// by default, and at least 100 milliseconds. A function may not block for longer on one document.
     pub fn lease(self, length: Duration) -> Self {
         Self { lease: length.max(SHORTEST_LEASE), ..self }
     }

@@ -2,21 +2,23 @@
 
 use bson::Document;
 
-use super::ledger::{Stage, Work};
+use super::ledger::{Chore, Stage, Work};
 use super::pass::{EditPass, Pass, chore_pass};
 use super::program::{Plan, Program};
+use super::renaming::Renaming;
 use super::report::{Progress, Report, Sample, StepReport};
 use super::run::{Listener, chores_of, consequences};
 use super::step::Action;
 use super::subject::{Subject, differing};
 use super::table::{Range, Table};
-use crate::error::Result;
+use super::today::Today;
+use super::warnings::warning;
+use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::HISTORY;
 
 /// How many samples and refusals a step reports.
 const FEW: usize = 3;
-const PAGE: u32 = 2000;
 
 struct Trial {
     report: StepReport,
@@ -65,36 +67,83 @@ fn sample(before: &Subject, after: &Subject) -> Option<Sample> {
     (!keys.is_empty()).then_some(Sample { id, before, after })
 }
 
+fn untried(mut report: StepReport, why: &str) -> Trial {
+    report.warnings.push(format!("not tried, since {why}"));
+    Trial { report, pass: None, rest: None }
+}
+
 async fn trials(db: &Db, program: &Program, plan: &Plan) -> Result<Vec<Trial>> {
     let (mut trials, mut owed) =
         (Vec::new(), Work { chores: plan.work.chores.clone(), ..Work::default() });
+    // The collections whose copies are of documents that the steps change.
+    let (mut outdated, mut skipped) = (Vec::<String>::new(), Vec::new());
     for (at, course) in plan.all_courses() {
         for (count, index) in course.remaining().into_iter().enumerate() {
             let Some(step) = program.step(at, course, index) else { continue };
-            let today = program.today(db.schema(), at, course, index);
+            let today =
+                Today { skipped: skipped.clone(), ..program.today(db.schema(), at, course, index) };
+            let step = today.fitted(step);
             chores_of(&step, &today, course.down).into_iter().for_each(|chore| owed.owe(chore));
-            let Action::Edit { collection, edit } = &step.action else { continue };
+            let mut report = StepReport::new(&course.name, &step);
+            report.warnings.extend(warning(&step, &today).filter(|_| !course.down));
             let stage = if count == 0 { &course.stage } else { &Stage::Start };
-            let pass: Option<Box<dyn Pass>> = match stage {
-                Stage::Copies(..) | Stage::Indexes => None,
-                _ => {
-                    Some(Box::new(EditPass::new(db, collection, edit, &step.reach, &today).await?))
-                }
-            };
             let rest = (*stage == Stage::Documents).then(|| plan.work.rest());
-            trials.push(Trial { report: StepReport::new(&course.name, &step), pass, rest });
+            trials.push(match &step.action {
+                Action::Chore(_) => continue,
+                Action::Call { .. } => {
+                    untried(report, "it writes; later steps see the documents without it")
+                }
+                Action::RenameCollection { from, to } => {
+                    let table = today.table(db, from).await?;
+                    report.documents = table.estimated_count(db).await?;
+                    match Renaming::plan(db, &table.name, to).await {
+                        // An earlier step may make room.
+                        Err(error @ Error::Query(_))
+                            if skipped.iter().all(|(gone, _)| gone != to) =>
+                        {
+                            (report.refused, report.refusals) = (1, vec![error.to_string()]);
+                        }
+                        Err(Error::Query(_)) | Ok(_) => {}
+                        Err(error) => return Err(error),
+                    }
+                    owed.rename(from, to);
+                    outdated.extend(outdated.contains(from).then(|| to.clone()));
+                    skipped.extend(table.exists.then(|| (from.clone(), to.clone())));
+                    Trial { report, pass: None, rest: None }
+                }
+                Action::Edit { .. } if matches!(stage, Stage::Copies(..) | Stage::Indexes) => {
+                    Trial { report, pass: None, rest }
+                }
+                Action::Edit { collection, edit } => {
+                    outdated.extend(holders_of(collection, &today));
+                    let pass = EditPass::new(db, collection, edit, &step.reach, &today).await?;
+                    Trial { report, pass: Some(Box::new(pass)), rest }
+                }
+            });
         }
     }
+    let today = Today { skipped, ..Today::now(db.schema()) };
     while plan.does_chores && !owed.chores.is_empty() {
         let chore = owed.chores.remove(0);
-        consequences(db, &chore).into_iter().for_each(|next| owed.owe(next));
+        for next in consequences(db, &chore) {
+            outdated.extend(next.collection().map(str::to_owned));
+            owed.owe(next);
+        }
         let report = StepReport::new(program.0.last().map_or("", |last| &last.name), &chore);
-        match chore_pass(db, &chore).await? {
-            None if chore.collection().is_some() => {}
-            pass => trials.push(Trial { report, pass, rest: None }),
+        match (chore_pass(db, &chore, &today).await?, &chore) {
+            (None, _) if chore.collection().is_some() => {}
+            (_, Chore::RefreshCopies { collection }) if outdated.contains(collection) => {
+                trials.push(untried(report, "it copies what the steps before it write"));
+            }
+            (pass, _) => trials.push(Trial { report, pass, rest: None }),
         }
     }
     Ok(trials)
+}
+
+fn holders_of(target: &str, today: &Today<'_>) -> impl Iterator<Item = String> + use<> {
+    let direct = today.copies_of(target).into_iter().map(|place| place.holder);
+    direct.chain(today.holders_of_nested_copies(target))
 }
 
 /// The ranges of a collection, each with whether a step that has been begun still has it to do.
@@ -143,10 +192,7 @@ async fn try_table(
     let (total, mut done) = (table.estimated_count(db).await?, 0);
     for (mut rest, is_left) in spans(trials.iter().find_map(|trial| trial.rest.clone())) {
         loop {
-            let cut = table.cut(db, &rest, PAGE).await?;
-            let range =
-                Range { after: rest.after.clone(), until: cut.clone().or(rest.until.clone()) };
-            let (mut page, short) = table.page(db, &range, &Document::new(), PAGE).await?;
+            let (mut page, has_more) = table.next_page(db, &mut rest, &Document::new()).await?;
             while let Some(mut subjects) = page.next().await? {
                 done += subjects.iter().filter(|subject| subject.document.is_some()).count() as u64;
                 for trial in trials.iter_mut().filter(|trial| is_left || trial.rest.is_none()) {
@@ -163,8 +209,9 @@ async fn try_table(
                     total: total.max(done),
                 });
             }
-            let Some(reached) = short.or(cut) else { break };
-            rest.after = Some(reached);
+            if !has_more {
+                break;
+            }
         }
     }
     Ok(())

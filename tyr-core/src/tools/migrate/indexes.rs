@@ -6,7 +6,7 @@ use super::edit::{Conversion, Edit};
 use super::ledger::Swap;
 use super::route::{Route, each_element};
 use super::step::Step;
-use super::today::{Today, stored_in};
+use super::today::Today;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::query::declared_indexes;
@@ -35,8 +35,8 @@ impl Seen<'_> {
 
     /// The key after the edit; `None` if its field is dropped.
     fn key(&self, key: &str) -> Option<String> {
-        if matches!(self.edit, Edit::Drop(at) if self.is_at(key, at) || self.is_at(key, &at.copy()))
-        {
+        let is_in_copy = |at: &Route| at.may_have_copy() && self.is_at(key, &at.copy());
+        if matches!(self.edit, Edit::Drop(at) if self.is_at(key, at) || is_in_copy(at)) {
             return None;
         }
         let moved = self.route(key).and_then(|route| {
@@ -168,8 +168,7 @@ pub(super) async fn swaps(
             let mut new = seen.index(&old);
             // A condition that says "has a value" says it by type.
             if let Some(own) = new.as_mut().filter(|_| seen.is_retyped(&old)) {
-                let declared =
-                    stored_in(today.schema, collection).flat_map(declared_indexes).flatten();
+                let declared = today.structs(collection).flat_map(declared_indexes).flatten();
                 let mut declared = declared.filter(|(_, index)| {
                     index.get("name") == own.get("name") && same_keys(index, own)
                 });

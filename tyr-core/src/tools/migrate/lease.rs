@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use bson::oid::ObjectId;
 use bson::{Document, doc};
 
-use super::ledger::{Applied, LOCK, Lock, Work, table_name, wire};
+use super::ledger::{Applied, LOCK, Lock, PULSE, Work, table_name, wire};
+use super::table::has_match;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::ID;
@@ -22,6 +23,7 @@ pub(super) struct Lease {
     turn: i32,
     length: Duration,
     renewed: Instant,
+    pulsed: Option<Instant>,
     sessions: Vec<Document>,
     /// Whether the lock may name it.
     may_hold: bool,
@@ -41,6 +43,12 @@ fn expired() -> Document {
     doc! { "$expr": { "$lt": [{ "$add": ["$renewedAt", "$leaseMillis"] }, "$$NOW"] } }
 }
 
+/// Whether the lock or the pulse has a sign of life from `owner`.
+async fn is_alive(db: &Db, owner: ObjectId) -> Result<bool> {
+    let filter = doc! { ID: { "$in": [LOCK, PULSE] }, "owner": owner, "$nor": [expired()] };
+    has_match(db, table_name(), filter).await
+}
+
 async fn update(db: &Db, filter: Document, operators: Document) -> Result<bool> {
     let statement = Statement::one(filter, Effect::Operators(operators));
     Ok(wire(db, table_name()).send(statement).await?.matched > 0)
@@ -49,13 +57,24 @@ async fn update(db: &Db, filter: Document, operators: Document) -> Result<bool> 
 impl Lease {
     pub(super) fn new(db: &Db, length: Duration) -> Self {
         let (db, owner, renewed) = (db.clone(), ObjectId::new(), Instant::now());
-        Self { db, owner, turn: 0, length, renewed, sessions: Vec::new(), may_hold: false }
+        let sessions = Vec::new();
+        Self { db, owner, turn: 0, length, renewed, pulsed: None, sessions, may_hold: false }
     }
 
     /// Whether some process has the lease now.
     pub(super) async fn is_held(db: &Db) -> Result<bool> {
-        let filter = doc! { ID: LOCK, "owner": { "$ne": null }, "$nor": [expired()] };
-        Ok(Lock::read(db, filter).await?.is_some())
+        match Lock::read(db, doc! { ID: LOCK }).await?.and_then(|lock| lock.owner) {
+            Some(owner) => is_alive(db, owner).await,
+            None => Ok(false),
+        }
+    }
+
+    fn millis(&self) -> i64 {
+        u32::try_from(self.length.as_millis()).unwrap_or(u32::MAX).into()
+    }
+
+    fn last_sign(&self) -> Instant {
+        self.pulsed.map_or(self.renewed, |pulsed| pulsed.max(self.renewed))
     }
 
     /// Takes the lock unless another process has it.
@@ -65,7 +84,10 @@ impl Lease {
         match Lock::read(db, doc! { ID: LOCK, "$and": [&free] }).await? {
             // A dead owner's transaction would keep its documents from everyone for a minute. If this
             // user may not end it, that minute has to pass.
-            Some(lock) if lock.owner.is_some_and(|owner| owner != self.owner) => {
+            Some(lock) if let Some(owner) = lock.owner.filter(|owner| *owner != self.owner) => {
+                if is_alive(db, owner).await? {
+                    return Ok(false);
+                }
                 _ = db.server().end_sessions(&lock.sessions).await;
             }
             Some(_) => {}
@@ -78,7 +100,7 @@ impl Lease {
         (self.turn, self.may_hold, self.renewed) =
             (self.turn.wrapping_add(1), true, Instant::now());
         self.sessions.clear();
-        let millis = i64::from(u32::try_from(self.length.as_millis()).unwrap_or(u32::MAX));
+        let millis = self.millis();
         let own =
             doc! { "owner": self.owner, "turn": self.turn, "leaseMillis": millis, "sessions": [] };
         self.may_hold = update(db, doc! { ID: LOCK, "$and": [free] }, renewing(own)).await?;
@@ -120,14 +142,49 @@ impl Lease {
     /// Runs what no transaction can hold, and stops it if the lease is lost.
     pub(super) async fn during<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
         self.renew().await?;
-        let mut work = std::pin::pin!(work);
+        let (mut work, mut has_lapsed) = (std::pin::pin!(work), false);
         loop {
             // A renewal is never dropped halfway, to land in the middle of the next transaction.
-            match tokio::time::timeout(self.length / 3, &mut work).await {
-                Ok(result) => return result,
-                Err(_) => self.renew().await?,
+            let (outcome, before) =
+                (tokio::time::timeout(self.length / 3, &mut work).await, self.renewed);
+            if let Ok(Ok(done)) = outcome {
+                return Ok(done);
+            }
+            self.renew().await?;
+            has_lapsed |= before.elapsed() > self.length;
+            // A process that finds the lease run out ends this one's commands, even if it then fails to take over.
+            if let Ok(Err(error)) = outcome {
+                return Err(if has_lapsed { lost() } else { error });
             }
         }
+    }
+
+    /// Runs a part of a transaction, and keeps the lease before it and while it waits.
+    pub(super) async fn inside<T>(&mut self, work: impl Future<Output = T>) -> Result<T> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            if self.last_sign().elapsed() > self.length / 16 {
+                self.pulse().await?;
+            }
+            tokio::select! {
+                biased;
+                done = &mut work => return Ok(done),
+                () = async { tokio::time::sleep(self.length / 3).await } => {}
+            }
+        }
+    }
+
+    async fn pulse(&mut self) -> Result<()> {
+        let (db, now) = (&self.db, Instant::now());
+        let is_own = doc! { ID: LOCK, "owner": self.owner, "turn": self.turn };
+        has_match(db, table_name(), is_own).await?.then_some(()).ok_or_else(lost)?;
+        let own = renewing(doc! { "owner": self.owner, "leaseMillis": self.millis() });
+        while !update(db, doc! { ID: PULSE }, own.clone()).await? {
+            let first = Effect::InsertIfAbsent(doc! { "owner": null });
+            wire(db, table_name()).send(Statement::one(doc! { ID: PULSE }, first)).await?;
+        }
+        self.pulsed = Some(now);
+        Ok(())
     }
 
     /// A lease that cannot be given back runs out.
@@ -149,6 +206,8 @@ fn encoded(work: &Work) -> Result<bson::Bson> {
 async fn release(db: Db, owner: ObjectId) {
     let free = doc! { "$set": { "owner": null, "sessions": [] } };
     _ = update(&db, doc! { ID: LOCK, "owner": owner }, free).await;
+    let pulse = Statement::one(doc! { ID: PULSE, "owner": owner }, Effect::Remove);
+    _ = wire(&db, table_name()).send(pulse).await;
 }
 
 impl Drop for Lease {

@@ -15,6 +15,9 @@ use crate::value::{Collection as _, Id, Value};
 
 /// The `_id` of the [`Lock`].
 pub(super) const LOCK: &str = "lock";
+/// The `_id` under which the owner renews its lease during a slow transaction. That ends by writing the
+/// lock, and so nothing else may write it meanwhile.
+pub(super) const PULSE: &str = "pulse";
 
 /// A migration that has been applied.
 #[derive(Collection, Clone)]
@@ -143,6 +146,20 @@ impl Work {
     pub(super) fn owe(&mut self, chore: Chore) {
         if let Err(at) = self.chores.binary_search(&chore) {
             self.chores.insert(at, chore);
+        }
+    }
+
+    /// Keeps the chores of a collection that is renamed.
+    pub(super) fn rename(&mut self, from: &str, to: &str) {
+        for mut chore in std::mem::take(&mut self.chores) {
+            if let Chore::Normalize { collection }
+            | Chore::Recompute { collection }
+            | Chore::RefreshCopies { collection } = &mut chore
+                && collection == from
+            {
+                to.clone_into(collection);
+            }
+            self.owe(chore);
         }
     }
 

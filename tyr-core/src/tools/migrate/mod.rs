@@ -10,11 +10,13 @@ mod builder;
 mod command;
 mod dry_run;
 mod edit;
+mod function;
 mod indexes;
 mod lease;
 mod ledger;
 mod pass;
 mod program;
+mod renaming;
 mod report;
 mod route;
 mod run;
@@ -24,11 +26,13 @@ mod subject;
 mod table;
 mod today;
 mod walk;
+mod warnings;
 
 pub use builder::Migrate;
 #[cfg(feature = "cli")]
 pub use command::Command;
 pub use edit::Scalar;
+pub use function::Batch;
 pub use report::{Progress, Report, Sample, StepReport};
 pub use status::{MigrationStatus, State, Status};
 pub use step::{Migration, Step};

@@ -102,7 +102,10 @@ impl Program {
         index: usize,
     ) -> Today<'a> {
         let steps = self.0.iter().skip(at).flat_map(|migration| &migration.steps);
-        Today { schema, since: steps.skip(index + usize::from(!course.down)).collect() }
+        Today {
+            since: steps.skip(index + usize::from(!course.down)).collect(),
+            ..Today::now(schema)
+        }
     }
 
     fn course(&self, at: usize, down: bool, merged: Vec<i32>) -> Course {
@@ -229,7 +232,7 @@ impl Program {
     /// Refuses a step that takes away a shard key, and one on a misspelt collection, which would
     /// count as one with no documents.
     pub(super) async fn check_collections(&self, db: &Db, plan: &Plan) -> Result<()> {
-        let (existing, schema) = (db.server().collection_names().await?, db.schema());
+        let (mut existing, schema) = (db.server().collection_names().await?, db.schema());
         for (at, course) in plan.all_courses() {
             for step in
                 course.remaining().into_iter().filter_map(|index| self.step(at, course, index))
@@ -247,6 +250,11 @@ impl Program {
                         "has the step \"{step}\", but `{collection}` is sharded by `{path}`; give it another key with `reshardCollection` first"
                     );
                     return Err(invalid(&course.name, reason));
+                }
+                if let Action::RenameCollection { from, to } = &step.action {
+                    // A run may have been killed right after it.
+                    let is_done = existing.contains(to);
+                    existing.extend([to.clone()].into_iter().chain(is_done.then(|| from.clone())));
                 }
                 let is_unknown = |name: &&str| {
                     stored_in(schema, name).next().is_none()

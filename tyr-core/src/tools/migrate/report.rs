@@ -56,6 +56,8 @@ pub struct StepReport {
     pub refused: u64,
     /// The first few of those, each with the reason.
     pub refusals: Vec<String>,
+    /// What looks wrong without stopping it, and what a dry run could not try.
+    pub warnings: Vec<String>,
 }
 
 /// The top-level fields of one document that a step would change.
@@ -115,6 +117,7 @@ impl fmt::Display for StepReport {
         for Sample { id, before, after } in &self.samples {
             write!(f, "\n    {id}: {:.200} -> {:.200}", before.to_string(), after.to_string())?;
         }
+        self.warnings.iter().try_for_each(|warning| write!(f, "\n    warning: {warning}"))?;
         self.refusals.iter().try_for_each(|refusal| write!(f, "\n    refused {refusal}"))
     }
 }

@@ -14,15 +14,35 @@ pub(super) type Refusal = String;
 
 /// Stored keys, one inside the other. Arrays on the way are entered without being named.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Route(Vec<String>);
+pub(super) struct Route(Vec<String>, Beside);
+
+/// What stands under the name that a link's copy would have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Beside {
+    MaybeCopy,
+    OwnField,
+}
 
 impl Route {
+    fn new(keys: Vec<String>) -> Self {
+        Self(keys, Beside::MaybeCopy)
+    }
+
+    /// The same, known to have a field of the application's where its copy would be.
+    pub(super) fn without_copy(&self) -> Self {
+        Self(self.0.clone(), Beside::OwnField)
+    }
+
+    pub(super) fn may_have_copy(&self) -> bool {
+        self.1 == Beside::MaybeCopy
+    }
+
     pub(super) fn parse(text: &str) -> Self {
-        Self(text.split('.').map(str::to_owned).collect())
+        Self::new(text.split('.').map(str::to_owned).collect())
     }
 
     pub(super) fn top(key: &str) -> Self {
-        Self(vec![key.to_owned()])
+        Self::new(vec![key.to_owned()])
     }
 
     /// The way to the last field of a path.
@@ -36,7 +56,7 @@ impl Route {
                 Step::Index(index) => Some(index.to_string()),
                 _ => segment.key().map(str::to_owned),
             });
-        Self(keys.collect())
+        Self::new(keys.collect())
     }
 
     pub(super) fn keys(&self) -> &[String] {
@@ -60,11 +80,11 @@ impl Route {
     }
 
     pub(super) fn beside(&self, key: &str) -> Self {
-        Self([self.parent(), &[key.to_owned()]].concat())
+        Self::new([self.parent(), &[key.to_owned()]].concat())
     }
 
     pub(super) fn inside(&self, key: &str) -> Self {
-        Self([&self.0[..], &[key.to_owned()]].concat())
+        Self::new([&self.0[..], &[key.to_owned()]].concat())
     }
 
     /// Where the copy stands, if a link stands here.
@@ -102,7 +122,7 @@ impl Route {
 
     /// Where it is once `from` has become `to`, if that moves it.
     pub(super) fn moved(&self, from: &Self, to: &Self) -> Option<Self> {
-        Some(Self([&to.0, self.after(from)?].concat()))
+        Some(Self::new([&to.0, self.after(from)?].concat()))
     }
 
     /// As the key of an index, which has no step for elements.

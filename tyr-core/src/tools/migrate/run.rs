@@ -5,17 +5,20 @@ use std::time::{Duration, Instant};
 use bson::{DateTime, doc};
 
 use super::edit::Edit;
+use super::function::{Batch, Function, FunctionPass, Written};
 use super::indexes::swaps;
 use super::lease::{Lease, is_lost};
 use super::ledger::{Applied, Chore, Course, Ledger, Stage, Work, table_name, wire};
 use super::pass::{CopyPass, EditPass, Pass, chore_pass};
 use super::program::{Goal, Program, diverged, stored};
+use super::renaming::Renaming;
 use super::report::{Progress, Report, StepReport};
 use super::status::suspended;
 use super::step::{Action, Step};
 use super::table::Table;
 use super::today::Today;
 use super::walk::{PATIENCE, Tally, Walk};
+use super::warnings::warning;
 use crate::error::{Error, MigrationError, Result};
 use crate::handle::Db;
 use crate::meta::ID;
@@ -49,14 +52,32 @@ pub(super) fn chores_of(step: &Step, today: &Today<'_>, down: bool) -> Vec<Chore
     let (collection, edit) = match &step.action {
         Action::Chore(chore) => return vec![chore.clone()],
         Action::Edit { collection, edit } => (collection, edit),
+        Action::Call { .. } | Action::RenameCollection { .. } => return Vec::new(),
     };
     let is_rename = matches!(edit, Edit::Move { from, to, .. } if from.parent() == to.parent());
     // The older program, which does the chore after a way down, may compute what this one does not.
     let is_input = down || today.computed_inputs(collection).iter().any(|key| edit.touches(key));
     let recompute =
         (is_input && !is_rename).then(|| Chore::Recompute { collection: collection.clone() });
+    let sets_link = !matches!(edit, Edit::Move { .. } | Edit::Drop(_))
+        && today.copied_links(collection).iter().any(|key| edit.touches(key));
     let holders = today.holders_of_nested_copies(collection).into_iter();
+    let holders = holders.chain(sets_link.then(|| collection.clone()));
     holders.map(|collection| Chore::RefreshCopies { collection }).chain(recompute).collect()
+}
+
+/// Adds the chores that an async step leaves behind, which may have changed anything where it wrote.
+pub(super) fn owe_for(written: &Written, today: &Today<'_>, work: &mut Work) {
+    for name in written.names() {
+        let own = (!today.copied_links(&name).is_empty()).then(|| name.clone());
+        let holders = today.copies_of(&name).into_iter().map(|place| place.holder).chain(own);
+        for collection in holders.chain(today.holders_of_nested_copies(&name)) {
+            work.owe(Chore::RefreshCopies { collection });
+        }
+        if !today.computed_keys(&name).is_empty() {
+            work.owe(Chore::Recompute { collection: name });
+        }
+    }
 }
 
 /// The chores that follow from one: the copies of what it changes are refreshed.
@@ -71,6 +92,8 @@ pub(super) fn consequences(db: &Db, chore: &Chore) -> Vec<Chore> {
         places.filter(|place| changes_any || place.keys.iter().any(|key| computed.contains(key)));
     let holders =
         outdated.map(|place| place.holder).chain(today.holders_of_nested_copies(collection));
+    let sets_link = changes_any && !today.copied_links(collection).is_empty();
+    let holders = holders.chain(sets_link.then(|| collection.clone()));
     holders.map(|collection| Chore::RefreshCopies { collection }).collect()
 }
 
@@ -209,14 +232,30 @@ impl Run<'_> {
         for index in course.remaining() {
             let Some(step) = program.step(at, &course, index) else { continue };
             let today = program.today(db.schema(), at, &course, index);
-            if let Action::Edit { collection, edit } = &step.action {
-                self.enter(StepReport::new(&course.name, &step));
-                self.edit((&step, collection, edit), &today).await?;
+            let step = today.fitted(step);
+            if !matches!(step.action, Action::Chore(_)) {
+                let mut report = StepReport::new(&course.name, &step);
+                report.warnings.extend(warning(&step, &today).filter(|_| !course.down));
+                report.warnings.iter().for_each(|warning| tracing::warn!(%step, "{warning}"));
+                self.enter(report);
+            }
+            match &step.action {
+                Action::Edit { collection, edit } => {
+                    self.edit((&step, collection, edit), &today).await?
+                }
+                Action::Call { collection, function } => {
+                    self.call(&step, collection.as_deref(), function, &today).await?
+                }
+                Action::RenameCollection { from, to } => self.rename(from, to).await?,
+                Action::Chore(_) => {}
             }
             let mut work = self.next(|course| {
                 course.step += if course.down { -1 } else { 1 };
                 (course.stage, course.indexes) = (Stage::Start, Vec::new());
             });
+            if let Action::RenameCollection { from, to } = &step.action {
+                work.rename(from, to);
+            }
             chores_of(&step, &today, course.down).into_iter().for_each(|chore| work.owe(chore));
             self.record(work).await?;
             self.is_in_step = false;
@@ -290,7 +329,7 @@ impl Run<'_> {
             }
             let then =
                 self.next(|course| course.stage = Stage::Copies(String::new(), String::new()));
-            self.walk(&pass, then, StepReport::add).await?;
+            self.walk(&pass, today, then, StepReport::add).await?;
         }
         for place in today.copies_of(name) {
             let here = (place.holder.clone(), place.route.to_string());
@@ -306,8 +345,10 @@ impl Run<'_> {
             if self.stage() != stage {
                 self.record(self.next(|course| course.stage = stage)).await?;
             }
-            self.walk(&pass, self.next(|_| {}), |report, tally| report.copies += tally.documents)
-                .await?;
+            self.walk(&pass, today, self.next(|_| {}), |report, tally| {
+                report.copies += tally.documents
+            })
+            .await?;
         }
         if !swaps.is_empty() {
             self.record(self.next(|course| course.stage = Stage::Indexes)).await?;
@@ -319,11 +360,53 @@ impl Run<'_> {
         Ok(())
     }
 
+    async fn rename(&mut self, from: &str, to: &str) -> Result<()> {
+        let db = self.db;
+        let renaming = self.lease.during(Renaming::plan(db, from, to)).await?;
+        self.record(self.next(|course| course.stage = Stage::Indexes)).await?;
+        self.lease.during(renaming.carry_out(db)).await
+    }
+
+    /// [`Stage::Indexes`] says that the function has been called.
+    async fn call(
+        &mut self,
+        step: &Step,
+        collection: Option<&str>,
+        function: &Function,
+        today: &Today<'_>,
+    ) -> Result<()> {
+        let (db, written) = (self.db, Written::default());
+        if self.stage() == Stage::Start {
+            self.record(self.next(|course| course.stage = Stage::Documents)).await?;
+        }
+        let mut then = self.next(|course| course.stage = Stage::Indexes);
+        match collection {
+            _ if self.stage() != Stage::Documents => Ok(()),
+            Some(name) => {
+                let (table, only) = (today.table(db, name).await?, step.reach.only.clone());
+                let pass = FunctionPass { table, function: function.clone(), only, written };
+                self.walk(&pass, today, then, StepReport::add).await
+            }
+            None => {
+                let (lease, after_commit) = (&mut self.lease, AfterCommit::default());
+                let once = async move |tx: Db| {
+                    lease.announce(&tx).await?;
+                    lease.inside(function(Batch::new(&tx, &written), doc! {})).await??;
+                    owe_for(&written, today, &mut then);
+                    lease.record(&tx, &then).await.map(|()| then)
+                };
+                self.work = db.atomically_once(&after_commit, |tx| Box::pin(once(tx))).await??;
+                after_commit.run().await.map_or(Ok(()), Err)
+            }
+        }
+    }
+
     async fn do_chore(&mut self, chore: &Chore) -> Result<()> {
         let (db, mut then) = (self.db, self.next(|_| {}));
         then.chores.remove(0);
         consequences(db, chore).into_iter().for_each(|next| then.owe(next));
-        let pass = chore_pass(db, chore).await?;
+        let today = &Today::now(db.schema());
+        let pass = chore_pass(db, chore, today).await?;
         if pass.is_some() || *chore == Chore::SyncIndexes {
             self.enter(StepReport::new(self.program.0.last().map_or("", |last| &last.name), chore));
         }
@@ -331,7 +414,7 @@ impl Run<'_> {
             self.lease.during(db.sync_indexes().rebuild_different().into_future()).await?;
         }
         match pass {
-            Some(pass) => self.walk(&*pass, then, StepReport::add).await?,
+            Some(pass) => self.walk(&*pass, today, then, StepReport::add).await?,
             None => self.record(then).await?,
         }
         self.is_in_step = false;
@@ -342,6 +425,7 @@ impl Run<'_> {
     async fn walk(
         &mut self,
         pass: &dyn Pass,
+        today: &Today<'_>,
         then: Work,
         count: fn(&mut StepReport, Tally),
     ) -> Result<()> {
@@ -349,7 +433,8 @@ impl Run<'_> {
         if !table.exists {
             return self.record(then).await;
         }
-        let (total, mut walk) = (table.estimated_count(self.db).await?, Walk::new(self.db, pass));
+        let (total, mut walk) =
+            (table.estimated_count(self.db).await?, Walk::new(self.db, pass, today));
         loop {
             let (tally, is_last) = walk.next(&mut self.lease, &mut self.work, &then).await?;
             self.failing_since = None;

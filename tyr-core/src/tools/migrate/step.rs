@@ -8,6 +8,7 @@ use tyr_units::__private::NamesUnit;
 use tyr_units::{IntoQuantity, Quantity};
 
 use super::edit::{Conversion, Edit, Scalar, Scale};
+use super::function::{Batch, Failure, Function, as_error};
 use super::ledger::Chore;
 use super::route::Route;
 
@@ -74,8 +75,20 @@ pub(super) struct Reach {
 #[derive(Clone)]
 #[expect(clippy::large_enum_variant, reason = "steps are few, and made once")]
 pub(super) enum Action {
-    Edit { collection: String, edit: Edit },
+    Edit {
+        collection: String,
+        edit: Edit,
+    },
     Chore(Chore),
+    /// For each document of the collection, or else once.
+    Call {
+        collection: Option<String>,
+        function: Function,
+    },
+    RenameCollection {
+        from: String,
+        to: String,
+    },
 }
 
 impl Step {
@@ -182,6 +195,62 @@ impl Step {
         Self::editing(collection, Edit::Map(Arc::new(function)))
     }
 
+    /// Calls an async function for each document, with a handle to look up, insert and update others.
+    /// It has no way down of its own.
+    ///
+    /// What the function writes through the handle commits together with the step's progress, so it
+    /// happens once for each document. A transaction may be tried again, so the function should have no
+    /// other effects.
+    ///
+    /// ```
+    /// # use tyr::{bson::doc, migrate::Step};
+    /// let warehouses = Step::for_each("organisation", async |batch, organisation| {
+    ///     let id = organisation.get("_id");
+    ///     let main = batch.insert("warehouse", doc! { "name": "Main", "owner": id }).await?;
+    ///     batch.update("organisation", doc! { "_id": id }, doc! { "$set": { "warehouse": main } }).await?;
+    ///     Ok(())
+    /// });
+    /// ```
+    pub fn for_each<F>(
+        collection: &str,
+        function: impl Fn(Batch, Document) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<(), Failure>> + Send + 'static,
+    {
+        Self::calling(Some(collection), function)
+    }
+
+    /// As [`for_each`](Self::for_each), but it calls the function once, in one transaction. The server
+    /// ends that after a minute.
+    pub fn run<F>(function: impl Fn(Batch) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<(), Failure>> + Send + 'static,
+    {
+        Self::calling(None, move |batch, _| function(batch))
+    }
+
+    fn calling<F>(
+        collection: Option<&str>,
+        function: impl Fn(Batch, Document) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<(), Failure>> + Send + 'static,
+    {
+        let function: Function = Arc::new(move |batch, document| {
+            let called = function(batch, document);
+            Box::pin(async move { called.await.map_err(as_error) })
+        });
+        Self::new(Action::Call { collection: collection.map(str::to_owned), function })
+    }
+
+    /// Gives a collection another `db_name`, with its indexes and its history. It stops the migration if
+    /// there are documents under both names.
+    pub fn rename_collection(from: &str, to: &str) -> Self {
+        let step = Self::new(Action::RenameCollection { from: from.to_owned(), to: to.to_owned() });
+        if from != to && is_collection_name(to) { step } else { step.misused("needs a new name") }
+    }
+
     /// Rewrites each value that reads, but that a filter for it would miss: it stores missing defaults,
     /// replaces aliases, and converts other forms, such as a decimal as text. It uses today's structs, and
     /// so runs after the last migration.
@@ -218,12 +287,16 @@ impl Step {
     pub fn only_where(self, key: &str, value: impl Into<Bson>) -> Self {
         let is_key = Route::parse(key).is_top() && Route::top(key).is_addressable();
         match (&self.action, &self.reach.only) {
-            (Action::Edit { .. }, None) if is_key => Self {
-                reach: Reach { only: Some((key.to_owned(), value.into())), ..self.reach },
-                ..self
-            },
-            (Action::Edit { .. }, _) => self.misused("takes one `only_where`, of a top-level key"),
-            (Action::Chore(_), _) => self.misused("takes no `only_where`"),
+            (Action::Edit { .. } | Action::Call { collection: Some(_), .. }, None) if is_key => {
+                Self {
+                    reach: Reach { only: Some((key.to_owned(), value.into())), ..self.reach },
+                    ..self
+                }
+            }
+            (Action::Edit { .. } | Action::Call { collection: Some(_), .. }, _) => {
+                self.misused("takes one `only_where`, of a top-level key")
+            }
+            _ => self.misused("takes no `only_where`"),
         }
     }
 
@@ -255,14 +328,21 @@ impl Step {
     pub(super) fn way_down(&self) -> Option<Self> {
         if let Some(step) = &self.undo {
             let mut step = Self::clone(step);
-            if matches!(step.action, Action::Edit { .. }) && step.collection() == self.collection()
-            {
+            let has_reach = matches!(step.action, Action::Edit { .. } | Action::Call { .. });
+            if has_reach && step.collection() == self.collection() {
                 step.reach.only = step.reach.only.or_else(|| self.reach.only.clone());
                 step.reach.skips_history |= self.reach.skips_history;
             }
             return Some(step);
         }
-        let Action::Edit { collection, edit } = &self.action else { return Some(self.clone()) };
+        let (collection, edit) = match &self.action {
+            Action::Edit { collection, edit } => (collection, edit),
+            Action::Chore(_) => return Some(self.clone()),
+            Action::Call { .. } => return None,
+            Action::RenameCollection { from, to } => {
+                return Some(Self::rename_collection(to, from));
+            }
+        };
         // The step itself may have changed the value that picks the documents.
         if self.reach.only.as_ref().is_some_and(|(key, _)| edit.touches(key)) {
             return None;
@@ -273,7 +353,10 @@ impl Step {
 
     pub(super) fn collection(&self) -> Option<&str> {
         match &self.action {
-            Action::Edit { collection, .. } => Some(collection),
+            Action::Edit { collection, .. } | Action::RenameCollection { from: collection, .. } => {
+                Some(collection)
+            }
+            Action::Call { collection, .. } => collection.as_deref(),
             Action::Chore(chore) => chore.collection(),
         }
     }
@@ -281,13 +364,10 @@ impl Step {
     pub(super) fn problem(&self) -> Option<String> {
         let of_edit = || match &self.action {
             Action::Edit { edit, .. } => edit.problem(),
-            Action::Chore(_) => None,
+            _ => None,
         };
-        let unnamed = || {
-            let name = self.collection()?;
-            (name.is_empty() || name.contains(['$', '\0']))
-                .then(|| "names no collection".to_owned())
-        };
+        let unnamed =
+            || (!is_collection_name(self.collection()?)).then(|| "names no collection".to_owned());
         let own = self.misuse.clone().or_else(unnamed).or_else(of_edit);
         own.map(|reason| format!("has the step \"{self}\", which {reason}"))
             .or_else(|| self.undo.as_ref()?.problem())
@@ -298,6 +378,8 @@ impl Step {
         let mut signature = match &self.action {
             Action::Edit { edit, .. } => edit.signature(),
             Action::Chore(chore) => doc! { "do": chore.name() },
+            Action::Call { .. } => doc! { "do": "call" },
+            Action::RenameCollection { to, .. } => doc! { "do": "renameCollection", "to": to },
         };
         signature.extend(self.collection().map(|name| ("in".to_owned(), name.into())));
         let only = self.reach.only.clone().map(|(key, value)| Bson::Array(vec![key.into(), value]));
@@ -307,11 +389,22 @@ impl Step {
     }
 }
 
+fn is_collection_name(name: &str) -> bool {
+    !name.is_empty() && !name.contains(['$', '\0'])
+}
+
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.action {
             Action::Edit { collection, edit } => write!(f, "{collection}: {edit}")?,
             Action::Chore(chore) => chore.fmt(f)?,
+            Action::Call { collection: Some(name), .. } => {
+                write!(f, "{name}: call a function for each")?
+            }
+            Action::Call { collection: None, .. } => f.write_str("call a function")?,
+            Action::RenameCollection { from, to } => {
+                write!(f, "{from}: rename the collection to {to}")?
+            }
         }
         self.reach.only.iter().try_for_each(|(key, value)| write!(f, ", where {key} is {value}"))
     }

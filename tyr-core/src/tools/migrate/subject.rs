@@ -6,6 +6,8 @@ use super::route::Refusal;
 use crate::meta::{ID, Raw, with_fields};
 use crate::value::{OF, codec};
 
+const MAX_BYTES: usize = 16 << 20;
+
 /// Equal, with the same types.
 pub(super) fn identical(one: Option<&Bson>, other: Option<&Bson>) -> bool {
     match (one, other) {
@@ -67,8 +69,11 @@ impl Stored {
         }
         let encoded = codec::to_raw(after).map_err(|cause| cause.to_string())?;
         let fields = Vec::from_iter(keys.into_iter().map(|key| (key, Raw::of(&encoded).get(key))));
-        self.bytes = with_fields(self.raw(), &fields).map_err(|cause| cause.to_string())?;
-        self.is_changed = true;
+        let bytes = with_fields(self.raw(), &fields).map_err(|cause| cause.to_string())?;
+        if bytes.as_bytes().len() > MAX_BYTES {
+            return Err("the result would be over 16 MiB, which the server does not store".into());
+        }
+        (self.bytes, self.is_changed) = (bytes, true);
         Ok(())
     }
 

@@ -91,11 +91,31 @@ impl Table {
         let is_declared = db.schema().collections().iter().any(|one| {
             one.db_name() == self.name && one.history_format() == Some(HistoryFormat::Document)
         });
-        let first = db.server().table(&name).find_one(doc! {}).await?;
-        let is_used = first.is_some_and(|row| row.contains_key(OF) && row.contains_key(ON));
+        let is_used = Self::has_rows(db, &name).await?;
         self.exists |= is_used;
         self.history = (is_used || is_declared && self.exists).then_some(name);
         Ok(self)
+    }
+
+    /// Whether a collection holds rows of history.
+    pub(super) async fn has_rows(db: &Db, name: &str) -> Result<bool> {
+        let first = db.server().table(name).find_one(doc! {}).await?;
+        Ok(first.is_some_and(|row| row.contains_key(OF) && row.contains_key(ON)))
+    }
+
+    /// The next page of `rest`, which it moves on. It also says whether there may be more.
+    pub(super) async fn next_page(
+        &self,
+        db: &Db,
+        rest: &mut Range,
+        among: &Document,
+    ) -> Result<(Subjects, bool)> {
+        const PAGE: u32 = 2000;
+        let cut = self.cut(db, rest, PAGE).await?;
+        let range = Range { after: rest.after.clone(), until: cut.clone().or(rest.until.clone()) };
+        let (page, short) = self.page(db, &range, among, PAGE).await?;
+        rest.after = short.or(cut);
+        Ok((page, rest.after.is_some()))
     }
 
     /// Without this index, each range would read all the rows.

@@ -7,12 +7,14 @@ use bson::{Bson, Document, doc};
 use super::lease::Lease;
 use super::ledger::{Bookmark, Work, wire};
 use super::pass::Pass;
+use super::run::owe_for;
 use super::subject::{Stored, Subject};
 use super::table::{Range, Subjects};
+use super::today::Today;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{ID, Raw};
-use crate::server::{AfterCommit, Effect, Statement, back_off, may_succeed_smaller};
+use crate::server::{AfterCommit, Effect, Statement, back_off, is_transient, may_succeed_smaller};
 use crate::tools::indexes::ShardKey;
 use crate::value::OF;
 
@@ -20,6 +22,8 @@ use crate::value::OF;
 const SIZES: (u32, u32) = (32, 8000);
 /// About how long a transaction takes, and so how long it can keep the application's writes waiting.
 const PACE: Duration = Duration::from_millis(200);
+/// A transaction whose function has run for this long is given up for a smaller one.
+const LONGEST: Duration = Duration::from_secs(2);
 /// How long it goes on trying while nothing commits.
 pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 /// Set and removed again within one transaction, to get hold of a document.
@@ -39,8 +43,25 @@ impl std::ops::AddAssign for Tally {
     }
 }
 
+/// Whether another try of the transaction may succeed.
+pub(super) fn may_pass(error: &Error) -> bool {
+    may_succeed_smaller(error) || is_transient(error) || error.is_of_connection()
+}
+
+/// One try of one range.
+struct Attempt<'a> {
+    tx: Db,
+    lease: &'a mut Lease,
+    started: Instant,
+    /// How many documents the function has been through.
+    done: u32,
+    /// Set to that, if there was no time for the others.
+    overran: &'a mut Option<u32>,
+}
+
 pub(super) struct Walk<'a> {
     db: &'a Db,
+    today: &'a Today<'a>,
     pass: &'a dyn Pass,
     size: u32,
     /// The least that a transaction has taken besides its documents. Far from the server, that is most of it.
@@ -48,8 +69,8 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(db: &'a Db, pass: &'a dyn Pass) -> Self {
-        Self { db, pass, size: SIZES.0, overhead: Duration::MAX }
+    pub(super) fn new(db: &'a Db, pass: &'a dyn Pass, today: &'a Today<'a>) -> Self {
+        Self { db, today, pass, size: SIZES.0, overhead: Duration::MAX }
     }
 
     /// Commits the next range, with `work` moved on past it. After the last, that is `then` instead,
@@ -66,29 +87,32 @@ impl<'a> Walk<'a> {
             let range =
                 Range { after: rest.after.clone(), until: cut.clone().or(rest.until.clone()) };
             let (started, this, lease, before) = (Instant::now(), &*self, &mut *lease, &*work);
+            let (mut overran, after_commit) = (None, AfterCommit::default());
+            let has_overrun = &mut overran;
             let attempt = async move |tx: Db| {
                 lease.announce(&tx).await?;
                 if lost > 1 && this.size == 1 {
                     this.claim(&tx, &range).await?;
                 }
-                let changing = Instant::now();
-                let (tally, short) = this.change(&tx, &range).await?;
-                let busy = changing.elapsed();
+                let started = Instant::now();
+                let mut attempt = Attempt { tx, lease, started, done: 0, overran: has_overrun };
+                let (tally, short) = this.change(&mut attempt, &range).await?;
+                let busy = started.elapsed();
                 let seen = before.seen + i64::from(this.size);
                 let moved = short.or(cut).map(|at| Work {
                     after: Some(Bookmark { at }),
                     seen,
                     ..before.clone()
                 });
-                lease.record(&tx, moved.as_ref().unwrap_or(then)).await?;
-                Ok((tally, moved, busy))
+                let (is_last, mut next) = (moved.is_none(), moved.unwrap_or_else(|| then.clone()));
+                if let Some(written) = this.pass.written() {
+                    owe_for(written, this.today, &mut next);
+                }
+                attempt.lease.record(&attempt.tx, &next).await?;
+                Ok((tally, next, is_last, busy))
             };
-            match self
-                .db
-                .atomically_once(&AfterCommit::default(), |tx| Box::pin(attempt(tx)))
-                .await?
-            {
-                Ok((tally, moved, busy)) => {
+            match self.db.atomically_once(&after_commit, |tx| Box::pin(attempt(tx))).await? {
+                Ok((tally, next, is_last, busy)) => {
                     self.overhead = self.overhead.min(started.elapsed().saturating_sub(busy));
                     let pace = PACE + 4 * self.overhead;
                     self.size = match busy {
@@ -96,10 +120,10 @@ impl<'a> Walk<'a> {
                         time if time < pace / 2 && lost == 0 => (self.size * 2).min(SIZES.1),
                         _ => self.size,
                     };
-                    let is_last = moved.is_none();
-                    *work = moved.unwrap_or_else(|| then.clone());
-                    return Ok((tally, is_last));
+                    *work = next;
+                    return after_commit.run().await.map_or(Ok((tally, is_last)), Err);
                 }
+                Err(_) if let Some(done) = overran => self.size = (done / 8).max(1),
                 Err(error) if may_succeed_smaller(&error) && Instant::now() < give_up => {
                     self.size = (self.size / 4).max(1);
                     back_off(lost).await;
@@ -126,12 +150,16 @@ impl<'a> Walk<'a> {
     }
 
     /// Also gives the last id that it dealt with, if it may have stopped short of the range's end.
-    async fn change(&self, tx: &Db, range: &Range) -> Result<(Tally, Option<Bson>)> {
-        let (table, mut tally) = (self.pass.table(), Tally::default());
+    async fn change(
+        &self,
+        attempt: &mut Attempt<'_>,
+        range: &Range,
+    ) -> Result<(Tally, Option<Bson>)> {
+        let (table, mut tally, tx) = (self.pass.table(), Tally::default(), &attempt.tx.clone());
         let Some(shortcut) = self.pass.shortcut() else {
             let (subjects, short) =
                 table.page(tx, range, &self.pass.candidates(), self.size).await?;
-            return Ok((self.rewrite_all(tx, subjects).await?, short));
+            return Ok((self.rewrite_all(attempt, subjects).await?, short));
         };
         let statement =
             |key| Statement::many(range.filter(key, &shortcut.filter), shortcut.effect.clone());
@@ -139,37 +167,55 @@ impl<'a> Walk<'a> {
         let mut left = table.documents(tx, range.filter(ID, &shortcut.rest), None).await?;
         while let Some(batch) = left.next().await? {
             let subjects = batch.documents()?.map(|raw| Subject::of(Stored::new(raw))).collect();
-            tally += self.rewrite(tx, subjects).await?;
+            tally += self.rewrite(attempt, subjects).await?;
         }
         if let Some(history) = &table.history {
             tally.rows += wire(tx, history).send(statement(OF)).await?.modified;
             let left = table.rows(tx, range, &shortcut.rest).await?;
-            tally += self.rewrite_all(tx, Subjects::new(Vec::new(), left)).await?;
+            tally += self.rewrite_all(attempt, Subjects::new(Vec::new(), left)).await?;
         }
         Ok((tally, None))
     }
 
-    async fn rewrite_all(&self, tx: &Db, mut subjects: Subjects) -> Result<Tally> {
+    async fn rewrite_all(
+        &self,
+        attempt: &mut Attempt<'_>,
+        mut subjects: Subjects,
+    ) -> Result<Tally> {
         let mut tally = Tally::default();
         while let Some(some) = subjects.next().await? {
-            tally += self.rewrite(tx, some).await?;
+            tally += self.rewrite(attempt, some).await?;
         }
         Ok(tally)
     }
 
     /// The transaction has read what it replaces, so the server refuses it if any has changed since.
-    async fn rewrite(&self, tx: &Db, mut subjects: Vec<Subject>) -> Result<Tally> {
-        let table = self.pass.table();
+    async fn rewrite(
+        &self,
+        attempt: &mut Attempt<'_>,
+        mut subjects: Vec<Subject>,
+    ) -> Result<Tally> {
+        let (table, tx) = (self.pass.table(), &attempt.tx.clone());
         let shard_of = |subject: &Subject| match &subject.document {
             Some(document) => shard_filter(&table.shard_key, document.raw()),
             None => Ok(Document::new()),
         };
         let shards = subjects.iter().map(shard_of).collect::<Result<Vec<_>>>()?;
-        self.pass.rewrite(tx, &mut subjects).await?;
-        if let Some(complaint) = subjects.iter().find_map(Subject::complaint) {
-            return Err(Error::query(complaint));
+        let is_slow = self.pass.calls_the_program();
+        let at_once = if is_slow { 1 } else { subjects.len().max(1) };
+        for some in subjects.chunks_mut(at_once) {
+            if is_slow && self.size > 1 && attempt.done > 0 && attempt.started.elapsed() > LONGEST {
+                *attempt.overran = Some(attempt.done);
+                return Err(Error::query("the batch took too long"));
+            }
+            attempt.lease.inside(async { self.pass.rewrite(tx, some).await }).await??;
+            attempt.done += 1;
+            if let Some(complaint) = some.iter().find_map(Subject::complaint) {
+                return Err(Error::query(complaint));
+            }
         }
         let (mut tally, mut staying, mut rows) = (Tally::default(), Vec::new(), Vec::new());
+        tally.documents = self.pass.written().map_or(0, |_| subjects.len() as u64);
         for (subject, shard) in subjects.into_iter().zip(shards) {
             let moves = shard_of(&subject)? != shard;
             if let Some(mut statement) = subject.document.and_then(replacement).transpose()? {

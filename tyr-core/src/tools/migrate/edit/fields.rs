@@ -3,7 +3,7 @@
 use bson::{Bson, Document};
 
 use super::is_null;
-use crate::meta::{ID, copy_name};
+use crate::meta::{ID, copy_name, order};
 use crate::tools::migrate::route::{Refusal, Route, each_holder, is_each};
 use crate::value::same;
 
@@ -19,10 +19,29 @@ fn is_copy(value: &Bson) -> bool {
     }
 }
 
-pub(super) fn take(holder: &mut Document, key: &str) -> Option<Taken> {
-    let (value, name) = (holder.remove(key)?, copy_name(key));
+/// Whether each copy in `copy` has the id of the link that stands in its place in `link`.
+fn is_copy_of(copy: &Bson, link: &Bson) -> bool {
+    match (copy, link) {
+        (Bson::Document(copy), _) if let Some(id) = copy.get(ID) => {
+            let hex = id.as_object_id().map(|id| Bson::from(id.to_hex()));
+            // The copy of a link by another key has that too.
+            copy.values().chain(&hex).any(|value| order::equal(value, link))
+        }
+        (Bson::Document(copies), Bson::Document(links)) => {
+            copies.iter().all(|(key, copy)| is_copy_of(copy, links.get(key).unwrap_or(&Bson::Null)))
+        }
+        (Bson::Array(copies), Bson::Array(links)) => {
+            copies.iter().all(|copy| links.iter().any(|link| is_copy_of(copy, link)))
+        }
+        (copy, _) => is_null(copy),
+    }
+}
+
+pub(super) fn take(holder: &mut Document, route: &Route) -> Option<Taken> {
+    let (value, name) = (holder.remove(route.last())?, copy_name(route.last()));
     // `org` and `orgId` both have `org_` for a copy.
-    let is_own = holder.get(&name).is_some_and(is_copy)
+    let is_own = route.may_have_copy()
+        && holder.get(&name).is_some_and(|copy| is_copy_of(copy, &value))
         && holder.keys().all(|other| copy_name(other) != name);
     Some((value, is_own.then(|| holder.remove(&name)).flatten()))
 }
@@ -51,7 +70,7 @@ pub(super) fn relocate(
     let out_of_itself = from.keys().starts_with(to.keys());
     each_holder(document, &from.keys()[..at], &mut |holder| {
         let Some(source) = existing(holder, &from.parent()[at..], from)? else { return Ok(()) };
-        let Some((value, copy)) = take(source, from.last()) else { return Ok(()) };
+        let Some((value, copy)) = take(source, from) else { return Ok(()) };
         // An absent value needs no document around it.
         if is_null(&value) && existing(holder, &to.parent()[at..], to)?.is_none() {
             return Ok(());

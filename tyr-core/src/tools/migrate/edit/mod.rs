@@ -72,7 +72,7 @@ impl Edit {
                 fields::relocate(document, from, to, *keeps_existing)
             }
             Self::Drop(route) => each_holder(document, route.parent(), &mut |holder| {
-                fields::take(holder, route.last());
+                fields::take(holder, route);
                 Ok(())
             }),
             Self::Backfill(route, value) => each_holder(document, route.parent(), &mut |holder| {
@@ -156,7 +156,8 @@ impl Edit {
     pub(super) fn relocations(&self) -> Vec<(Route, Route)> {
         match self {
             Self::Move { from, to, .. } => {
-                vec![(from.clone(), to.clone()), (from.copy(), to.copy())]
+                let copy = from.may_have_copy().then(|| (from.copy(), to.copy()));
+                [(from.clone(), to.clone())].into_iter().chain(copy).collect()
             }
             Self::Convert(
                 route,
@@ -166,23 +167,48 @@ impl Edit {
         }
     }
 
-    /// The documents in which a converted value would be mixed up with one that has the new form already.
-    pub(super) fn merged_documents(&self) -> Option<Document> {
-        if let Self::Convert(route, Conversion::Type { from, to }) = self {
+    /// Whether a way down could not tell a value that it converts from one that has the new form already.
+    pub(super) fn may_merge(&self) -> Option<&Route> {
+        match self {
             // Whichever number a value was, it reads the same after a way down to another.
-            let (from, to) = (from.family(), to.family());
-            return (from != to && !route.fans_out())
-                .then(|| doc! { route.index_key(): { "$type": to } });
+            Self::Convert(route, Conversion::Type { from, to }) if from.family() != to.family() => {
+                Some(route)
+            }
+            Self::Convert(route, Conversion::Variant { .. }) => Some(route),
+            _ => None,
         }
-        let Self::Convert(route, Conversion::Variant { to, .. }) = self else { return None };
-        // No filter looks into every value of a map.
-        if route.fans_out() {
-            return Some(doc! { route.first(): { "$exists": true } });
+    }
+
+    /// A filter for documents that have the new form already. It misses patches, maps and nested arrays.
+    pub(super) fn merged_documents(&self) -> Option<Document> {
+        match self {
+            Self::Convert(route, Conversion::Type { to, .. }) if route.is_plain() => {
+                Some(doc! { route.index_key(): { "$type": to.family() } })
+            }
+            Self::Convert(route, Conversion::Variant { to, .. }) if route.is_plain() => {
+                let inside =
+                    to.as_str().map(|name| route.inside(name)).filter(Route::is_addressable);
+                let inside = inside.map(|at| doc! { at.index_key(): { "$exists": true } });
+                let bare = doc! { route.index_key(): { "$eq": to } };
+                Some(doc! { "$or": Vec::from_iter([bare].into_iter().chain(inside)) })
+            }
+            _ => None,
         }
-        let with_content = to.as_str().map(|name| route.inside(name)).filter(Route::is_addressable);
-        let with_content = with_content.map(|at| doc! { at.index_key(): { "$exists": true } });
-        let bare = doc! { route.index_key(): { "$eq": to } };
-        Some(doc! { "$or": Vec::from_iter([bare].into_iter().chain(with_content)) })
+    }
+
+    /// Refuses a state of a document that has the new form already.
+    pub(super) fn refuse_merged(&self, state: &mut Document) -> Result<(), Refusal> {
+        let Self::Convert(route, conversion) = self else { return Ok(()) };
+        let is_new = |value: &Bson| match (conversion, value) {
+            (Conversion::Type { to, .. }, _) => to.is_family_of(value),
+            (Conversion::Variant { to: Bson::String(to), .. }, Bson::Document(one)) => {
+                one.contains_key(to)
+            }
+            (Conversion::Variant { to, .. }, _) => order::equal(to, value),
+            (Conversion::Unit(_), _) => false,
+        };
+        let mut refuse = |one: &mut Bson| if is_new(one) { Err(Refusal::new()) } else { Ok(()) };
+        each_value(state, route.keys(), &mut |value| each_element(value, &mut refuse))
     }
 
     pub(super) fn problem(&self) -> Option<String> {

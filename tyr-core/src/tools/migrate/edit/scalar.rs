@@ -57,6 +57,20 @@ impl Scalar {
         }
     }
 
+    pub(super) fn is_family_of(self, value: &Bson) -> bool {
+        match (self, value) {
+            (Self::Int32 | Self::Int64 | Self::Double | Self::Decimal, _) => {
+                Number::of(value).is_some()
+            }
+            (Self::Boolean, Bson::Boolean(_))
+            | (Self::String, Bson::String(_))
+            | (Self::Date, Bson::DateTime(_))
+            | (Self::ObjectId, Bson::ObjectId(_))
+            | (Self::Uuid, Bson::Binary(_)) => true,
+            _ => false,
+        }
+    }
+
     pub(super) fn convert(self, value: &Bson) -> Result<Bson, Refusal> {
         self.exactly(value).ok_or_else(|| {
             format!("holds {:.80}, which the type {} cannot", value.to_string(), self.alias())
@@ -74,6 +88,7 @@ impl Scalar {
                 bson::Uuid::parse_str(text(value)?).ok()?.into()
             }
             (Self::Uuid, _) => return None,
+            (Self::Date, Bson::String(text)) if is_finer_than_millis(text) => return None,
             (Self::Date, Bson::String(text)) => parse_date(text)?.into(),
             (Self::Date, _) => DateTime::from_millis(Number::of(value)?.to_i64()?).into(),
             (Self::Boolean, Bson::String(text)) if let Ok(flag) = text.parse::<bool>() => {
@@ -86,6 +101,11 @@ impl Scalar {
             (Self::Decimal, _) => numeral(value)?.parse::<Decimal128>().ok()?.into(),
         })
     }
+}
+
+fn is_finer_than_millis(date: &str) -> bool {
+    let fraction = date.split_once('.').map_or("", |(_, fraction)| fraction);
+    fraction.bytes().take_while(u8::is_ascii_digit).skip(3).any(|digit| digit != b'0')
 }
 
 fn text(value: &Bson) -> Option<String> {

@@ -7,6 +7,7 @@ use crate::meta::{HISTORY, is_addressable};
 use crate::server::Effect;
 use crate::tools::migrate::route::Route;
 
+#[derive(Clone)]
 pub(in crate::tools::migrate) struct Shortcut {
     pub(in crate::tools::migrate) filter: Document,
     pub(in crate::tools::migrate) effect: Effect,

@@ -22,23 +22,24 @@ use crate::value::{Copies, changed_keys, normalize, with_stored_computed};
 pub(in crate::tools::migrate) async fn chore_pass(
     db: &Db,
     chore: &Chore,
+    today: &Today<'_>,
 ) -> Result<Option<Box<dyn Pass>>> {
     let Some(name) = chore.collection() else { return Ok(None) };
     let structs = stored_in(db.schema(), name).filter(|one| !one.is_read_only());
     Ok(if let Chore::Normalize { .. } = chore {
-        let (edit, today) = (normalizing(structs.cloned().collect()), Today::now(db.schema()));
-        Some(Box::new(EditPass::new(db, name, &edit, &Reach::default(), &today).await?))
+        let edit = normalizing(structs.cloned().collect());
+        Some(Box::new(EditPass::new(db, name, &edit, &Reach::default(), today).await?))
     } else if let Chore::Recompute { .. } = chore {
         let structs = structs.filter(|one| one.ty().holds_stored_computed());
         match Vec::from_iter(structs.cloned()) {
             structs if structs.is_empty() => None,
-            structs => Some(Box::new(Recompute { table: Table::open(db, name).await?, structs })),
+            structs => Some(Box::new(Recompute { table: today.table(db, name).await?, structs })),
         }
     } else {
         let links = structs.flat_map(|one| db.schema().links_from(one));
         match Vec::from_iter(links.filter(|link| link.field().copy_name().is_some()).cloned()) {
             links if links.is_empty() => None,
-            links => Some(Box::new(Refresh { table: Table::open(db, name).await?, links })),
+            links => Some(Box::new(Refresh { table: today.table(db, name).await?, links })),
         }
     })
 }
@@ -96,6 +97,10 @@ impl Pass for Recompute {
 
     fn candidates(&self) -> Document {
         Document::new()
+    }
+
+    fn calls_the_program(&self) -> bool {
+        true
     }
 
     fn rewrite<'a>(&'a self, _: &'a Db, subjects: &'a mut [Subject]) -> BoxFuture<'a, ()> {

@@ -11,9 +11,10 @@ use crate::tools::migrate::edit::{Edit, Shortcut, is_null};
 use crate::tools::migrate::route::{Refusal, Route};
 use crate::tools::migrate::step::Reach;
 use crate::tools::migrate::subject::Subject;
-use crate::tools::migrate::table::{Table, has_match};
+use crate::tools::migrate::table::{Range, Table, has_match};
 use crate::tools::migrate::today::Today;
 
+#[derive(Clone)]
 pub(in crate::tools::migrate) struct EditPass {
     table: Table,
     edit: Edit,
@@ -23,7 +24,12 @@ pub(in crate::tools::migrate) struct EditPass {
     pub(super) needs_context: bool,
     skips_history: bool,
     unhistorical: Vec<String>,
+    /// The keys that each row is to have, even where the edit finds a value: a backfill's, in a field that
+    /// may only just have become historical.
+    pub(super) filled: Vec<String>,
     shortcut: Option<Shortcut>,
+    /// It changes nothing, and refuses each document that has or had a value in the new form.
+    only_probes: bool,
 }
 
 /// The documents that have this value, or may have had it.
@@ -39,7 +45,7 @@ impl EditPass {
         reach: &Reach,
         today: &Today<'_>,
     ) -> Result<Self> {
-        let (mut table, unhistorical) = (Table::open(db, name).await?, today.unhistorical(name));
+        let (mut table, unhistorical) = (today.table(db, name).await?, today.unhistorical(name));
         let has_no_past =
             matches!(edit, Edit::Backfill(route, _) if unhistorical.contains(&route.to_string()));
         if !reach.skips_history && !has_no_past {
@@ -58,7 +64,12 @@ impl EditPass {
         }
         let (mut keys, only, skips_history) =
             (edit.keys(), reach.only.clone(), reach.skips_history);
-        keys.iter_mut().for_each(|keys| keys.extend(only.iter().map(|(key, _)| key.clone())));
+        let filled = match edit {
+            Edit::Backfill(route, _) if route.is_top() => today.stored_with(name, route.first()),
+            _ => Vec::new(),
+        };
+        let more = only.iter().map(|(key, _)| key).chain(&filled);
+        keys.iter_mut().for_each(|keys| keys.extend(more.clone().cloned()));
         Ok(Self {
             table,
             edit: edit.clone(),
@@ -67,20 +78,46 @@ impl EditPass {
             needs_context,
             skips_history,
             unhistorical,
+            filled,
             shortcut,
+            only_probes: false,
         })
     }
 
     /// Whether some values may have the new name or type already, so that no way down could tell them apart.
     pub(in crate::tools::migrate) async fn merges(&self, db: &Db) -> Result<bool> {
-        let Some(mut filter) = self.edit.merged_documents() else { return Ok(false) };
+        let Some(route) = self.edit.may_merge() else { return Ok(false) };
+        let Some(mut filter) = self.edit.merged_documents() else {
+            return self.probe(db, self.table.clone(), Document::new()).await;
+        };
         if let Some(history) = &self.table.history
             && has_match(db, history, filter.clone()).await?
         {
             return Ok(true);
         }
         filter.extend(self.only.clone().map(|(key, value)| (key, doc! { "$eq": value }.into())));
-        has_match(db, &self.table.name, filter).await
+        let arrays = route.ancestors().chain([route.to_string()]);
+        let nested = arrays.map(|path| doc! { path: { "$elemMatch": { "$type": "array" } } });
+        let patched = (!self.skips_history).then(|| doc! { HISTORY: { "$exists": true } });
+        let unseen = doc! { "$or": Vec::from_iter(nested.chain(patched)) };
+        Ok(has_match(db, &self.table.name, filter).await?
+            || has_match(db, &self.table.name, unseen.clone()).await?
+                && self.probe(db, Table { history: None, ..self.table.clone() }, unseen).await?)
+    }
+
+    async fn probe(&self, db: &Db, table: Table, among: Document) -> Result<bool> {
+        let probe = Self { table, only_probes: true, ..self.clone() };
+        let (mut rest, mut has_more) = (Range::default(), probe.table.exists);
+        while has_more {
+            let mut page;
+            (page, has_more) = probe.table.next_page(db, &mut rest, &among).await?;
+            while let Some(mut subjects) = page.next().await? {
+                if subjects.iter_mut().any(|subject| probe.rewrite_one(subject).is_err()) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// Whether the edit looks at a top-level key.
@@ -99,7 +136,11 @@ impl EditPass {
         let is_chosen = |(key, wanted): &(String, Bson)| {
             state.get(key).map_or(is_null(wanted), |value| order::equal(value, wanted))
         };
-        if self.only.as_ref().is_none_or(is_chosen) { self.edit.apply(state) } else { Ok(()) }
+        match self.only.as_ref().is_none_or(is_chosen) {
+            true if self.only_probes => self.edit.refuse_merged(state),
+            true => self.edit.apply(state),
+            false => Ok(()),
+        }
     }
 
     fn rewrite_one(&self, subject: &mut Subject) -> Result<(), Refusal> {
@@ -151,6 +192,10 @@ impl Pass for EditPass {
 
     fn shortcut(&self) -> Option<&Shortcut> {
         self.shortcut.as_ref()
+    }
+
+    fn calls_the_program(&self) -> bool {
+        matches!(self.edit, Edit::Map(_))
     }
 
     fn candidates(&self) -> Document {

@@ -13,6 +13,7 @@ pub(super) use documents::EditPass;
 use bson::Document;
 
 use super::edit::Shortcut;
+use super::function::Written;
 use super::subject::Subject;
 use super::table::Table;
 use crate::handle::Db;
@@ -28,6 +29,16 @@ pub(super) trait Pass: Send + Sync {
 
     /// A filter that matches at least the documents that it changes.
     fn candidates(&self) -> Document;
+
+    /// Whether it runs a function of the program, which may be slow.
+    fn calls_the_program(&self) -> bool {
+        false
+    }
+
+    /// Of an async step.
+    fn written(&self) -> Option<&Written> {
+        None
+    }
 
     /// Changes each of them, or else notes its refusal there.
     fn rewrite<'a>(&'a self, db: &'a Db, subjects: &'a mut [Subject]) -> BoxFuture<'a, ()>;

@@ -53,7 +53,8 @@ impl EditPass {
             self.apply(&mut new)?;
             let mut written = fields.clone();
             let since = previous.iter().flat_map(|previous| differing(previous, &new));
-            for key in differing(&old, &new).chain(since) {
+            let lacking = self.filled.iter().filter(|key| !is_partial && !is_recorded(key));
+            for key in differing(&old, &new).chain(since).chain(lacking.map(String::as_str)) {
                 let is_news =
                     previous.as_ref().map(|previous| !identical(previous.get(key), new.get(key)));
                 match (new.get(key), is_news) {
