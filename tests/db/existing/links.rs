@@ -120,6 +120,7 @@ async fn links_as_text_and_db_refs_are_followed_both_ways() {
     .await;
     assert_eq!(db.check().repair_copies().await.unwrap().len(), 2);
     assert_eq!(db.check().await.unwrap(), []);
+    assert!(!db.check().summary().await.unwrap().to_string().contains("$db"));
     let both = db.find().filter(e.author().eq(ada) & e.fans().each().name().eq("Bo"));
     let mut both = both.populate(e.author()).populate(e.editor().link()).await.unwrap();
     assert!(both.len() == 2 && both.iter().all(|one| one.author.get().unwrap().name == "Ada"));

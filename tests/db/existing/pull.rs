@@ -151,3 +151,93 @@ async fn a_dump_serves_in_place_of_a_server_and_no_message_has_a_password() {
         assert!(code != 0 && !error.contains("ter2"), "{error}");
     }
 }
+
+#[tokio::test]
+async fn a_link_or_a_key_in_doubt_is_not_written() {
+    let (db, ids) = (open!(), Vec::from_iter((0..60).map(|_| ObjectId::new())));
+    let named = |n: usize| doc! { "index": n as i32, "name": "a", "url": "b" };
+    fill(
+        &db,
+        "users",
+        |n| doc! { "_id": ids[n], "имя": "a", "名前": "b", "skill": named(n), "race": named(n) },
+    )
+    .await;
+    fill(&db, "reset_codes", |n| doc! { "_id": ids[n + 25] }).await;
+    fill(
+        &db,
+        "likes",
+        |n| doc! { "user_id": ids[n % 20 + 30], "areas": n as i32, "city_id": n as f64 },
+    )
+    .await;
+    fill(&db, "cities", |n| doc! { "_id": n as f64 }).await;
+    fill(&db, "areas", |n| doc! { "_id": n as i32 }).await;
+    fill(&db, "user_zones", |n| doc! { "zone_id": n.max(1) as i32 }).await;
+    fill(&db, "visits", |n| doc! { "zone_id": n.max(1) as i32 }).await;
+    fill(&db, "cars", |n| match n % 3 {
+        0 => doc! { "wheels": 4 },
+        1 => doc! { "wheels": 4, "_class_id": "Car.Van", "load": 1 },
+        _ => doc! { "wheels": 4, "_class_id": "Car.Bus", "seats": 1 },
+    })
+    .await;
+    fill(&db, "pets", |n| match n % 2 {
+        0 => doc! { "_t": ["Pet", "Cat"], "lives": 9 },
+        _ => doc! { "_t": ["Pet", "Dog"], "barks": true },
+    })
+    .await;
+    let (_, module, _) = tyr(&["pull", uri(), "--database", db.database.name()]).await;
+    assert_eq!(verdict(&module, db.database.name()), "270\n", "{module}");
+    for part in [
+        "// perhaps a link: 0 of 20 values tried are in \"users._id\"; 20 of 20",
+        "pub user_id: ObjectId,",
+        "pub areas: i32,",
+        "pub city_id: Link<City>,",
+        "pub имя: String,",
+        "pub 名前: String,",
+        "pub skill: IndexNameUrl,",
+        "pub race: IndexNameUrl,",
+        "tag = \"_class_id\"",
+        "pub kind: Option<CarKind>,",
+        "tag = \"_t\"",
+    ] {
+        assert!(module.contains(part), "{part}\n{module}");
+    }
+    assert!(!module.contains("primary_key"), "{module}");
+}
+
+#[tokio::test]
+async fn a_tag_may_be_a_list_of_classes() {
+    use tyr::aggregate::*;
+    #[derive(Collection)]
+    #[tyr(unregistered, key = i32, client)]
+    struct Pet {
+        id: Id<Pet>,
+        #[tyr(flatten)]
+        kind: Kind,
+    }
+    #[derive(Embedded)]
+    #[tyr(tag = "_t")]
+    enum Kind {
+        Cat { lives: i32 },
+    }
+    #[derive(Embedded)]
+    struct Row {
+        name: String,
+        lives: Option<i32>,
+    }
+    let (db, p) = (open!(Pet), Pet::path());
+    db.seed::<Pet>([doc! { "_id": 1, "_t": ["Pet", "Cat"], "lives": 9 }]).await;
+    let mut cat =
+        db.find::<Pet>().filter(p.kind().cat().lives().eq(9)).one().await.unwrap().unwrap();
+    assert_eq!(cat.to_client().unwrap(), json!({ "_id": 1, "_t": "Cat", "lives": 9 }));
+    cat.kind = Kind::Cat { lives: 8 };
+    db.save(&mut cat).await.unwrap();
+    db.migrate(&[tyr::migrate::Migration::new("tidy").step(tyr::migrate::Step::normalize("pet"))])
+        .await
+        .unwrap();
+    assert_eq!(db.stored::<Pet>().await, [doc! { "_id": 1, "_t": ["Pet", "Cat"], "lives": 8 }]);
+    let rows = db.find::<Pet>().pipeline();
+    let rows = rows
+        .map(|pet| row!(Row { name: pet.kind().variant_name(), lives: pet.kind().cat().lives() }));
+    let row = rows.await.unwrap().remove(0);
+    assert_eq!((&row.name[..], row.lives), ("Cat", Some(8)));
+}

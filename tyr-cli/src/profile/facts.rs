@@ -28,6 +28,8 @@ pub struct Facts {
     pub has_long_text: bool,
     /// An integer that no double holds exactly.
     pub has_huge_integer: bool,
+    /// A double that is no integer.
+    pub has_fraction: bool,
     /// Documents that are a GeoJSON point, and no more.
     pub points: u64,
     /// For each order of bytes, the legacy UUIDs that are well-formed in it.
@@ -47,6 +49,13 @@ impl Facts {
             }
             Class::Int64 => {
                 integer(bytes.first_chunk().map_or(0, |bytes| i64::from_le_bytes(*bytes)))
+            }
+            Class::Double => {
+                let number = bytes.first_chunk().map_or(0.0, |bytes| f64::from_le_bytes(*bytes));
+                if number.fract() != 0.0 || number.abs() > (1_u64 << 53) as f64 {
+                    return self.has_fraction = true;
+                }
+                integer(number as i64)
             }
             Class::Text => {
                 let Ok(text) = value.str() else { return self.bad_texts += 1 };
@@ -94,6 +103,7 @@ impl Facts {
         self.hex_texts += other.hex_texts;
         self.points += other.points;
         self.has_bad_key |= other.has_bad_key;
+        self.has_fraction |= other.has_fraction;
         self.has_long_text |= other.has_long_text;
         self.has_huge_integer |= other.has_huge_integer;
         self.uuids.iter_mut().zip(other.uuids).for_each(|(own, more)| *own += more);

@@ -18,9 +18,10 @@ pub fn is_name(key: &str) -> bool {
 
 /// Whether the value of a tag looks like the name of a type.
 pub fn is_type_name(text: &str) -> bool {
-    let is_usual = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.:$".contains(&byte);
+    let is_usual = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.:$+`, ".contains(&byte);
     (1..=100).contains(&text.len())
         && text.bytes().all(is_usual)
+        && !text.replace(", ", "").contains(' ')
         && text.bytes().filter(u8::is_ascii_digit).count() < 4
 }
 

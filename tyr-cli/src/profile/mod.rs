@@ -16,8 +16,19 @@ const MAX_NODES: usize = 20_000;
 const MAX_VARIANTS: usize = 32;
 
 /// The keys by which programs name the type of a document, most telling first.
-const TAGS: [&str; 10] =
-    ["__t", "_t", "_cls", "_class", "_type", "@type", "__type", "__typename", "type", "kind"];
+const TAGS: [&str; 11] = [
+    "__t",
+    "_t",
+    "_cls",
+    "_class",
+    "_class_id",
+    "_type",
+    "@type",
+    "__type",
+    "__typename",
+    "type",
+    "kind",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Detail {
@@ -97,6 +108,9 @@ impl Profiler {
                 Some((TAGS.iter().position(|tag| tag.as_bytes() == key)?, value))
             });
             let (rank, value) = named.min_by_key(|(rank, _)| *rank)?;
+            // The C# driver lists the classes from the root of their hierarchy.
+            let is_list = Class::of(value) == Class::Array && TAGS[rank] == "_t";
+            let value = if is_list { value.entries().last()?.1 } else { value };
             Some((TAGS[rank], value.str().ok().filter(|name| keys::is_type_name(name))?))
         };
         let tag = (self.detail == Detail::Values).then(tag).flatten();

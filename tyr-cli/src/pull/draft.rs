@@ -17,6 +17,7 @@ pub struct Struct {
     pub fields: Vec<Field>,
     /// The key of a tag, and the further fields for each of its values.
     pub variants: Option<(&'static str, Vec<(String, Struct)>)>,
+    pub may_lack_tag: bool,
     pub notes: Vec<String>,
 }
 

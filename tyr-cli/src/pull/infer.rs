@@ -25,13 +25,16 @@ pub fn collection(stored: Stored, mut root: Node) -> Collection {
 
 type Variants = Option<(&'static str, Vec<(String, Object)>)>;
 
-/// The kinds of document at `node`, if each has a tag and they differ in more than that.
+/// The kinds of document at `node`, if they have a tag and differ in more than that. Those with none,
+/// as a base class has, come under the empty name.
 fn variants_of(node: &Node) -> Variants {
-    let (tag, _) = node.objects.first()?.0.as_ref()?;
-    let tagged = node
-        .objects
-        .iter()
-        .map(|(own, object)| Some((own.as_ref().filter(|(key, _)| key == tag)?.1.clone(), object)));
+    let (tag, _) = node.objects.iter().find_map(|(tag, _)| tag.as_ref())?;
+    let tagged = node.objects.iter().map(|(own, object)| match own {
+        Some((key, name)) => (key == tag).then(|| (name.clone(), object)),
+        None => {
+            (tag.starts_with('_') && object.field(tag).is_none()).then(|| (String::new(), object))
+        }
+    });
     let all: Vec<_> = tagged.collect::<Option<_>>()?;
     let has_own_field = |object: &Object| {
         let mut certain =
@@ -53,6 +56,7 @@ impl Inference {
                 name == "_id"
                     || self.indexed.contains(name)
                     || variants.iter().all(|(_, own)| own.field(name).is_some())
+                    || variants.iter().any(|(tag, own)| tag.is_empty() && own.field(name).is_some())
             };
             let apart = Vec::from_iter(
                 object
@@ -60,6 +64,9 @@ impl Inference {
                     .extract_if(.., |(name, _)| name == tag || !is_common(name))
                     .map(|(name, _)| name),
             );
+            made.may_lack_tag = variants.iter().any(|(name, _)| name.is_empty());
+            let variants =
+                Vec::from_iter(variants.into_iter().filter(|(name, _)| !name.is_empty()));
             let counts =
                 variants.iter().map(|(name, own)| format!("`{name}` in {}", grouped(own.count)));
             made.notes.push(format!("`{tag}` is {}", Vec::from_iter(counts).join(", ")));
@@ -196,7 +203,9 @@ impl Inference {
                 (Form::ObjectId, Holder::Hex)
             }
             () if only(&[Class::Text]) && !facts.has_long_text => (Form::Text, Holder::Bare),
-            () if only(&[Class::Int32, Class::Int64]) => (Form::Integer, Holder::Bare),
+            () if only(&[Class::Int32, Class::Int64, Class::Double]) && !facts.has_fraction => {
+                (Form::Integer, Holder::Bare)
+            }
             () if only(&[Class::Uuid]) => (Form::Uuid, Holder::Bare),
             () if only(&[Class::LegacyUuid]) => (Form::LegacyUuid, Holder::Bare),
             () => return Some(plain),

@@ -12,13 +12,21 @@ const TAKEN_TYPES: &str = "AnyKey AsPath BTreeMap Binary Box Bson CSharpUuid Clo
     Password Past Point Projection PythonUuid Record Result Schema Self Send Some Sort Static String Sync Timestamp U Uid Update \
     Uuid Vec View";
 
-/// Its words in lower-case ASCII. Other scripts are dropped, since the compiler warns of some mixtures.
+/// Its words in lower case, without accents and what no Rust name can have.
 pub fn words(name: &str) -> Vec<String> {
-    let plain = tyr_labels::constant(name).to_lowercase();
-    let words = plain
-        .split('_')
-        .map(|word| String::from_iter(word.chars().filter(char::is_ascii_alphanumeric)));
-    words.filter(|word| !word.is_empty()).collect()
+    let is_usable = |letter: &char| unicode_ident::is_xid_continue(*letter) && *letter != '_';
+    let is_of_other_script = |letter: char| letter.is_alphabetic() && letter >= '\u{370}';
+    // The marks of many scripts are no letters, and belong to their word all the same.
+    let plain = match name.contains(is_of_other_script) {
+        true => name.to_lowercase(),
+        false => tyr_labels::constant(name).to_lowercase(),
+    };
+    let words = plain.split(|letter| !is_usable(&letter));
+    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+fn starts_a_name(name: &str) -> bool {
+    name.starts_with(unicode_ident::is_xid_start)
 }
 
 /// By English's regular rules, and for a few other nouns.
@@ -38,7 +46,8 @@ pub fn singular(word: &str) -> String {
 }
 
 fn capitalised(word: &str) -> String {
-    word.split_at_checked(1).map_or(String::new(), |(first, rest)| first.to_uppercase() + rest)
+    let mut letters = word.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 /// The stored name that `rename_all = "camelCase"` gives a field.
@@ -75,12 +84,14 @@ impl Scope {
             .unwrap_or_default()
     }
 
+    pub fn release(&mut self, name: &str) {
+        self.0.remove(&name.to_lowercase());
+    }
+
     pub fn field(&mut self, key: &str) -> String {
         let name = match words(key).join("_") {
             name if name.is_empty() => "field".into(),
-            name if name.starts_with(|first: char| first.is_ascii_digit()) => {
-                format!("field_{name}")
-            }
+            name if !starts_a_name(&name) => format!("field_{name}"),
             name if is_keyword(&name) => format!("{name}_"),
             name => name,
         };
@@ -90,7 +101,7 @@ impl Scope {
     /// The derives make types whose names end in `Path`.
     pub fn of_type(&mut self, name: &str) -> String {
         let is_taken = TAKEN_TYPES.split(' ').any(|taken| taken == name) || name.ends_with("Path");
-        match name.starts_with(|first: char| first.is_ascii_alphabetic()) {
+        match starts_a_name(name) {
             true => self.take(&format!("{name}{}", if is_taken { "Doc" } else { "" }), ""),
             false => self.take(&format!("Doc{name}Item"), ""),
         }
@@ -98,16 +109,19 @@ impl Scope {
 
     /// Of a class's full name, only the last part.
     pub fn variant(&mut self, tag: &str) -> String {
-        let words = words(tag.rsplit(['.', ':', '$']).next().unwrap_or(tag));
+        let words = words(
+            tag.split(',').next().unwrap_or(tag).rsplit(['.', ':', '$', '+']).next().unwrap_or(tag),
+        );
         let name = String::from_iter(words.iter().map(|word| capitalised(word)));
-        let is_usable = name.starts_with(|first: char| first.is_ascii_alphabetic())
-            && !is_keyword(&name.to_lowercase());
+        let is_usable = starts_a_name(&name) && !is_keyword(&name.to_lowercase());
         self.take(&if is_usable { name } else { format!("Kind{name}") }, "")
     }
 
     /// A collection's id: two letters of its name and a digit, while those last.
     pub fn id(&mut self, name: &str) -> String {
-        let start = String::from_iter(name.to_lowercase().chars().chain(['x']).take(2));
+        let start = String::from_iter(
+            name.to_lowercase().chars().filter(char::is_ascii).chain(['x'; 2]).take(2),
+        );
         let any = (0..36 * 36 * 36).map(|number: u32| {
             [number / 1296, number / 36 % 36, number % 36]
                 .into_iter()

@@ -1,6 +1,6 @@
 //! The Rust of a draft, laid out as rustfmt would.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use tyr::bson::Document;
@@ -30,13 +30,41 @@ struct Module {
     collections: Vec<String>,
     items: Vec<String>,
     used: BTreeSet<&'static str>,
+    /// The embedded types, by all that they declare.
+    shapes: BTreeMap<Vec<String>, Shared>,
+    /// How many embedded types have been asked for.
+    asked: usize,
+    /// The names of those that several unrelated fields have, by their turn.
+    common_names: BTreeMap<usize, String>,
 }
 
-pub fn module(drafts: Vec<Collection>, sample: Option<u32>) -> String {
-    let mut module = Module::default();
-    module.collections =
-        drafts.iter().map(|draft| module.types.of_type(&one_of(&draft.stored.name))).collect();
-    drafts.into_iter().enumerate().for_each(|(at, draft)| module.collection(at, draft));
+struct Shared {
+    name: String,
+    turn: usize,
+    /// What it would be called for each of its uses.
+    wishes: Vec<String>,
+    fields: Vec<String>,
+}
+
+impl Shared {
+    /// The last word of all its uses if they have one, or else the names of its first fields.
+    fn common_name(&self) -> Option<String> {
+        let last = |wish: &String| wish.rfind(char::is_uppercase).map(|at| wish[at..].to_owned());
+        let word = last(self.wishes.first()?)
+            .filter(|word| self.wishes.iter().all(|wish| wish.ends_with(word)));
+        let by_fields = || Some(one_of(&self.fields[..self.fields.len().min(3)].join("_")));
+        word.or_else(by_fields).filter(|name| self.wishes.len() > 1 && !name.is_empty())
+    }
+}
+
+pub fn module(mut drafts: Vec<Collection>, sample: Option<u32>) -> String {
+    drafts.iter_mut().for_each(put_key_first);
+    // The first rendering shows which types are shared.
+    let shapes = Module::of(&drafts, BTreeMap::new()).shapes.into_values();
+    let module = Module::of(
+        &drafts,
+        shapes.filter_map(|one| Some((one.turn, one.common_name()?))).collect(),
+    );
     let source = sample.map_or("every document".to_owned(), |size| {
         format!("a sample of up to {} in each collection", grouped(size.into()))
     });
@@ -103,34 +131,58 @@ fn name_inner(ty: &mut Type) {
     }
 }
 
+/// Puts the key before the other fields, and names them all.
+fn put_key_first(Collection { documents: count, root, key, .. }: &mut Collection) {
+    // Beside another key, an ObjectId is made on insert and need not be declared.
+    root.fields.retain(|field| field.key != "_id" || key == "_id" || !field.ty.is("ObjectId"));
+    let place = root.fields.iter().position(|field| field.key == *key);
+    let id = place.map(|at| root.fields.remove(at)).unwrap_or_else(|| {
+        let note =
+            (*count > 0).then(|| "no document has an `_id`, so each read makes one up".to_owned());
+        Field {
+            key: key.clone(),
+            name: String::new(),
+            ty: Type::Named("ObjectId"),
+            is_ever_missing: *count > 0,
+            omits_none: false,
+            notes: Vec::from_iter(note),
+        }
+    });
+    root.fields.insert(0, id);
+    name_fields(root, &mut Scope::default());
+}
+
+fn scope_of(holder: &Struct) -> Scope {
+    let mut scope = Scope::default();
+    holder.fields.iter().for_each(|field| _ = scope.field(&field.key));
+    scope
+}
+
+/// The declarations in a body, without their comments.
+fn declarations(body: &str) -> Vec<String> {
+    let lines = body.lines().map(str::trim).filter(|line| !line.starts_with("//"));
+    Vec::from_iter(lines)
+        .join("\n")
+        .split_inclusive(",\n")
+        .map(|one| one.trim().to_owned())
+        .collect()
+}
+
 impl Module {
+    fn of(drafts: &[Collection], common_names: BTreeMap<usize, String>) -> Self {
+        let mut module = Self { common_names, ..Self::default() };
+        module.collections =
+            drafts.iter().map(|draft| module.types.of_type(&one_of(&draft.stored.name))).collect();
+        drafts.iter().enumerate().for_each(|(at, draft)| module.collection(at, draft));
+        module
+    }
+
     fn collection(
         &mut self,
         at: usize,
-        Collection { stored, documents: count, mut root, key }: Collection,
+        Collection { stored, documents: count, root, .. }: &Collection,
     ) {
-        let (name, mut scope) = (self.collections[at].clone(), Scope::default());
-        // Beside another key, an ObjectId is made on insert and need not be declared.
-        root.fields.retain(|field| field.key != "_id" || key == "_id" || !field.ty.is("ObjectId"));
-        let place = root.fields.iter().position(|field| field.key == key);
-        let mut id = place.map(|at| root.fields.remove(at)).unwrap_or_else(|| {
-            let notes = Vec::from_iter(
-                (count > 0)
-                    .then(|| "no document has an `_id`, so each read makes one up".to_owned()),
-            );
-            Field {
-                key,
-                name: String::new(),
-                ty: Type::Named("ObjectId"),
-                is_ever_missing: count > 0,
-                omits_none: false,
-                notes,
-            }
-        });
-        id.name = scope.field(&id.key);
-        root.fields.insert(0, id);
-        name_fields(&mut root, &mut scope);
-
+        let (name, mut scope) = (self.collections[at].clone(), scope_of(root));
         let place = self.items.len();
         self.items.push(String::new());
         let mut options =
@@ -141,12 +193,13 @@ impl Module {
         options.extend(
             (is_stamp("createdAt") && is_stamp("updatedAt")).then(|| "timestamps".to_owned()),
         );
-        options.extend(storage(&stored.options, &root));
-        let (mut notes, mut indexes) = (vec![documents(count)], String::new());
+        options.extend(storage(&stored.options, root));
+        let (mut notes, mut indexes) = (vec![documents(*count)], String::new());
+        notes.extend(stored.hides_indexes.then(|| "its indexes could not be read".to_owned()));
         for index in
             stored.indexes.iter().filter(|index| index.get_str("name").ok() != Some("_id_"))
         {
-            match calls(index, &root, &stored) {
+            match calls(index, root, stored) {
                 Ok(calls) => indexes += &self.index(&calls),
                 Err(why) => notes.push(format!(
                     "the index {:?} is not declared: {why}",
@@ -160,7 +213,7 @@ impl Module {
                 .into_iter()
                 .chain((root.fields[0].key != "_id").then(|| "primary_key".to_owned())),
         );
-        let body = self.body(&root, &name, Some(key_options), &mut options, &mut scope);
+        let body = self.body(root, &name, Some(key_options), &mut options, &mut scope);
         let (notes, options) = (comments(&notes, ""), attributes(&options, ""));
         self.items[place] = format!(
             "{notes}#[derive(Collection, Clone, Debug)]\n{options}{indexes}pub struct {name} {{\n{body}}}\n"
@@ -225,6 +278,7 @@ impl Module {
         if holder.variants.is_some() {
             let (field, ty) =
                 (scope.field("kind"), self.tagged(holder, &format!("{name}Kind"), &[]));
+            let ty = if holder.may_lack_tag { format!("Option<{ty}>") } else { ty };
             _ = write!(text, "    #[tyr(flatten)]\n    pub {field}: {ty},\n");
         }
         text
@@ -244,7 +298,8 @@ impl Module {
         let is_implied = match name.as_str() {
             "id" => key_options.is_some() && key == "_id",
             "created_at" | "updated_at" => is_camel && spelled == *key,
-            _ => spelled == *key && !name.ends_with('_'),
+            // The compiler may normalize a name that is not ASCII.
+            _ => spelled == *key && !name.ends_with('_') && name.is_ascii(),
         };
         let ty = if key_options.is_some() {
             format!("Id<{owner}>")
@@ -294,14 +349,14 @@ impl Module {
                     format!("{}<{}>", self.named("DbRef"), self.collections[at])
                 }
             },
-            Type::Struct(inner) if inner.fields.is_empty() && inner.variants.is_some() => {
+            Type::Struct(inner)
+                if inner.fields.is_empty() && inner.variants.is_some() && !inner.may_lack_tag =>
+            {
                 self.tagged(inner, name, &inner.notes)
             }
             Type::Struct(inner) => {
                 self.item(name, "struct", &inner.notes, |module, name, options| {
-                    let mut scope = Scope::default();
-                    inner.fields.iter().for_each(|field| _ = scope.field(&field.key));
-                    module.body(inner, name, None, options, &mut scope)
+                    module.body(inner, name, None, options, &mut scope_of(inner))
                 })
             }
             Type::Mixed(all) => self.item(name, "enum", &[], |module, name, options| {
@@ -354,13 +409,33 @@ impl Module {
         let start = name
             .char_indices()
             .find(|(at, letter)| name.len() - at <= 40 && letter.is_ascii_uppercase());
-        let (name, place, mut options) = (
-            self.types.of_type(&name[start.map_or(0, |(at, _)| at)..]),
-            self.items.len(),
-            Vec::new(),
-        );
+        let (wish, turn) = (name[start.map_or(0, |(at, _)| at)..].to_owned(), self.asked);
+        let name = self.types.of_type(self.common_names.get(&turn).unwrap_or(&wish));
+        let (place, mut options) = (self.items.len(), Vec::new());
+        self.asked += 1;
         self.items.push(String::new());
         let body = body(self, &name, &mut options);
+        let mut shape = declarations(&body);
+        let fields =
+            body.lines().filter_map(|line| line.trim().strip_prefix("pub ")?.split(':').next());
+        let fields = fields.map(str::to_owned).collect();
+        // The order of an untagged enum's variants counts, and so does that of a key's fields.
+        if keyword == "struct" && !wish.ends_with("Key") {
+            shape.sort();
+        }
+        shape.extend(options.iter().cloned().chain([keyword.to_owned()]));
+        let shared = Shared { name: name.clone(), turn, wishes: Vec::new(), fields };
+        let shared = self.shapes.entry(shape).or_insert(shared);
+        shared.wishes.push(wish);
+        if shared.turn != turn {
+            self.items.remove(place);
+            self.types.release(&name);
+            return shared.name.clone();
+        }
+        let is_common = self.common_names.contains_key(&turn);
+        let shared = is_common
+            .then(|| "several fields have this type; counts are those of the first".to_owned());
+        let notes = &Vec::from_iter(shared.into_iter().chain(notes.iter().cloned()));
         let (notes, options, open) = (
             comments(notes, ""),
             attributes(&options, ""),

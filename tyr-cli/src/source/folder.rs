@@ -87,7 +87,7 @@ impl Folder {
                 .cloned()
                 .collect();
             let options = described.get_document("options").cloned().unwrap_or_default();
-            all.push(Stored { name: name.clone(), options, indexes });
+            all.push(Stored { name: name.clone(), options, indexes, hides_indexes: false });
         }
         Ok(all)
     }

@@ -3,7 +3,10 @@
 mod folder;
 mod server;
 
+use std::hash::BuildHasher;
+
 use foldhash::HashSet;
+use foldhash::quality::FixedState;
 use tyr::KeyValue;
 use tyr::bson::Document;
 use tyr::codec::Raw;
@@ -17,6 +20,8 @@ pub struct Stored {
     /// Those that it was created with.
     pub options: Document,
     pub indexes: Vec<Document>,
+    /// The user may not list them.
+    pub hides_indexes: bool,
 }
 
 pub enum Source {
@@ -52,6 +57,23 @@ impl Source {
             Self::Server(server) => server.scan(&stored.name, sample, visit).await,
             Self::Folder(folder) => folder.scan(&stored.name, sample, visit).await,
         }
+    }
+
+    /// Whether every document has a value of its own at the top-level `key`.
+    pub async fn is_unique(&self, stored: &Stored, key: &str) -> Result<bool> {
+        let (mut seen, mut is_unique) = (HashSet::default(), true);
+        // Two values with one hash count as equal, which errs on the safe side.
+        let mut note = |document: Raw<'_>| {
+            let value =
+                document.get(key).and_then(|value| KeyValue::from_bson(&value.to_bson().ok()?));
+            is_unique &=
+                value.is_some_and(|value| seen.insert(FixedState::default().hash_one(value)));
+        };
+        match self {
+            Self::Server(server) => server.scan_key(&stored.name, key, &mut note).await?,
+            Self::Folder(folder) => folder.scan(&stored.name, None, &mut note).await?,
+        }
+        Ok(is_unique)
     }
 
     /// Those of `values` that some document has at the top-level `key`.

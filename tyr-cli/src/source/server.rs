@@ -7,6 +7,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use tyr::KeyValue;
 use tyr::bson::{Bson, Document, doc};
 use tyr::codec::Raw;
+use tyr::mongodb::error::ErrorKind;
 use tyr::mongodb::options::ClientOptions;
 use tyr::mongodb::raw_batch_cursor::RawBatchCursor;
 use tyr::mongodb::{Client, Database};
@@ -15,6 +16,7 @@ use super::{Stored, Visit, is_users};
 use crate::Result;
 
 const BATCH: u32 = 8000;
+const UNAUTHORIZED: i32 = 13;
 /// The driver would wait 30 seconds at a wrong address.
 const FIRST_CONTACT: Duration = Duration::from_secs(5);
 
@@ -30,28 +32,57 @@ impl Server {
         Ok(Self(Client::with_options(options)?.database(&name)))
     }
 
-    async fn listed(&self, command: Document) -> Result<Vec<Document>> {
-        Ok(self.0.run_cursor_command(command).await?.try_collect().await?)
+    /// `None` if the user may not run the command.
+    async fn listed(&self, command: Document) -> Result<Option<Vec<Document>>> {
+        match self.0.run_cursor_command(command).await {
+            Err(error) if matches!(&*error.kind, ErrorKind::Command(one) if one.code == UNAUTHORIZED) => {
+                Ok(None)
+            }
+            cursor => Ok(Some(cursor?.try_collect().await?)),
+        }
     }
 
+    /// Those that the user may read.
     pub async fn collections(&self) -> Result<Vec<Stored>> {
-        let mut all = Vec::new();
-        for listed in self.listed(doc! { "listCollections": 1 }).await? {
-            let (name, options) = (
-                listed.get_str("name")?,
-                listed.get_document("options").cloned().unwrap_or_default(),
-            );
-            if is_users(name) {
-                let is_view = options.contains_key("viewOn");
-                let indexes = if is_view {
-                    Vec::new()
-                } else {
-                    self.listed(doc! { "listIndexes": name }).await?
-                };
-                all.push(Stored { name: name.to_owned(), options, indexes });
+        let listed = match self.listed(doc! { "listCollections": 1 }).await? {
+            Some(all) => all,
+            None => {
+                let own =
+                    doc! { "listCollections": 1, "authorizedCollections": true, "nameOnly": true };
+                self.0.run_cursor_command(own).await?.try_collect().await?
             }
+        };
+        let mut all = Vec::new();
+        for one in listed {
+            let name = one.get_str("name")?;
+            let probe = doc! { "find": name, "limit": 1, "projection": { "_id": 1 } };
+            if !is_users(name) || self.listed(probe).await?.is_none() {
+                continue;
+            }
+            let is_view = one.get_str("type").is_ok_and(|kind| kind == "view");
+            let bare = if is_view {
+                doc! { "viewOn": "" }
+            } else {
+                doc! {}
+            };
+            let options = one.get_document("options").cloned().unwrap_or(bare);
+            let indexes = match is_view {
+                true => Some(Vec::new()),
+                false => self.listed(doc! { "listIndexes": name }).await?,
+            };
+            let (hides_indexes, indexes) = (indexes.is_none(), indexes.unwrap_or_default());
+            all.push(Stored { name: name.to_owned(), options, indexes, hides_indexes });
         }
         Ok(all)
+    }
+
+    pub async fn scan_key(&self, name: &str, key: &str, visit: &mut Visit<'_>) -> Result<()> {
+        let collection = self.0.collection::<Document>(name);
+        read(
+            collection.find(doc! {}).projection(doc! { key: 1 }).batch_size(BATCH).batch().await?,
+            visit,
+        )
+        .await
     }
 
     pub async fn scan(&self, name: &str, sample: Option<u32>, visit: &mut Visit<'_>) -> Result<()> {
