@@ -60,6 +60,7 @@ mod schema;
 #[cfg(feature = "web")]
 mod secrecy;
 mod statics;
+mod tables;
 mod transactions;
 mod transfer;
 mod twins;

@@ -2,7 +2,7 @@
 
 use bson::{Bson, bson};
 
-use super::compute::{Absent, as_read, comparable, compared, converted, holding, step};
+use super::compute::{Absent, as_read, comparable, compared, converted, holding, step, tag_in};
 use super::{Condition, Test};
 use crate::meta::{Kind, Number, Path, QueryError, Segment, Step};
 
@@ -85,7 +85,7 @@ impl Sight {
             (Some((tag, _)), Step::Variant(variant, _)) => {
                 let names = variant.names().take(if self == Self::AsRead { usize::MAX } else { 1 });
                 let names = literal(Vec::from_iter(names));
-                bson!({ "$and": [{ "$in": [format!("{value}.{tag}"), names] }, inner] })
+                bson!({ "$and": [{ "$in": [tag_in(value, tag), names] }, inner] })
             }
             _ => inner,
         })

@@ -148,6 +148,12 @@ impl<'a> Raw<'a> {
         }
     }
 
+    /// The text of a tag. The C# driver may store a list of classes there, with the document's own last.
+    pub(crate) fn variant_name(self) -> Result<&'a str, DecodeError> {
+        let last = (self.tag == Tag::ARRAY).then(|| self.values().last()).flatten();
+        last.unwrap_or(self).str()
+    }
+
     #[inline]
     pub(crate) fn boolean(self) -> Result<bool, DecodeError> {
         match self.fixed(Tag::BOOL)? {

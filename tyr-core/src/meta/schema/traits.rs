@@ -42,6 +42,8 @@ pub(super) struct Traits {
     is_in_hex: bool,
     is_any_key: bool,
     is_constant: bool,
+    length: Option<usize>,
+    is_time_of_day: bool,
     same_value: Option<SameValue>,
 }
 
@@ -69,6 +71,23 @@ impl Type {
     /// The name of a [custom type](crate::CustomType), such as `email`.
     pub fn custom_name(&self) -> Option<&str> {
         self.traits.as_ref()?.name
+    }
+
+    pub(crate) fn of_a_clock(self) -> Self {
+        self.with_traits(|traits| traits.is_time_of_day = true)
+    }
+
+    pub(crate) fn is_time_of_day(&self) -> bool {
+        self.traits.as_ref().is_some_and(|traits| traits.is_time_of_day)
+    }
+
+    pub(crate) fn of_length(self, length: usize) -> Self {
+        self.with_traits(|traits| traits.length = Some(length))
+    }
+
+    /// Of an array that can have no other.
+    pub(crate) fn fixed_length(&self) -> Option<usize> {
+        self.traits.as_ref()?.length
     }
 
     pub(crate) fn measured_in(self, units: Units) -> Self {

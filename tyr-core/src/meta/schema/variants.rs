@@ -137,7 +137,7 @@ impl EnumType {
                 raw.entries().find_map(|(key, _)| self.known_as(std::str::from_utf8(key).ok()?))
             }
             Tagging::Internal { tag } | Tagging::Adjacent { tag, .. } => {
-                self.reader_of(raw.get(tag)?.str().ok()?)
+                self.reader_of(raw.get(tag)?.variant_name().ok()?)
             }
             Tagging::Untagged => self.variants().iter().find(|variant| variant.fits(raw)),
         }

@@ -4,7 +4,7 @@
 use bson::{Bson, Document, bson, doc};
 
 use super::node::{is_some, unless_none};
-use super::stored::{field_of, first_stored, has_type, own_name};
+use super::stored::{field_of, first_stored, has_type, own_name, tag_in};
 use super::{Absent, converted, holding};
 use crate::meta::{EnumType, Kind, Shape, Tagging, Type, is_addressable};
 use crate::query::expression::literal;
@@ -40,7 +40,7 @@ pub(crate) fn compared(operator: &str, [a, b]: [Bson; 2]) -> Bson {
 /// The name of the variant that a value of a tagged enum reads as.
 pub(super) fn variant_name(all: &EnumType, value: Bson) -> Bson {
     let stored = holding(value, |it| match all.tag() {
-        Some(tag) => format!("{it}.{tag}").into(),
+        Some(tag) => tag_in(it, tag),
         None if !all.has_data() => it.into(),
         None => {
             let names = Vec::from_iter(all.variants().iter().flat_map(|one| one.names()));

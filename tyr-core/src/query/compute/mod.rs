@@ -41,4 +41,4 @@ pub(crate) use columns::fitted_to;
 pub(crate) use comparable::{comparable, compared, declared_position, has_several_forms};
 pub(crate) use node::{Accumulator, Frame, Node, Window};
 pub(crate) use step::{Action, PipelineStep, Walk, slot};
-pub(crate) use stored::{Absent, as_read, converted, holding, step};
+pub(crate) use stored::{Absent, as_read, converted, holding, step, tag_in};

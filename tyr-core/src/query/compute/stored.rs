@@ -27,6 +27,16 @@ fn below(holder: &str, key: &str) -> Bson {
     if holder == "$$ROOT" { format!("${key}") } else { format!("{holder}.{key}") }.into()
 }
 
+fn is_only_a_name(ty: &Type) -> bool {
+    matches!(ty.kind(), Kind::Enum(all) if !all.has_data() && all.tag().is_none())
+}
+
+/// The name under a tag, which may be the last of a list.
+pub(crate) fn tag_in(holder: &str, tag: &str) -> Bson {
+    let stored = below(holder, tag);
+    bson!({ "$cond": [{ "$isArray": [&stored] }, { "$last": &stored }, &stored] })
+}
+
 pub(super) fn has_type(value: impl Into<Bson>, name: &str) -> Bson {
     bson!({ "$eq": [{ "$type": value.into() }, name] })
 }
@@ -100,13 +110,14 @@ pub(crate) fn step(holder: &str, segment: &Segment, absent: Absent) -> Bson {
         (Step::Variant(variant, Tagging::External), _) => {
             first_stored(holder, variant.names(), None)
         }
+        (_, Some(key)) if is_only_a_name(&segment.ty) => tag_in(holder, key),
         (_, Some(key)) => below(holder, key),
         (_, None) => holder.into(),
     };
     match (segment.required_tag(), &segment.step) {
         (Some((tag, _)), Step::Variant(variant, _)) => {
             let names = literal(Vec::from_iter(variant.names()));
-            bson!({ "$cond": [{ "$in": [below(holder, tag), names] }, value, "$$REMOVE"] })
+            bson!({ "$cond": [{ "$in": [tag_in(holder, tag), names] }, value, "$$REMOVE"] })
         }
         _ => value,
     }
@@ -131,6 +142,9 @@ pub(super) fn field_of(holder: &str, field: &Field, absent: Absent) -> Bson {
     };
     let fallback = (fallback.filter(|value| *value != Bson::Null))
         .map(|value| bson!({ "$cond": [has_type(holder, "object"), literal(value), "$$REMOVE"] }));
+    if field.is_of_tagging() && is_only_a_name(field.ty()) {
+        return tag_in(holder, field.name());
+    }
     let names = [field.name()].into_iter().chain(field.aliases().iter().copied());
     let empty = (absent == Absent::IsEmpty && field.ty().is_empty_for_null()).then(|| {
         let is_map = matches!(field.ty().kind(), Kind::Map { .. });

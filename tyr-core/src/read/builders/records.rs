@@ -8,11 +8,11 @@ use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, IntoPath, KeyValue, Mask, Path, QueryError, Raw, needed};
 use crate::query::{Condition, Filter, IntoFilter, Projection, Sort};
-use crate::read::FindHandlers;
 use crate::read::dynamic::DynamicSchemas;
 use crate::read::populate::{Plan, populate_records};
 use crate::read::query::Query;
 use crate::read::select::Reader;
+use crate::read::{FindHandlers, Guard};
 use crate::server::{BoxFuture, Cursor};
 use crate::value::{Record, Tracked};
 
@@ -51,7 +51,18 @@ impl Reader<'_> {
                 record.tracked_mut().note_masks(row);
             }
         }
-        records.iter_mut().for_each(Record::settle_defaults);
+        if collection.ty().holds_varying_default() {
+            let guard =
+                Guard::of_result(self, collection).await?.filter(|guard| guard.closes_fields());
+            for record in &mut records {
+                // A value that was made up for a hidden field would pass for the stored one.
+                let open = match guard.as_ref().zip(record.stored()) {
+                    Some((guard, row)) => guard.shown(&guard.fields_of_result(Raw::of(row)).await?),
+                    None => Mask::All,
+                };
+                record.settle_defaults(&open);
+            }
+        }
         // A part of a document may lack what the schemas match on, so there the query decides.
         if collection.is_dynamic() && *shown == Mask::All {
             let mut dynamic = DynamicSchemas::load(self, collection).await?;

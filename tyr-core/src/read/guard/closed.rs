@@ -60,7 +60,8 @@ pub(crate) fn with_placeholders(
             let stored = shape.fields().iter().filter(|field| field.is_stored());
             for field in stored.filter(|field| *unseen.key(field.name()) == Mask::All) {
                 count += 1;
-                holder.insert(field.name(), Bson::Timestamp(Timestamp { time: 1, increment: count }));
+                holder
+                    .insert(field.name(), Bson::Timestamp(Timestamp { time: 1, increment: count }));
             }
         }
         Contents::Visit

@@ -165,6 +165,7 @@ impl Survey {
             // These may well be missing from every document.
             let is_implied = field.is_of_tagging()
                 || field.is_computed()
+                || field.name() == "$db"
                 || self.collection.version_field().is_some_and(|one| one.is(field));
             presence.is_stored = is_implied || holder.get(field.name()).is_some();
             let alias = field.aliases().iter().find(|alias| holder.get(alias).is_some());

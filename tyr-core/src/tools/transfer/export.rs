@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use bson::oid::ObjectId;
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 
 use super::csv::Sheet;
@@ -37,13 +39,15 @@ struct Run<'a> {
     array: bool,
     /// Set for a table.
     delimiter: Option<u8>,
+    gzip: Option<GzEncoder<Vec<u8>>>,
     on_progress: Option<OnProgress<'a>>,
     progress: Progress,
 }
 
 impl<T: Collection> Find<T> {
     /// Writes the matches to a file as canonical Extended JSON, one on each line, exactly as they
-    /// are stored; or as a table, if its name ends in `.csv` or `.tsv`. An existing file is replaced only once the export is complete.
+    /// are stored; or as a table, if its name ends in `.csv` or `.tsv`. A further `.gz` packs it. An existing
+    /// file is replaced only once the export is complete.
     ///
     /// ```
     /// # use tyr::prelude::*;
@@ -74,19 +78,30 @@ impl<T: Collection> Find<T> {
 impl<'a> Export<'a> {
     fn new(db: Db, query: Query, destination: Destination<'a>) -> Self {
         let delimiter = match &destination {
-            Destination::File(file) if file.extension().is_some_and(|end| end != "gz") => {
-                match extension(&file.to_string_lossy()).as_str() {
-                    "csv" => Some(b','),
-                    "tsv" => Some(b'\t'),
-                    _ => None,
-                }
-            }
-            _ => None,
+            Destination::File(file) => match extension(&file.to_string_lossy()).as_str() {
+                "csv" => Some(b','),
+                "tsv" => Some(b'\t'),
+                _ => None,
+            },
+            Destination::Writer(_) => None,
         };
+        let is_gz =
+            |file: &Path| file.extension().is_some_and(|end| end.eq_ignore_ascii_case("gz"));
+        let gzip = matches!(&destination, Destination::File(file) if is_gz(file))
+            .then(|| GzEncoder::new(Vec::new(), Compression::default()));
         let (on_progress, progress) = (None, Progress::default());
         Self {
             destination,
-            run: Run { db, query, relaxed: false, array: false, delimiter, on_progress, progress },
+            run: Run {
+                db,
+                query,
+                relaxed: false,
+                array: false,
+                delimiter,
+                gzip,
+                on_progress,
+                progress,
+            },
         }
     }
 
@@ -196,6 +211,7 @@ impl Run<'_> {
                 written.map_err(|cause| Error::decode(&self.query.collection, row, cause))?;
                 count += 1;
             }
+            self.pack(&mut text, false)?;
             out.write_all(&text).await?;
             self.progress =
                 Progress { documents: count, bytes: self.progress.bytes + text.len() as u64 };
@@ -205,8 +221,20 @@ impl Run<'_> {
             }
         }
         text.extend_from_slice(if is_array { b"\n]\n" } else { b"" });
+        self.pack(&mut text, true)?;
         out.write_all(&text).await?;
         Ok(out.flush().await?)
+    }
+
+    /// Puts the bytes that the file is to have in place of the text.
+    fn pack(&mut self, text: &mut Vec<u8>, is_end: bool) -> std::io::Result<()> {
+        let Some(gzip) = &mut self.gzip else { return Ok(()) };
+        std::io::Write::write_all(gzip, text)?;
+        if is_end {
+            gzip.try_finish()?;
+        }
+        *text = std::mem::take(gzip.get_mut());
+        Ok(())
     }
 
     fn write_json(&self, value: bson::Bson, is_first: bool, text: &mut Vec<u8>) {

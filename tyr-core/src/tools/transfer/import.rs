@@ -73,13 +73,38 @@ impl<'a> Import<'a> {
     /// Says how a table's dates such as 01/02/2024 are meant. Without it, that one is an error, unless
     /// the table's first rows show which.
     pub fn date_order(mut self, order: DateOrder) -> Self {
-        self.reading.spelling.dates = Some(order);
+        self.reading.layout.spelling.dates = Some(order);
         self
     }
 
     /// Says how a table's numbers such as 1,234 are meant. Without it, one that is in doubt is an error.
     pub fn decimal_mark(mut self, mark: DecimalMark) -> Self {
-        self.reading.spelling.decimals = Some(mark);
+        self.reading.layout.spelling.decimals = Some(mark);
+        self
+    }
+
+    /// Leaves out a table's columns with these headers, in any case.
+    pub fn ignore_columns(mut self, headers: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.reading.layout.ignored.extend(headers.into_iter().map(Into::into));
+        self
+    }
+
+    /// Leaves out each column of a table whose header names no field, even a misspelt one.
+    pub fn ignore_unknown_columns(mut self) -> Self {
+        self.reading.layout.ignores_unknown = true;
+        self
+    }
+
+    /// Reads the quotes in a table as plain text, as databases write tab-separated files.
+    pub fn without_quotes(mut self) -> Self {
+        self.reading.layout.has_no_quotes = true;
+        self
+    }
+
+    /// Chooses a workbook's sheet. Without it, that is the visible one whose header names the most fields.
+    #[cfg(feature = "xlsx")]
+    pub fn sheet(mut self, name: &str) -> Self {
+        self.reading.layout.sheet = Some(name.to_owned());
         self
     }
 

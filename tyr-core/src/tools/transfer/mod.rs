@@ -8,6 +8,7 @@ mod import;
 mod json;
 mod source;
 mod text;
+mod uniques;
 mod unpack;
 
 pub use csv::{DateOrder, DecimalMark};

@@ -5,7 +5,9 @@ use std::path::Path;
 
 use bson::{Document, RawDocumentBuf};
 
-use super::csv::{Spelling, Table};
+#[cfg(feature = "xlsx")]
+use super::csv::workbook;
+use super::csv::{Layout, Table};
 use super::frames::{Frames, is_bson};
 use super::json::{Fractions, Splitter, parse};
 use super::text::Transcoder;
@@ -35,13 +37,20 @@ pub(super) struct Reading {
     /// Only its fields can say what the cells of a table are.
     pub(super) collection: Option<CollectionInfo>,
     pub(super) encoding: Option<String>,
-    pub(super) spelling: Spelling,
+    pub(super) layout: Layout,
 }
 
 enum Format {
     Bson(Frames),
-    Json { transcoder: Transcoder, splitter: Splitter, keeps_digits: bool },
+    Json {
+        transcoder: Transcoder,
+        splitter: Splitter,
+        keeps_digits: bool,
+    },
     Table(Transcoder, Box<Table>),
+    /// Its bytes so far.
+    #[cfg(feature = "xlsx")]
+    Workbook(Vec<u8>),
 }
 
 /// The documents of a file of BSON or JSON, which may be packed with gzip.
@@ -52,6 +61,8 @@ pub struct DocumentFile<'a> {
     format: Option<Format>,
     found: VecDeque<Entry>,
     is_over: bool,
+    /// The rows of a workbook, once all its bytes have been read.
+    sheet: Option<tokio::sync::mpsc::Receiver<Entry>>,
 }
 
 impl DocumentFile<'static> {
@@ -82,6 +93,7 @@ impl<'a> DocumentFile<'a> {
             format: None,
             found: VecDeque::new(),
             is_over: false,
+            sheet: None,
         }
     }
 
@@ -116,7 +128,10 @@ impl<'a> DocumentFile<'a> {
                 ));
             }
         }
-        self.found.pop_front()
+        match &mut self.sheet {
+            Some(rows) => rows.recv().await,
+            None => self.found.pop_front(),
+        }
     }
 
     async fn advance(&mut self) -> Result<(), TransferCause> {
@@ -135,6 +150,13 @@ impl<'a> DocumentFile<'a> {
             none => none.insert(Format::of(&self.name, &piece, &self.reading)?),
         };
         format.push(&piece, self.is_over, &mut self.found)?;
+        #[cfg(feature = "xlsx")]
+        if let (Format::Workbook(bytes), Some(collection), true) =
+            (format, &self.reading.collection, self.is_over && failure.is_ok())
+        {
+            let (bytes, layout) = (std::mem::take(bytes), self.reading.layout.clone());
+            self.sheet = Some(workbook::entries(bytes, collection.clone(), layout));
+        }
         Ok(failure?)
     }
 }
@@ -148,8 +170,15 @@ pub(super) fn extension(name: &str) -> String {
 impl Format {
     fn of(name: &str, head: &[u8], reading: &Reading) -> Result<Self, TransferCause> {
         let refusal = match head {
-            [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-                "this is a workbook or a zip file; save it as CSV, or unpack it"
+            #[cfg(feature = "xlsx")]
+            [b'P', b'K', 3, 4, ..] if reading.collection.is_some() => {
+                return Ok(Self::Workbook(Vec::new()));
+            }
+            [b'P', b'K', 3, 4, ..] => {
+                "this is a workbook or a zip file; save it as CSV, unpack it, or import it with the feature `xlsx`"
+            }
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+                "this is an old workbook, or one with a password; save it as CSV or as a plain `.xlsx`"
             }
             [0x6D, 0xE2, 0x99, 0x81, ..] => {
                 "this is an archive of `mongodump`; dump to a folder, with `--out`"
@@ -178,7 +207,7 @@ impl Format {
         Ok(match &reading.collection {
             _ if is_bson(head) || extension == "bson" && !is_json => Self::Bson(Frames::default()),
             Some(collection) if !is_json => {
-                Self::Table(transcoder, Box::new(Table::new(collection, &text, reading.spelling)?))
+                Self::Table(transcoder, Box::new(Table::new(collection, &text, &reading.layout)?))
             }
             collection => {
                 let mut types = collection.iter().flat_map(|one| one.ty().descendants());
@@ -193,6 +222,8 @@ impl Format {
             Self::Bson(frames) => frames.place(),
             Self::Json { splitter, .. } => Place::Line(splitter.line()),
             Self::Table(_, table) => Place::Line(table.line()),
+            #[cfg(feature = "xlsx")]
+            Self::Workbook(_) => Place::Line(1),
         }
     }
 
@@ -215,6 +246,15 @@ impl Format {
                     found.push_back((Place::Line(line), document.and_then(content)))
                 });
                 transcoded.and_then(|()| if is_end { splitter.finish() } else { Ok(()) })
+            }
+            #[cfg(feature = "xlsx")]
+            Self::Workbook(all) if all.len() + bytes.len() > workbook::MAX_BYTES => {
+                Err(TransferCause::text("the workbook has over 128 MiB; save it as CSV"))
+            }
+            #[cfg(feature = "xlsx")]
+            Self::Workbook(all) => {
+                all.extend_from_slice(bytes);
+                Ok(())
             }
             Self::Table(transcoder, table) => {
                 let transcoded = transcoder.push(bytes, is_end, &mut text);

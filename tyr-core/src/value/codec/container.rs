@@ -155,7 +155,7 @@ impl<V: Value, const N: usize> Value for [V; N] {
     type Form = form::List<V>;
 
     fn describe() -> Type {
-        Type::array(V::describe()).always_stored().narrowed::<Self>()
+        Type::array(V::describe()).always_stored().narrowed::<Self>().of_length(N)
     }
 
     fn encode(&self, out: &mut Writer) -> Result<Tag, EncodeError> {

@@ -26,7 +26,7 @@ pub fn external<'a>(raw: Raw<'a>, names: &[&str]) -> Result<(&'a str, Raw<'a>), 
 pub fn tag<'a>(raw: Raw<'a>, tag: &str) -> Result<&'a str, DecodeError> {
     raw.document()?;
     let name = raw.get(tag).ok_or_else(|| DecodeError::absent("a variant's name"));
-    name.and_then(Raw::str).map_err(|error| error.at(tag))
+    name.and_then(Raw::variant_name).map_err(|error| error.at(tag))
 }
 
 /// The content of an adjacently tagged variant.

@@ -213,7 +213,7 @@ impl Shown<'_> {
         let (value, tagging) = (self.value, ty.tagging());
         let Some(variant) = ty.variant_of(value).or_else(|| variant_in(ty, &value.to_bson().ok()?))
         else {
-            return value.str().ok().serialize(serializer);
+            return value.variant_name().ok().serialize(serializer);
         };
         let tag = ty.tag();
         let content = variant.content().map(|ty| Shown { ty, ..*self });

@@ -96,14 +96,16 @@ impl Record {
         Ok(Self { collection, fields: OnceLock::new(), origin, shown, loaded: Loaded::default() })
     }
 
-    /// Makes up each varying default once, as decoding a [`Doc`] does, so that a save stores it.
-    pub(crate) fn settle_defaults(&mut self) {
-        if self.collection.ty().holds_varying_default() {
-            let mut whole = Bson::Document(self.fields.take().unwrap_or_else(|| self.decoded()));
-            convert::fill_varying_defaults(self.collection.ty(), &mut whole, &self.shown);
-            if let Bson::Document(fields) = whole {
-                self.fields = fields.into();
-            }
+    /// Makes up each varying default within `open` once, as decoding a [`Doc`] does, so that a save stores it.
+    pub(crate) fn settle_defaults(&mut self, open: &Mask) {
+        let mut whole = Bson::Document(self.fields.take().unwrap_or_else(|| self.decoded()));
+        convert::fill_varying_defaults(
+            self.collection.ty(),
+            &mut whole,
+            &self.shown.intersection(open),
+        );
+        if let Bson::Document(fields) = whole {
+            self.fields = fields.into();
         }
     }
 

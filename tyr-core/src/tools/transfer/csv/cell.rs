@@ -3,27 +3,25 @@
 use bson::Bson;
 use tyr_units::Measurement;
 
-use super::formula::{is_error, unguarded};
+use super::formula::{Cell, NULL, is_error, unguarded};
 use super::header::Column;
-use super::numbers::Numerals;
-use super::{Spelling, dates};
+use super::numbers::{Numerals, amount};
+use super::{DateOrder, dates};
 use crate::meta::{CollectionInfo, Kind, Raw, Type};
 use crate::tools::transfer::json::parse_value;
 use crate::value::{Findings, Trail, conform};
 
-/// `None` for a blank cell. An error follows the name of the column.
+/// `None` for a blank cell. An error follows the name of the column. `currency` is the first that the
+/// column has shown.
 pub(super) fn value(
     column: &Column,
     text: &str,
-    spelling: Spelling,
-    delimiter: u8,
+    (dates, numerals): (Option<DateOrder>, Numerals),
+    currency: &mut Option<String>,
 ) -> Result<Option<Bson>, String> {
-    let ty = column.path.ty();
-    let is_text = matches!(ty.kind(), Kind::String) && ty.text_format().is_none();
-    if text.is_empty()
-        || !is_text && (text.trim().is_empty() || ["null", "NULL", "\\N"].contains(&text.trim()))
-    {
-        return Ok(None);
+    let (ty, cell) = (column.path.ty(), Cell::of(column.path.ty()));
+    if cell.is_blank(text) || text == NULL {
+        return Ok((text == NULL).then_some(Bson::Null));
     }
     let is_secret = column.path.fields().any(|field| !field.exposure().is_readable());
     let refuse = |why: String| {
@@ -32,22 +30,26 @@ pub(super) fn value(
     if is_error(text.trim()) {
         return Err(refuse("is a spreadsheet's error".into()));
     }
-    let reader = Reader {
-        spelling,
-        numerals: Numerals::new(spelling.decimals, delimiter),
-        unit: column.unit.as_deref(),
+    let is_number = matches!(ty.kind(), Kind::Integer { .. } | Kind::Double | Kind::Decimal);
+    let (bare, shown) = match unguarded(text, cell) {
+        bare if is_number && ty.units().is_none() => amount(bare),
+        bare => (bare.into(), None),
     };
-    let given = match is_text {
-        true => unguarded(text).into(),
-        false => reader.read(ty, unguarded(text.trim())).map_err(refuse)?,
-    };
+    if let Some(shown) = shown
+        && let first = currency.get_or_insert_with(|| shown.to_owned())
+        && first != shown
+    {
+        return Err(refuse(format!("is not in {first}, as the cells above it are")));
+    }
+    let reader = Reader { dates, numerals, unit: column.unit.as_deref() };
+    let given = reader.read(ty, &bare).map_err(refuse)?;
     let mut findings = Findings::default();
     let value = conform(ty, given, Trail::ROOT, &mut findings);
     findings.first().map_or(Ok(Some(value)), |why| Err(refuse(why)))
 }
 
 struct Reader<'a> {
-    spelling: Spelling,
+    dates: Option<DateOrder>,
     numerals: Numerals,
     unit: Option<&'a str>,
 }
@@ -78,7 +80,7 @@ impl Reader<'_> {
                 "false" | "no" | "n" | "f" | "0" | "falsch" | "faux" | "falso" => false.into(),
                 _ => text.into(),
             },
-            Kind::Date => dates::read(text, self.spelling.dates)?.into(),
+            Kind::Date => dates::read(text, self.dates)?.into(),
             // As `mongoexport` writes one in a table.
             Kind::ObjectId => text
                 .trim_start_matches("ObjectId(")
@@ -115,6 +117,9 @@ impl Reader<'_> {
                     ),
                     false => Bson::Array(vec![self.read(element, text)?]),
                 }
+            }
+            Kind::String if ty.is_time_of_day() => {
+                dates::time_of_day(text).unwrap_or(text.into()).into()
             }
             Kind::String | Kind::Uid(_) => text.into(),
             _ if text.starts_with(['[', '{']) => json()?,

@@ -20,10 +20,43 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+const WEEKDAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+/// Those of RFC 2822, with their hours behind UTC.
+const ZONES: [(&str, u8); 8] = [
+    ("EDT", 4),
+    ("EST", 5),
+    ("CDT", 5),
+    ("CST", 6),
+    ("MDT", 6),
+    ("MST", 7),
+    ("PDT", 7),
+    ("PST", 8),
+];
+
+fn without_weekday(text: &str) -> &str {
+    let is_weekday = |word: &str| {
+        word.len() >= 3 && WEEKDAYS.iter().any(|day| day.starts_with(&word.to_lowercase()))
+    };
+    text.split_once([',', ' '])
+        .filter(|(word, _)| is_weekday(word))
+        .map_or(text, |(_, rest)| rest.trim())
+}
+
+/// A time such as `9:05 PM`, as ISO 8601 has it.
+pub(super) fn time_of_day(text: &str) -> Option<String> {
+    let (hour, rest) = text.split_at(text.find(|letter: char| !letter.is_ascii_digit())?);
+    let is_on_the_hour = rest.trim_start().starts_with(['a', 'A', 'p', 'P']);
+    let time = clock(&if is_on_the_hour { format!("{hour}:00{rest}") } else { text.to_owned() })?;
+    time.strip_suffix('Z').map(str::to_owned)
+}
+
 pub(super) fn read(text: &str, order: Option<DateOrder>) -> Result<DateTime, String> {
     if let Some(date) = parse_date(text) {
         return Ok(date);
     }
+    let text = without_weekday(text);
     let unknown = || "is no date; write one such as 2024-01-31 or 2024-01-31 09:00".to_owned();
     // The time starts with the digits before the first colon.
     let day = text
@@ -89,7 +122,8 @@ fn clock(time: &str) -> Option<String> {
     let end = time
         .find(|letter: char| !letter.is_ascii_digit() && !":.".contains(letter))
         .unwrap_or(time.len());
-    let (mut parts, rest) = (time[..end].splitn(3, ':'), time[end..].trim().to_uppercase());
+    let (mut parts, rest) =
+        (time[..end].splitn(3, ':'), time[end..].trim().to_uppercase().replace('.', ""));
     let (hour, minute, second) =
         (parts.next()?.parse::<u8>().ok()?, parts.next()?, parts.next().unwrap_or("00"));
     let (hour, zone) = match (rest.strip_prefix("AM"), rest.strip_prefix("PM")) {
@@ -98,8 +132,13 @@ fn clock(time: &str) -> Option<String> {
         (Some(zone), _) => (hour % 12, zone),
         (_, Some(zone)) => (hour % 12 + 12, zone),
     };
-    let zone = match zone.trim() {
-        "" | "UTC" | "GMT" => "Z".to_owned(),
+    // JavaScript writes `GMT+0100 (CET)`, and mail may have such a comment too.
+    let zone = zone.split('(').next()?.trim();
+    let zone = match zone.trim_start_matches("GMT").trim_start_matches("UTC") {
+        "" | "UT" => "Z".to_owned(),
+        name if let Some((_, hours)) = ZONES.iter().find(|(known, _)| *known == name) => {
+            format!("-0{hours}:00")
+        }
         hours if hours.len() == 3 => format!("{hours}:00"),
         both if both.len() == 5 => format!("{}:{}", both.get(..3)?, both.get(3..)?),
         zone => zone.to_owned(),

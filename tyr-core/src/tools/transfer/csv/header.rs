@@ -2,15 +2,16 @@
 
 use foldhash::HashMap;
 
-use super::formula::unguarded;
-use super::records::{Record, Records};
+use super::Layout;
+use super::formula::{Cell, unguarded};
+use super::records::{Dialect, Record, Records};
 use crate::error::TransferCause;
 use crate::meta::{CREATED_AT, CollectionInfo, Numbering, Path, Segment, UPDATED_AT};
 use crate::value::Value;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down the header may be, below titles and notes.
-const MAX_ROWS: usize = 30;
+pub(super) const MAX_ROWS: usize = 30;
 
 pub(super) struct Column {
     pub(super) path: Path,
@@ -18,11 +19,24 @@ pub(super) struct Column {
     pub(super) unit: Option<String>,
 }
 
+/// What becomes of a column's cells.
+pub(super) enum Use {
+    Field(Column),
+    Ignored,
+    /// The first column with no header, in which pandas and R number the rows.
+    RowNumbers,
+    Unnamed,
+}
+
+impl Use {
+    pub(super) fn column(&self) -> Option<&Column> {
+        if let Self::Field(column) = self { Some(column) } else { None }
+    }
+}
+
 pub(super) struct Header {
-    pub(super) delimiter: u8,
     pub(super) line: u64,
-    /// `None` where the header's cell is blank.
-    pub(super) columns: Vec<Option<Column>>,
+    pub(super) columns: Vec<Use>,
     /// There are spaces around its cells, and so those around other cells are no part of them.
     pub(super) is_padded: bool,
     names: Vec<String>,
@@ -34,8 +48,11 @@ pub(super) fn letters(at: usize) -> String {
 }
 
 fn names_in(record: &Record) -> Vec<String> {
-    let name =
-        |at| record.text(at).map_or("\u{FFFD}".into(), |text| unguarded(text.trim()).to_owned());
+    let name = |at| {
+        record
+            .text(at)
+            .map_or("\u{FFFD}".into(), |text| unguarded(text.trim(), Cell::Text).to_owned())
+    };
     (0..record.cells.len()).map(name).collect()
 }
 
@@ -51,10 +68,10 @@ fn is_one_value(path: &Path) -> bool {
 }
 
 /// The paths of a collection, by the outlines of their names and labels.
-struct Names<'a>(&'a CollectionInfo, HashMap<String, Vec<Path>>);
+pub(super) struct Names<'a>(&'a CollectionInfo, HashMap<String, Vec<Path>>);
 
 impl<'a> Names<'a> {
-    fn of(collection: &'a CollectionInfo) -> Self {
+    pub(super) fn of(collection: &'a CollectionInfo) -> Self {
         let mut all = HashMap::<_, Vec<Path>>::default();
         for path in collection.paths().into_iter().filter(is_one_value) {
             let in_rust = String::from_iter(path.fields().map(|field| field.def().rust_name));
@@ -86,9 +103,9 @@ impl<'a> Names<'a> {
                 "is not one value of the document; name an element by its index, as in `tags.0`"
                     .into(),
             ),
-            (Err(error), []) => {
-                Err(format!("is no field's path or label ({error}); rename or remove the column"))
-            }
+            (Err(error), []) => Err(format!(
+                "is no field's path or label ({error}); rename the column, or add `ignore_columns` or `ignore_unknown_columns`"
+            )),
         }
     }
 
@@ -101,42 +118,58 @@ impl<'a> Names<'a> {
         };
         with_unit().map_or_else(|| self.path(name).map(|path| Column { path, unit: None }), Ok)
     }
+
+    /// The early row that names the most fields, with their number. Of equals, it is the first.
+    pub(super) fn best_of<'r>(&self, records: &'r [Record]) -> Option<(usize, &'r Record)> {
+        let known =
+            |record| names_in(record).iter().filter(|name| self.column(name).is_ok()).count();
+        let early = records.iter().filter(|record| !record.is_blank()).take(MAX_ROWS);
+        let counted = early.map(|record| (known(record), record));
+        counted.reduce(|best, next| if next.0 > best.0 { next } else { best })
+    }
+
+    pub(super) fn no_header(&self) -> TransferCause {
+        TransferCause::text(format!(
+            "expected BSON, a document of JSON, or a table whose header names fields of `{}`",
+            self.0.name()
+        ))
+    }
+
+    fn is_known(&self, name: &str) -> bool {
+        let stem = name.rsplit_once(['(', '[']).map_or(name, |(stem, _)| stem.trim());
+        [name, stem]
+            .iter()
+            .any(|name| self.1.contains_key(&outline(name)) || Path::parse(self.0, name).is_ok())
+    }
 }
 
 impl Header {
     /// The header is the early row, under any delimiter, that names the most fields.
-    pub(super) fn find(collection: &CollectionInfo, head: &[u8]) -> Result<Self, TransferCause> {
-        let (fields, mut best) = (Names::of(collection), None::<(usize, u8, Record)>);
-        for delimiter in DELIMITERS {
-            let mut records = Vec::new();
-            // The head may end anywhere.
-            _ = Records::new(delimiter).push(head, true, &mut records);
-            for record in records.into_iter().filter(|record| !record.is_blank()).take(MAX_ROWS) {
-                let known =
-                    names_in(&record).iter().filter(|name| fields.column(name).is_ok()).count();
-                if best.as_ref().is_none_or(|(most, ..)| known > *most) {
-                    best = Some((known, delimiter, record));
-                }
+    pub(super) fn find(
+        collection: &CollectionInfo,
+        head: &[u8],
+        layout: &Layout,
+    ) -> Result<(Self, Dialect), TransferCause> {
+        let (fields, has_quotes) = (Names::of(collection), !layout.has_no_quotes);
+        let dialects = DELIMITERS.map(|delimiter| Dialect { delimiter, has_quotes });
+        let tables = dialects.map(|dialect| (dialect, Records::of_head(dialect, head, true)));
+        let headers =
+            tables.iter().filter_map(|(dialect, rows)| Some((fields.best_of(rows)?, *dialect)));
+        match headers.reduce(|best, next| if next.0.0 > best.0.0 { next } else { best }) {
+            None if head.iter().all(|byte| !byte.is_ascii_alphanumeric()) => {
+                Ok((Self::of(&fields, &Record::default(), layout)?, dialects[0]))
             }
-        }
-        match best {
-            None if head.iter().all(|byte| !byte.is_ascii_alphanumeric()) => Ok(Self {
-                delimiter: b',',
-                line: 0,
-                columns: Vec::new(),
-                is_padded: false,
-                names: Vec::new(),
-            }),
-            None | Some((0, ..)) => Err(TransferCause::text(format!(
-                "expected BSON, a document of JSON, or a table whose header names fields of `{}`",
-                collection.name()
-            ))),
-            Some((_, delimiter, record)) => Self::of(&fields, delimiter, &record),
+            None | Some(((0, _), _)) => Err(fields.no_header()),
+            Some(((_, record), dialect)) => Ok((Self::of(&fields, record, layout)?, dialect)),
         }
     }
 
-    fn of(fields: &Names<'_>, delimiter: u8, record: &Record) -> Result<Self, TransferCause> {
-        let (names, mut columns) = (names_in(record), Vec::<Option<Column>>::new());
+    pub(super) fn of(
+        fields: &Names<'_>,
+        record: &Record,
+        layout: &Layout,
+    ) -> Result<Self, TransferCause> {
+        let (names, mut columns) = (names_in(record), Vec::<Use>::new());
         for (at, name) in names.iter().enumerate() {
             let refuse = |why| {
                 TransferCause::text(format!(
@@ -145,12 +178,21 @@ impl Header {
                     letters(at)
                 ))
             };
-            let column =
-                (!name.is_empty()).then(|| fields.column(name)).transpose().map_err(refuse)?;
-            let is_same = |other: &Option<Column>| {
+            let is_ignored = |other: &String| other.trim().to_lowercase() == name.to_lowercase();
+            let column = match fields.column(name) {
+                _ if layout.ignored.iter().any(is_ignored) => Use::Ignored,
+                Ok(column) if !name.is_empty() => Use::Field(column),
+                _ if layout.ignores_unknown && (name.is_empty() || !fields.is_known(name)) => {
+                    Use::Ignored
+                }
+                _ if at == 0 && ["", "Unnamed: 0"].contains(&name.as_str()) => Use::RowNumbers,
+                Err(why) if !name.is_empty() => return Err(refuse(why)),
+                _ => Use::Unnamed,
+            };
+            let is_same = |other: &Use| {
                 other
-                    .as_ref()
-                    .zip(column.as_ref())
+                    .column()
+                    .zip(column.column())
                     .is_some_and(|(a, b)| a.path.name() == b.path.name())
             };
             if let Some(other) = columns.iter().position(is_same) {
@@ -159,7 +201,12 @@ impl Header {
             columns.push(column);
         }
         let is_padded = record.cells.iter().any(|cell| cell.trim_ascii().len() < cell.len());
-        Ok(Self { delimiter, line: record.line, columns, is_padded, names })
+        Ok(Self { line: record.line, columns, is_padded, names })
+    }
+
+    /// How many cells a whole row has at least.
+    pub(super) fn width(&self) -> usize {
+        self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)
     }
 
     pub(super) fn is_repeated_by(&self, record: &Record) -> bool {

@@ -1,9 +1,39 @@
 //! Numbers as spreadsheets show them.
 
+use std::borrow::Cow;
+
 use super::DecimalMark;
 
 /// What may stand between thousands in any locale.
 const SPACES: [char; 5] = [' ', '\u{A0}', '\u{202F}', '\'', '’'];
+
+/// The currencies that are written in letters. Others are known by their signs.
+const CURRENCIES: &str = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR kr kr. zł Kč Ft Fr.";
+
+fn is_currency(text: &str) -> bool {
+    let sign = text.trim_start_matches(|letter: char| letter.is_ascii_uppercase());
+    let is_sign = |sign: char| "$£¥￥".contains(sign) || ('\u{20A0}'..='\u{20C0}').contains(&sign);
+    text.len() - sign.len() <= 2 && sign.parse().is_ok_and(is_sign)
+        || CURRENCIES.split(' ').any(|known| known == text)
+}
+
+/// The text without the currency before or after its number, and that currency.
+pub(super) fn amount(text: &str) -> (Cow<'_, str>, Option<&str>) {
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let (Some(first), Some(last)) = (text.find(is_digit), text.rfind(is_digit)) else {
+        return (text.into(), None);
+    };
+    let is_around = |letter: char| letter.is_whitespace() || "+-−()".contains(letter);
+    let mut ends =
+        [&text[..first], &text[last + 1..]].into_iter().map(|end| end.trim_matches(is_around));
+    match ends.find(|end| is_currency(end)) {
+        Some(currency) => {
+            let (before, after) = text.split_once(currency).unwrap_or((text, ""));
+            (format!("{}{}", before.trim(), after.trim()).into(), Some(currency))
+        }
+        None => (text.into(), None),
+    }
+}
 
 /// The only mark with which `text` is a number.
 pub(super) fn mark_shown_by(text: &str) -> Option<DecimalMark> {
@@ -89,7 +119,7 @@ impl Numerals {
         match (last, self.has_semicolons) {
             _ if before.contains(last) => Ok(None),
             _ if !may_be_thousands => Ok(Some(last)),
-            ('.', false) => Ok(Some('.')),
+            ('.', false) if !is_whole => Ok(Some('.')),
             (',', false) if is_whole => Ok(None),
             _ => Err(format!(
                 "may be {before}{after} or {before}.{after}; say which with `decimal_mark`"

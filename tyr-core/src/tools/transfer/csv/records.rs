@@ -2,19 +2,25 @@
 
 use std::borrow::Cow;
 
-use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
-
 use crate::error::TransferCause;
 
 /// Room for the largest document.
-const MAX_ROW_BYTES: usize = 32 << 20;
+pub(super) const MAX_ROW_BYTES: usize = 32 << 20;
 /// As many as a spreadsheet has.
-const MAX_COLUMNS: usize = 16_384;
+pub(super) const MAX_COLUMNS: usize = 16_384;
+
+const WITHOUT_QUOTES: &str = "if quotes are plain text in this file, add `without_quotes`";
 
 #[derive(Default)]
 pub(super) struct Record {
     pub(super) line: u64,
     pub(super) cells: Vec<Vec<u8>>,
+    /// The places of the cells that a workbook stores as numbers, which have a decimal point in any locale.
+    pub(super) numbers: Vec<usize>,
+    /// The first cell that cannot be read, and why.
+    pub(super) fault: Option<(usize, String)>,
+    /// The file ends in it, with no line break.
+    pub(super) is_open: bool,
 }
 
 impl Record {
@@ -54,8 +60,26 @@ fn western(bytes: &[u8]) -> Option<Cow<'_, str>> {
     is_plausible.then_some(text)
 }
 
+/// How a table's cells are set apart.
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub(super) delimiter: u8,
+    pub(super) has_quotes: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Start,
+    Plain,
+    Quoted,
+    /// After a quote, which closes the cell unless another follows.
+    Closing,
+    Closed,
+}
+
 pub(super) struct Records {
-    reader: Reader,
+    dialect: Dialect,
+    state: State,
     record: Record,
     cell: Vec<u8>,
     /// How much of the text the record has taken, without the empty lines before it.
@@ -65,16 +89,16 @@ pub(super) struct Records {
 }
 
 impl Records {
-    pub(super) fn new(delimiter: u8) -> Self {
-        let reader = ReaderBuilder::new().delimiter(delimiter).build();
-        Self {
-            reader,
-            record: Record::default(),
-            cell: Vec::new(),
-            bytes: 0,
-            line_breaks: 0,
-            previous: 0,
-        }
+    pub(super) fn new(dialect: Dialect) -> Self {
+        let (record, cell) = Default::default();
+        Self { dialect, state: State::Start, record, cell, bytes: 0, line_breaks: 0, previous: 0 }
+    }
+
+    /// The rows at the start of a text, which may end anywhere.
+    pub(super) fn of_head(dialect: Dialect, head: &[u8], is_end: bool) -> Vec<Record> {
+        let mut records = Vec::new();
+        _ = Self::new(dialect).push(head, is_end, &mut records);
+        records
     }
 
     /// The line on which the row being read starts.
@@ -88,48 +112,67 @@ impl Records {
         is_end: bool,
         found: &mut Vec<Record>,
     ) -> Result<(), TransferCause> {
-        self.read(text, found)?;
-        if is_end {
-            // This ends any row, except inside quotes.
-            self.read(b"\n", found)?;
-            if self.bytes > 0 {
-                let column = super::header::letters(self.record.cells.len());
-                return Err(TransferCause::text(format!(
-                    "the quote that opens column {column} never closes"
-                )));
-            }
-        }
-        Ok(())
-    }
-
-    fn read(&mut self, mut text: &[u8], found: &mut Vec<Record>) -> Result<(), TransferCause> {
-        let mut out = [0; 1024];
-        while !text.is_empty() {
-            let (result, used, written) = self.reader.read_field(text, &mut out);
-            text[..used].iter().for_each(|byte| self.count(*byte));
-            text = &text[used..];
-            self.cell.extend_from_slice(&out[..written]);
-            if let ReadFieldResult::Field { record_end } = result {
-                self.record.cells.push(std::mem::take(&mut self.cell));
-                if record_end {
-                    found.push(std::mem::take(&mut self.record));
-                    self.bytes = 0;
-                }
-            }
+        for &byte in text {
+            self.read(byte, found);
             if self.bytes > MAX_ROW_BYTES || self.record.cells.len() > MAX_COLUMNS {
                 return Err(TransferCause::text(
                     "the row has over 32 MiB or 16,384 cells, or a quote in it never closes",
                 ));
             }
         }
+        if is_end && self.state == State::Quoted {
+            let column = super::header::letters(self.record.cells.len());
+            return Err(TransferCause::text(format!(
+                "the quote that opens column {column} never closes; {WITHOUT_QUOTES}"
+            )));
+        }
+        if is_end && self.bytes > 0 {
+            self.record.is_open = true;
+            self.read(b'\n', found);
+        }
         Ok(())
     }
 
-    fn count(&mut self, byte: u8) {
+    fn read(&mut self, byte: u8, found: &mut Vec<Record>) {
         let is_break = byte == b'\r' || byte == b'\n';
         self.record.line = self.line();
         self.bytes += usize::from(self.bytes > 0 || !is_break);
         self.line_breaks += u64::from(is_break && (self.previous, byte) != (b'\r', b'\n'));
         self.previous = byte;
+        // A file that was joined to another brings its byte-order mark along.
+        let is_at_start = self.state == State::Start
+            || self.record.cells.is_empty() && self.cell == "\u{FEFF}".as_bytes();
+        self.state = match (self.state, byte) {
+            _ if self.bytes == 0 => State::Start,
+            (State::Quoted, b'"') => State::Closing,
+            (State::Quoted, _) | (State::Closing, b'"') => {
+                self.cell.push(byte);
+                State::Quoted
+            }
+            _ if is_break || byte == self.dialect.delimiter => {
+                self.record.cells.push(std::mem::take(&mut self.cell));
+                if is_break {
+                    found.push(std::mem::take(&mut self.record));
+                    self.bytes = 0;
+                }
+                State::Start
+            }
+            (State::Start | State::Plain, b'"') if is_at_start && self.dialect.has_quotes => {
+                State::Quoted
+            }
+            (State::Closing | State::Closed, b' ' | 0x1A) => State::Closed,
+            (State::Closing | State::Closed, _) => {
+                let line = self.line_breaks + 1;
+                let why =
+                    format!("has text after its closing quote, in line {line}; {WITHOUT_QUOTES}");
+                self.record.fault.get_or_insert((self.record.cells.len(), why));
+                self.cell.push(byte);
+                State::Plain
+            }
+            (State::Start | State::Plain, _) => {
+                self.cell.push(byte);
+                State::Plain
+            }
+        };
     }
 }

@@ -4,14 +4,15 @@ use std::borrow::Cow;
 
 use bson::Bson;
 
-use super::formula::guarded;
+use super::formula::{Cell, NULL, guarded};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, DecodeError, Field, Kind, Raw, Shape, Type, UPDATED_AT, to_json,
+    CREATED_AT, CollectionInfo, DecodeError, Field, ID, Kind, Raw, Shape, Type, UPDATED_AT, to_json,
 };
 use crate::tools::transfer::json::{parse_value, relaxed};
 
 /// The columns of a collection: its declared fields, with those of embedded structs in place of the structs.
 pub(crate) struct Sheet {
+    root: Type,
     columns: Vec<Vec<Field>>,
     stamps: Vec<&'static str>,
     delimiter: u8,
@@ -46,6 +47,7 @@ impl Sheet {
         let is_implied =
             |name: &&str| collection.has_timestamps() && collection.field(name).is_none();
         Self {
+            root: collection.ty().clone(),
             columns,
             stamps: [CREATED_AT, UPDATED_AT].into_iter().filter(is_implied).collect(),
             delimiter,
@@ -60,29 +62,29 @@ impl Sheet {
         self.line(
             names
                 .chain(self.stamps.iter().map(ToString::to_string))
-                .map(|name| guarded(&name).into_owned()),
+                .map(|name| guarded(&name, Cell::Text).into_owned()),
             out,
         );
     }
 
     pub(crate) fn row(&self, row: Raw<'_>, out: &mut Vec<u8>) -> Result<(), DecodeError> {
-        let declared = self.columns.iter().map(|way| {
-            let Some((field, outer)) = way.split_last() else { return Ok(String::new()) };
-            let holder = outer.iter().try_fold(row, |holder, field| {
-                field.value_in(holder).filter(|value| !value.is_null())
-            });
-            match holder.map(|holder| field.value_in(holder)) {
-                Some(Some(value)) => Ok(text(
-                    field.ty(),
-                    field
-                        .ty()
-                        .text_of(value)
-                        .map_or_else(|| value.to_bson(), |text| Ok(text.into()))?,
-                )),
-                Some(None) => Ok(text(field.ty(), field.default_value().unwrap_or_default())),
-                None => Ok(String::new()),
+        let values = self.columns.iter().map(|way| value_at(&self.root, way, row));
+        let values = values.collect::<Result<Vec<_>, _>>()?;
+        let cells = self.columns.iter().zip(&values).map(|(way, value)| cell(way, value.clone()));
+        let mut cells = Vec::from_iter(cells);
+        // A struct that may be absent is there only if one of its cells says so.
+        for (at, way) in self.columns.iter().enumerate() {
+            for depth in (1..way.len()).filter(|depth| way[depth - 1].may_be_absent()) {
+                let is_inside = |other: &[Field]| {
+                    other.len() > depth && way[..depth].iter().zip(other).all(|(a, b)| a.is(b))
+                };
+                let mut inside = self.columns.iter().zip(&cells).filter(|(way, _)| is_inside(way));
+                if values[at].is_some() && inside.all(|(_, cell)| cell.is_empty()) {
+                    cells[at] = NULL.to_owned();
+                }
             }
-        });
+        }
+        let declared = cells.into_iter().map(Ok);
         let stamps = self.stamps.iter().map(|name| {
             Ok(text(&Type::new(Kind::Date), row.get(name).unwrap_or(Raw::NULL).to_bson()?))
         });
@@ -104,6 +106,44 @@ impl Sheet {
     }
 }
 
+/// What the last field reads as. `None` if its struct is absent, or is of a variant that lacks it.
+fn value_at(root: &Type, way: &[Field], row: Raw<'_>) -> Result<Option<Bson>, DecodeError> {
+    let Some((field, outer)) = way.split_last() else { return Ok(None) };
+    let holder = outer
+        .iter()
+        .try_fold(row, |holder, field| field.value_in(holder).filter(|value| !value.is_null()));
+    let (Some(holder), Some(shape)) = (holder, outer.last().map_or(root, Field::ty).shape()) else {
+        return Ok(None);
+    };
+    let own = shape.of_document(holder).field(field.name());
+    let Some(own) = own.filter(|own| shape.has_part_of(own, holder)) else { return Ok(None) };
+    Ok(match own.value_in(holder) {
+        Some(value) if let Some(text) = own.ty().text_of(value) => Some(text.into()),
+        Some(value) => Some(value.to_bson()?),
+        None => own.default_value().or(own.may_be_absent().then_some(Bson::Null)),
+    })
+}
+
+/// A cell is blank only where an import reads that as the same value.
+fn cell(way: &[Field], value: Option<Bson>) -> String {
+    let (Some(field), Some(value)) = (way.last(), value) else { return String::new() };
+    let is_plain_text = matches!(field.ty().kind(), Kind::String) && field.ty().rewrite.is_none();
+    match value {
+        Bson::Null | Bson::Undefined if field.has_default() || !field.may_be_absent() => {
+            NULL.to_owned()
+        }
+        Bson::String(text)
+            if text.is_empty()
+                && is_plain_text
+                && way.iter().all(|field| !field.may_be_absent())
+                && field.name() != ID =>
+        {
+            text
+        }
+        value => text(field.ty(), value),
+    }
+}
+
 fn text(ty: &Type, value: Bson) -> String {
     // Where the type does not say what a cell is, an import reads it as JSON if it can.
     let is_open = matches!(ty.kind(), Kind::Any | Kind::Enum(_));
@@ -119,5 +159,5 @@ fn text(ty: &Type, value: Bson) -> String {
         _ if is_open => relaxed(value).to_string(),
         _ => to_json(&value).as_str().map_or_else(|| to_json(&value).to_string(), str::to_owned),
     };
-    guarded(&text).into_owned()
+    guarded(&text, Cell::of(ty)).into_owned()
 }

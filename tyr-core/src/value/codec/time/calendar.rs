@@ -89,5 +89,5 @@ pub(super) fn write_clock(
 }
 
 pub(super) fn clock_type<T: Value>() -> Type {
-    Type::new(Kind::String).narrowed::<T>().lenient()
+    Type::new(Kind::String).narrowed::<T>().lenient().of_a_clock()
 }
