@@ -41,6 +41,7 @@ async fn analytics_links_by_a_key_of_its_own() {
     for line in [
         "accounts: Vec<Link<Account>>",
         "account_id: Id<Account>",
+        "// WARNING: \"account_id\" repeats in 1 document",
         "tier_and_details: BTreeMap<String, ",
     ] {
         assert!(module.contains(line), "{line}\n{module}");

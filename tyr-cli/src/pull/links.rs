@@ -47,6 +47,7 @@ struct Target {
     is_whole_doubles: bool,
     /// Some of its ids are also those of a collection that is no smaller.
     is_borrowed: bool,
+    repeats: u64,
 }
 
 /// How well the name of a field agrees with that of a collection.
@@ -86,9 +87,13 @@ async fn targets(source: &Source, collections: &[Collection]) -> Result<Vec<Targ
             let is_of_another = own != *name && names.contains(&own);
             let may_be_key =
                 keylike.is_unique && is_marked && name.ends_with(&own) && !is_of_another;
-            if matches!(keylike.plain, Type::Named(_))
-                && (key == "_id" || may_be_key && source.is_unique(&collection.stored, key).await?)
-            {
+            if !matches!(keylike.plain, Type::Named(_)) || key != "_id" && !may_be_key {
+                continue;
+            }
+            let repeats =
+                if key == "_id" { 0 } else { source.repeats(&collection.stored, key).await? };
+            // A stray duplicate of the collection's own id is a fault of the data, and it is the key all the same.
+            if repeats == 0 || own == *name && repeats * 1000 <= collection.documents {
                 all.push(Target {
                     collection: at,
                     key: key.clone(),
@@ -97,6 +102,7 @@ async fn targets(source: &Source, collections: &[Collection]) -> Result<Vec<Targ
                     sample: keylike.sample.clone(),
                     is_whole_doubles: keylike.plain.is("f64"),
                     is_borrowed: false,
+                    repeats,
                 });
             }
         }
@@ -379,7 +385,13 @@ pub async fn find(source: &Source, collections: &mut [Collection]) -> Result<usi
             (keylike.target, count) = (Some(target.collection), count + 1);
         }
     }
-    keys.into_iter().for_each(|(at, target)| collections[at].key.clone_from(&target.key));
+    for (at, Target { key, repeats, .. }) in keys {
+        collections[at].key.clone_from(key);
+        collections[at].root.notes.extend((*repeats > 0).then(|| format!(
+            "WARNING: {key:?} repeats in {}, so a write by that key may reach the wrong one. `db.check()` lists them; mend them first",
+            crate::census::documents(*repeats)
+        )));
+    }
     for target in widened {
         let fields = &mut collections[target.collection].root.fields;
         let key = fields.iter_mut().find(|field| field.key == target.key);

@@ -59,21 +59,22 @@ impl Source {
         }
     }
 
-    /// Whether every document has a value of its own at the top-level `key`.
-    pub async fn is_unique(&self, stored: &Stored, key: &str) -> Result<bool> {
-        let (mut seen, mut is_unique) = (HashSet::default(), true);
+    /// How many documents have an earlier one's value at the top-level `key`, or none.
+    pub async fn repeats(&self, stored: &Stored, key: &str) -> Result<u64> {
+        let (mut seen, mut repeats) = (HashSet::default(), 0);
         // Two values with one hash count as equal, which errs on the safe side.
         let mut note = |document: Raw<'_>| {
             let value =
                 document.get(key).and_then(|value| KeyValue::from_bson(&value.to_bson().ok()?));
-            is_unique &=
-                value.is_some_and(|value| seen.insert(FixedState::default().hash_one(value)));
+            repeats += u64::from(
+                value.is_none_or(|value| !seen.insert(FixedState::default().hash_one(value))),
+            );
         };
         match self {
             Self::Server(server) => server.scan_key(&stored.name, key, &mut note).await?,
             Self::Folder(folder) => folder.scan(&stored.name, None, &mut note).await?,
         }
-        Ok(is_unique)
+        Ok(repeats)
     }
 
     /// Those of `values` that some document has at the top-level `key`.
