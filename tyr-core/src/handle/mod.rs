@@ -29,5 +29,5 @@ pub use sendable::Sendable;
 
 pub(crate) use call::Call;
 pub(crate) use db::Moment;
-pub(crate) use event::{Announcement, Documents};
+pub(crate) use event::{Announcement, Documents, Phase};
 pub(crate) use read_cache::{CachedRow, ReadCache};

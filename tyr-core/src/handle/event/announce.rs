@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError};
 use bson::{Bson, DateTime};
 use tokio::sync::Mutex;
 
-use super::{EventKind, When};
+use super::{EventKind, Phase, When};
 use crate::error::{Error, Result};
 use crate::handle::db::Db;
 use crate::handle::options::WriteOptions;
@@ -19,7 +19,7 @@ pub(crate) struct Announcement {
     pub(crate) db: Db,
     pub(crate) collection: CollectionInfo,
     pub(crate) kind: EventKind,
-    pub(crate) when: When,
+    pub(crate) phase: Phase,
     pub(crate) options: WriteOptions,
     pub(crate) filter: Option<Condition>,
     pub(crate) update: Option<Operations>,
@@ -50,14 +50,19 @@ pub(crate) struct Heard {
 }
 
 impl Announcement {
-    pub(crate) fn new(db: Db, collection: &CollectionInfo, kind: EventKind, when: When) -> Self {
+    pub(crate) fn new(
+        db: Db,
+        collection: &CollectionInfo,
+        kind: EventKind,
+        phase: impl Into<Phase>,
+    ) -> Self {
         let (collection, options, date) =
             (collection.clone(), WriteOptions::default(), DateTime::now());
         Self {
             db,
             collection,
             kind,
-            when,
+            phase: phase.into(),
             options,
             filter: None,
             update: None,
@@ -67,7 +72,7 @@ impl Announcement {
     }
 
     pub(crate) async fn run(mut self, documents: Documents) -> Result<Heard> {
-        let calls = self.db.shared.handlers.calls(&self.collection, self.kind, self.when);
+        let calls = self.db.shared.handlers.calls(&self.collection, self.kind, self.phase);
         let filter = std::sync::Mutex::new(self.filter.take());
         let state = Arc::new(EventState {
             what: self,
@@ -78,13 +83,14 @@ impl Announcement {
         let mut failure = None;
         for call in calls {
             let result = call(Arc::clone(&state)).await;
-            let is_write = state.what.when == When::Post && state.what.kind != EventKind::Find;
+            let is_too_late = state.what.phase == When::Post.into();
+            let is_write = is_too_late && state.what.kind != EventKind::Find;
             match result {
                 // The write has happened, so the other handlers must still hear of it.
                 Err(error) if is_write => failure = failure.or(Some(error)),
                 result => result?,
             }
-            if state.what.when == When::Pre && state.cancelled.load(Ordering::Relaxed) {
+            if !is_too_late && state.cancelled.load(Ordering::Relaxed) {
                 return Err(Error::Cancelled { collection: state.what.collection.name() });
             }
         }
@@ -108,7 +114,7 @@ impl Documents {
         if let Self::Known(changes) = self {
             let decode = |change: &Change| {
                 let mut document = what.collection.read(change.row())?;
-                if let (When::Pre, Some(after)) = (what.when, &change.after) {
+                if let (Phase::Outside(When::Pre), Some(after)) = (what.phase, &change.after) {
                     *document.origin_mut() =
                         change.before.clone().map(Origin::read).unwrap_or_default();
                     (&mut *document as &mut dyn Tracked).stands_for(after.clone());

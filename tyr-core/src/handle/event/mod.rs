@@ -12,5 +12,6 @@ pub use signal::{Audience, Signal};
 pub use view::{Event, EventDocuments};
 
 pub(crate) use announce::{Announcement, Documents};
+pub(crate) use on::Phase;
 pub(crate) use registry::Handlers;
 pub(crate) use signal::new_instance_id;

@@ -25,8 +25,22 @@ pub enum EventKind {
 pub enum When {
     /// Before validation and the write. A handler can edit the documents or cancel.
     Pre,
-    /// After the write is committed, or the read is complete.
+    /// After the write is committed, or the read is complete. For an [atomic](On::atomic) handler, after the
+    /// write and before its commit.
     Post,
+}
+
+/// Where a handler stands to a write's commit.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Phase {
+    Outside(When),
+    Atomic,
+}
+
+impl From<When> for Phase {
+    fn from(when: When) -> Self {
+        Self::Outside(when)
+    }
 }
 
 /// The events that a handler runs on. A write's handler runs before it unless told otherwise.
@@ -48,6 +62,7 @@ pub struct On {
     kinds: [EventKind; 2],
     pre: bool,
     post: bool,
+    atomic: bool,
     pub(super) order: Option<i32>,
     pub(super) compares: bool,
 }
@@ -55,7 +70,7 @@ pub struct On {
 impl On {
     const fn of(kind: EventKind) -> Self {
         let post = matches!(kind, EventKind::Find | EventKind::Signal(_));
-        Self { kinds: [kind; 2], pre: !post, post, order: None, compares: false }
+        Self { kinds: [kind; 2], pre: !post, post, atomic: false, order: None, compares: false }
     }
 
     /// Inserts.
@@ -100,12 +115,20 @@ impl On {
 
     /// After the write is committed, instead of before it.
     pub const fn post(self) -> Self {
-        if self.is_write() { Self { pre: false, post: true, ..self } } else { self }
+        if self.is_write() { Self { pre: false, post: true, atomic: false, ..self } } else { self }
+    }
+
+    /// Right after the write, in one transaction with it. What the handler writes through [`Event::db`] commits
+    /// with the write, once, or not at all, and its error undoes both. It needs a replica set.
+    ///
+    /// [`Event::db`]: super::Event::db
+    pub const fn atomic(self) -> Self {
+        if self.is_write() { Self { pre: false, post: false, atomic: true, ..self } } else { self }
     }
 
     /// Both before and after the write.
     pub const fn both(self) -> Self {
-        if self.is_write() { Self { pre: true, post: true, ..self } } else { self }
+        if self.is_write() { Self { pre: true, post: true, atomic: false, ..self } } else { self }
     }
 
     /// Handlers run in increasing order, then those with none; ties in the order added.
@@ -119,8 +142,13 @@ impl On {
         Self { compares: true, ..self }
     }
 
-    pub(super) fn matches(&self, kind: EventKind, when: When) -> bool {
-        self.kinds.contains(&kind) && if when == When::Pre { self.pre } else { self.post }
+    pub(super) fn matches(&self, kind: EventKind, phase: Phase) -> bool {
+        let is_then = match phase {
+            Phase::Outside(When::Pre) => self.pre,
+            Phase::Outside(When::Post) => self.post,
+            Phase::Atomic => self.atomic,
+        };
+        is_then && self.kinds.contains(&kind)
     }
 
     pub(super) fn signal_kind(&self, name: &str) -> Option<EventKind> {

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::announce::EventState;
 use super::view::Event;
-use super::{EventKind, On, When};
+use super::{EventKind, On, Phase};
 use crate::error::Result;
 use crate::meta::{CollectionInfo, Schema, StartupCheck};
 use crate::server::BoxFuture;
@@ -119,13 +119,24 @@ impl Handlers {
         self.read().get(collection).is_some_and(|all| all.iter().any(|handler| test(&handler.on)))
     }
 
-    pub(crate) fn any(&self, collection: &CollectionInfo, kind: EventKind, when: When) -> bool {
-        self.has(collection, |on| on.matches(kind, when))
+    pub(crate) fn any(
+        &self,
+        collection: &CollectionInfo,
+        kind: EventKind,
+        phase: impl Into<Phase>,
+    ) -> bool {
+        let phase = phase.into();
+        self.has(collection, |on| on.matches(kind, phase))
     }
 
-    pub(crate) fn any_on_write(&self, collection: &CollectionInfo, when: When) -> bool {
+    pub(crate) fn any_on_write(
+        &self,
+        collection: &CollectionInfo,
+        phase: impl Into<Phase>,
+    ) -> bool {
+        let phase = phase.into();
         let writes = [EventKind::Insert, EventKind::Update, EventKind::Remove];
-        self.has(collection, |on| writes.iter().any(|kind| on.matches(*kind, when)))
+        self.has(collection, |on| writes.iter().any(|kind| on.matches(*kind, phase)))
     }
 
     pub(crate) fn any_comparing(&self, collection: &CollectionInfo) -> bool {
@@ -136,11 +147,11 @@ impl Handlers {
         &self,
         collection: &CollectionInfo,
         kind: EventKind,
-        when: When,
+        phase: Phase,
     ) -> Vec<Call> {
         let all = self.read();
         let matching =
-            all.get(collection).into_iter().flatten().filter(|one| one.on.matches(kind, when));
+            all.get(collection).into_iter().flatten().filter(|one| one.on.matches(kind, phase));
         matching.map(|handler| Arc::clone(&handler.call)).collect()
     }
 

@@ -11,7 +11,7 @@ use tokio::sync::OwnedMutexGuard;
 
 use super::announce::EventState;
 use super::signal::Signal;
-use super::{Documents, EventKind, When};
+use super::{Documents, EventKind, Phase, When};
 use crate::error::{Error, Result};
 use crate::handle::caller::Caller;
 use crate::handle::db::Db;
@@ -38,7 +38,7 @@ impl<T> Event<T> {
 
     /// Whether it is before or after that.
     pub fn when(&self) -> When {
-        self.0.what.when
+        if let Phase::Outside(when) = self.0.what.phase { when } else { When::Post }
     }
 
     /// When the event was fired.
@@ -51,7 +51,8 @@ impl<T> Event<T> {
         &self.0.what.collection
     }
 
-    /// An unguarded handle. Before a write it is in the caller's transaction, if there is one.
+    /// An unguarded handle. In a pre handler it is in the caller's transaction, if there is one, and in an
+    /// [atomic](super::On::atomic) handler it is always in the write's.
     pub fn db(&self) -> &Db {
         &self.0.what.db
     }
@@ -92,7 +93,7 @@ impl<T> Event<T> {
         })
     }
 
-    /// In a pre handler, stops the call with [`Error::Cancelled`] once the handler returns.
+    /// In a pre handler or an atomic one, stops the call with [`Error::Cancelled`] once the handler returns.
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Ordering::Relaxed);
     }

@@ -102,6 +102,18 @@ pub(super) fn table(collection: &CollectionInfo) -> Table {
     }
 }
 
+/// Some of a collection's documents, of which one field is known.
+pub(super) fn holder(ty: &Type, db_name: &str, (key, value): (&str, &str), field: &str) -> Table {
+    let fields = [(field.to_owned(), node(ty, &mut Vec::new()))].into();
+    Table {
+        id: format!("{db_name}/{value}"),
+        db_name: db_name.to_owned(),
+        subtype: Some((key.to_owned(), Some(value.to_owned()))),
+        document: Node { kind: "struct".to_owned(), fields, ..Node::default() },
+        ..Table::default()
+    }
+}
+
 fn kind_of(ty: &Type) -> String {
     let name = match ty.kind() {
         Kind::Integer { min, max } => return integer_name(*min, *max),

@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::meta::Schema;
 use crate::tools::transfer::to_utf8;
+use crate::value::Value;
 use model::Table;
 
 /// The version of the file that this release writes.
@@ -75,6 +76,20 @@ impl Snapshot {
         let own = schema.collections().iter().filter(|one| !one.is_built_in());
         let collections = own.map(|one| (one.name().to_owned(), describe::table(one))).collect();
         Self(File { snapshot: FORMAT, collections })
+    }
+
+    /// Adds a type whose values are stored outside the schema's structs: under the key `field`, in those documents
+    /// of the collection `db_name` that have the second text of `chosen` under its first.
+    #[must_use]
+    pub fn with_value<V: Value>(
+        mut self,
+        db_name: &str,
+        chosen: (&str, &str),
+        field: &str,
+    ) -> Self {
+        let table = describe::holder(&V::describe(), db_name, chosen, field);
+        self.0.collections.insert(table.id.clone(), table);
+        self
     }
 
     /// Reads a snapshot's file.

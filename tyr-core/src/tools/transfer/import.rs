@@ -9,7 +9,7 @@ use super::source::{Content, DocumentFile, Place, Reading};
 use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
-use crate::handle::{Db, When};
+use crate::handle::{Db, Phase, When};
 use crate::meta::{
     CollectionInfo, Field, HISTORY, KeyValue, Raw, Tag, Writer, has_copies, with_fields,
 };
@@ -258,9 +258,9 @@ impl Run<'_> {
     /// nothing depends on where one ends.
     fn largest_batch(&self) -> usize {
         let (db, collection) = (&self.db, &self.collection);
-        let has_handlers = |when| db.shared.handlers.any_on_write(collection, when);
-        let is_announced =
-            self.on_progress.is_some() || has_handlers(When::Pre) || has_handlers(When::Post);
+        let phases = [When::Pre.into(), Phase::Atomic, When::Post.into()];
+        let has_handlers = |phase: &Phase| db.shared.handlers.any_on_write(collection, *phase);
+        let is_announced = self.on_progress.is_some() || phases.iter().any(has_handlers);
         // History's own transactions have a time limit too.
         let is_timed = db.deadline().is_some()
             || db.is_in_transaction()

@@ -145,7 +145,7 @@ impl Job {
     }
 }
 
-fn kind_of(change: &Change) -> EventKind {
+pub(super) fn kind_of(change: &Change) -> EventKind {
     match (&change.before, &change.after) {
         (None, _) => EventKind::Insert,
         (_, None) => EventKind::Remove,

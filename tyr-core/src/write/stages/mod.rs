@@ -1,6 +1,7 @@
 //! What happens to every document between the caller and the server.
 
 mod access;
+mod atomic;
 mod computed;
 mod copies;
 mod expected;
@@ -24,7 +25,7 @@ pub(crate) use history::{insert_rows, tails, take_patches};
 pub(super) use on_delete::Removed;
 
 /// Every stage, in the order in which a document meets them.
-static ALL: [&dyn Stage; 16] = [
+static ALL: [&dyn Stage; 17] = [
     &key::Key,
     &expected::Expected,
     &access::Access,
@@ -41,6 +42,7 @@ static ALL: [&dyn Stage; 16] = [
     &copies::Copying,
     &size::Size,
     &indexes::Indexes,
+    &atomic::AtomicHandlers,
 ];
 
 /// Some of the stages: a bit for each.
