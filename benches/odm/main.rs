@@ -9,6 +9,7 @@ mod crowds;
 mod distance;
 mod growth;
 mod http;
+mod jobs;
 mod live;
 mod memory;
 mod migrate;
@@ -60,6 +61,7 @@ const GROUPS: &[&str] = &[
     "census",
     "growth",
     "migrate",
+    "jobs",
     "compile",
     "mongoose",
     "oximod",
@@ -105,6 +107,7 @@ impl Bench {
             "live" => live::run(self).await,
             "census" => census::run(self).await,
             "growth" => growth::run(self).await,
+            "jobs" => jobs::run(self).await,
             "migrate" => migrate::run(self).await,
             "compile" => compile::run(self).await,
             "mongoose" => reads::against_mongoose(self).await,

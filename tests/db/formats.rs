@@ -12,6 +12,7 @@ use tyr::access::graph::{Graph, Verb};
 use tyr::action::BoxFuture;
 use tyr::bson::{Bson, Document};
 use tyr::event::{Audience, Signal};
+use tyr::jobs::{Job, JobState, Jobs, Worker};
 use tyr::migrate::{Migration, Snapshot, State as Standing, Step};
 use tyr::prelude::*;
 use tyr::units::Rates;
@@ -143,6 +144,31 @@ async fn open_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     Ok(())
 }
 
+impl Job for Alarm {
+    const NAME: &str = "alarm";
+}
+
+/// One job in each state that lasts, and a schedule.
+async fn write_jobs(db: &Db, author: Uid) -> tyr::Result<()> {
+    db.enqueue(Alarm(1)).author(author).trace("a trace").await?;
+    db.enqueue(Alarm(2)).attempts(1).await?;
+    let worker = Worker::new(db).keep_done(LIFETIME).every("0 0 29 2 *", "UTC", Alarm(0));
+    let fussy =
+        async |alarm: Alarm, _| if alarm.0 == 1 { Ok(()) } else { Err(tyr::Error::user("no")) };
+    worker.handle(fussy).run_due().await?;
+    db.enqueue(Alarm(3)).unique("third").await.map(drop)
+}
+
+async fn open_jobs(db: &Db) -> tyr::Result<()> {
+    let failed = db.jobs(JobState::Failed, None, 9).await?.remove(0);
+    assert_eq!((failed.payload_as::<Alarm>()?.0, failed.errors[0].message.as_str()), (2, "no"));
+    db.retry_job(&failed.id).await?;
+    db.enqueue(Alarm(4)).unique("third").await?;
+    assert_eq!(Worker::new(db).handle(async |_: Alarm, _| Ok(())).run_due().await?, 2);
+    assert_eq!(db.jobs(JobState::Done, None, 9).await?.len(), 3);
+    Ok(())
+}
+
 async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     let (graph, h) = (Graph::open(db).await?, Hive::path());
     let (email, password) = ("k@example.com".into(), tyr::web::hash_password(PASSWORD).await?);
@@ -179,6 +205,7 @@ async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     db.find::<Hive>().export(folder.join("export.json")).await?;
 
     write_migrations(db, folder).await?;
+    write_jobs(db, keeper.uid()).await?;
     db.insert_many([1, 2].map(|id| Meadow { id: Id::of(id) })).await?;
     let cursor = db.find::<Meadow>().page_after(None, 1).await?.next.unwrap();
     fs::write(folder.join("cursor.txt"), format!("{cursor}\n")).unwrap();
@@ -262,6 +289,9 @@ async fn open_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
         db.database.collection(&name).insert_one(row).await?;
     }
     assert!(db.check().await?.is_empty());
+    if !folder.ends_with("1") && !folder.ends_with("2") {
+        open_jobs(db).await?;
+    }
     if !folder.ends_with("1") {
         open_migrations(db, folder).await?;
         let cursor = fs::read_to_string(folder.join("cursor.txt")).unwrap().trim().parse()?;

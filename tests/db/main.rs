@@ -8,6 +8,7 @@ mod support;
 mod access;
 mod aggregate;
 mod alignment;
+mod atomic;
 mod client;
 mod client_forms;
 mod codec;
@@ -34,6 +35,8 @@ mod history_model;
 mod index_sync;
 mod indexes;
 mod integrity;
+#[cfg(feature = "jobs")]
+mod jobs;
 mod links;
 mod live;
 mod load;

@@ -10,6 +10,8 @@ mod deadlines;
 mod dropped;
 mod failover;
 mod failpoints;
+#[cfg(feature = "jobs")]
+mod jobs;
 mod killed;
 mod migrations;
 mod overload;

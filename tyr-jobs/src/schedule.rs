@@ -1,0 +1,108 @@
+//! Enqueuing a job at each tick of a schedule, once among all workers.
+
+use std::time::Duration;
+
+use bson::{DateTime, doc};
+use chrono_tz::Tz;
+use croner::Cron;
+use croner::parser::{CronParser, Seconds, Year};
+use tyr_core::{Db, Error, Result};
+
+use crate::enqueue::{Row, new_id};
+use crate::store::{JOBS, SCHEDULES, ServerClock, table};
+
+/// A running worker makes up for each tick that it is up to this late for.
+const CATCH_UP_MILLIS: i64 = 60_000;
+/// How often a long wait looks at the server's clock again.
+const LONGEST_SLEEP: Duration = Duration::from_secs(600);
+const PAUSE: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
+pub(crate) struct Schedule {
+    /// All that sets it apart from others.
+    id: String,
+    cron: Cron,
+    zone: Tz,
+    job: Row,
+}
+
+impl Schedule {
+    pub(crate) fn new(pattern: &str, zone: &str, job: Row) -> Result<Self> {
+        let parser =
+            CronParser::builder().seconds(Seconds::Optional).year(Year::Disallowed).build();
+        let refuse = |why: String| Error::application(format!("the schedule {pattern:?} {why}"));
+        let cron =
+            parser.parse(pattern).map_err(|cause| refuse(format!("is malformed: {cause}")))?;
+        let parsed =
+            zone.parse().map_err(|_| refuse(format!("has the unknown time zone {zone:?}")))?;
+        job.fault.clone().map_or(Ok(()), |fault| Err(Error::application(fault)))?;
+        let [name, payload] =
+            ["name", "payload"].map(|key| job.fields.get(key).cloned().unwrap_or_default());
+        let id = format!("{name} {pattern} {zone} {}", payload.into_relaxed_extjson());
+        let schedule = Self { id, cron, zone: parsed, job };
+        schedule.tick_after(DateTime::now()).ok_or_else(|| refuse("never comes".into()))?;
+        Ok(schedule)
+    }
+
+    fn tick_after(&self, time: DateTime) -> Option<DateTime> {
+        let second = chrono::DateTime::from_timestamp(time.timestamp_millis().div_euclid(1000), 0)?;
+        let next = self.cron.find_next_occurrence(&second.with_timezone(&self.zone), false).ok()?;
+        Some(DateTime::from_millis(next.timestamp_millis()))
+    }
+
+    /// Gives the time up to which its ticks have been enqueued. For a new schedule that is now.
+    async fn done_until(&self, db: &Db) -> Result<DateTime> {
+        let update = vec![doc! { "$set": { "until": { "$ifNull": ["$until", "$$NOW"] } } }];
+        let schedules = table(db, SCHEDULES)?;
+        let row = schedules.find_one_and_update(doc! { "_id": &self.id }, update).upsert(true);
+        let row = row.return_document(mongodb::options::ReturnDocument::After).await?;
+        let until = row.and_then(|row| row.get_datetime("until").ok().copied());
+        until.ok_or_else(|| {
+            Error::application(format!("a row of `{SCHEDULES}` has no time in `until`"))
+        })
+    }
+
+    /// Enqueues one job for the ticks after `from` and up to `to`, unless another worker has moved on from there.
+    async fn enqueue(&self, db: &Db, [from, to]: [DateTime; 2]) -> Result<bool> {
+        let (schedules, job) = (table(db, SCHEDULES)?, self.job.clone());
+        let filter = doc! { "_id": &self.id, "until": from, "$expr": { "$lte": [to, "$$NOW"] } };
+        let both = async move |tx: Db| {
+            let moving = schedules.update_one(filter.clone(), doc! { "$set": { "until": to } });
+            let is_own =
+                tx.with_session(async |session| moving.session(session).await).await?.matched_count
+                    > 0;
+            if is_own {
+                job.clone().store(&tx, new_id()).await?;
+            }
+            Ok(is_own)
+        };
+        db.transaction(both).await
+    }
+
+    /// Enqueues what is due, and gives the time until the next tick. The ticks before `started` make one job.
+    pub(crate) async fn catch_up(&self, db: &Db, started: DateTime) -> Result<Duration> {
+        let (clock, mut until) = (ServerClock::read(db).await?, self.done_until(db).await?);
+        while let Some(tick) = self.tick_after(until) {
+            if tick > clock.now() {
+                return Ok(clock.until(tick));
+            }
+            let missed = DateTime::from_millis(clock.now().timestamp_millis() - CATCH_UP_MILLIS)
+                .max(started);
+            until = match self.enqueue(db, [until, tick.max(missed)]).await? {
+                true => tick.max(missed),
+                false => self.done_until(db).await?,
+            };
+        }
+        Ok(LONGEST_SLEEP)
+    }
+
+    pub(crate) async fn follow(self, db: Db, started: DateTime, mut wait: Duration) {
+        loop {
+            tokio::time::sleep(wait.min(LONGEST_SLEEP)).await;
+            wait = self.catch_up(&db, started).await.unwrap_or_else(|error| {
+                tracing::warn!(%error, "a schedule could not write to `{JOBS}`");
+                PAUSE
+            });
+        }
+    }
+}
