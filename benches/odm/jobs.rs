@@ -71,10 +71,10 @@ async fn by_worker(db: &Db) -> Result<Lap> {
         drop(done.acquire_many(JOBS).await?);
         Ok(running.stop().await?)
     };
-    Ok(Lap { time: timed(all).await?.0, digest: JOBS + done.available_permits() as u32 })
+    Ok(Lap { time: timed(all).await?.0, digest: done.available_permits() as u32 })
 }
 
-async fn time_to_start(bench: &Bench) -> Result {
+pub async fn time_to_start(bench: &Bench) -> Result {
     let (started, mut starts) = mpsc::unbounded_channel();
     let worker = Worker::new(&bench.db).handle(move |_: Empty, _| {
         _ = started.send(Instant::now());
@@ -116,9 +116,13 @@ pub async fn run(bench: &Bench) -> Result {
         .report
         .race("jobs", async || by_worker(db).await)
         .against("driver", async || by_hand(bench).await)
-        .run(3)
+        .run(1)
         .await?;
-    time_to_start(bench).await?;
+    Ok(())
+}
+
+pub async fn beside_others(bench: &Bench) -> Result {
+    let db = &bench.db;
     let alone = by_worker(db).await?.time;
     add_backlog(bench).await?;
     let before = megabytes("VmRSS")?;

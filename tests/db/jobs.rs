@@ -261,9 +261,10 @@ async fn each_tick_runs_once_among_workers_and_missed_ones_make_one_job() {
 }
 
 #[tokio::test]
-async fn an_idle_worker_is_quiet() {
+async fn an_idle_worker_listens_and_is_quiet() {
     let db = open!();
     let worker = noting(&db, &Seen::default()).start().await.unwrap();
+    until(async || db.sent().iter().any(|command| command.contains_key("getMore"))).await;
     tokio::time::sleep(Duration::from_secs(1)).await;
     db.sent();
     let started = std::time::Instant::now();

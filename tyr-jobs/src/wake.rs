@@ -10,7 +10,7 @@ use tyr_core::{Db, Result};
 
 use crate::JobState;
 use crate::claims::Wanted;
-use crate::store::{JOBS, table};
+use crate::store::JOBS;
 
 const QUIET: Duration = Duration::from_secs(20);
 const PAUSES: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(60));
@@ -36,7 +36,9 @@ async fn follow(db: &Db, wanted: &Wanted, wake: &Notify, pause: &mut Duration) -
         doc! { "$match": { "$or": [new, again, sooner] } },
         doc! { "$project": { "operationType": 1 } },
     ];
-    let mut changes = table(db, JOBS)?.watch().pipeline(stages).max_await_time(QUIET).await?;
+    // A change stream refuses the read concern that `table` sets.
+    let jobs = db.driver_database()?.collection::<bson::Document>(JOBS);
+    let mut changes = jobs.watch().pipeline(stages).max_await_time(QUIET).await?;
     // A job may have come before the stream began.
     wake.notify_one();
     while changes.try_next().await?.is_some() {
