@@ -208,6 +208,8 @@ async fn a_job_from_an_atomic_handler_keeps_its_author() {
     });
     db.as_user(&user).unguarded().update::<Tally>(9, Tally::path().count().inc(1)).await.unwrap();
     db.off(handler);
+    let listed = db.as_user(&user).jobs(JobState::Waiting, None, 9).await;
+    assert!(matches!(listed, Err(tyr::Error::Forbidden(_))), "{listed:?}");
     assert_eq!(Worker::new(&db).handle(count_one).run_due().await.unwrap(), 1);
     let revision = db.revisions::<Tally>(1).await.unwrap().remove(0);
     assert_eq!(revision.author().map(|uid| uid.to_string()).as_deref(), Some("j0u9"));

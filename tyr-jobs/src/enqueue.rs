@@ -14,8 +14,8 @@ use crate::{Job, JobId, JobInfo, JobState};
 const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 const MAX_KEY_BYTES: usize = 512;
 
-/// The jobs of a database. No access policy applies to these calls. On a transaction's handle they are part
-/// of the transaction.
+/// The jobs of a database. A handle that acts for a user may only enqueue. On a transaction's handle these
+/// calls are part of the transaction.
 pub trait Jobs {
     /// Stores a job. Await it for the job's id.
     fn enqueue<J: Job>(&self, job: J) -> Enqueue;
@@ -45,7 +45,7 @@ impl Jobs for Db {
     }
 
     fn job(&self, id: &JobId) -> BoxFuture<'static, Option<JobInfo>> {
-        let found = find(self.unguarded(), doc! { "_id": &id.0 }, 1);
+        let found = find(self.clone(), doc! { "_id": &id.0 }, 1);
         Box::pin(async move { Ok(found.await?.pop()) })
     }
 
@@ -56,19 +56,19 @@ impl Jobs for Db {
         limit: u32,
     ) -> BoxFuture<'static, Vec<JobInfo>> {
         let filter = doc! { "state": state.name(), "_id": { "$gt": after.map_or("", |id| &id.0) } };
-        Box::pin(find(self.unguarded(), filter, limit))
+        Box::pin(find(self.clone(), filter, limit))
     }
 
     fn retry_job(&self, id: &JobId) -> BoxFuture<'static, bool> {
         let afresh = doc! { "due": "$$NOW", "failures": 0, "lapses": 0, "expiresAt": "$$REMOVE" };
         let from = [JobState::Waiting, JobState::Failed, JobState::Cancelled];
-        Box::pin(change(self.unguarded(), id.clone(), from, becoming(JobState::Waiting, afresh)))
+        Box::pin(change(self.clone(), id.clone(), from, becoming(JobState::Waiting, afresh)))
     }
 
     fn cancel_job(&self, id: &JobId) -> BoxFuture<'static, bool> {
         let update = becoming(JobState::Cancelled, doc! { "expiresAt": after(KEPT) });
         let from = [JobState::Waiting, JobState::Running, JobState::Failed];
-        Box::pin(change(self.unguarded(), id.clone(), from, update))
+        Box::pin(change(self.clone(), id.clone(), from, update))
     }
 }
 

@@ -19,7 +19,8 @@ const TYPES: [&str; 13] = [
     "Write",
 ];
 
-const EXEMPT: [(&str, &str); 6] = [
+const EXEMPT: [(&str, &str); 7] = [
+    ("it only adds a job, or is refused for a caller", "enqueue job jobs retry_job cancel_job"),
     ("it opens a database, with no caller yet", "new with_schema connect local temporary for_test"),
     (
         "it reads no document",
