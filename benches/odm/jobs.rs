@@ -10,6 +10,7 @@ use tyr::mongodb::IndexModel;
 use tyr::prelude::*;
 
 use crate::memory::megabytes;
+use crate::peer::Peer;
 use crate::race::{Lap, quantile, timed};
 use crate::{Bench, Result};
 
@@ -119,6 +120,12 @@ pub async fn run(bench: &Bench) -> Result {
         .run(1)
         .await?;
     Ok(())
+}
+
+pub async fn against_agenda(bench: &Bench) -> Result {
+    let (mut peer, request) = (Peer::node("agenda.js", bench)?, format!("{JOBS} {CONCURRENCY}"));
+    let race = bench.report.race("jobs", async || by_worker(&bench.db).await);
+    race.against("agenda", async || peer.lap(&request)).run(1).await
 }
 
 pub async fn beside_others(bench: &Bench) -> Result {

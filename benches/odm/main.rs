@@ -66,6 +66,7 @@ const GROUPS: &[&str] = &[
     "jobs_backlog",
     "compile",
     "mongoose",
+    "agenda",
     "oximod",
 ];
 
@@ -115,6 +116,7 @@ impl Bench {
             "migrate" => migrate::run(self).await,
             "compile" => compile::run(self).await,
             "mongoose" => reads::against_mongoose(self).await,
+            "agenda" => jobs::against_agenda(self).await,
             "oximod" => reads::against_oximod(self).await,
             _ => Err(format!("there is no such group; they are {}", GROUPS.join(", ")).into()),
         }

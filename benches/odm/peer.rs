@@ -34,12 +34,12 @@ pub fn cargo(subcommand: &str) -> Command {
 }
 
 impl Peer {
-    pub fn mongoose(bench: &Bench) -> Result<Self> {
+    pub fn node(script: &str, bench: &Bench) -> Result<Self> {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers/mongoose");
-        if !folder.join("node_modules/mongoose").exists() {
+        if !folder.join("node_modules/agenda").exists() {
             finish(Command::new("npm").arg("ci").current_dir(&folder))?;
         }
-        Self::start(Command::new("node").arg(folder.join("main.js")), bench)
+        Self::start(Command::new("node").arg(folder.join(script)), bench)
     }
 
     /// It cannot share a build with Tyr, since it needs the driver's other version of bson.

@@ -188,7 +188,7 @@ pub async fn by_id_crowd(bench: &Bench) -> Result {
 }
 
 pub async fn against_mongoose(bench: &Bench) -> Result {
-    let mut peer = Peer::mongoose(bench)?;
+    let mut peer = Peer::node("main.js", bench)?;
     bench.fill_people(PEOPLE, COMPANIES).await?;
     let race = bench.report.race("scan", async || our_scan(&bench.db).await);
     race.against("mongoose", async || peer.lap("scan")).run(5).await?;

@@ -127,3 +127,20 @@ async fn racing_handles_and_crowds_fire_it_once_for_each_change() {
     futures_util::future::try_join_all(updates).await.unwrap();
     assert_eq!(mails(&db).await, Vec::from_iter((0..64).map(|at| (Some(2 * at), 2 * at + 2))));
 }
+
+#[tokio::test]
+async fn a_route_fires_it_and_answers_with_its_refusal() {
+    use serde_json::json;
+    use tyr::web::{Api, Model, Operation};
+
+    let db = watched().await;
+    let all = [Operation::Create, Operation::Read, Operation::Update, Operation::Delete];
+    let open = all.into_iter().fold(Model::<Parcel>::new(), |model, one| model.allow(one, true));
+    let open = open.other_fields(true);
+    let http = crate::web::http::Http::serve(Api::new(&db).model(open)).await;
+    db.insert(Parcel { truck: None, ..parcel(1, 0) }).await.unwrap();
+    http.patch("/parcels/1", json!({ "stage": 1 })).await.is(200);
+    http.patch("/parcels/1", json!({ "stage": REFUSED })).await.is(422);
+    http.delete("/parcels/1").await.is(200);
+    assert_eq!(mails(&db).await, [(None, 0), (Some(0), 1), (Some(1), 1)]);
+}

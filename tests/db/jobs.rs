@@ -294,3 +294,42 @@ fn a_payload_that_changes_is_drift() {
         "{drift}"
     );
 }
+
+#[tokio::test]
+async fn a_job_that_is_cancelled_in_a_workers_reserve_does_not_start() {
+    let (db, seen) = (open!(), Seen::default());
+    for parcel in 0..100 {
+        db.enqueue(Notify { parcel }).priority(-parcel).await.unwrap();
+    }
+    let noted = Arc::clone(&seen);
+    let worker = Worker::new(&db).concurrency(1).handle(move |job: Notify, run: Run| {
+        let noted = Arc::clone(&noted);
+        async move {
+            let (db, parcel) = (run.db(), job.parcel);
+            noted.lock().unwrap().push(parcel);
+            if parcel == 90 {
+                for state in [JobState::Waiting, JobState::Running] {
+                    for other in db.jobs(state, None, 100).await? {
+                        db.cancel_job(&other.id).await?;
+                    }
+                }
+                tokio::time::sleep(Duration::from_millis(300)).await;
+            }
+            Ok(())
+        }
+    });
+    worker.run_due().await.unwrap();
+    assert_eq!(*seen.lock().unwrap(), Vec::from_iter(0..=90));
+}
+
+#[tokio::test]
+async fn the_span_of_an_attempt_adopts_the_trace_of_its_job() {
+    static ADOPTED: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    tokio::task_local!(static TRACE: String);
+    let adopt = |_: &tracing::Span, trace: &str| ADOPTED.lock().unwrap().push(trace.to_owned());
+    assert!(tyr::jobs::propagate_traces(|_| TRACE.try_with(Clone::clone).ok(), adopt));
+    let db = open!();
+    TRACE.scope("00-ab-cd-01".into(), async { db.enqueue(Nightly).await }).await.unwrap();
+    assert_eq!(Worker::new(&db).handle(async |_: Nightly, _| Ok(())).run_due().await.unwrap(), 1);
+    assert!(ADOPTED.lock().unwrap().contains(&"00-ab-cd-01".to_owned()));
+}

@@ -5,12 +5,20 @@ use std::sync::{Arc, Mutex};
 use tyr::Error;
 use tyr::bson::Bson;
 use tyr::event::{EventKind, When};
+use tyr::jobs::{Job, Jobs};
 use tyr::prelude::*;
 
 use crate::model::Org;
 
+#[derive(Embedded)]
+struct Noted;
+
+impl Job for Noted {
+    const NAME: &str = "noted";
+}
+
 macro_rules! matrix {
-    ($name:ident, $format:literal) => {
+    ($name:ident, $format:literal, $is_atomic:literal) => {
         #[tokio::test]
         async fn $name() {
             #[derive(Collection, Clone, Debug)]
@@ -70,11 +78,17 @@ macro_rules! matrix {
                     }
                 });
             }
+            let noted = db.database.collection::<tyr::bson::Document>("tyrJob");
+            for on in [On::change().atomic(), On::remove().atomic()].into_iter().filter(|_| $is_atomic) {
+                db.on(on, async |event: Event<Thing>| event.db().enqueue(Noted).await.map(drop));
+            }
+            let assert_noted = async |count: u64| assert_eq!(noted.count_documents(doc! {}).await.unwrap(), count * u64::from($is_atomic));
             let reset = async || {
                 for name in ["thing", "thing_history"] {
                     db.database.collection::<()>(name).delete_many(doc! {}).await.unwrap();
                 }
                 db.insert(thing(1, &[1])).without_timestamps().await.unwrap();
+                noted.delete_many(doc! {}).await.unwrap();
                 db.sent();
                 heard.lock().unwrap().clear();
             };
@@ -96,6 +110,7 @@ macro_rules! matrix {
 
                 let id = write(&db, kind, &[2]).await.unwrap();
                 assert_sharded(kind);
+                assert_noted(1).await;
                 let event = if id == 1 { EventKind::Update } else { EventKind::Insert };
                 assert_eq!(*heard.lock().unwrap(), [(event, When::Pre), (event, When::Post)], "{kind}");
                 let stored = db.stored::<Thing>().await.pop().unwrap();
@@ -116,6 +131,7 @@ macro_rules! matrix {
             let pushed = crowd(|db, id| Box::pin(async move { db.update::<Thing>(id, Thing::path().orgs().push(2)).await.map(drop) })).await;
             inserted.unwrap().into_iter().chain(pushed.unwrap()).for_each(Result::unwrap);
             assert_eq!(heard.lock().unwrap().len(), 4 * 64);
+            assert_noted(2 * 64).await;
             for stored in &db.stored::<Thing>().await[1..] {
                 assert_eq!((stored.get_array("orgs_").unwrap().len(), stored.get_bool("seen").unwrap(), stored.get_i64("version").unwrap()), (2, true, 1));
                 assert_eq!(db.revisions::<Thing>(stored.get_i32("_id").unwrap()).await.unwrap().len(), 2);
@@ -136,6 +152,7 @@ macro_rules! matrix {
                 }
                 .unwrap();
                 assert_sharded(kind);
+                assert_noted(1).await;
                 assert_eq!(*heard.lock().unwrap(), [(EventKind::Remove, When::Pre), (EventKind::Remove, When::Post)], "{kind}");
                 assert_eq!(db.revisions::<Thing>(1).await.unwrap().len(), if $format == "patch" { 0 } else { 2 }, "{kind}");
             }
@@ -143,5 +160,6 @@ macro_rules! matrix {
     };
 }
 
-matrix!(every_write_passes_every_stage_with_patches, "patch");
-matrix!(every_write_passes_every_stage_with_rows, "document");
+matrix!(every_write_passes_every_stage_with_patches, "patch", false);
+matrix!(every_write_passes_every_stage_with_rows, "document", false);
+matrix!(every_write_passes_every_stage_with_atomic_handlers, "document", true);

@@ -8,11 +8,12 @@ use bson::oid::ObjectId;
 use bson::{DateTime, Document, doc};
 use futures_util::TryStreamExt;
 use mongodb::options::Hint;
+use tokio::time::Instant;
 use tyr_core::{Db, Result};
 
 use crate::enqueue::new_id;
 use crate::lease::Lease;
-use crate::store::{JOBS, after, becoming, count, open_jobs, table};
+use crate::store::{JOBS, after, becoming, count, open_jobs, table, update_one};
 use crate::{JobId, JobInfo, JobState};
 
 const ERRORS_KEPT: i32 = 20;
@@ -33,6 +34,7 @@ pub(crate) struct Claimed {
     pub(crate) lapses: u32,
     pub(crate) time_limit: Duration,
     pub(crate) trace: Option<String>,
+    pub(crate) claimed_at: Instant,
     is_unique: bool,
 }
 
@@ -90,7 +92,7 @@ impl Wanted {
         most: usize,
     ) -> Result<(Vec<Claimed>, bool)> {
         let order = doc! { "priority": -1, "due": 1 };
-        let due = self.first(&lease.db, doc! { "$lte": now }, order.clone(), most).await?;
+        let due = self.first(&lease.db, doc! { "$lte": now }, order, most).await?;
         let ids = Vec::from_iter(due.iter().filter_map(|row| row.get("_id")));
         if ids.is_empty() {
             return Ok((Vec::new(), false));
@@ -130,11 +132,11 @@ impl Claim {
 
     /// Ends the job as part of `db`'s transaction, and says whether it was still held.
     pub(crate) async fn finish_in(&self, db: &Db, kept: Duration) -> Result<bool> {
-        let (jobs, filter) = (table(db, JOBS)?, self.filter());
-        let ended = db.with_session(async |session| {
-            jobs.update_one(filter, done(kept)).session(session).await
-        });
-        Ok(ended.await?.matched_count > 0)
+        update_one(db, JOBS, self.filter(), done(kept)).await
+    }
+
+    pub(crate) async fn is_held(&self, db: &Db) -> Result<bool> {
+        Ok(table(db, JOBS)?.find_one(self.filter()).projection(doc! { "_id": 1 }).await?.is_some())
     }
 }
 
@@ -169,6 +171,7 @@ impl Claimed {
                 row.get_i64("timeLimitMillis").unwrap_or(0).unsigned_abs(),
             ),
             trace: row.get_str("trace").ok().map(str::to_owned),
+            claimed_at: Instant::now(),
             is_unique: row.contains_key("isUnique"),
             info,
         }

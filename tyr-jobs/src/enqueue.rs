@@ -8,7 +8,7 @@ use futures_util::TryStreamExt;
 use tyr_core::action::BoxFuture;
 use tyr_core::{Db, Error, Result, Uid, codec};
 
-use crate::store::{JOBS, KEPT, after, becoming, millis, table};
+use crate::store::{JOBS, KEPT, after, becoming, millis, table, update_one};
 use crate::{Job, JobId, JobInfo, JobState};
 
 const MAX_PAYLOAD_BYTES: usize = 1 << 20;
@@ -88,14 +88,11 @@ async fn find(db: Db, filter: Document, limit: u32) -> Result<Vec<JobInfo>> {
 
 async fn change(db: Db, id: JobId, from: [JobState; 3], update: Vec<Document>) -> Result<bool> {
     let filter = doc! { "_id": id.0, "state": { "$in": from.map(JobState::name).to_vec() } };
-    let jobs = table(&db, JOBS)?;
-    let changed =
-        db.with_session(async |session| jobs.update_one(filter, update).session(session).await);
-    Ok(changed.await?.matched_count > 0)
+    update_one(&db, JOBS, filter, update).await
 }
 
 /// A job on its way to being stored.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Row {
     pub(crate) fields: Document,
     due: Bson,
@@ -105,16 +102,18 @@ pub(crate) struct Row {
 
 impl Row {
     pub(crate) fn of<J: Job>(job: &J) -> Self {
-        let payload = codec::to_bson(job).map_err(|cause| format!("cannot be stored: {cause}"));
+        let (payload, unstorable) = match codec::to_bson(job) {
+            Ok(payload) => (payload, None),
+            Err(cause) => (Bson::Null, Some(format!("cannot be stored: {cause}"))),
+        };
         let fields = doc! {
-            "name": J::NAME, "queue": J::QUEUE, "payload": payload.clone().unwrap_or_default(), "priority": 0,
+            "name": J::NAME, "queue": J::QUEUE, "payload": payload, "priority": 0,
             "state": JobState::Waiting.name(), "attempts": i64::from(J::ATTEMPTS), "failures": 0, "lapses": 0,
             "timeLimitMillis": millis(J::TIME_LIMIT),
         };
         let is_large =
             !codec::to_raw(&fields).is_ok_and(|raw| raw.as_bytes().len() <= MAX_PAYLOAD_BYTES);
-        let why = payload
-            .err()
+        let why = unstorable
             .or(is_large.then(|| "has over 1 MiB; store the data, and enqueue its id".into()));
         Self {
             fields,
@@ -163,9 +162,8 @@ impl Enqueue {
 
     /// Notes the handle's user, and the span in which it is called.
     fn by(mut self, db: &Db) -> Self {
-        let span = tracing::Span::current();
-        if let Some((about, id)) = span.metadata().zip(span.id()) {
-            self = self.trace(format!("{}#{}", about.name(), id.into_u64()));
+        if let Some(context) = crate::trace::current() {
+            self = self.trace(context);
         }
         match db.caller().and_then(|caller| caller.uid()) {
             Some(author) => self.author(author.clone()),
@@ -210,8 +208,8 @@ impl Enqueue {
         self.with("author", author.to_string())
     }
 
-    /// What the span of its runs has as `trace`, such as a W3C `traceparent`. By default that is the name and
-    /// the id of the current span.
+    /// What the span of its runs has as `trace`, such as a W3C `traceparent`. By default that is what
+    /// [`propagate_traces`](crate::propagate_traces) exports, or else the name and the id of the current span.
     pub fn trace(self, context: impl Into<String>) -> Self {
         self.with("trace", context.into())
     }

@@ -31,10 +31,12 @@ mod lease;
 mod run;
 mod schedule;
 mod store;
+mod trace;
 mod wake;
 mod worker;
 
 pub use enqueue::{Enqueue, Jobs};
 pub use job::{Job, JobError, JobId, JobInfo, JobSnapshot, JobState};
 pub use run::Run;
+pub use trace::propagate_traces;
 pub use worker::{RunningWorker, Worker};

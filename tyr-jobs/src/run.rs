@@ -18,6 +18,8 @@ use crate::lease::Lease;
 
 /// A job that has been with this many workers when they died may be what kills them.
 const MOST_LAPSES: u32 = 25;
+/// A job that has been in reserve for longer may have been cancelled, or taken over by another worker.
+const FRESH: Duration = Duration::from_millis(250);
 
 /// What a handler knows of the attempt that it makes.
 #[derive(Clone)]
@@ -78,7 +80,6 @@ pub(crate) enum Ending {
 
 pub(crate) struct Runner {
     pub(crate) lease: Arc<Lease>,
-    pub(crate) db: Db,
     pub(crate) handlers: HashMap<&'static str, Handler>,
     pub(crate) kept: Duration,
 }
@@ -90,6 +91,7 @@ impl Runner {
         let attempt = info.failures.saturating_add(1);
         let span =
             tracing::info_span!("job", name = info.name, id = %info.id, attempt, author, trace);
+        crate::trace::continue_in(&span, trace);
         let is_hopeless = job.lapses >= MOST_LAPSES;
         let attempt = tokio::time::timeout(job.time_limit, self.attempt(&job));
         let message = match is_hopeless {
@@ -110,7 +112,7 @@ impl Runner {
             }
         };
         tracing::warn!(parent: &span, error = message, "a job failed");
-        match job.fail(&self.db, &message, is_hopeless).await {
+        match job.fail(&self.lease.db, &message, is_hopeless).await {
             Ok(()) => Ending::Recorded,
             Err(_) => Ending::Unrecorded,
         }
@@ -118,15 +120,19 @@ impl Runner {
 
     /// A user who is gone, or of a collection that this program lacks, leaves the writes with no author.
     async fn handle_of(&self, author: Option<&Uid>) -> Result<Db> {
-        let Some(author) = author else { return Ok(self.db.clone()) };
-        match self.db.by_uid(author).await {
-            Ok(Some(user)) => Ok(self.db.as_caller(Caller::of_record(&user)?).unguarded()),
-            Ok(None) | Err(Error::Query(_)) => Ok(self.db.clone()),
+        let db = &self.lease.db;
+        let Some(author) = author else { return Ok(db.clone()) };
+        match db.by_uid(author).await {
+            Ok(Some(user)) => Ok(db.as_caller(Caller::of_record(&user)?).unguarded()),
+            Ok(None) | Err(Error::Query(_)) => Ok(db.clone()),
             Err(error) => Err(error),
         }
     }
 
     async fn attempt(&self, job: &Arc<Claimed>) -> Result<Ending> {
+        if job.claimed_at.elapsed() > FRESH && !job.claim.is_held(&self.lease.db).await? {
+            return Ok(Ending::Recorded);
+        }
         let unknown = || Error::application("this worker has no handler for it");
         let Handler { call, is_atomic } =
             self.handlers.get(job.info.name.as_str()).ok_or_else(unknown)?.clone();

@@ -9,7 +9,7 @@ use croner::parser::{CronParser, Seconds, Year};
 use tyr_core::{Db, Error, Result};
 
 use crate::enqueue::{Row, new_id};
-use crate::store::{JOBS, SCHEDULES, ServerClock, table};
+use crate::store::{JOBS, SCHEDULES, ServerClock, table, update_one};
 
 /// A running worker makes up for each tick that it is up to this late for.
 const CATCH_UP_MILLIS: i64 = 60_000;
@@ -64,13 +64,11 @@ impl Schedule {
 
     /// Enqueues one job for the ticks after `from` and up to `to`, unless another worker has moved on from there.
     async fn enqueue(&self, db: &Db, [from, to]: [DateTime; 2]) -> Result<bool> {
-        let (schedules, job) = (table(db, SCHEDULES)?, self.job.clone());
+        let job = self.job.clone();
         let filter = doc! { "_id": &self.id, "until": from, "$expr": { "$lte": [to, "$$NOW"] } };
         let both = async move |tx: Db| {
-            let moving = schedules.update_one(filter.clone(), doc! { "$set": { "until": to } });
-            let is_own =
-                tx.with_session(async |session| moving.session(session).await).await?.matched_count
-                    > 0;
+            let moving = vec![doc! { "$set": { "until": to } }];
+            let is_own = update_one(&tx, SCHEDULES, filter.clone(), moving).await?;
             if is_own {
                 job.clone().store(&tx, new_id()).await?;
             }
@@ -104,5 +102,43 @@ impl Schedule {
                 PAUSE
             });
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ticks_in_oslo<const N: usize>(pattern: &str, after: &str) -> [String; N] {
+        let (cron, zone) = (pattern.parse().unwrap(), chrono_tz::Europe::Oslo);
+        let schedule = Schedule { id: String::new(), cron, zone, job: Row::default() };
+        let mut time = DateTime::parse_rfc3339_str(after).unwrap();
+        std::array::from_fn(|_| {
+            time = schedule.tick_after(time).unwrap();
+            time.try_to_rfc3339_string().unwrap()[5..16].to_owned()
+        })
+    }
+
+    #[test]
+    fn a_time_that_summer_time_skips_comes_right_after_the_gap() {
+        assert_eq!(
+            ticks_in_oslo("30 2 * * *", "2027-03-27T12:00:00Z"),
+            ["03-28T01:00", "03-29T00:30"]
+        );
+    }
+
+    #[test]
+    fn a_time_that_comes_twice_ticks_once() {
+        assert_eq!(
+            ticks_in_oslo("30 2 * * *", "2027-10-30T12:00:00Z"),
+            ["10-31T00:30", "11-01T01:30"]
+        );
+        assert_eq!(ticks_in_oslo("30 2 * * *", "2027-10-31T01:10:00Z"), ["11-01T01:30"]);
+    }
+
+    #[test]
+    fn an_interval_goes_on_through_the_hour_that_comes_twice() {
+        let ticks = ticks_in_oslo("*/30 * * * *", "2027-10-31T00:10:00Z");
+        assert_eq!(ticks, ["10-31T00:30", "10-31T01:00", "10-31T01:30", "10-31T02:00"]);
     }
 }

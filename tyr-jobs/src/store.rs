@@ -31,6 +31,19 @@ pub(crate) fn table(db: &Db, name: &str) -> Result<Collection<Document>> {
     Ok(db.unguarded().driver_database()?.collection_with_options(name, options.build()))
 }
 
+/// As part of the handle's transaction, if it has one. It says whether a document matched.
+pub(crate) async fn update_one(
+    db: &Db,
+    name: &str,
+    filter: Document,
+    stages: Vec<Document>,
+) -> Result<bool> {
+    let rows = table(db, name)?;
+    let updated =
+        db.with_session(async |session| rows.update_one(filter, stages).session(session).await);
+    Ok(updated.await?.matched_count > 0)
+}
+
 /// The keys of the index of the jobs that wait or run.
 pub(crate) fn open_jobs() -> Document {
     doc! { "worker": 1, "name": 1, "priority": -1, "due": 1, "queue": 1 }

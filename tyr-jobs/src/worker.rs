@@ -130,20 +130,22 @@ impl Worker {
         Self { kept, ..self }
     }
 
-    async fn engine(self, is_stopping: &watch::Receiver<bool>, listens: bool) -> Result<Engine> {
+    async fn engine(self, is_stopping: &watch::Receiver<bool>, goes_on: bool) -> Result<Engine> {
         let Self { db, handlers, schedules, queues, concurrency, lease, kept, fault, .. } = self;
         fault.map_or(Ok(()), Err)?;
         create_indexes(&db).await?;
         let clock = ServerClock::read(&db).await?;
         let (started, wanted) =
             (clock.now(), Wanted { names: handlers.keys().copied().collect(), queues });
-        let runner = Runner { lease: Lease::new(&db, lease), db: db.clone(), handlers, kept };
+        let runner = Runner { lease: Lease::new(&db, lease), handlers, kept };
         let mut engine = Engine::new(runner, wanted.clone(), concurrency, clock, is_stopping);
         for schedule in schedules {
             let wait = schedule.catch_up(&db, started).await?;
-            engine.helpers.spawn(schedule.follow(db.clone(), started, wait));
+            if goes_on {
+                engine.helpers.spawn(schedule.follow(db.clone(), started, wait));
+            }
         }
-        if listens {
+        if goes_on {
             engine.helpers.spawn(wake::listen(db, wanted, Arc::clone(&engine.wake)));
         }
         Ok(engine)

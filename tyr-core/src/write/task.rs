@@ -25,6 +25,12 @@ pub(crate) enum Intent<'a> {
     Remove,
 }
 
+impl Intent<'_> {
+    pub(super) fn kind(self) -> EventKind {
+        if matches!(self, Self::Remove) { EventKind::Remove } else { EventKind::Update }
+    }
+}
+
 /// Works out a document's next state from its present one.
 pub(crate) trait Edit: Send + Sync {
     fn intent(&self) -> Intent<'_>;
@@ -72,10 +78,7 @@ pub(super) struct Loaded {
 
 impl Task {
     pub(super) fn kind(&self) -> EventKind {
-        match self.edit.intent() {
-            Intent::Remove => EventKind::Remove,
-            _ => EventKind::Update,
-        }
+        self.edit.intent().kind()
     }
 
     pub(super) fn operations(&self) -> Option<&Operations> {

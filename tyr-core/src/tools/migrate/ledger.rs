@@ -89,6 +89,8 @@ pub(super) enum Stage {
     /// At the copies that this collection keeps at this path.
     Copies(String, String),
     Indexes,
+    /// Its function has been called, or its collection is being renamed.
+    Finishing,
 }
 
 /// An index that a step replaces.
@@ -183,7 +185,7 @@ impl Course {
         match self.stage {
             Stage::Start => false,
             Stage::Documents => work.after.is_some() || self.until.is_some(),
-            Stage::Copies(..) | Stage::Indexes => true,
+            Stage::Copies(..) | Stage::Indexes | Stage::Finishing => true,
         }
     }
 

@@ -363,11 +363,10 @@ impl Run<'_> {
     async fn rename(&mut self, from: &str, to: &str) -> Result<()> {
         let db = self.db;
         let renaming = self.lease.during(Renaming::plan(db, from, to)).await?;
-        self.record(self.next(|course| course.stage = Stage::Indexes)).await?;
+        self.record(self.next(|course| course.stage = Stage::Finishing)).await?;
         self.lease.during(renaming.carry_out(db)).await
     }
 
-    /// [`Stage::Indexes`] says that the function has been called.
     async fn call(
         &mut self,
         step: &Step,
@@ -379,7 +378,7 @@ impl Run<'_> {
         if self.stage() == Stage::Start {
             self.record(self.next(|course| course.stage = Stage::Documents)).await?;
         }
-        let mut then = self.next(|course| course.stage = Stage::Indexes);
+        let mut then = self.next(|course| course.stage = Stage::Finishing);
         match collection {
             _ if self.stage() != Stage::Documents => Ok(()),
             Some(name) => {

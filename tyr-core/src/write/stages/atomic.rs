@@ -1,8 +1,8 @@
 //! The application's handlers that commit with a write.
 
-use super::handlers::kind_of;
+use super::handlers::{announcement, kind_of};
 use crate::error::Result;
-use crate::handle::{Announcement, Db, Documents, EventKind, Phase};
+use crate::handle::{Db, Documents, EventKind, Phase};
 use crate::query::{Change, Operations};
 use crate::server::BoxFuture;
 use crate::write::commit::Part;
@@ -32,9 +32,7 @@ impl Stage for AtomicHandlers {
     }
 
     fn reads(&self, job: &Job, intent: Intent<'_>) -> Reads {
-        let kind =
-            if matches!(intent, Intent::Remove) { EventKind::Remove } else { EventKind::Update };
-        if is_watched(job, kind) { Reads::All } else { Reads::NOTHING }
+        if is_watched(job, intent.kind()) { Reads::All } else { Reads::NOTHING }
     }
 
     /// One caller's handler may fail, and has that caller's handle.
@@ -57,13 +55,13 @@ impl Stage for AtomicHandlers {
             for alike in parts.chunk_by(is_alike) {
                 let (Part { job, task, .. }, kind) = (alike[0], kind_of(alike[0].change));
                 if is_watched(job, kind) {
-                    let cause = task.and_then(Task::cause);
-                    let announcement = Announcement {
-                        options: job.options.clone(),
-                        filter: cause.map(|(filter, _)| filter.clone()),
-                        update: cause.and_then(|(_, update)| update.cloned()),
-                        ..Announcement::new(db.clone(), &job.collection, kind, Phase::Atomic)
-                    };
+                    let announcement = announcement(
+                        job,
+                        db.clone(),
+                        kind,
+                        Phase::Atomic,
+                        task.and_then(Task::cause),
+                    );
                     let changes = alike.iter().map(|part| part.change.clone()).collect();
                     announcement.run(Documents::Known(changes)).await?;
                 }

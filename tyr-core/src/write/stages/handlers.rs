@@ -3,7 +3,7 @@
 use tokio::sync::oneshot;
 
 use crate::error::Result;
-use crate::handle::{Announcement, Documents, EventKind, When};
+use crate::handle::{Announcement, Db, Documents, EventKind, Phase, When};
 use crate::meta::ID;
 use crate::query::{Change, Operations};
 use crate::server::BoxFuture;
@@ -109,8 +109,7 @@ impl Stage for Handlers {
     }
 
     fn reads(&self, job: &Job, intent: Intent<'_>) -> Reads {
-        let kind =
-            if matches!(intent, Intent::Remove) { EventKind::Remove } else { EventKind::Update };
+        let kind = intent.kind();
         if job.is_watched(kind, When::Pre) || job.is_watched(kind, When::Post) {
             Reads::All
         } else {
@@ -161,6 +160,21 @@ fn can_find_again(task: &Task, operations: &Operations) -> bool {
         && operations.leave_alone(task.condition())
 }
 
+pub(super) fn announcement(
+    job: &Job,
+    db: Db,
+    kind: EventKind,
+    phase: Phase,
+    cause: Cause<'_>,
+) -> Announcement {
+    Announcement {
+        options: job.options.clone(),
+        filter: cause.map(|(filter, _)| filter.clone()),
+        update: cause.and_then(|(_, update)| update.cloned()),
+        ..Announcement::new(db, &job.collection, kind, phase)
+    }
+}
+
 /// Runs the handlers. Gives the documents back if they were known or a handler loaded them.
 fn announce(
     job: &Job,
@@ -170,12 +184,7 @@ fn announce(
     documents: Documents,
 ) -> BoxFuture<'static, Option<Vec<Change>>> {
     let db = if when == When::Post { job.db.outside_transaction() } else { job.db.clone() };
-    let announcement = Announcement {
-        options: job.options.clone(),
-        filter: cause.map(|(filter, _)| filter.clone()),
-        update: cause.and_then(|(_, update)| update.cloned()),
-        ..Announcement::new(db, &job.collection, kind, when)
-    };
+    let announcement = announcement(job, db, kind, when.into(), cause);
     Box::pin(async move { announcement.run(documents).await?.into_changes() })
 }
 
