@@ -81,7 +81,8 @@ fn fields(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     }
     let is_collection = model.derive == Derive::Collection;
     type Flag = fn(&Field) -> Option<&Ident>;
-    let flags: [Flag; 4] = [
+    let flags: [Flag; 5] = [
+        |field| field.attrs.tenant.as_ref(),
         |field| field.attrs.version.as_ref(),
         |field| field.attrs.label_field.as_ref(),
         |field| field.attrs.primary_key.as_ref(),

@@ -82,6 +82,16 @@ pub enum Error {
     #[error("{0}")]
     Forbidden(String),
 
+    /// The collection has tenants, and the handle names none. Nothing was read or written.
+    #[error(
+        "each {collection} belongs to a tenant; call `for_tenant` on the handle, or `across_tenants`"
+    )]
+    #[non_exhaustive]
+    NoTenant {
+        /// The name of the collection.
+        collection: &'static str,
+    },
+
     /// The application's own code failed. The message is not for users.
     #[error(transparent)]
     Application(Box<dyn std::error::Error + Send + Sync>),
@@ -285,6 +295,10 @@ impl Error {
     #[cold]
     pub(crate) fn encode(collection: &CollectionInfo, cause: EncodeError) -> Self {
         Self::Encode { collection: collection.name(), cause }
+    }
+
+    pub(crate) fn of_another_tenant(collection: &CollectionInfo) -> Self {
+        Self::forbidden(format!("this {} is of another tenant", collection.name()))
     }
 
     pub(crate) fn query(message: impl Into<String>) -> Self {

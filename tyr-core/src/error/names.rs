@@ -13,7 +13,7 @@ macro_rules! name_of {
 impl Error {
     pub(crate) fn variant_name(&self) -> &'static str {
         name_of! { self =>
-            Schema Decode Unfit Encode Query Invalid User Forbidden Application Cancelled
+            Schema Decode Unfit Encode Query Invalid User Forbidden NoTenant Application Cancelled
             Restricted HistoryFull NeedsReplicaSet AfterCommit RolledBack DeadlineExceeded Closed
             PoolExhausted Link DuplicateKey Duplicates NotFound Conflict Incomplete Transfer
             Migration Driver

@@ -22,7 +22,7 @@ use crate::server::{
     AfterCommit, AllOrNothing, BoxFuture, Clock, Isolation, NO_SETTINGS, ReadFrom, Route, Server,
     Settings, Transaction, Wire,
 };
-use crate::value::{Collection, Doc, Record, Stored};
+use crate::value::{Collection, Doc, Record, Scoping, Stored};
 
 /// A database and its schema. Clones are cheap and share both; two that were opened separately
 /// share nothing.
@@ -245,14 +245,25 @@ impl Db {
         self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings)
     }
 
+    pub(crate) fn scoping(&self) -> &Scoping {
+        &self.settings().scoping
+    }
+
     pub(crate) fn route(&self) -> Route {
         self.settings().route(self.reads)
     }
 
-    /// A handle with only its [`route`](Self::route), for a read on behalf of many.
+    /// A handle with only its [`route`](Self::route), for a read on behalf of many. Each of them has to
+    /// keep to its own scope.
     pub(crate) fn for_shared_reads(&self) -> Self {
         let own = self.settings().clone();
-        let settings = Settings { transaction: None, deadline: None, clock: None, ..own };
+        let settings = Settings {
+            transaction: None,
+            deadline: None,
+            clock: None,
+            scoping: Scoping::EVERYTHING,
+            ..own
+        };
         let context = Some(Arc::new(Context { settings, ..Context::default() }));
         Self { shared: Arc::clone(&self.shared), context, reads: self.reads }
     }
@@ -278,8 +289,9 @@ impl Db {
     }
 
     /// A handle with no caller, transaction or deadline, for work done on behalf of several.
-    pub(crate) fn impersonal(&self) -> Self {
+    pub(crate) fn impersonal(&self, scoping: Scoping) -> Self {
         Self { shared: Arc::clone(&self.shared), context: None, reads: ReadFrom::Primary }
+            .with_scoping(scoping)
     }
 
     pub(crate) fn reading_committed(&self) -> Self {

@@ -12,6 +12,7 @@ mod operate;
 mod options;
 mod policy;
 mod read_cache;
+mod scope;
 mod sendable;
 mod tries;
 
@@ -30,4 +31,5 @@ pub use sendable::Sendable;
 pub(crate) use call::Call;
 pub(crate) use db::Moment;
 pub(crate) use event::{Announcement, Documents, Phase};
+pub(crate) use options::Purpose;
 pub(crate) use read_cache::{CachedRow, ReadCache};

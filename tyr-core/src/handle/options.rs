@@ -12,12 +12,32 @@ pub struct WriteOptions {
     pub(crate) skip_history: bool,
     pub(crate) author: Option<Uid>,
     pub(crate) comment: Option<String>,
+    pub(crate) purpose: Purpose,
     /// No Rust value stands behind the document, so it may not fit the collection's type.
     pub(crate) untyped: bool,
     /// What was read of a partial document, outside which nothing may be lost.
     pub(crate) read: Option<Mask>,
     /// What the document must still be.
     pub(crate) expected: Option<Arc<RawDocumentBuf>>,
+}
+
+/// What a write is for, where that changes what it does.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Purpose {
+    #[default]
+    Ordinary,
+    /// Its documents may link to those of a file that comes later.
+    Import,
+    Restore,
+    Purge,
+    /// A purge that nothing within the tenant restricts.
+    PurgeTenant,
+}
+
+impl Purpose {
+    pub(crate) fn purges(self) -> bool {
+        matches!(self, Self::Purge | Self::PurgeTenant)
+    }
 }
 
 impl WriteOptions {

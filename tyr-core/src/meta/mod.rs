@@ -16,9 +16,10 @@ pub use raw::{DecodeError, EncodeError, Raw, Tag, Writer, to_json};
 pub use schema::{
     CollectionDef, CollectionInfo, Companion, Computed, EnumDef, EnumType, Exposure, Extras, Field,
     FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget, Location,
-    MixinRegistration, NamedInGrants, Numbering, OnDelete, OtherKey, Problem, Registration,
-    Relation, Rule, Schema, SchemaBuilder, SchemaError, Shape, ShapeDef, StartupCheck, Storage,
-    Subtype, Tagging, Type, Variant, VariantDef, enumeration, inline_object, key_of, object,
+    MixinRegistration, NamedInGrants, NormalForm, Numbering, OnDelete, OtherKey, Problem,
+    Registration, Relation, Rule, Schema, SchemaBuilder, SchemaError, Shape, ShapeDef,
+    StartupCheck, Storage, Subtype, Tagging, Type, Variant, VariantDef, enumeration, inline_object,
+    key_of, object,
 };
 
 pub(crate) use path::{
@@ -29,7 +30,7 @@ pub(crate) use raw::{
     write_document,
 };
 pub(crate) use schema::{
-    CREATED_AT, Conversion, Copied, CopySource, HISTORY, ID, ORDERED_AS_TEXT, Pattern, RustType,
-    UPDATED_AT, copy_name, copy_places, has_copies, holds_copies, id_of, populated_name,
-    registered_as, registered_with_id, through_copy,
+    CREATED_AT, Conversion, Copied, CopySource, DELETED_AT, HISTORY, ID, ORDERED_AS_TEXT, Pattern,
+    REMOVAL, RustType, UPDATED_AT, copy_name, copy_places, has_copies, holds_copies, id_of,
+    populated_name, registered_as, registered_with_id, through_copy,
 };

@@ -6,9 +6,9 @@ pub use crate::handle::{
 };
 pub use crate::meta::{
     CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, EnumDef, Exposure, Extras,
-    FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, Numbering, OnDelete, Path, Raw,
-    Registration, Relation, Segment, ShapeDef, Storage, Subtype, Tag, Tagging, Type, VariantDef,
-    Writer, enumeration, inline_object, object,
+    FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, NormalForm, Numbering, OnDelete,
+    Path, Raw, Registration, Relation, Segment, ShapeDef, Storage, Subtype, Tag, Tagging, Type,
+    VariantDef, Writer, enumeration, inline_object, object,
 };
 pub use crate::query::compute::{
     Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,

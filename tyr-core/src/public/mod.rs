@@ -34,7 +34,7 @@ pub use crate::tools::{
 };
 pub use crate::value::{
     AnyCollection, ClientForm, ClientJson, Collection, CollectionSet, CustomType, Direct, Doc,
-    Email, Id, InUnits, Includes, Indirect, IntoId, Key, Link, Mixin, Password, Record, Row,
-    Static, Stored, ToClient, Uid, Url, Value, from_json,
+    Email, Id, InUnits, Includes, Indirect, IntoId, IntoTenant, Key, Link, Mixin, Password, Record,
+    Row, Static, Stored, Tenant, ToClient, Uid, Url, Value, from_json,
 };
 pub use crate::write::{Failure, Updated, Upserted, Written};

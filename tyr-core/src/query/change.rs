@@ -22,6 +22,8 @@ pub(crate) struct Details {
     pub(crate) always_counts: bool,
     /// Undeclared fields go too, and keys need not be ones that an update can name.
     pub(crate) replaces: bool,
+    /// It is a removal that leaves the document in the trash.
+    pub(crate) trashes: bool,
     /// An earlier attempt may have been applied.
     pub(crate) in_doubt: bool,
     /// The time of the last entry of its `_history`, if it was read and has one.
@@ -58,6 +60,10 @@ impl Change {
         self.before == self.after
     }
 
+    pub(crate) fn is_removal(&self) -> bool {
+        self.after.is_none() || self.details().trashes
+    }
+
     pub(crate) fn details_mut(&mut self) -> &mut Details {
         self.details.get_or_insert_default()
     }
@@ -66,6 +72,7 @@ impl Change {
         static NONE: Details = Details {
             always_counts: false,
             replaces: false,
+            trashes: false,
             in_doubt: false,
             latest: None,
             past: Vec::new(),

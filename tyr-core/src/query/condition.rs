@@ -5,10 +5,13 @@ use super::whole::{compared_fields, in_one_element, reads_as, test_inlined};
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use bson::{Bson, Document};
+use bson::{Bson, DateTime, Document};
 
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, ID, KeyValue, Kind, Path, Pattern, QueryError, Raw, key_of};
+use crate::meta::{
+    CollectionInfo, DELETED_AT, ID, KeyValue, Kind, Path, Pattern, QueryError, Raw, key_of,
+};
+use crate::value::in_normal_form;
 
 #[derive(Clone)]
 pub(crate) enum Condition {
@@ -198,13 +201,35 @@ impl Condition {
     }
 
     pub(crate) fn on_label(collection: &CollectionInfo, test: Test) -> Self {
-        match collection.label_field() {
-            Some(field) => Self::test(&Path::top(collection, field.name()), test),
-            None => Self::Invalid(QueryError::new(format!(
+        match (collection.label_field(), test) {
+            (Some(field), Test::Equal(label)) => Self::equals(
+                &Path::top(collection, field.name()),
+                in_normal_form(field.ty(), label),
+            ),
+            (Some(field), test) => Self::test(&Path::top(collection, field.name()), test),
+            (None, _) => Self::Invalid(QueryError::new(format!(
                 "`{}` has no `label_field`",
                 collection.name()
             ))),
         }
+    }
+
+    /// The document is in the trash, and was put there at `time` or earlier.
+    pub(crate) fn trashed_by(collection: &CollectionInfo, time: DateTime) -> Self {
+        match collection.has_soft_delete() {
+            true => Self::Test(
+                Path::top(collection, DELETED_AT),
+                Test::Compare(Comparison::AtMost, time.into()),
+            ),
+            false => Self::Invalid(QueryError::new(format!(
+                "`{}` is not `soft_delete`",
+                collection.name()
+            ))),
+        }
+    }
+
+    pub(crate) fn is_trashed(collection: &CollectionInfo) -> Self {
+        Self::trashed_by(collection, DateTime::MAX)
     }
 
     /// The label contains `text`, in any case.

@@ -9,8 +9,8 @@ use bson::{Bson, Document, doc};
 use super::comparand::{Comparand, Computed, Relation};
 use super::condition::Comparison;
 use super::{Compared, Condition, ElementOf, Operand, PathTo, Test, TypedPath};
-use crate::meta::{Path, Pattern, QueryError, Writer};
-use crate::value::{HasElements, IsList, IsText, Mode, Value, form};
+use crate::meta::{NormalForm, Path, Pattern, QueryError, Writer};
+use crate::value::{HasElements, IsList, IsText, Mode, Value, form, in_normal_form};
 
 /// A condition on documents of `R`. Combine filters with `&`, `|` and `!`.
 ///
@@ -167,7 +167,7 @@ pub(super) fn encode<V>(path: &Path, operand: impl Operand<V>) -> Result<Bson, Q
     // The operand of a link in hex is that of any link.
     Ok(match value {
         Bson::ObjectId(id) if path.ty().innermost().is_in_hex() => id.to_hex().into(),
-        value => value,
+        value => in_normal_form(path.ty(), value),
     })
 }
 
@@ -176,6 +176,10 @@ pub(super) fn encode_all<V>(
     operands: impl IntoIterator<Item: Operand<V>>,
 ) -> Result<Vec<Bson>, QueryError> {
     operands.into_iter().map(|operand| encode(path, operand)).collect()
+}
+
+fn spelling(path: &Path) -> NormalForm {
+    path.ty().normal_form().unwrap_or_default()
 }
 
 fn checked<R>(condition: Result<Condition, QueryError>) -> Filter<R> {
@@ -279,7 +283,7 @@ pub trait Contains<O> {
 
 impl<O: AsRef<str>> Contains<O> for form::Text {
     fn condition(path: &Path, part: O) -> Result<Filter<()>, QueryError> {
-        let pattern = Pattern::literal("", part.as_ref(), "", false);
+        let pattern = Pattern::literal("", &spelling(path).of_part(part.as_ref()), "", false);
         Ok(Filter::new(Condition::test(path, Test::Matches(pattern))))
     }
 }
@@ -293,7 +297,8 @@ impl<V: Value, O: Operand<Compared<V>>> Contains<O> for form::List<V> {
 /// Filters on text. All but `matches` take their argument literally.
 impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     fn text(&self, start: &str, text: &str, end: &str, ignore_case: bool) -> Filter<R> {
-        self.test(Test::Matches(Pattern::literal(start, text, end, ignore_case)))
+        let text = spelling(&self.path).of_part(text);
+        self.test(Test::Matches(Pattern::literal(start, &text, end, ignore_case)))
     }
 
     /// The text starts with `prefix`. This can use an index.
@@ -325,7 +330,7 @@ impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     where
         V::Form: IsText,
     {
-        self.text("^", text.as_ref(), r"\z", true)
+        self.text("^", &spelling(&self.path).of(text.as_ref()), r"\z", true)
     }
 
     /// The text matches a regular expression. Never pass untrusted input.

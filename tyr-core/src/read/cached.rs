@@ -1,6 +1,6 @@
 //! Reads by `_id` on a handle with a read cache.
 //!
-//! The document is fetched with no caller. Each read has been admitted by the guard of its own handle,
+//! The document is fetched with no caller and no tenant. Each read has been admitted by the guard of its own handle,
 //! and only the test of its condition moves into the process, where that is sure to agree with the server.
 
 use std::sync::{Arc, OnceLock};
@@ -15,6 +15,7 @@ use crate::handle::{CachedRow, ReadCache};
 use crate::meta::{CollectionInfo, ID, KeyValue, Path, Raw};
 use crate::query::Condition;
 use crate::server::{BoxFuture, Cursor, Fetch};
+use crate::value::Scoping;
 
 impl<'a> Reader<'a> {
     /// The result of a query for the document `id`; `None` if the server has to give it.
@@ -51,7 +52,10 @@ impl<'a> Reader<'a> {
         collection: &CollectionInfo,
         id: KeyValue,
     ) -> BoxFuture<'a, Option<Arc<CachedRow>>> {
-        let (db, read_from) = (self.trusted().without_read_cache(), self.reads_from());
+        let (db, read_from) = (
+            self.trusted().without_read_cache().with_scoping(Scoping::EVERYTHING),
+            self.reads_from(),
+        );
         let condition = Condition::equals(&Path::top(collection, ID), id.clone().into());
         let query = Query::new(collection, condition);
         Box::pin(async move {
@@ -72,7 +76,10 @@ impl<'a> Reader<'a> {
         row: &'r CachedRow,
         Query { collection, condition, .. }: &Query,
     ) -> Option<Option<&'r RawDocumentBuf>> {
-        let Some(stored) = &row.stored else { return Some(None) };
+        let confines = self.confines(collection).ok()?;
+        let Some(stored) = row.stored.as_ref().filter(|row| confines.contains(Raw::of(row))) else {
+            return Some(None);
+        };
         if condition.clauses().len() == 1 && condition.fixes(ID) {
             return Some(Some(stored));
         }

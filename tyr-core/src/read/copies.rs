@@ -15,7 +15,7 @@ use crate::value::Copies;
 impl Copies {
     pub(crate) async fn read(db: &Db, link: &LinkInfo, keys: Vec<KeyValue>) -> Result<Self> {
         match Copied::by(link.field()) {
-            Some(copied) => read(db, &copied, keys).await.map(Self),
+            Some(copied) => read(&db.without_deleted(), &copied, keys).await.map(Self),
             None => Ok(Self(HashMap::default())),
         }
     }

@@ -1,6 +1,6 @@
 //! Reads by `_id` that would wait for a connection leave together, as one `$in`.
 //!
-//! The query has no caller. Whatever else a read asks of its document, such as that its caller may
+//! The query has no caller and no tenant. Whatever else a read asks of its document, such as that its caller may
 //! see it, is tested here on the row that came back. A read that this cannot answer goes alone.
 
 use std::sync::Mutex;
@@ -85,7 +85,8 @@ impl Reader<'_> {
         Fetch { projection, limit, .. }: &Fetch,
     ) -> Result<Passage<Lookups>> {
         let is_narrow = |projection: &&Document| projection.keys().any(|key| key != HISTORY);
-        let left_to_do = projection.as_ref().filter(|_| is_tested).filter(is_narrow);
+        let is_scoped = collection.is_scoped_by_handle();
+        let left_to_do = projection.as_ref().filter(|_| is_tested || is_scoped).filter(is_narrow);
         let sent = left_to_do.map_or_else(|| projection.clone(), |own| widened(collection, own));
         let encoded = sent.as_ref().map(codec::to_raw).transpose();
         let encoded = encoded.map_err(|cause| Error::encode(collection, cause))?;
@@ -104,14 +105,22 @@ impl Reader<'_> {
         if is_tested && !Box::pin(self.can_test(collection, condition)).await {
             return Ok(Passage::Alone(None));
         }
-        let lookup = Lookup { key, takes_any: *limit == Some(1) && !is_tested };
+        let lookup = Lookup { key, takes_any: *limit == Some(1) && !is_tested && !is_scoped };
         Ok(match lane.join(lookup, None).await? {
+            Passage::Carried(Some(row))
+                if is_scoped && !self.confines(collection)?.contains(Raw::of(&row)) =>
+            {
+                Passage::Carried(None)
+            }
             Passage::Carried(Some(row)) if is_tested => {
                 match testable(collection, &row).and_then(|value| condition.matches(&value).ok()) {
                     Some(true) => Passage::Carried(Some(projected(collection, &row, left_to_do)?)),
                     Some(false) => Passage::Carried(None),
                     None => Passage::Alone(None),
                 }
+            }
+            Passage::Carried(Some(row)) if left_to_do.is_some() => {
+                Passage::Carried(Some(projected(collection, &row, left_to_do)?))
             }
             passage => passage,
         })

@@ -23,6 +23,7 @@ mod paging;
 mod permitted;
 mod populate;
 mod query;
+mod raw_stages;
 mod select;
 mod together;
 mod validation;
@@ -42,7 +43,8 @@ pub use view::{
 
 pub(crate) use builders::StreamStep;
 pub(crate) use guard::{
-    Guard, changed_outside, link_places, probed, with_placeholders, without_closed_defaults,
+    Guard, changed_outside, link_places, new_links, probed, with_placeholders,
+    without_closed_defaults,
 };
 pub(crate) use history::fields_at_from_rows;
 pub(crate) use query::{Patches, Query, key_chunks};

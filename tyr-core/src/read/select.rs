@@ -42,6 +42,7 @@ impl Reader<'_> {
         }
         if !query.collection.is_static() {
             self.member(&query.collection)?;
+            self.confines(&query.collection)?;
         }
         query.condition.check_is_of(&query.collection)?;
         query.order.paths().try_for_each(|path| path.check_starts_in(&query.collection))?;

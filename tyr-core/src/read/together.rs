@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{ID, Raw, with_fields};
 use crate::server::Tuning;
-use crate::value::Record;
+use crate::value::{Confines, Record};
 
 /// The field that says which query a row answers. Without it, that is the first.
 const PART: &str = "_tyrPart";
@@ -21,6 +21,7 @@ struct Part {
     at: usize,
     query: Query,
     projection: Option<Document>,
+    confines: Confines,
 }
 
 impl Part {
@@ -47,7 +48,8 @@ impl Part {
             return Ok(None);
         }
         let (projection, lens) = db.reader().shaping(&query);
-        Ok(lens.is_none().then_some(Self { at, query, projection }))
+        let confines = db.confines(&query.collection)?;
+        Ok(lens.is_none().then_some(Self { at, query, projection, confines }))
     }
 
     fn stages(&self, number: usize) -> Result<Vec<Document>> {
@@ -55,8 +57,9 @@ impl Part {
         if let Some(id) = lone_id(&stages) {
             stages[0] = doc! { "$match": { ID: id } };
         }
-        if let Some(subtype) = self.query.collection.subtype() {
-            stages.insert(1, doc! { "$match": subtype.filter() });
+        // The first gets those of its command.
+        if number > 0 {
+            stages = self.confines.narrow_stages(stages);
         }
         let mark = doc! { PART: { "$literal": number as i64 } };
         match self.projection.clone() {

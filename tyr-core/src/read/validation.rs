@@ -10,7 +10,7 @@ use crate::error::{Error, Result, document};
 use crate::handle::{Applies, Constraint};
 use crate::meta::{CollectionInfo, Field, Invalid, KeyValue, Path, Raw, each_raw, key_of};
 use crate::query::{Condition, Test};
-use crate::value::{Deferred, Findings, Tracked, codec, lacks_value, map_links};
+use crate::value::{Deferred, Findings, Tracked, codec, lacks_value, map_links, with_normal_forms};
 
 /// The links that one query can check, each with the document and path to blame.
 struct Choices {
@@ -31,7 +31,9 @@ fn keys_in(field: &Field, holder: &RawDocumentBuf) -> Vec<KeyValue> {
 
 impl Reader<'_> {
     pub(super) async fn validate_whole(&self, document: &dyn Tracked) -> Result<()> {
-        self.validate_all(document.collection(), &[(None, Raw::of(&document.outline()?.0))]).await
+        let collection = document.collection();
+        let row = with_normal_forms(collection, document.outline()?.0)?;
+        self.validate_all(collection, &[(None, Raw::of(&row))]).await
     }
 
     /// Checks each passage from an old document to a new one, and reports the first that fails.

@@ -37,6 +37,11 @@ pub(crate) trait Carrier: Send + Sync + Sized + 'static {
 
     fn server(&self) -> &Server;
 
+    /// Whether calls that are under way together would only undo each other's work.
+    fn is_serial(&self) -> bool {
+        false
+    }
+
     fn carry(&self, batch: Vec<Waiter<Self>>) -> impl Future<Output = ()> + Send;
 }
 
@@ -149,7 +154,7 @@ impl<C: Carrier> State<C> {
 impl<C: Carrier> Lane<C> {
     /// Two calls are never worth a batch.
     fn width(&self) -> usize {
-        self.carrier.server().pool_size().max(2)
+        if self.carrier.is_serial() { 1 } else { self.carrier.server().pool_size().max(2) }
     }
 
     /// `None` if the call would have to wait for a connection. `written` is the document that it writes.
@@ -201,7 +206,7 @@ impl<C: Carrier> Lane<C> {
         while let Some(mut batch) = self.next_batch().await {
             let count = batch.len();
             let written = Vec::from_iter(batch.iter().filter_map(|one| one.written.clone()));
-            if count == 1 {
+            if count == 1 && !self.carrier.is_serial() {
                 batch.drain(..).for_each(Waiter::send_alone);
             } else {
                 self.carrier.server().note_gathering();

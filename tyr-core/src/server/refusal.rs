@@ -25,7 +25,10 @@ impl Refusal {
     ) -> crate::error::Error {
         let refusal = Self::of(&error);
         let typed = match refusal.duplicate_fields(server, collection).await {
-            Some(fields) => {
+            Some(mut fields) => {
+                if fields.len() > 1 {
+                    fields.retain(|name| Some(name.as_str()) != collection.tenant_key());
+                }
                 crate::error::Error::DuplicateKey { collection: collection.name(), fields }
             }
             None => error.into(),

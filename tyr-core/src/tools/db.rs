@@ -43,11 +43,13 @@ impl Db {
     /// Reads every document, and reports dangling links, duplicate custom keys, stale copies and
     /// documents that do not fit the schema. Writes that run meanwhile can show as faults.
     ///
+    /// It covers the trash, and every tenant unless the handle has one.
+    ///
     /// # Errors
     ///
     /// If the handle has a caller, and [`Error::Driver`].
     pub fn check(&self) -> Check {
-        Check { db: self.clone(), repair: false }
+        Check { db: self.around(self.tenant()).with_deleted(), repair: false }
     }
 
     /// Inserts the documents of a file: `mongodump`'s BSON, Extended JSON of any age, the notation of

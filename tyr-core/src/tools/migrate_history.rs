@@ -6,7 +6,7 @@ use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, ID, Path, Raw};
 use crate::query::{Condition, Test};
 use crate::read::Query;
 use crate::server::{AfterCommit, BoxFuture};
-use crate::value::{Rows, row_key};
+use crate::value::{Rows, Scoping, row_key};
 use crate::write::{insert_rows, tails, take_patches};
 
 async fn convert(db: &Db, collection: &CollectionInfo, row: Raw<'_>) -> Result<()> {
@@ -29,7 +29,7 @@ pub(super) async fn migrate_history(db: &Db, collection: &CollectionInfo) -> Res
     }
     db.server().require_replica_set("migrating history").await?;
     let patched = Condition::Test(Path::top(collection, HISTORY), Test::Exists);
-    let (db, mut converted) = (&db.on_primary(), 0);
+    let (db, mut converted) = (&db.on_primary().with_scoping(Scoping::EVERYTHING), 0);
     for id in db.reader().select_all(Query::new(collection, patched.clone()).only(ID)).await? {
         let query = Query::new(
             collection,

@@ -12,6 +12,7 @@ mod method;
 pub(crate) mod migrate;
 mod migrate_history;
 pub(crate) mod snapshot;
+mod tenant;
 mod transfer;
 
 pub use check::{Check, CheckSummary, Fault, FaultCause, FaultGroup, Finding};

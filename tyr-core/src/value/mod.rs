@@ -15,6 +15,7 @@ mod measured;
 mod mode;
 mod model;
 mod numeric;
+mod scope;
 mod validate;
 
 pub use codec::{
@@ -38,11 +39,13 @@ pub use model::{
     decode_constant, encode_rows, find_row,
 };
 pub use numeric::{Additive, NumberType, Numeric};
+pub use scope::{IntoTenant, Tenant};
 
 pub(crate) use convert::{
     Contents, Source, UNALIGNED, Untidy, completed, conform, conform_at, convert_json,
-    each_link_field, map_links, may_be_untidy, normalize, route_of, serialize_as, trace_sent,
-    traverse_fields, variant_given, variant_in, with_stored_computed, withholding,
+    each_link_field, has_normal_forms, in_normal_form, map_links, may_be_untidy, normal_values,
+    normalize, route_of, serialize_as, trace_sent, traverse_fields, variant_given, variant_in,
+    with_normal_forms, with_stored_computed, with_values, withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
@@ -53,6 +56,7 @@ pub(crate) use history::{
     same, states_from_patches,
 };
 pub(crate) use model::{Assigned, Fate, Loaded, SharedDoc, is_uid, position_of_label};
+pub(crate) use scope::{Confines, Scoping, Tenants, Trash, is_trashed};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 
 pub(crate) use equality::{compare_as, compares_as_stored, comparison_key, reads_same};

@@ -18,13 +18,17 @@ use crate::meta::CollectionInfo;
 use crate::query::Change;
 use crate::server::{
     BoxFuture, Carrier, Clock, Counts, Effect, Isolation, Lanes, Passage, Server, Statement,
-    Waiter, is_outage, is_refusal, may_succeed_smaller, unreachable_server,
+    Waiter, back_off_from_lock, is_outage, is_refusal, is_write_conflict, may_succeed_smaller,
+    unreachable_server,
 };
+use crate::value::Scoping;
 
 /// A larger write gains nothing from company, and a batch of these fits in one command.
 const MAX_BYTES: usize = 60 << 10;
 /// Writes so few that have failed together go alone, which is cheaper than finding the one at fault.
 const SMALLEST_PIECE: usize = 4;
+/// How often a batch that locks other documents waits for them, before it is split.
+const MAX_LOSSES: u32 = 6;
 
 #[derive(Clone, Copy)]
 pub(super) enum Write<'a> {
@@ -42,7 +46,13 @@ pub(super) enum Command {
 pub(super) struct Crowd {
     db: Db,
     collection: CollectionInfo,
+    manner: Manner,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Manner {
     isolation: Isolation,
+    is_serial: bool,
 }
 
 pub(super) struct Entry {
@@ -71,10 +81,10 @@ impl Job {
                 (_, id) => (Command::Update, id),
             },
         };
-        let lane = self.isolation_in_crowd(change).and_then(|isolation| {
+        let lane = self.manner_in_crowd(change).and_then(|manner| {
             let (db, collection) = (&self.db, self.collection.clone());
-            let name = (collection.clone(), command, isolation);
-            let new = || Crowd { db: db.impersonal(), collection, isolation };
+            let name = (collection.clone(), command, manner);
+            let new = || Crowd { db: db.impersonal(Scoping::EVERYTHING), collection, manner };
             db.attached::<Lanes<Crowd>>().named(name, new)
         });
         let Some(lane) = lane else { return Ok(Passage::Alone(None)) };
@@ -83,7 +93,10 @@ impl Job {
         }
         let (row, statement) = match write {
             Write::Insert(row) if row.as_bytes().len() <= MAX_BYTES => (Some(row.clone()), None),
-            Write::Statement(one) if one.size() <= MAX_BYTES => (None, Some(one.clone())),
+            Write::Statement(one) if one.size() <= MAX_BYTES => {
+                let filter = self.db.confines(&self.collection)?.narrow(one.filter.clone());
+                (None, Some(Statement { filter, ..one.clone() }))
+            }
             _ => return Ok(Passage::Alone(None)),
         };
         lane.join(Entry { job: self.clone(), change: change.cloned(), row, statement }, written)
@@ -91,17 +104,19 @@ impl Job {
     }
 
     /// `None` if it has to go alone.
-    fn isolation_in_crowd(&self, change: Option<&Change>) -> Option<Isolation> {
+    fn manner_in_crowd(&self, change: Option<&Change>) -> Option<Manner> {
         let may_join = !self.db.is_in_transaction()
             && self.collection.storage().joins_transactions()
             && self.db.server().may_be_replica_set();
-        let mut isolation = may_join.then_some(Isolation::Incidental)?;
+        let mut manner =
+            may_join.then_some(Manner { isolation: Isolation::Incidental, is_serial: false })?;
         for stage in self.stages.iter() {
             if change.is_some_and(|change| stage.atomicity(self, change) != Atomicity::Unneeded) {
-                isolation = stage.commits_for_anyone().then_some(Isolation::Latest)?;
+                manner.isolation = stage.commits_for_anyone().then_some(Isolation::Latest)?;
+                manner.is_serial |= stage.locks_others();
             }
         }
-        Some(isolation)
+        Some(manner)
     }
 }
 
@@ -110,6 +125,8 @@ enum Ending {
     Stored(Vec<Counts>),
     /// Nothing is stored, and fewer writes may succeed.
     Failed,
+    /// The same, because another transaction had one of the documents.
+    Conflicted,
     /// Nothing is stored, and no other piece would be.
     Hopeless,
     /// Each write fails with this, whether or not it is stored.
@@ -117,7 +134,7 @@ enum Ending {
 }
 
 impl Carrier for Crowd {
-    type Name = (CollectionInfo, Command, Isolation);
+    type Name = (CollectionInfo, Command, Manner);
     type Call = Entry;
     type Answer = Counts;
     const MOST_CALLS: usize = 128;
@@ -127,20 +144,32 @@ impl Carrier for Crowd {
         self.db.server()
     }
 
+    fn is_serial(&self) -> bool {
+        self.manner.is_serial
+    }
+
     async fn carry(&self, batch: Vec<Waiter<Self>>) {
         let mut is_hopeless = !self.server().is_replica_set().await.unwrap_or(false);
         let mut pieces = Pieces::of(batch.len());
         let mut batch = Vec::from_iter(batch.into_iter().map(Some));
         while let Some(piece) = pieces.next() {
             let waiters = &mut batch[piece.clone()];
-            let ending = if is_hopeless { Ending::Hopeless } else { self.store(waiters).await };
+            let mut ending = if is_hopeless { Ending::Hopeless } else { self.store(waiters).await };
+            // Fewer writes would want the same locks.
+            for lost in (1..=MAX_LOSSES).take_while(|_| self.manner.is_serial) {
+                let Ending::Conflicted = ending else { break };
+                back_off_from_lock(lost).await;
+                ending = self.store(waiters).await;
+            }
             let left = waiters.iter_mut().filter_map(Option::take);
             match ending {
                 Ending::Stored(all) => {
                     left.zip(all).for_each(|(one, counts)| one.answer(Ok(counts)))
                 }
-                Ending::Failed if piece.len() > SMALLEST_PIECE => pieces.split(piece),
-                Ending::Failed => left.for_each(Waiter::send_alone),
+                Ending::Failed | Ending::Conflicted if piece.len() > SMALLEST_PIECE => {
+                    pieces.split(piece)
+                }
+                Ending::Failed | Ending::Conflicted => left.for_each(Waiter::send_alone),
                 Ending::Hopeless => {
                     is_hopeless = true;
                     left.for_each(Waiter::send_alone);
@@ -163,7 +192,7 @@ impl Crowd {
         };
         waiters.iter_mut().filter_map(|one| one.take_if(must_stay)).for_each(Waiter::send_alone);
         let entries = &Vec::from_iter(waiters.iter().flatten().map(|waiter| &waiter.call));
-        if entries.len() < 2 {
+        if entries.len() < if self.manner.is_serial { 1 } else { 2 } {
             return Ending::Failed;
         }
         let is_committing = &AtomicBool::new(false);
@@ -174,11 +203,12 @@ impl Crowd {
                 Ok(counts)
             })
         };
-        match self.db.in_one_batch(self.isolation, send).await {
+        match self.db.in_one_batch(self.manner.isolation, send).await {
             Ok(Ok(counts)) => Ending::Stored(counts),
             Err(unknown) if is_committing.load(Ordering::Relaxed) => Ending::Lost(unknown),
             Ok(Err(error)) | Err(error) => match unreachable_server(&error) {
                 Some(error) => Ending::Lost(error),
+                None if is_write_conflict(&error) => Ending::Conflicted,
                 None if is_outage(&error) => Ending::Hopeless,
                 None if is_refusal(&error) || may_succeed_smaller(&error) => Ending::Failed,
                 None if error.is_of_connection() => Ending::Hopeless,

@@ -317,7 +317,8 @@ impl Db {
         Write::new(self, T::info(), request, |outcome| returned(outcome, Version::Before))
     }
 
-    /// Removes one document by its id, and says whether there was one.
+    /// Removes one document by its id, and says whether there was one. If `T` is `soft_delete`, this and
+    /// every other removal only put it in the trash.
     ///
     /// # Errors
     ///

@@ -50,9 +50,9 @@ impl Target {
 
     pub(super) fn name(&self, task: &Task) -> Result<QueueName> {
         let sort = task.selection.query.order.render()?.filter(|_| self.rest.is_none());
-        let name = codec::to_raw(
-            &doc! { "filter": self.shared.render()?, "sort": sort, "keyed": self.rest.is_some() },
-        );
+        let filter = task.job.db.confines(&task.job.collection)?.narrow(self.shared.render()?);
+        let name =
+            codec::to_raw(&doc! { "filter": filter, "sort": sort, "keyed": self.rest.is_some() });
         Ok((task.job.collection.name(), name.map_err(task.job.unstorable())?.into_bytes()))
     }
 
@@ -126,7 +126,9 @@ type Members = Vec<(Arc<Member>, oneshot::Sender<Reply>)>;
 
 /// Carries out `own` and the writes that wait behind it, in a task that outlives its caller.
 pub(super) async fn lead_group(turn: Turn, own: Arc<Member>) -> Result<Reply> {
-    let (db, (reply, answer)) = (own.task.job.db.impersonal(), oneshot::channel());
+    // All in one queue have the same scope.
+    let db = own.task.job.db.impersonal(own.task.job.db.scoping().clone());
+    let (reply, answer) = oneshot::channel();
     tokio::spawn(async move {
         let mut members = turn.take_members(ROOM.documents - 1);
         members.insert(0, (own, reply));

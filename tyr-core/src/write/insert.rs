@@ -1,6 +1,6 @@
 //! Inserts.
 
-use bson::{Bson, Document, RawDocumentBuf, doc};
+use bson::{Bson, Document, RawDocumentBuf};
 
 use super::commit::{Part, commit_inserts, commit_statement};
 use super::job::Job;
@@ -13,7 +13,7 @@ use crate::handle::Action;
 use crate::meta::{CollectionInfo, ID, KeyValue, Raw};
 use crate::query::{Change, Condition};
 use crate::server::{Effect, Statement};
-use crate::value::codec;
+use crate::value::{Confines, codec};
 
 /// One command's worth, so that it is known how many were written when a later one fails.
 const CHUNK_DOCUMENTS: usize = 50_000;
@@ -74,8 +74,8 @@ impl Job {
         if lacks_shard || condition.paths().is_none() || has_expression(&filter) {
             return Ok(None);
         }
-        // The server takes equalities from a filter, but none from one of several alternatives.
-        let hidden = Condition::Raw(doc! { "$or": [filter, { ID: { "$exists": false } }] });
+        // The indexes start with the tenant, so the alternative that uses them has to name it.
+        let hidden = Condition::Raw(Confines::unseen(self.db.confines(collection)?.narrow(filter)));
         let shown = unchanged(collection, row, shard_key.chain(condition.fixes(ID).then_some(ID)))?;
         Ok(Some(shown.and(hidden).render()?))
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::request::{Extent, Outcome, Selection, WriteRequest};
 use super::stage::Cause;
-use super::stages::{Removed, Stages};
+use super::stages::{Marks, Removed, Stages};
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::handle::{Db, ReadCache, WriteOptions};
@@ -29,6 +29,8 @@ pub(crate) struct Job {
     pub(super) quiet: bool,
     /// Set within a cascade, whose first job follows the links of all that is removed.
     pub(super) removed: Option<Removed>,
+    /// Set in a removal that only puts its documents in the trash.
+    pub(super) marks: Option<Marks>,
     /// What the handle's read cache held when this write ended it.
     pub(super) fetched: Option<Arc<ReadCache>>,
     /// Set if its documents were read in the handle's transaction, to the writes that this had seen.
@@ -51,6 +53,7 @@ impl Job {
                 .unwrap_or_default(),
             quiet: false,
             removed: None,
+            marks: None,
             fetched: None,
             read_after: None,
         }
@@ -78,6 +81,7 @@ impl Job {
                 self.collection.name()
             )));
         }
+        self.db.confines(&self.collection)?;
         (self.stages, self.fetched) = (Stages::of(&self), self.db.take_read_cache());
         if let Some(transaction) = self.db.active_transaction() {
             let (call, fate) = (transaction.enter_call(), Some(transaction.fate.clone()));
@@ -125,6 +129,7 @@ impl Job {
                 Box::pin(self.update(selection, operations, upsert))
             }
             WriteRequest::Remove(selection) => Box::pin(self.remove(selection)),
+            WriteRequest::Restore(selection) => Box::pin(self.restore(selection)),
             WriteRequest::Rewrite(query, edit) => {
                 let selection = Selection { query, extent: Extent::Many };
                 let task = Task { job: self.clone(), selection, filter: None, edit };
@@ -179,6 +184,11 @@ impl Job {
             }
         }
         Ok(())
+    }
+
+    /// The same job on another handle.
+    pub(super) fn rescoped(&self, rescope: impl Fn(&Db) -> Db) -> Self {
+        Self { asked: rescope(&self.asked), db: rescope(&self.db), ..self.clone() }
     }
 
     /// Lets the stages say more about a refusal by the server.

@@ -34,6 +34,7 @@ mod stages;
 mod statement;
 mod task;
 mod timeline;
+mod trash;
 mod update;
 
 pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};
@@ -41,5 +42,5 @@ pub use timeline::Timeline;
 
 pub(crate) use insert::keyed;
 pub(crate) use job::Job;
-pub(crate) use request::WriteRequest;
-pub(crate) use stages::{insert_rows, repair_copies, tails, take_patches};
+pub(crate) use request::{Extent, WriteRequest};
+pub(crate) use stages::{has_checked_links, insert_rows, repair_copies, tails, take_patches};

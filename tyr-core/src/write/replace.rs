@@ -64,6 +64,7 @@ impl Job {
         upsert: bool,
     ) -> Result<Change> {
         let (given, condition) = (Raw::of(document), target.condition.clone());
+        self.require_own(given)?;
         let selection = Selection { query: target, extent: Extent::One };
         let selection = self.admit(selection, &Operations::default(), "").await?;
         let task = Task { job: self.clone(), selection, filter: None, edit };

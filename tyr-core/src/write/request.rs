@@ -30,6 +30,7 @@ pub(crate) enum WriteRequest {
         upsert: bool,
     },
     Remove(Selection),
+    Restore(Selection),
     /// An edit of the library's own, to each document that matches.
     Rewrite(Query, Arc<dyn Edit>),
     /// A save of a document that was not edited.
@@ -68,6 +69,7 @@ impl WriteRequest {
             Self::Replace { .. } => "replace",
             Self::Update { .. } => "update",
             Self::Remove(_) => "remove",
+            Self::Restore(_) => "restore",
         }
     }
 
@@ -75,7 +77,9 @@ impl WriteRequest {
     pub(super) fn has_parts(&self) -> bool {
         match self {
             Self::Insert(documents) => documents.len() > 1,
-            Self::Update { selection, .. } | Self::Remove(selection) => selection.is_many(),
+            Self::Update { selection, .. } | Self::Remove(selection) | Self::Restore(selection) => {
+                selection.is_many()
+            }
             Self::Rewrite(..) | Self::SaveMany(_) | Self::UpsertMany(_) => true,
             _ => false,
         }

@@ -128,6 +128,7 @@ impl Job {
         &self,
         Edited { original, mut edited, in_doubt, filled, assigned }: Edited,
     ) -> Result<(Save, Condition)> {
+        self.require_own(Raw::of(&original))?;
         let made_up = match filled {
             Some(filled) => self.made_up(&original, &filled, &mut edited)?,
             None => Vec::new(),

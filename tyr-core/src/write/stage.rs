@@ -120,6 +120,11 @@ pub(super) trait Stage: Sync {
         false
     }
 
+    /// Whether [`in_commit`](Self::in_commit) writes documents that other calls are likely to write too.
+    fn locks_others(&self) -> bool {
+        false
+    }
+
     /// Gives the job work to do once `changes` are committed.
     fn after_commit(&self, job: &Job, changes: &[&Change], cause: Cause<'_>) {}
 }

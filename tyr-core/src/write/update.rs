@@ -76,6 +76,9 @@ impl Job {
                 return Ok(task.with_disclosable_count(outcome).await);
             };
             let mut new = Box::pin(self.seeded(filter, operations)).await?;
+            for (key, tenant) in self.db.tenant_part(&self.collection)? {
+                new.entry(key).or_insert(tenant);
+            }
             // The stage gives them their values, but the document must be readable before that.
             new.extend(
                 self.stamped_keys().map(|key| (key.to_owned(), Bson::from(DateTime::now()))),

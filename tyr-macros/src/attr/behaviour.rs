@@ -19,6 +19,7 @@ pub struct Behaviour {
     pub storage: Storage,
     pub subtype: Option<Subtype>,
     pub singleton: bool,
+    pub soft_delete: bool,
     pub dynamic: bool,
     /// Whether writes are public too.
     pub public: Option<bool>,
@@ -54,6 +55,7 @@ impl Behaviour {
             storage: Storage::new(options),
             subtype: Subtype::new(options),
             singleton: options.flag("singleton").is_some(),
+            soft_delete: options.flag("soft_delete").is_some(),
             dynamic: options.flag("dynamic").is_some(),
             public: (reads || writes).then_some(writes),
             graph: graph_roles(options),

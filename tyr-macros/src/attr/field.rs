@@ -35,6 +35,10 @@ pub struct FieldAttrs {
     pub link: Option<LitStr>,
     pub denormal: Option<(Ident, Vec<super::Steps>)>,
     pub on_delete: Option<Ident>,
+    pub foreign_key: Option<Ident>,
+    pub tenant: Option<Ident>,
+    pub lowercase: Option<Ident>,
+    pub trim: Option<Ident>,
     pub graph: Vec<Ident>,
     /// Variants of `FieldIndex`.
     pub indexes: Vec<Ident>,
@@ -64,14 +68,7 @@ impl FieldAttrs {
             ("zero_based", "ZeroBased"),
             ("one_based", "OneBased"),
         ];
-        let indexes = [
-            ("index", "Plain"),
-            ("unique", "Unique"),
-            ("text_index", "Text"),
-            ("geo_index", "Geo"),
-        ];
-        let indexes = indexes
-            .map(|(name, variant)| options.flag(name).map(|flag| Ident::new(variant, flag.span())));
+        let indexes = indexes(&mut options);
         let mut attrs = Self {
             rename: options.shared_string("rename"),
             aliases: options.aliases(),
@@ -104,13 +101,20 @@ impl FieldAttrs {
                 &[("restrict", "Restrict"), ("cascade", "Cascade"), ("unset", "Unset")],
             ),
             graph: graph_roles(&mut options),
-            indexes: indexes.into_iter().flatten().collect(),
+            foreign_key: options.flag("foreign_key"),
+            tenant: options.flag("tenant"),
+            lowercase: options.flag("lowercase"),
+            trim: options.flag("trim"),
+            indexes,
             expire_after: options.expr("expire_after"),
             rules: Rules::new(&mut options),
         };
         // A document that is older than its version field is at version 0.
         if attrs.version.is_some() {
             attrs.default.get_or_insert_with(|| parse_quote!(0));
+        }
+        if let Some(flag) = &attrs.foreign_key {
+            attrs.on_delete.get_or_insert_with(|| Ident::new("Restrict", flag.span()));
         }
         options.finish("a field");
         attrs
@@ -122,6 +126,18 @@ impl FieldAttrs {
         options.finish("an unnamed field");
         attrs
     }
+}
+
+fn indexes(options: &mut Options<'_>) -> Vec<Ident> {
+    let flag = |options: &mut Options<'_>, name, variant| {
+        options.flag(name).map(|flag| Ident::new(variant, flag.span()))
+    };
+    let plain = flag(options, "index", "Plain");
+    let (unique, reach) = options
+        .flag_or_variant("unique", &[("across_tenants", "AcrossTenants")])
+        .map_or((None, None), |(flag, reach)| (Some(Ident::new("Unique", flag.span())), reach));
+    let others = [flag(options, "text_index", "Text"), flag(options, "geo_index", "Geo")];
+    [plain, unique, reach].into_iter().chain(others).flatten().collect()
 }
 
 fn adapter(options: &mut Options<'_>) -> Option<Adapter> {

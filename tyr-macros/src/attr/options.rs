@@ -112,6 +112,20 @@ impl<'a> Options<'a> {
         self.as_choice(&text, choices).map(|variant| Ident::new(variant, text.span()))
     }
 
+    /// `name` alone, or as [`variant`](Self::variant).
+    pub fn flag_or_variant(
+        &mut self,
+        name: &str,
+        choices: &[(&str, &str)],
+    ) -> Option<(Ident, Option<Ident>)> {
+        let entry = self.take(name)?;
+        let flag = entry.key.clone();
+        let text = (!matches!(entry.value, Value::None)).then(|| self.as_string(entry)).flatten();
+        let chosen =
+            text.and_then(|text| Some(Ident::new(self.as_choice(&text, choices)?, text.span())));
+        Some((flag, chosen))
+    }
+
     /// Every use of one of our own options.
     pub fn all(&mut self, name: &str) -> Vec<Entry> {
         self.known.push(name.to_owned());

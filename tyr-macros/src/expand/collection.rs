@@ -75,6 +75,8 @@ fn options(cx: &Context<'_>, fields: &Fields) -> TokenStream {
             quote_spanned!(field.ty.span()=> |__this: &Self| -> #p::i64 { __this.#member });
         quote!(version_field: { let _ = #is_i64; #p::Some(#name) },)
     });
+    let tenant = fields.stored().find(|field| field.attrs.tenant.is_some());
+    let tenant = tenant.map(|field| &field.stored_name);
     let options = [
         (!computed.is_empty()).then(|| quote!(computed: #p::vec![#(#computed),*],)),
         (!shard_key.is_empty()).then(|| quote!(shard_key: &[#(#shard_key),*],)),
@@ -84,6 +86,8 @@ fn options(cx: &Context<'_>, fields: &Fields) -> TokenStream {
             .map(|format| quote!(history: #p::Some(#p::HistoryFormat::#format),)),
         behaviour.singleton.then(|| quote!(singleton: true,)),
         behaviour.dynamic.then(|| quote!(dynamic: true,)),
+        behaviour.soft_delete.then(|| quote!(soft_delete: true,)),
+        tenant.map(|name| quote!(tenant: #p::Some(#name),)),
         version,
         storage(cx, fields).map(|kind| quote!(storage: #p::Storage::#kind,)),
         behaviour.subtype.as_ref().map(|Subtype { discriminator, name }| {

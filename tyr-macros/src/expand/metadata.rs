@@ -73,6 +73,10 @@ impl Context<'_> {
                 (self.default_of(field), self.encode_value(field, &quote!(&__default)));
             quote!(default: #p::Some(|__out| { let __default: #ty = #default; #encode }))
         });
+        // A row of history outlives its document, and has to say whose it is.
+        let history = self.model.attrs.collection.behaviour.history.as_ref();
+        let is_tenant_of_rows =
+            attrs.tenant.is_some() && history.is_some_and(|format| format == "Document");
         let parts = [
             (!aliases.is_empty()).then(|| quote!(aliases: &[#(#aliases),*])),
             self.text("label", attrs.label.as_ref()),
@@ -82,7 +86,9 @@ impl Context<'_> {
             self.text("group", attrs.group.as_ref()),
             attrs.numbering.as_ref().map(|numbering| quote!(numbering: #p::Numbering::#numbering)),
             attrs.flatten.as_ref().map(|_| quote!(flatten: true)),
-            attrs.historical.then(|| quote!(historical: true)),
+            (attrs.historical || is_tenant_of_rows).then(|| quote!(historical: true)),
+            attrs.tenant.as_ref().map(|_| quote!(tenant: true)),
+            attrs.foreign_key.as_ref().map(|_| quote!(foreign_key: true)),
             default,
         ];
         let parts: Vec<_> = parts
@@ -100,8 +106,12 @@ impl Context<'_> {
         let (link, indexes, lifetime) =
             (attrs.link.iter(), &attrs.indexes, attrs.expire_after.iter());
         let (rules, roles) = (self.rule_calls(field), self.graph_roles(&attrs.graph));
+        let [lowercase, trim] = [&attrs.lowercase, &attrs.trim].map(Option::is_some);
+        let normal = (lowercase || trim).then(
+            || quote!(.in_normal_form(#p::NormalForm { lowercase: #lowercase, trim: #trim })),
+        );
         quote! {
-            #def #(.linked_by_name(#link))* #rules #roles
+            #def #normal #(.linked_by_name(#link))* #rules #roles
             #(.with(#p::FieldIndex::#indexes))* #(.with(#p::FieldIndex::Expiring(#lifetime)))*
         }
     }

@@ -59,7 +59,7 @@ impl Announcement {
         let (collection, options, date) =
             (collection.clone(), WriteOptions::default(), DateTime::now());
         Self {
-            db,
+            db: db.without_deleted(),
             collection,
             kind,
             phase: phase.into(),

@@ -15,7 +15,7 @@ use super::{Documents, EventKind, Phase, When};
 use crate::error::{Error, Result};
 use crate::handle::caller::Caller;
 use crate::handle::db::Db;
-use crate::handle::options::WriteOptions;
+use crate::handle::options::{Purpose, WriteOptions};
 use crate::meta::CollectionInfo;
 use crate::query::{Filter, Update};
 use crate::value::{AnyDoc, Collection, Doc, Record, codec};
@@ -39,6 +39,17 @@ impl<T> Event<T> {
     /// Whether it is before or after that.
     pub fn when(&self) -> When {
         if let Phase::Outside(when) = self.0.what.phase { when } else { When::Post }
+    }
+
+    /// Whether it is a removal after which the documents are gone, and not merely in the trash.
+    pub fn is_permanent(&self) -> bool {
+        let is_soft = self.collection().has_soft_delete() && !self.options().purpose.purges();
+        self.kind() == EventKind::Remove && !is_soft
+    }
+
+    /// Whether it is the update that takes documents out of the trash.
+    pub fn is_restore(&self) -> bool {
+        self.options().purpose == Purpose::Restore
     }
 
     /// When the event was fired.

@@ -38,8 +38,13 @@ impl CollectionInfo {
                     .into_iter()
                     .for_each(|all| all.retain(|one| one != name));
             }
+            if let Some((tenant, required)) =
+                self.tenant_key().zip(schema["required"].as_array_mut())
+            {
+                required.retain(|one| one != tenant);
+            }
         } else {
-            for name in stamps.filter(|name| self.field(name).is_none()) {
+            for name in self.kept_dates().filter(|name| self.field(name).is_none()) {
                 schema["properties"][name] =
                     json!({ "type": "string", "format": "date-time", "readOnly": true });
             }

@@ -291,7 +291,7 @@ impl Mask {
 }
 
 pub(crate) fn identity(collection: &CollectionInfo) -> Mask {
-    Mask::of_keys([ID, collection.key_name()])
+    Mask::of_keys([ID, collection.key_name()].into_iter().chain(collection.trash_marks()))
 }
 
 /// What must be read in order to show `shown`, and to save it again.

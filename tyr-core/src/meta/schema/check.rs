@@ -85,6 +85,7 @@ pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
         timestamps(collection, &mut messages);
         rows(collection, &mut messages);
         messages.extend(super::storage::problems(collection));
+        messages.extend(super::scopes::problems(collection));
         for ty in collection.ty().descendants() {
             inner_type(ty, &mut messages);
         }

@@ -15,6 +15,9 @@ use crate::meta::{DecodeError, EncodeError, Raw};
 pub(crate) const ID: &str = "_id";
 pub(crate) const CREATED_AT: &str = "createdAt";
 pub(crate) const UPDATED_AT: &str = "updatedAt";
+pub(crate) const DELETED_AT: &str = "deletedAt";
+/// What the documents that one call put in the trash have in common.
+pub(crate) const REMOVAL: &str = "_removal";
 pub(crate) const HISTORY: &str = "_history";
 
 /// Where in the source a collection is declared.
@@ -66,6 +69,8 @@ pub struct CollectionDef {
     pub shard_key: &'static [&'static str],
     pub storage: Storage,
     pub subtype: Option<Subtype>,
+    pub tenant: Option<&'static str>,
+    pub soft_delete: bool,
     pub singleton: bool,
     pub dynamic: bool,
     pub client: bool,
@@ -102,6 +107,8 @@ impl CollectionDef {
             shard_key: &[],
             storage: Storage::Ordinary,
             subtype: None,
+            tenant: None,
+            soft_delete: false,
             singleton: false,
             dynamic: false,
             client: false,
@@ -137,6 +144,8 @@ impl CollectionDef {
                 .reserved
                 .extend(stamps.chain(self.history.map(|_| HISTORY)).chain([ID]).map(str::to_owned));
             shape.reserved.extend(self.subtype.map(|own| own.discriminator.to_owned()));
+            let marks = [DELETED_AT, REMOVAL].into_iter().filter(|_| self.soft_delete);
+            shape.reserved.extend(marks.map(str::to_owned));
             shape.parts.extend(structs.flat_map(|mixin| mixin.def().parts.iter().cloned()));
         });
         let open_ended = mixins
@@ -290,6 +299,36 @@ impl CollectionInfo {
     /// Whether writes maintain `createdAt` and `updatedAt`.
     pub fn has_timestamps(&self) -> bool {
         self.0.def.timestamps
+    }
+
+    /// The field that says which tenant a document belongs to.
+    pub fn tenant_field(&self) -> Option<&Field> {
+        self.field(self.tenant_key()?)
+    }
+
+    pub(crate) fn tenant_key(&self) -> Option<&'static str> {
+        self.0.def.tenant
+    }
+
+    /// Whether a removal only puts a document in the trash.
+    pub fn has_soft_delete(&self) -> bool {
+        self.0.def.soft_delete
+    }
+
+    /// The keys that a document in the trash has.
+    pub(crate) fn trash_marks(&self) -> impl Iterator<Item = &'static str> {
+        [DELETED_AT, REMOVAL].into_iter().filter(|_| self.has_soft_delete())
+    }
+
+    /// The dates that Tyr keeps in its documents, whether or not they are declared.
+    pub(crate) fn kept_dates(&self) -> impl Iterator<Item = &'static str> {
+        let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| self.has_timestamps());
+        stamps.chain(self.has_soft_delete().then_some(DELETED_AT))
+    }
+
+    /// Whether it is up to a handle which of its documents exist.
+    pub(crate) fn is_scoped_by_handle(&self) -> bool {
+        self.tenant_key().is_some() || self.has_soft_delete()
     }
 
     /// Whether its documents are part of the program instead of the database.

@@ -9,7 +9,8 @@ use bson::{Bson, RawDocumentBuf};
 use tyr_units::Units;
 
 use super::{
-    CollectionInfo, Exposure, Extras, Kind, Numbering, OnDelete, Relation, Rule, Type, program,
+    CollectionInfo, Exposure, Extras, Kind, NormalForm, Numbering, OnDelete, Relation, Rule, Type,
+    program,
 };
 use crate::meta::{DecodeError, EncodeError, Raw, Tag, Writer, order};
 
@@ -35,6 +36,8 @@ pub struct FieldDef {
     pub in_optional_part: bool,
     pub relation: Option<Relation>,
     pub on_delete: Option<OnDelete>,
+    pub foreign_key: bool,
+    pub tenant: bool,
     /// The stored names of the target's fields that are copied.
     pub denormal: Option<fn() -> Vec<String>>,
     pub required: bool,
@@ -88,6 +91,8 @@ impl FieldDef {
             in_optional_part: false,
             relation: None,
             on_delete: None,
+            foreign_key: false,
+            tenant: false,
             denormal: None,
             required: false,
             rules: Vec::new(),
@@ -107,6 +112,15 @@ impl FieldDef {
     /// Attaches a declaration of another layer.
     pub fn with(mut self, extra: impl Any + Send + Sync) -> Self {
         self.extras.push(extra);
+        self
+    }
+
+    /// Has its text, or each text in it, stored and compared in this form.
+    pub fn in_normal_form(mut self, form: NormalForm) -> Self {
+        if !matches!(self.ty.innermost().kind(), Kind::String) {
+            self.problems.push(format!("holds {}; `lowercase` and `trim` are for text", self.ty));
+        }
+        self.ty = self.ty.holding(|text| text.clone().in_normal_form(form));
         self
     }
 
@@ -284,6 +298,11 @@ impl Field {
     /// What removing the target of its link does.
     pub fn on_delete(&self) -> Option<OnDelete> {
         self.def().on_delete
+    }
+
+    /// Whether no committed state has its link without a target.
+    pub fn is_foreign_key(&self) -> bool {
+        self.def().foreign_key
     }
 
     /// The stored names of the target's fields that are copied beside its link. One that is reached

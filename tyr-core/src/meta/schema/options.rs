@@ -104,3 +104,22 @@ impl Numbering {
         }
     }
 }
+
+/// The one spelling in which a text is stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct NormalForm {
+    pub lowercase: bool,
+    pub trim: bool,
+}
+
+impl NormalForm {
+    pub(crate) fn of(self, text: &str) -> String {
+        self.of_part(if self.trim { text.trim() } else { text })
+    }
+
+    /// Of what is searched for inside a text, where white space counts.
+    pub(crate) fn of_part(self, part: &str) -> String {
+        if self.lowercase { part.to_lowercase() } else { part.to_owned() }
+    }
+}

@@ -56,17 +56,9 @@ impl Storage {
 }
 
 impl Subtype {
-    pub(crate) fn filter(self) -> Document {
-        doc! { self.discriminator: self.name.map_or(Bson::Null, Bson::from) }
-    }
-
-    /// `filter`, for its documents alone.
-    pub(crate) fn narrow(self, mut filter: Document) -> Document {
-        if filter.contains_key(self.discriminator) {
-            return doc! { "$and": [filter, self.filter()] };
-        }
-        filter.extend(self.filter());
-        filter
+    /// What the discriminator of its documents equals.
+    pub(crate) fn value(self) -> Bson {
+        self.name.map_or(Bson::Null, Bson::from)
     }
 
     pub(crate) fn has(self, row: Raw<'_>) -> bool {

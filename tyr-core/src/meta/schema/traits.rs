@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bson::Bson;
 use tyr_units::Units;
 
-use super::{Exposure, Invalid, Kind, Type};
+use super::{Exposure, Invalid, Kind, NormalForm, Type};
 use crate::meta::{Raw, Tag, Writer, order, to_json};
 
 /// A rule written in Rust.
@@ -45,6 +45,7 @@ pub(super) struct Traits {
     length: Option<usize>,
     is_time_of_day: bool,
     same_value: Option<SameValue>,
+    normal_form: Option<NormalForm>,
 }
 
 impl Type {
@@ -71,6 +72,18 @@ impl Type {
     /// The name of a [custom type](crate::CustomType), such as `email`.
     pub fn custom_name(&self) -> Option<&str> {
         self.traits.as_ref()?.name
+    }
+
+    pub(super) fn in_normal_form(self, form: NormalForm) -> Self {
+        self.with_traits(|traits| traits.normal_form = Some(form))
+    }
+
+    pub(crate) fn normal_form(&self) -> Option<NormalForm> {
+        self.traits.as_ref()?.normal_form
+    }
+
+    pub(crate) fn holds_normal_form(&self) -> bool {
+        self.descendants().iter().any(|ty| ty.normal_form().is_some())
     }
 
     pub(crate) fn of_a_clock(self) -> Self {

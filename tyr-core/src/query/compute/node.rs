@@ -9,6 +9,7 @@ use super::comparable::{comparable, compared, needs_key};
 use crate::meta::{Path, QueryError, Type};
 use crate::query::Condition;
 use crate::query::expression::literal;
+use crate::value::in_normal_form;
 
 /// Makes the server's expression from those of its arguments.
 type Build = Arc<dyn Fn(Vec<Bson>) -> Bson + Send + Sync>;
@@ -136,9 +137,13 @@ impl Node {
 
     /// What to compare or group by in its place. `ty` is that of the other side, which may know more.
     pub(crate) fn comparable(self, ty: Option<&Type>) -> Self {
-        match self.ty().or(ty).filter(|ty| needs_key(ty)).cloned() {
-            Some(ty) => Self::apply([self], move |[value]| comparable(&ty, value)),
-            None => self,
+        let own = match (self, ty) {
+            (Self::Constant(value), Some(ty)) => Self::Constant(in_normal_form(ty, value)),
+            (own, _) => own,
+        };
+        match own.ty().or(ty).filter(|ty| needs_key(ty)).cloned() {
+            Some(ty) => Self::apply([own], move |[value]| comparable(&ty, value)),
+            None => own,
         }
     }
 

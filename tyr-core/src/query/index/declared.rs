@@ -1,9 +1,9 @@
 //! All the indexes that a collection and its fields declare or imply.
 
 use super::partial::has_value;
-use super::{Index, specification};
+use super::{Index, scoped, specification};
 use crate::meta::{
-    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step, Subtype,
+    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step,
 };
 use crate::value::{Collection, Record, Root, history_index, history_table};
 use bson::{Bson, Document, doc};
@@ -25,6 +25,8 @@ pub fn declared_index<T: Collection>(
 pub enum FieldIndex {
     Plain,
     Unique,
+    /// Beside `Unique`.
+    AcrossTenants,
     Text,
     Geo,
     Expiring(Duration),
@@ -51,34 +53,16 @@ fn check_each_element_has(path: &Path) -> Result<(), QueryError> {
     }
 }
 
-/// Keeps an index from refusing or expiring the documents of other subtypes, and from clashing with theirs.
-fn confine(index: &mut Document, subtype: Subtype) -> Result<(), QueryError> {
-    if index.contains_key("sparse") {
-        return Err(QueryError::new("that of a subtype is partial, and so cannot be `sparse`"));
-    }
-    let keys = index.get_document("key").cloned().unwrap_or_default();
-    // There is one text index for them all.
-    if keys.values().any(|kind| kind.as_str() == Some("text")) {
-        return Ok(());
-    }
-    let own = index.get_document("partialFilterExpression").cloned().unwrap_or_default();
-    index.insert("partialFilterExpression", subtype.narrow(own));
-    let name = index.get_str("name").unwrap_or_default();
-    if let Some(suffix) =
-        subtype.name.filter(|_| specification(keys, false).get_str("name").ok() == Some(name))
-    {
-        index.insert("name", format!("{name}_{suffix}"));
-    }
-    Ok(())
-}
-
 /// Each index, with the name of the MongoDB collection that it belongs to.
 pub(crate) fn declared_indexes(
     collection: &CollectionInfo,
 ) -> Result<Vec<(String, Document)>, QueryError> {
     let declared = collection.extras().all::<DeclaredIndex>().map(|index| (index.0)());
     let (mut texts, others): (Vec<_>, Vec<_>) = declared.partition(Index::is_for_text);
-    let mut all = others.iter().map(Index::specification).collect::<Result<Vec<_>, _>>()?;
+    let mut all = others
+        .iter()
+        .map(|index| index.specification_in(collection))
+        .collect::<Result<Vec<_>, _>>()?;
     let (mut text, mut implied) = (texts.pop().unwrap_or_default(), Vec::new());
     if !texts.is_empty() {
         return Err(QueryError::new(
@@ -99,6 +83,8 @@ pub(crate) fn declared_indexes(
         let plain = || Index::<Record>::new().key(&path, 1);
         for index in field.extras().all::<FieldIndex>() {
             let may_lack = path.segments.iter().any(may_be_lacking);
+            let is_across = matches!(index, FieldIndex::Unique)
+                && field.extras().all().any(|one| matches!(one, FieldIndex::AcrossTenants));
             let index = match index {
                 // That of `unique` leaves out the documents with no value, and so cannot serve a sort.
                 FieldIndex::Plain
@@ -120,6 +106,7 @@ pub(crate) fn declared_indexes(
                     }
                     unique
                 }
+                FieldIndex::AcrossTenants => continue,
                 FieldIndex::Text => {
                     if text.0.keys.iter().all(|(known, _)| known.to_string() != path.to_string()) {
                         text = text.key(&path, "text");
@@ -127,16 +114,22 @@ pub(crate) fn declared_indexes(
                     continue;
                 }
             };
+            let index = if is_across { index } else { scoped::per_tenant(collection, index) };
             // Variants may share a field.
             if !all.contains(&index) {
                 all.push(index);
             }
         }
-        let is_followed_back = field.copy_name().is_some() || field.on_delete().is_some();
+        let is_followed_back =
+            (field.copy_name().is_some() || field.on_delete().is_some()) && !field.def().tenant;
         let is_key = collection.has_custom_key() && path.to_string() == collection.key_name();
         if is_key || is_followed_back && !field.link_target().is_some_and(CollectionInfo::is_static)
         {
-            implied.extend(Index::<Record>::new().key(&path.innermost(), 1).specification());
+            // What every tenant shares is followed back into all of them.
+            let mut index = Index::<Record>::new().key(&path.innermost(), 1);
+            index.0.across_tenants =
+                field.link_target().is_none_or(|target| target.tenant_key().is_none());
+            implied.extend(index.specification_in(collection));
         }
     }
     all.extend(text.is_for_text().then(|| text.specification()).transpose()?);
@@ -144,7 +137,10 @@ pub(crate) fn declared_indexes(
         collection.shard_key().iter().map(|name| ((*name).to_owned(), Bson::Int32(1))).collect();
     implied.extend((!shard_key.is_empty()).then(|| specification(shard_key, false)));
     // No document has this field, so the index has room for only one.
-    all.extend(collection.is_singleton().then(|| specification(doc! { "_singleton": 1 }, true)));
+    let only_one = collection.is_singleton().then(|| specification(doc! { "_singleton": 1 }, true));
+    all.extend(only_one.map(|index| scoped::per_tenant(collection, index)));
+    all.iter_mut().for_each(|index| scoped::without_trash(collection, index));
+    implied.extend(scoped::implied(collection));
     for index in implied {
         if all.iter().all(|other| other.get("key") != index.get("key"))
             && index.get("key") != Some(&doc! { ID: 1 }.into())
@@ -153,7 +149,7 @@ pub(crate) fn declared_indexes(
         }
     }
     if let Some(subtype) = collection.subtype() {
-        all.iter_mut().try_for_each(|index| confine(index, subtype))?;
+        all.iter_mut().try_for_each(|index| scoped::of_subtype(index, subtype))?;
     }
     let mut all: Vec<_> =
         all.into_iter().map(|index| (collection.db_name().to_owned(), index)).collect();
@@ -181,6 +177,23 @@ inventory::submit!(StartupCheck(|collection, _| match declared_indexes(collectio
             .map(|name| format!("two indexes are called `{name}`"))
             .collect()
     }
+}));
+
+inventory::submit!(StartupCheck(|collection, _| {
+    let expires = |target: &CollectionInfo| {
+        let all = declared_indexes(target).unwrap_or_default();
+        all.iter().any(|(_, index)| index.contains_key("expireAfterSeconds"))
+    };
+    let keys = collection.ty().all_fields().filter(|field| field.is_foreign_key());
+    let unkept = keys.filter(|field| field.link_target().is_some_and(expires));
+    unkept
+        .map(|field| {
+            format!(
+                "`{}` cannot be a `foreign_key`: the server lets its targets expire, unchecked",
+                field.name()
+            )
+        })
+        .collect()
 }));
 
 impl CollectionInfo {

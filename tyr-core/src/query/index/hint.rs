@@ -11,10 +11,13 @@ use crate::value::Record;
 pub(crate) struct Hint(pub(crate) Bson);
 
 impl Hint {
-    pub(crate) fn of(index: Index<Record>) -> Result<Self, QueryError> {
+    pub(crate) fn of(
+        collection: &CollectionInfo,
+        index: Index<Record>,
+    ) -> Result<Self, QueryError> {
         Ok(Self(match &index.0.name {
             Some(name) => name.into(),
-            None => index.specification()?.remove("key").unwrap_or_default(),
+            None => index.specification_in(collection)?.remove("key").unwrap_or_default(),
         }))
     }
 

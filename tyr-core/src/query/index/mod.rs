@@ -5,6 +5,7 @@ mod buildable;
 mod declared;
 mod hint;
 mod partial;
+mod scoped;
 
 pub use declared::{DeclaredIndex, FieldIndex, declared_index};
 
@@ -17,7 +18,7 @@ use std::time::Duration;
 
 use bson::{Bson, Document, doc};
 
-use crate::meta::{Kind, Path, QueryError, Step, through_copy};
+use crate::meta::{CollectionInfo, Kind, Path, QueryError, Step, through_copy};
 use crate::query::{AsPath, Collation, Condition, Filter};
 use crate::value::{IsText, Record, Value};
 
@@ -46,6 +47,7 @@ struct Definition {
     name: Option<String>,
     unique: bool,
     sparse: bool,
+    across_tenants: bool,
     partial: Option<Condition>,
     lifetime: Option<Duration>,
     weights: Document,
@@ -132,6 +134,13 @@ impl<T> Index<T> {
         self
     }
 
+    /// Leaves the tenant out of its keys. In a collection that has one, every other index starts with it,
+    /// and so is `unique` only within a tenant.
+    pub fn across_tenants(mut self) -> Self {
+        self.0.across_tenants = true;
+        self
+    }
+
     /// Covers only the documents that have one of its keys. Null counts as a value, so use `omit_none`
     /// on a sparse unique key.
     pub fn sparse(mut self) -> Self {
@@ -188,6 +197,12 @@ impl<T> Index<T> {
                 .then(|| ("weights".to_owned(), self.0.weights.clone().into())),
         );
         Ok(options)
+    }
+
+    /// As [`specification`](Self::specification), within the scopes of its collection.
+    fn specification_in(&self, collection: &CollectionInfo) -> Result<Document, QueryError> {
+        let index = self.specification()?;
+        Ok(if self.0.across_tenants { index } else { scoped::per_tenant(collection, index) })
     }
 
     /// As `createIndexes` takes it.

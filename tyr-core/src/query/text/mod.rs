@@ -10,8 +10,7 @@ use super::condition::Comparison;
 use super::sort::Direction;
 use super::{Condition, Filter, Order, Sort, Test, Update};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError,
-    Type, UPDATED_AT,
+    CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError, Type,
 };
 use crate::value::{Collection, Findings, Record, Source, Trail, from_bson, from_json};
 
@@ -21,14 +20,14 @@ type Parsed<T> = Result<T, QueryError>;
 
 impl Path {
     /// As [`parse`](Self::parse), for a filter or a sort. It may also name what Tyr writes itself: the
-    /// timestamps, and the `_id` of a collection with a key of its own.
+    /// timestamps, `deletedAt`, and the `_id` of a collection with a key of its own.
     ///
     /// # Errors
     ///
     /// As [`parse`](Self::parse).
     pub fn parse_for_query(collection: &CollectionInfo, text: &str) -> Result<Self, QueryError> {
         let own = match text {
-            CREATED_AT | UPDATED_AT if collection.has_timestamps() => Some(Kind::Date),
+            _ if collection.kept_dates().any(|name| name == text) => Some(Kind::Date),
             ID if !collection.mirrors_key() => Some(Kind::ObjectId),
             _ => None,
         };

@@ -38,7 +38,7 @@ impl Planned {
     }
 
     /// The stage that adds its rows to those of `query`.
-    async fn into_union(mut self, db: &Db, query: &Query) -> Result<Document> {
+    async fn into_union(self, db: &Db, query: &Query) -> Result<Document> {
         let (server, collection) = (db.server(), &self.query.collection);
         let why = match () {
             () if db.is_in_transaction() || self.db.is_in_transaction() => {
@@ -53,10 +53,9 @@ impl Planned {
                 "the pipelines have different collations"
             }
             () => {
-                let subtype = collection.subtype().map(|own| doc! { "$match": own.filter() });
-                self.stages.splice(1..1, subtype);
+                let stages = self.db.confines(collection)?.narrow_stages(self.stages);
                 return Ok(
-                    doc! { "$unionWith": { "coll": collection.db_name(), "pipeline": self.stages } },
+                    doc! { "$unionWith": { "coll": collection.db_name(), "pipeline": stages } },
                 );
             }
         };

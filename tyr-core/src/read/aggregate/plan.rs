@@ -4,7 +4,7 @@ use bson::{Bson, Document, bson, doc};
 
 use super::sources::{Source, Sources};
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, ID, Kind, Path, Step, Subtype};
+use crate::meta::{CollectionInfo, ID, Kind, Path, Step};
 use crate::query::compute::{Action, Node, PipelineStep, declared_position, slot};
 use crate::query::{Basis, Order};
 use crate::read::query::{Query, window};
@@ -325,7 +325,8 @@ impl<'a> Planner<'a> {
         };
         let allowed = source.having(foreign)?;
         let filter = (!allowed.is_vacuous()).then(|| allowed.render()).transpose()?;
-        let filters = filter.into_iter().chain(collection.subtype().map(Subtype::filter));
+        let scope = (!source.confines.is_open()).then(|| source.confines.filter());
+        let filters = filter.into_iter().chain(scope);
         let pipeline = Vec::from_iter(filters.map(|filter| doc! { "$match": filter }).chain(then));
         let (local, key) = (self.field_for(key), self.scratch_key());
         let mut options = doc! { "from": collection.db_name(), "localField": local, "foreignField": name, "as": &key };

@@ -13,9 +13,11 @@ use crate::query::{Condition, Test, expression};
 use crate::read::guard::Guard;
 use crate::read::join::Joining;
 use crate::read::query::Query;
+use crate::value::Confines;
 
 pub(super) struct Source {
     pub(super) collection: CollectionInfo,
+    pub(super) confines: Confines,
     guard: Option<Arc<Guard>>,
     /// As [`Guard::visible_grants`].
     grants: Vec<(Condition, Mask)>,
@@ -37,9 +39,8 @@ impl Sources {
         let mut found =
             Findings { collections: vec![query.collection.clone()], ..Findings::default() };
         found.gather(steps);
-        if found.has_raw_stages {
-            // A stage can read any field, and any other collection.
-            db.driver_database()?;
+        for stages in found.raw_stages {
+            db.reader().admit_raw_stages(stages)?;
         }
         let joining = Joining { collation: query.options.collation, lacks_copies: true };
         for condition in found.semi_joins {
@@ -55,6 +56,7 @@ impl Sources {
             let is_misread =
                 joining.collation.is_some() || *first.get_or_insert(own.clone()) != own;
             let mut source = Source {
+                confines: db.confines(&collection)?,
                 collection,
                 guard: None,
                 grants: Vec::new(),
@@ -177,7 +179,7 @@ struct Findings<'a> {
     collections: Vec<CollectionInfo>,
     /// The tests through a link in an array, which has many targets in one row.
     semi_joins: Vec<&'a mut Condition>,
-    has_raw_stages: bool,
+    raw_stages: Vec<&'a mut Vec<Document>>,
 }
 
 impl<'a> Findings<'a> {
@@ -197,7 +199,10 @@ impl<'a> Findings<'a> {
     fn gather(&mut self, steps: &'a mut [PipelineStep]) {
         for PipelineStep { action, .. } in steps {
             action.paths().into_iter().for_each(|path| self.add_targets(path));
-            self.has_raw_stages |= matches!(action, Action::Raw(_));
+            if let Action::Raw(stages) = action {
+                self.raw_stages.push(stages);
+                continue;
+            }
             if let Action::Join { link, .. } | Action::Walk(Walk { link, .. }) = action {
                 self.add(link.collection());
             }

@@ -23,9 +23,7 @@ impl<'a> Planner<'a> {
         let (collection, start) = (&source.collection, self.value(start)?);
         let (key, held) = (collection.key_name().to_owned(), link.dotted(None));
         let (from, to) = if *is_down { (&key, &held) } else { (&held, &key) };
-        let allowed = source.having(link)?.render()?;
-        let allowed =
-            collection.subtype().into_iter().fold(allowed, |filter, own| own.narrow(filter));
+        let allowed = source.confines.narrow(source.having(link)?.render()?);
         let found = self.scratch_key();
         self.stages.push(doc! { "$graphLookup": {
             "from": collection.db_name(),

@@ -30,6 +30,11 @@ impl<T: Collection> FindOne<T> {
         Self(self.0.populate(link))
     }
 
+    /// As [`Find::with_deleted`].
+    pub fn with_deleted(self) -> Self {
+        Self(self.0.with_deleted())
+    }
+
     /// As [`Find::view`].
     pub fn view<V: View<Of = T>>(self) -> BoxFuture<'static, Option<V>> {
         let views = self.0.view();
@@ -47,6 +52,11 @@ impl<T: Collection> IntoFuture for FindOne<T> {
 }
 
 impl<T: Collection> ByIds<T> {
+    /// As [`Find::with_deleted`].
+    pub fn with_deleted(self) -> Self {
+        Self { db: self.db.with_trash_of(T::info()), ..self }
+    }
+
     /// Loads the targets of a link, and of every link on the way to it.
     pub fn populate(mut self, link: impl LinkPath<T>) -> Self {
         self.plan.add(T::info(), link.link_path());

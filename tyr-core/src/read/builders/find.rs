@@ -132,10 +132,9 @@ impl<T: Collection> Find<T> {
         self,
         stages: impl IntoIterator<Item = Document>,
     ) -> BoxFuture<'static, Vec<V>> {
-        let stages = stages.into_iter().collect();
+        let mut stages = Vec::from_iter(stages);
         self.db.read_call("aggregate", T::info()).run(async move {
-            // A stage can read any field, and any other collection.
-            self.db.driver_database()?;
+            self.db.reader().admit_raw_stages(&mut stages)?;
             let results = self.db.reader().select_through(self.query, stages).await?;
             results
                 .collect(|row| V::decode(row).map_err(|cause| Error::decode(T::info(), row, cause)))

@@ -11,6 +11,19 @@ use crate::value::{Collection, Doc, Record};
 
 macro_rules! options {
     ($root:ty, $item:ty) => {
+        /// Also finds the documents of this collection that are in the trash. For those that its links
+        /// lead to, call [`Db::with_deleted`](crate::Db::with_deleted).
+        pub fn with_deleted(mut self) -> Self {
+            self.db = self.db.with_trash_of(&self.query.collection);
+            self
+        }
+
+        /// Finds only the documents that are in the trash, of a collection that is `soft_delete`.
+        pub fn only_deleted(self) -> Self {
+            let is_trashed = Condition::is_trashed(&self.query.collection);
+            self.with_deleted().filter(Filter::new(is_trashed))
+        }
+
         /// Compares and orders text by `collation`, in place of the collection's own. A caller's
         /// policies keep their meaning, or else the query is refused.
         pub fn collation(mut self, collation: Collation) -> Self {
@@ -21,7 +34,7 @@ macro_rules! options {
         /// Makes the server use the index with this name, or else with these keys. A partial index
         /// leaves out the documents that it does not cover.
         pub fn hint(mut self, index: Index<$root>) -> Self {
-            match Hint::of(index.erased()) {
+            match Hint::of(&self.query.collection, index.erased()) {
                 Ok(hint) => self.query.options.hint = Some(Arc::new(hint)),
                 Err(error) => return self.filter(Filter::new(Condition::Invalid(error))),
             }

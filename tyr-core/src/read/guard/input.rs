@@ -4,7 +4,7 @@ use bson::Bson;
 use serde_json::{Map, Value as Json};
 
 use crate::error::Result;
-use crate::meta::{CREATED_AT, EnumType, ID, Invalid, Kind, Path, Shape, UPDATED_AT, to_json};
+use crate::meta::{EnumType, ID, Invalid, Kind, Path, Shape, to_json};
 use crate::query::Projection;
 use crate::value::{Findings, Record, Source, UNALIGNED, from_json, trace_sent, variant_given};
 
@@ -25,7 +25,7 @@ impl Record {
         let mut kept = Map::new();
         for (key, value) in json.as_object().into_iter().flatten() {
             let is_own = [collection.key_name(), ID].contains(&key.as_str())
-                || collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&key.as_str());
+                || collection.kept_dates().any(|name| name == key);
             let value = match collection.ty().shape() {
                 _ if version == Some(key) => (!self.is_new()).then(|| value.clone()),
                 Some(shape) if !is_own && is_writable(shape, key) => {

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::error::{Error, Result, looked_at};
-use crate::meta::{CollectionInfo, Invalid, KeyValue, Kind, Mask, Path, Raw, Type, key_of};
+use crate::meta::{CollectionInfo, Invalid, KeyValue, Kind, Mask, Path, Raw, Schema, Type, key_of};
 use crate::read::guard::Guard;
 use crate::read::select::Reader;
 use crate::value::{Contents, Findings, Record, changed_keys, traverse_fields};
@@ -49,30 +49,44 @@ pub(crate) fn link_places(collection: &CollectionInfo) -> Mask {
     collection.derived(find).0.clone()
 }
 
-impl Reader<'_> {
-    /// Apart from those to static rows, which their type checks, and to the caller itself.
-    fn links_in(&self, collection: &CollectionInfo, row: Raw<'_>) -> Result<Vec<HiddenLink>> {
-        let (schema, mut links) = (self.schema(), Vec::new());
-        let caller = self.caller().and_then(|caller| schema.parse_uid(caller.uid()?.as_str()).ok());
-        traverse_fields(collection.ty(), &mut looked_at(collection, row)?, &mut |place, value| {
-            let link = match place.ty.kind() {
-                Kind::Link(target) => key_of(place.ty, value).map(|key| (target.collection(), key)),
-                Kind::Uid(_) => value.as_str().and_then(|uid| schema.parse_uid(uid).ok()),
-                _ => return Contents::Visit,
-            };
-            let link = link.filter(|link| !link.0.is_static() && caller.as_ref() != Some(link));
-            links.extend(link.map(|(target, key)| HiddenLink {
-                path: place.path(collection),
-                target: target.clone(),
-                key,
-            }));
-            Contents::Skip
-        });
-        Ok(links)
-    }
+/// Apart from those to static rows, which their type checks.
+fn links_in(schema: &Schema, collection: &CollectionInfo, row: Raw<'_>) -> Result<Vec<HiddenLink>> {
+    let mut links = Vec::new();
+    traverse_fields(collection.ty(), &mut looked_at(collection, row)?, &mut |place, value| {
+        let link = match place.ty.kind() {
+            Kind::Link(target) => key_of(place.ty, value).map(|key| (target.collection(), key)),
+            Kind::Uid(_) => value.as_str().and_then(|uid| schema.parse_uid(uid).ok()),
+            _ => return Contents::Visit,
+        };
+        links.extend(link.filter(|link| !link.0.is_static()).map(|(target, key)| HiddenLink {
+            path: place.path(collection),
+            target: target.clone(),
+            key,
+        }));
+        Contents::Skip
+    });
+    Ok(links)
+}
 
+/// The links that a document has gained.
+pub(crate) fn new_links(
+    schema: &Schema,
+    collection: &CollectionInfo,
+    before: Option<Raw<'_>>,
+    after: Raw<'_>,
+) -> Result<Vec<HiddenLink>> {
+    let mut links = links_in(schema, collection, after)?;
+    if let Some(before) = before.filter(|_| !links.is_empty()) {
+        let old = links_in(schema, collection, before)?;
+        let old = HashSet::from_iter(old.iter().map(HiddenLink::identity));
+        links.retain(|link| !old.contains(&link.identity()));
+    }
+    Ok(links)
+}
+
+impl Reader<'_> {
     /// The links that the later states have gained, and whose targets this handle cannot read. One to
-    /// a document that is being inserted with them is not among them.
+    /// the caller itself, or to a document that is being inserted with them, is not among them.
     pub(crate) async fn hidden_among_new_links(
         &self,
         collection: &CollectionInfo,
@@ -80,19 +94,21 @@ impl Reader<'_> {
     ) -> Result<Vec<HiddenLink>> {
         let (mut links, mut inserted) = (Vec::new(), HashSet::default());
         for &(before, after) in passages {
-            let mut own = self.links_in(collection, after)?;
-            match before {
-                None => inserted.extend(KeyValue::of(collection, after)),
-                Some(_) if own.is_empty() => {}
-                Some(before) => {
-                    let old = self.links_in(collection, before)?;
-                    let old = HashSet::from_iter(old.iter().map(HiddenLink::identity));
-                    own.retain(|link| !old.contains(&link.identity()));
-                }
-            }
-            links.extend(own);
+            links.extend(new_links(self.schema(), collection, before, after)?);
+            inserted.extend(KeyValue::of(collection, after).filter(|_| before.is_none()));
         }
-        links.retain(|link| link.target != *collection || !inserted.contains(&link.key));
+        let caller =
+            self.caller().and_then(|caller| self.schema().parse_uid(caller.uid()?.as_str()).ok());
+        // The handle names its tenant, whether or not the caller may read that.
+        links.retain(|link| {
+            let is_caller =
+                caller.as_ref().is_some_and(|(of, key)| **of == link.target && *key == link.key);
+            let is_tenant = self.tenant().is_some()
+                && link.path.field().is_some_and(|field| field.def().tenant);
+            !is_caller
+                && !is_tenant
+                && (link.target != *collection || !inserted.contains(&link.key))
+        });
         let mut wanted = HashMap::<_, Vec<_>>::default();
         for link in &links {
             wanted.entry(link.target.clone()).or_default().push(link.key.clone());

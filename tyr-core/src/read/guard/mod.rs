@@ -8,7 +8,7 @@ mod probing;
 pub use links::HiddenLink;
 
 pub(crate) use closed::{changed_outside, with_placeholders, without_closed_defaults};
-pub(crate) use links::link_places;
+pub(crate) use links::{link_places, new_links};
 pub(crate) use probing::probed;
 
 use std::sync::Arc;
@@ -78,7 +78,12 @@ impl Guard {
 
     fn request(db: &Db, collection: &CollectionInfo, action: Action) -> Option<Request> {
         let (caller, collection) = (db.guarded_caller()?.clone(), collection.clone());
-        Some(Request { db: db.unguarded().without_read_cache(), caller, collection, action })
+        Some(Request {
+            db: db.unguarded().without_deleted().without_read_cache(),
+            caller,
+            collection,
+            action,
+        })
     }
 
     /// The fields of a row that a write gives back.

@@ -8,7 +8,9 @@ use bson::{Bson, DateTime, Document, RawDocumentBuf, doc};
 use super::Past;
 use super::table::states_from_rows;
 use crate::error::{Error, Result, document};
-use crate::meta::{CollectionInfo, Field, HISTORY, HistoryFormat, ID, KeyValue, Mask, Path, Raw};
+use crate::meta::{
+    CollectionInfo, DELETED_AT, Field, HISTORY, HistoryFormat, ID, KeyValue, Mask, Path, Raw,
+};
 use crate::query::Condition;
 use crate::read::FindHandlers;
 use crate::read::query::{Patches, Query};
@@ -88,9 +90,20 @@ impl<T> Revision<T> {
         &self.changes
     }
 
-    /// Whether the write removed the document, which only the document format records.
+    /// Whether the write put the document in the trash, or removed it for good. Only the document
+    /// format records the latter.
     pub fn is_removal(&self) -> bool {
-        self.state.removed
+        self.state.removed || self.trash_change().is_some_and(|change| change.after.is_some())
+    }
+
+    /// Whether the write took the document out of the trash.
+    pub fn is_restore(&self) -> bool {
+        self.trash_change().is_some_and(|change| change.after.is_none())
+    }
+
+    fn trash_change(&self) -> Option<&FieldChange> {
+        let mut changes = self.changes.iter().filter(|_| self.collection.has_soft_delete());
+        changes.find(|change| change.path.first_key() == Some(DELETED_AT))
     }
 }
 
@@ -163,7 +176,9 @@ impl Reader<'_> {
         let mut query = Query::by_key(collection, Condition::has_key(collection, key.clone()));
         self.admit(&mut query, None).await?;
         let guard = query.admitted.replace(None).flatten();
-        let stored = self.select_first(Query { patches: Patches::All, ..query }).await?;
+        // For a caller, the history of a document goes where the document goes.
+        let db = if self.is_guarded() { self.0.clone() } else { self.with_trash_of(collection) };
+        let stored = db.reader().select_first(Query { patches: Patches::All, ..query }).await?;
         let (stored, mut fields) = (stored.as_deref().map(Raw::of), Mask::All);
         if let Some(guard) = &guard {
             let Some(row) = stored else { return Ok(Vec::new()) };

@@ -17,6 +17,7 @@ use crate::query::Condition;
 use crate::read::FindHandlers;
 use crate::read::query::Query;
 use crate::server::wait_out;
+use crate::value::Confines;
 
 /// How often a guarded result is read again, since rights can change with no write to it.
 const REVIEW: Duration = Duration::from_secs(30);
@@ -25,6 +26,7 @@ const MAX_NOTICES: usize = 256;
 pub(super) struct Watch {
     db: Db,
     query: Query,
+    confines: Confines,
     is_portable: bool,
     /// What the subscriber has: each document's key, and a hash of what it was given.
     known: HashMap<RowId, (KeyValue, u64)>,
@@ -77,6 +79,7 @@ impl Watch {
         }
         let mut watch = Self {
             db: db.reading_committed(),
+            confines: db.confines(&query.collection)?,
             is_portable: db.reader().is_portable(&query).await?,
             query,
             known: HashMap::default(),
@@ -140,6 +143,15 @@ impl Watch {
         {
             match &notice.state {
                 RowState::Gone => settled.push((&notice.id, None)),
+                RowState::Known(row, _) if !self.confines.contains(Raw::of(row)) => {
+                    // Each shard has `_id`s of its own, so another tenant's may be that of a known document.
+                    match self.confines.is_foreign(Raw::of(row))
+                        && self.known.contains_key(&notice.id)
+                    {
+                        true => unsure.push(&notice.id),
+                        false => settled.push((&notice.id, None)),
+                    }
+                }
                 RowState::Known(_, value)
                     if self.is_portable && !self.query.condition.matches(value)? =>
                 {

@@ -16,7 +16,9 @@ use super::database::Server;
 use super::deadline::Clock;
 use super::slow::Stopwatch;
 use super::transaction::Transaction;
-use crate::meta::{CollectionInfo, ID, Subtype};
+use crate::error::Result;
+use crate::meta::{CollectionInfo, ID};
+use crate::value::{Confines, Scoping, history_table};
 
 /// What a handle adds to each of its commands.
 #[derive(Clone, Default)]
@@ -33,6 +35,7 @@ pub(crate) struct Settings {
     pub(crate) preference: Option<Arc<ReadPreference>>,
     /// What the server's own logs show with each read.
     pub(crate) comment: Option<Arc<str>>,
+    pub(crate) scoping: Scoping,
 }
 
 pub(crate) static NO_SETTINGS: Settings = Settings {
@@ -43,6 +46,7 @@ pub(crate) static NO_SETTINGS: Settings = Settings {
     slow: None,
     preference: None,
     comment: None,
+    scoping: Scoping::UNSTATED,
 };
 
 /// All that two reads must have in common to be one command.
@@ -104,16 +108,20 @@ impl<'a> Wire<'a> {
         }
     }
 
-    /// Every filter passes here, so that no command reaches the documents of another subtype.
-    fn scoped(&self, filter: Document) -> Document {
-        match self.subtype() {
-            Some(subtype) => subtype.narrow(filter),
-            None => filter,
+    /// Every filter and every pipeline passes here, so that no command leaves the handle's scope.
+    fn confines(&self) -> Result<Confines> {
+        let (info, name) = (self.info, self.collection.name());
+        if name == info.db_name() {
+            self.settings.scoping.confines(info)
+        } else if info.tenant_key().is_some() && name == history_table(info) {
+            self.settings.scoping.confines(info).map(Confines::of_history)
+        } else {
+            Ok(Confines::default())
         }
     }
 
-    fn subtype(&self) -> Option<Subtype> {
-        self.info.subtype().filter(|_| self.collection.name() == self.info.db_name())
+    fn scoped(&self, filter: Document) -> Result<Document> {
+        Ok(self.confines()?.narrow(filter))
     }
 
     /// `asked` is called only if there is a log of slow commands.

@@ -122,20 +122,6 @@ impl Wire<'_> {
         }
     }
 
-    fn scoped_stages(&self, mut stages: Vec<Document>) -> Vec<Document> {
-        if let Some(subtype) = self.subtype() {
-            let near = stages.first_mut().and_then(|first| first.get_document_mut("$geoNear").ok());
-            // A subtype's index is partial, and the server picks it only for a query within it.
-            if let Some(query) = near.and_then(|near| near.get_document_mut("query").ok()) {
-                *query = subtype.narrow(std::mem::take(query));
-                return stages;
-            }
-            // Every pipeline starts with a stage that selects, and a search has to be the first.
-            stages.insert(stages.len().min(1), doc! { "$match": subtype.filter() });
-        }
-        stages
-    }
-
     /// A read in a transaction is never dropped halfway, so the server has to stop it soon after the
     /// deadline, for the transaction to be rolled back.
     fn time_limit(&self) -> Option<Duration> {
@@ -163,14 +149,15 @@ impl Wire<'_> {
         );
         let options = FindOptions::builder().sort(sort).skip(unless_zero(skip)).limit(limit);
         let options = options.projection(projection).batch_size(tuning.batch()).build();
-        let (filter, options) = (direct(self.scoped(filter)), tuned!(self, options, tuning));
+        let (filter, options) = (direct(self.scoped(filter)?), tuned!(self, options, tuning));
         open_cursor!(self, |collection| collection.find(filter).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>, tuning: Tuning) -> Result<Cursor> {
         let _timed = self.stopwatch("aggregate", || stages.clone().into());
         let options = AggregateOptions::builder().batch_size(tuning.batch()).build();
-        let (stages, options) = (self.scoped_stages(stages), tuned!(self, options, tuning));
+        let (stages, options) =
+            (self.confines()?.narrow_stages(stages), tuned!(self, options, tuning));
         open_cursor!(self, |collection| collection.aggregate(stages).with_options(options))
     }
 
@@ -184,7 +171,7 @@ impl Wire<'_> {
         let options = CountOptions::builder().skip(unless_zero(fetch.skip));
         let options =
             tuned!(self, options.limit(fetch.limit.map(i64::unsigned_abs)).build(), tuning);
-        let (collection, filter) = (self.collection.clone(), self.scoped(filter));
+        let (collection, filter) = (self.collection.clone(), self.scoped(filter)?);
         let Some(transaction) = &self.settings.transaction else {
             let counting =
                 async move { Ok(collection.count_documents(filter).with_options(options).await?) };
@@ -222,7 +209,7 @@ impl Wire<'_> {
         tuning: Tuning,
     ) -> Result<Explanation> {
         let mut command =
-            doc! { "find": self.collection.name(), "filter": direct(self.scoped(filter.clone())) };
+            doc! { "find": self.collection.name(), "filter": direct(self.scoped(filter.clone())?) };
         command.extend(given([
             ("sort", sort.map(Bson::from)),
             ("skip", unless_zero(skip).map(|skip| skip.cast_signed().into())),
@@ -242,7 +229,7 @@ impl Wire<'_> {
         stages: Vec<Document>,
         tuning: Tuning,
     ) -> Result<Explanation> {
-        let command = doc! { "aggregate": self.collection.name(), "pipeline": self.scoped_stages(stages.clone()), "cursor": {} };
+        let command = doc! { "aggregate": self.collection.name(), "pipeline": self.confines()?.narrow_stages(stages.clone()), "cursor": {} };
         let mut explanation = self.explain(command, &tuning).await?;
         if explanation.is_merged_from_shards() {
             let settings = self.settings.without_transaction();

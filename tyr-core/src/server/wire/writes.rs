@@ -50,7 +50,10 @@ impl Wire<'_> {
     /// Outside a transaction, the driver sends a statement for one document again after a failover.
     pub(crate) async fn send(&self, mut statement: Statement) -> Result<Counts> {
         let _timed = self.stopwatch(statement.command(), || bson!({ "filter": &statement.filter }));
-        statement.filter = direct(self.scoped(statement.filter));
+        statement.filter = direct(match statement.effect {
+            Effect::InsertIfAbsent(_) => self.confines()?.narrow_unseen(statement.filter),
+            _ => self.scoped(statement.filter)?,
+        });
         Ok(self.write(Command::Statement(statement)).await?.counts)
     }
 
@@ -66,8 +69,9 @@ impl Wire<'_> {
             .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         let removes = statements.first().is_some_and(|first| first.effect == Effect::Remove);
         let (mut counts, mut entries, mut bytes) = (Counts::default(), RawArrayBuf::new(), 0);
+        let confines = self.confines()?;
         for mut statement in statements {
-            statement.filter = self.scoped(statement.filter);
+            statement.filter = confines.narrow(statement.filter);
             let entry = statement.into_entry().map_err(|cause| Error::encode(self.info, cause))?;
             let size = entry.as_bytes().len();
             if bytes > 0 && bytes + size > COMMAND_BYTES {
@@ -112,7 +116,7 @@ impl Wire<'_> {
             .last()
             .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         for statement in &mut all {
-            statement.filter = direct(self.scoped(std::mem::take(&mut statement.filter)));
+            statement.filter = direct(self.scoped(std::mem::take(&mut statement.filter))?);
         }
         Ok(self.write(Command::Each(all, inserts)).await?.each)
     }
@@ -127,7 +131,7 @@ impl Wire<'_> {
     ) -> Result<Option<RawDocumentBuf>> {
         let _timed = self.stopwatch("findAndModify", || bson!({ "filter": &statement.filter }));
         let projection = self.info.history_format().map(|_| doc! { HISTORY: 0 });
-        statement.filter = direct(self.scoped(statement.filter));
+        statement.filter = direct(self.scoped(statement.filter)?);
         Ok(self.write(Command::FindAndModify { statement, sort, projection, old }).await?.row)
     }
 

@@ -140,7 +140,14 @@ impl Check {
             }
         }
         for link in self.db.schema().links_from(collection) {
-            faults.extend(self.links(link, rows).await?);
+            // A link into another tenant leads nowhere.
+            if link.target().is_some_and(|target| target.tenant_key().is_none()) {
+                faults.extend(self.links(&self.db.across_tenants(), link, rows).await?);
+                continue;
+            }
+            for (tenant, rows) in self.db.by_tenant(collection, rows.iter().copied(), |row| *row) {
+                faults.extend(self.links(&self.db.around(tenant.as_ref()), link, &rows).await?);
+            }
         }
         let finding = |(row, fault)| Finding {
             collection: collection.name(),
@@ -150,7 +157,12 @@ impl Check {
         Ok(faults.into_iter().map(finding).collect())
     }
 
-    async fn links<'a>(&self, link: &LinkInfo, rows: &[Raw<'a>]) -> Result<Vec<(Raw<'a>, Fault)>> {
+    async fn links<'a>(
+        &self,
+        db: &Db,
+        link: &LinkInfo,
+        rows: &[Raw<'a>],
+    ) -> Result<Vec<(Raw<'a>, Fault)>> {
         let (mut held, mut faults, path) = (Vec::new(), Vec::new(), link.path());
         for &row in rows {
             each_raw(row, &path.segments, &mut |value| {
@@ -158,17 +170,16 @@ impl Check {
             });
         }
         let keys: Vec<_> = held.iter().map(|(_, key)| key.clone()).collect();
-        let found =
-            self.db.reader().select_linked(link.target(), keys.clone(), &Mask::Nothing).await?;
+        let found = db.reader().select_linked(link.target(), keys.clone(), &Mask::Nothing).await?;
         let dangling = held.into_iter().filter(|(_, key)| !found.contains_key(key));
         faults.extend(dangling.map(|(row, key)| (row, Fault::DanglingLink(path.to_string(), key))));
         if link.field().copy_name().is_some() && !path.collection().is_static() {
-            let copies = Copies::read(&self.db, link, keys).await?;
+            let copies = Copies::read(db, link, keys).await?;
             for &row in rows {
                 if copies.write_into(link, &mut document(path.collection(), row)?) {
                     faults.push((row, Fault::StaleCopy(path.to_string())));
                     if self.repair {
-                        repair_copies(&self.db, link, &copies, &[row]).await?;
+                        repair_copies(db, link, &copies, &[row]).await?;
                     }
                 }
             }

@@ -28,6 +28,14 @@ pub(crate) fn same_keys(declared: &Document, stored: &Document) -> bool {
     declared.0 == stored.0 && order::equal(&declared.1, &stored.1)
 }
 
+/// Whether `stored` is what a unique index was before its collection had tenants.
+pub(super) fn was_unique_across(tenant: &str, declared: &Document, stored: &Document) -> bool {
+    let mut keys = declared.get_document("key").cloned().unwrap_or_default();
+    [declared, stored].iter().all(|index| index.contains_key("unique"))
+        && keys.remove(tenant).is_some()
+        && same_keys(&bson::doc! { "key": keys }, stored)
+}
+
 /// `collation` is the collection's default, which a declared index takes unless it has its own.
 pub(super) fn is_same(
     declared: &Document,

@@ -10,7 +10,7 @@ pub(super) use compare::same_keys;
 pub(super) use shard_key::ShardKey;
 
 use build::rebuild;
-use compare::{is_same, is_text};
+use compare::{is_same, is_text, was_unique_across};
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -159,6 +159,8 @@ pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Resu
             name: named.get_str("name").unwrap_or_default().to_owned(),
             specification: specification.clone(),
         };
+        let stored_here = collections.iter().filter(|one| one.db_name() == collection);
+        let tenants = Vec::from_iter(stored_here.filter_map(CollectionInfo::tenant_key));
         let mut take = |test: &dyn Fn(&Document) -> bool| {
             existing.iter().position(test).map(|at| existing.remove(at))
         };
@@ -168,6 +170,7 @@ pub(super) async fn differences(db: &Db, collections: &[CollectionInfo]) -> Resu
                 other.get("name") == index.get("name")
                     || same_keys(index, other)
                     || is_text(index) && is_text(other)
+                    || tenants.iter().any(|tenant| was_unique_across(tenant, index, other))
             }) {
                 Some(other) => plan.different.push(change(&other, index)),
                 None => plan.missing.push(change(index, index)),

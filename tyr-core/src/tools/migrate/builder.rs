@@ -13,6 +13,7 @@ use super::step::Migration;
 use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::server::BoxFuture;
+use crate::value::Scoping;
 
 const LEASE: Duration = Duration::from_secs(15);
 const SHORTEST_LEASE: Duration = Duration::from_millis(100);
@@ -110,7 +111,7 @@ impl<'a> Migrate<'a> {
         if self.only_marks && (self.down || self.is_dry_run) {
             return Err(Error::query("`mark_applied` takes neither `down` nor `dry_run`"));
         }
-        self.program.check().map(|()| self.db.impersonal())
+        self.program.check().map(|()| self.db.impersonal(Scoping::UNSTATED).across_tenants())
     }
 
     async fn run(self) -> Result<Report> {

@@ -6,7 +6,7 @@ use super::edit::{Conversion, Edit};
 use super::route::{Route, is_each};
 use super::step::{Action, Step};
 use super::today::Today;
-use crate::meta::{CREATED_AT, Kind, Tagging, Type, UPDATED_AT};
+use crate::meta::{Kind, Tagging, Type};
 
 /// What a type has at some stored keys.
 #[derive(Default)]
@@ -113,8 +113,8 @@ fn of_edit(collection: &str, edit: &Edit, today: &Today<'_>) -> Option<String> {
     let mut found = Found::default();
     for own in today.structs(collection) {
         found.add(own.ty(), route.keys());
-        let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| own.has_timestamps());
-        let mut implied = stamps.chain(own.subtype().map(|subtype| subtype.discriminator));
+        let discriminator = own.subtype().map(|subtype| subtype.discriminator);
+        let mut implied = own.kept_dates().chain(own.trash_marks()).chain(discriminator);
         found.is_open |= implied.any(|key| key == route.first());
     }
     if found.is_open || today.structs(collection).next().is_none() {

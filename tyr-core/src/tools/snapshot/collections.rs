@@ -69,6 +69,7 @@ pub(super) fn compare(old: &Tables, new: &Tables) -> Vec<Change> {
                     [before, table].iter().all(|one| one.history.as_deref() == Some("document"));
                 identity(&mut notes, old_name, before, table);
                 options(&mut notes, before, table);
+                scopes(&mut notes, before, table);
                 match (&before.rows, &table.rows) {
                     (Some(old), Some(now)) => rows(&mut notes, old, now, new),
                     (None, None) => {
@@ -212,6 +213,44 @@ fn options(notes: &mut Notes<'_>, old: &Table, new: &Table) {
             if new.resource { "grants can now name it" } else { "grants no longer apply to it" },
             HARMLESS,
         );
+    }
+}
+
+fn scopes(notes: &mut Notes<'_>, old: &Table, new: &Table) {
+    match (&old.tenant, &new.tenant) {
+        (None, Some(field)) => notes.advise(
+            field,
+            "it now has tenants, which old processes do not keep apart",
+            ONE_WAY,
+            "run `db.check()` with the new code, which finds the links between tenants",
+        ),
+        (Some(_), None) => {
+            _ = notes.note(
+                "",
+                "it no longer has tenants, so every handle reads all of them",
+                BREAKING,
+            )
+        }
+        (Some(was), Some(is)) if was != is && new.document.fields.contains_key(was) => {
+            _ = notes.note("", format!("its tenant changed from `{was}` to `{is}`"), BREAKING)
+        }
+        _ => {}
+    }
+    match (old.soft_delete, new.soft_delete) {
+        (false, true) => {
+            _ = notes.note(
+                "",
+                "it now has a trash, whose documents old processes still read",
+                ONE_WAY,
+            )
+        }
+        (true, false) => notes.advise(
+            "",
+            "it no longer has a trash, so the documents there come back",
+            BREAKING,
+            "with the old code, call `purge_older_than(Duration::ZERO)` across tenants",
+        ),
+        _ => {}
     }
 }
 

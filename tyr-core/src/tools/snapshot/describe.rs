@@ -75,6 +75,8 @@ pub(super) fn table(collection: &CollectionInfo) -> Table {
         subtype: collection
             .subtype()
             .map(|own| (own.discriminator.to_owned(), own.name.map(str::to_owned))),
+        tenant: collection.tenant_key().map(str::to_owned),
+        soft_delete: collection.has_soft_delete(),
         storage: match collection.storage() {
             Storage::ReadOnly => Some("read only".to_owned()),
             other => other.options().map(|options| options.to_string().replace('"', "")),
@@ -151,6 +153,8 @@ fn node(ty: &Type, open: &mut Vec<usize>) -> Node {
         may_be_missing: ty.is_empty_for_null(),
         format: ty.custom_name().or(ty.text_format()).map(str::to_owned),
         unit: ty.units().map(ToString::to_string),
+        lowercase: ty.normal_form().is_some_and(|form| form.lowercase),
+        trim: ty.normal_form().is_some_and(|form| form.trim),
         link: ty.target().map(|target| target.name().to_owned()),
         ..Node::default()
     };
@@ -219,6 +223,7 @@ fn field(field: &Field, open: &mut Vec<usize>) -> Node {
         OnDelete::Cascade => "cascade".to_owned(),
         OnDelete::Unset => "unset".to_owned(),
     });
+    own.foreign_key = field.is_foreign_key();
     own.computed_from = field.is_computed().then(|| sorted(field.dependencies().iter().copied()));
     own.historical = field.is_historical();
     let flags = [

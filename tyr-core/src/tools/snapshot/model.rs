@@ -30,6 +30,8 @@ sparse! {
         mirrors_key: bool,
         /// The discriminator, and its value.
         subtype: Option<(String, Option<String>)>,
+        tenant: Option<String>,
+        soft_delete: bool,
         storage: Option<String>,
         history: Option<String>,
         timestamps: bool,
@@ -69,6 +71,9 @@ sparse! {
         rules: BTreeMap<String, Json>,
         copies: Option<Vec<String>>,
         on_delete: Option<String>,
+        foreign_key: bool,
+        lowercase: bool,
+        trim: bool,
         computed_from: Option<Vec<String>>,
         historical: bool,
         tag: Option<String>,

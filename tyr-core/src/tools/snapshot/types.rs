@@ -128,6 +128,7 @@ pub(super) fn compare_type(
     }
     compare_links(notes, path, old, new);
     compare_rules(notes, path, &old.rules, &new.rules);
+    compare_promises(notes, path, old, new);
     if old.kind != new.kind && !(is_list(old) && is_list(new)) {
         return;
     }
@@ -241,6 +242,26 @@ fn note_awkward(loose: &mut Loose, path: &str, old: &Node, new: &Node) {
 
 pub(super) fn mend(notes: &Notes<'_>) -> String {
     format!("run `db.check()` with the new code, and mend what it finds with {}", notes.map_step())
+}
+
+/// What every write has to keep, and the stored values may not.
+fn compare_promises(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
+    match (old.foreign_key, new.foreign_key) {
+        (false, true) => notes.advise(
+            path,
+            "it is now a foreign key, and stored links may dangle",
+            BACKFILL,
+            mend(notes),
+        ),
+        (true, false) => _ = notes.note(path, "it is no longer a foreign key", HARMLESS),
+        _ => {}
+    }
+    if new.lowercase && !old.lowercase || new.trim && !old.trim {
+        let what = "it has a new normal form, and a filter misses the stored texts that lack it";
+        notes.advise(path, what, BACKFILL, format!("Step::normalize({:?})", notes.db_name));
+    } else if (old.lowercase, old.trim) != (new.lowercase, new.trim) {
+        notes.note(path, "its normal form was relaxed", HARMLESS);
+    }
 }
 
 fn compare_units(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {

@@ -42,6 +42,7 @@ impl Import<'_> {
     pub async fn dry_run(self) -> Result<DryRun> {
         let (db, collection, name) = (self.db.clone(), self.collection.clone(), self.name.clone());
         db.driver_database()?;
+        let (confines, tenant_part) = (db.confines(&collection)?, db.tenant_part(&collection)?);
         let (mut source, mut report) = (self.open().await?.0, DryRun::default());
         let mut uniques = Uniques::of(&collection)?;
         loop {
@@ -50,7 +51,11 @@ impl Import<'_> {
                 && bytes < BATCH_BYTES
                 && let Some((place, content)) = source.next().await
             {
-                let mut row = content.and_then(|content| storable(&collection, content));
+                let mut row =
+                    content.and_then(|content| storable(&collection, &tenant_part, content));
+                if row.as_ref().is_ok_and(|document| confines.is_foreign(Raw::of(document))) {
+                    row = Err(Error::of_another_tenant(&collection).into());
+                }
                 if let Ok(document) = &row {
                     bytes += document.as_bytes().len();
                     let (reader, new) = (db.reader(), [(None, Raw::of(document))]);

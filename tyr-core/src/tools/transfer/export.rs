@@ -13,9 +13,11 @@ use super::source::extension;
 use super::{OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Db;
-use crate::meta::Mask;
+use crate::meta::{CollectionInfo, Mask};
+use crate::query::Condition;
 use crate::read::{Find, Patches, Query};
 use crate::server::BoxFuture;
+use crate::tools::tenant::history_of_tenant;
 use crate::value::Collection;
 
 type Sink<'a> = dyn AsyncWrite + Send + Unpin + 'a;
@@ -35,6 +37,8 @@ enum Destination<'a> {
 struct Run<'a> {
     db: Db,
     query: Query,
+    /// It is of the rows of history, in place of the documents.
+    is_of_history: bool,
     relaxed: bool,
     array: bool,
     /// Set for a table.
@@ -95,6 +99,7 @@ impl<'a> Export<'a> {
             run: Run {
                 db,
                 query,
+                is_of_history: false,
                 relaxed: false,
                 array: false,
                 delimiter,
@@ -103,6 +108,23 @@ impl<'a> Export<'a> {
                 progress,
             },
         }
+    }
+
+    pub(in crate::tools) fn of_everything(
+        db: &Db,
+        collection: &CollectionInfo,
+        file: PathBuf,
+    ) -> Self {
+        Self::new(
+            db.with_deleted(),
+            Query::new(collection, Condition::ALWAYS),
+            Destination::File(file),
+        )
+    }
+
+    pub(in crate::tools) fn of_history(mut self) -> Self {
+        self.run.is_of_history = true;
+        self
     }
 
     /// Writes a table of the declared fields, as it does to a file whose name ends in `.csv`. Text that
@@ -189,7 +211,11 @@ impl Run<'_> {
             (self.db.clone(), Query { patches: Patches::All, ..self.query.clone() });
         let collection = query.collection.clone();
         let step = || db.read_call("export", &collection);
+        let is_of_history = self.is_of_history;
         let select = async {
+            if is_of_history {
+                return history_of_tenant(&db, &collection, None).await;
+            }
             db.reader().admit(&mut query, None).await?;
             query.guard().map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
             db.reader().select(query).await

@@ -3,19 +3,19 @@
 use std::path::PathBuf;
 use std::pin::pin;
 
-use bson::RawDocumentBuf;
+use bson::{Document, RawDocumentBuf};
 
 use super::source::{Content, DocumentFile, Place, Reading};
 use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
-use crate::handle::{Db, Phase, When};
+use crate::handle::{Db, Phase, Purpose, When};
 use crate::meta::{
     CollectionInfo, Field, HISTORY, KeyValue, Raw, Tag, Writer, has_copies, with_fields,
 };
 use crate::server::BoxFuture;
-use crate::value::{convert_json, may_be_untidy, normalize};
-use crate::write::{Job, WriteRequest, keyed};
+use crate::value::{convert_json, may_be_untidy, normalize, with_values};
+use crate::write::{Job, WriteRequest, has_checked_links, keyed};
 
 pub(super) const BATCH_DOCUMENTS: usize = 1000;
 /// What a batch may grow to while it waits for the one before to be written.
@@ -126,9 +126,10 @@ impl<'a> IntoFuture for Import<'a> {
         self.db.write_call("import", &self.collection).untimed().run(async move {
             let (db, collection, file) =
                 (self.db.clone(), self.collection.clone(), self.name.clone());
+            let tenant_part = db.tenant_part(&collection)?;
             let (source, on_progress) = self.open().await?;
             let mut run = Run { db, collection, on_progress, progress: Progress::default() };
-            let result = run.import(source).await;
+            let result = run.import(source, &tenant_part).await;
             let written = run.progress.documents;
             result
                 .map(|()| written)
@@ -140,14 +141,23 @@ impl<'a> IntoFuture for Import<'a> {
 /// The document as it is to be stored, if the collection's type can read it.
 pub(super) fn storable(
     collection: &CollectionInfo,
+    tenant_part: &Document,
     content: Content,
 ) -> Result<RawDocumentBuf, TransferCause> {
     let (raw, is_json, digits) = match content {
-        Content::Parsed(fields) => return Ok(keyed(collection, fields)?),
+        Content::Parsed(mut fields) => {
+            for (key, tenant) in tenant_part {
+                fields.entry(key.clone()).or_insert_with(|| tenant.clone());
+            }
+            return Ok(keyed(collection, fields)?);
+        }
         Content::Raw(raw) => (raw, false, None),
         Content::Json(raw, digits) => (raw, true, digits),
     };
-    let raw = with_key(collection, raw)?;
+    let mut raw = with_key(collection, raw)?;
+    if tenant_part.keys().any(|key| Raw::of(&raw).get(key).is_none()) {
+        raw = with_values(collection, Raw::of(&raw), tenant_part)?;
+    }
     let row = Raw::of(&raw);
     let reading = collection.check_readable(row);
     // Patches are of the document as it stands, so one that has them is restored as it is.
@@ -210,7 +220,7 @@ impl Batch {
         &mut self,
         most: usize,
         source: &mut DocumentFile<'_>,
-        collection: &CollectionInfo,
+        (collection, tenant_part): (&CollectionInfo, &Document),
     ) {
         while self.end.is_none() && self.documents.len() < most && self.bytes < BATCH_BYTES {
             if self.documents.len().is_multiple_of(DOCUMENTS_IN_A_TURN) {
@@ -222,7 +232,7 @@ impl Batch {
                 self.end = Some(Ok(()));
                 break;
             };
-            match content.and_then(|content| storable(collection, content)) {
+            match content.and_then(|content| storable(collection, tenant_part, content)) {
                 Ok(document) => {
                     self.bytes += document.as_bytes().len();
                     self.places.push(place);
@@ -236,10 +246,14 @@ impl Batch {
 
 impl Run<'_> {
     /// Reads each batch while the one before is written, and writes none until that has succeeded.
-    async fn import(&mut self, mut source: DocumentFile<'_>) -> Result<(), Stop> {
+    async fn import(
+        &mut self,
+        mut source: DocumentFile<'_>,
+        tenant_part: &Document,
+    ) -> Result<(), Stop> {
         let (collection, mut next) = (self.collection.clone(), Batch::default());
         loop {
-            next.fill(BATCH_DOCUMENTS, &mut source, &collection).await;
+            next.fill(BATCH_DOCUMENTS, &mut source, (&collection, tenant_part)).await;
             let (mut batch, most) = (std::mem::take(&mut next), self.largest_batch());
             // The documents before a bad one are written too, so that what was written is exact.
             if let Some(end) = batch.end.take() {
@@ -249,7 +263,7 @@ impl Run<'_> {
             tokio::select! {
                 biased;
                 written = &mut writing => written?,
-                () = next.fill(most, &mut source, &collection) => writing.await?,
+                () = next.fill(most, &mut source, (&collection, tenant_part)) => writing.await?,
             }
         }
     }
@@ -264,7 +278,8 @@ impl Run<'_> {
         // History's own transactions have a time limit too.
         let is_timed = db.deadline().is_some()
             || db.is_in_transaction()
-            || collection.history_format().is_some();
+            || collection.history_format().is_some()
+            || has_checked_links(collection);
         let asks = |field: &Field| field.is_constrained() || field.is_conditional();
         let reads_earlier_ones =
             db.is_guarded() || has_copies(collection) || collection.ty().all_fields().any(asks);
@@ -281,7 +296,7 @@ impl Run<'_> {
         while done < documents.len() {
             let part = &documents[done..documents.len().min(done + size)];
             let mut job = Job::new(&self.db, &self.collection);
-            job.options.skip_timestamps = true;
+            (job.options.skip_timestamps, job.options.purpose) = (true, Purpose::Import);
             let (written, error) = match job.run(WriteRequest::insert(part.to_vec())).await {
                 Ok(outcome) => (part.len(), outcome.late),
                 Err(Error::Incomplete { written, cause, .. }) => (written as usize, Some(*cause)),

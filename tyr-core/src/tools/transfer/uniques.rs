@@ -10,6 +10,7 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, ID, KeyValue, Raw, Tag, order};
 use crate::query::declared_indexes;
 use crate::server::{Fetch, Tuning};
+use crate::value::Scoping;
 
 /// How many entries one query asks for.
 const ENTRIES_AT_ONCE: usize = 1000;
@@ -199,12 +200,12 @@ impl Unique {
             let tests = entry.iter().map(|value| Bson::from(doc! { "$eq": value }));
             Document::from_iter(self.keys.iter().cloned().zip(tests))
         };
-        let mut stored = HashSet::default();
+        let (mut stored, everything) = (HashSet::default(), db.with_scoping(Scoping::EVERYTHING));
         // Only the server knows which texts a collation takes for equal.
         for some in entries.chunks(if self.collation.is_some() { 1 } else { ENTRIES_AT_ONCE }) {
             let filter = doc! { "$and": [&self.partial, { "$or": Vec::from_iter(some.iter().map(having)) }] };
             let tuning = Tuning { collation: self.collation.clone(), ..Tuning::default() };
-            let found = db.wire(collection).find(filter, Fetch::default(), tuning).await?;
+            let found = everything.wire(collection).find(filter, Fetch::default(), tuning).await?;
             let found = found.collect(|row| Ok(self.entries(row))).await?.concat();
             let is_alike = self.collation.is_some() && !found.is_empty();
             stored.extend(

@@ -249,7 +249,8 @@ impl Converter<'_> {
 
     pub(super) fn require(&mut self, field: &Field, document: &Document, at: Trail<'_>) {
         let present = field.is_in(document);
-        if !present && !field.may_be_absent() && !field.is_computed() {
+        // The handle that stores it gives it its tenant.
+        if !present && !field.may_be_absent() && !field.is_computed() && !field.def().tenant {
             self.findings.add(at.to(&field.name()), Invalid::new("required", "is required"));
         }
     }

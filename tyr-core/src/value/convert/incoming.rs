@@ -9,8 +9,7 @@ use super::variants::take_variants;
 use super::{run_setter, with_own_computed};
 use crate::error::{Error, Result};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, Field, ID, KeyValue, Path, QueryError, Raw, Type, UPDATED_AT,
-    id_of, order, to_json,
+    CollectionInfo, Field, ID, KeyValue, Path, QueryError, Raw, Type, id_of, order, to_json,
 };
 use crate::value::{Findings, Trail, codec};
 
@@ -125,8 +124,7 @@ pub(crate) fn from_client(
     for (key, value) in given {
         let (at, stored) = (Trail::ROOT.to(&key), shown.get(&key));
         let is_version = collection.version_field().is_some_and(|field| field.name() == key);
-        let is_stamp =
-            collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&key.as_str());
+        let is_stamp = collection.kept_dates().any(|name| name == key);
         let is_fixed =
             (key == ID || key == collection.key_name()) && (before.is_some() || stored.is_some());
         if is_version || is_stamp || is_fixed {
@@ -162,8 +160,7 @@ pub(crate) fn from_client(
     for field in
         shape.fields().iter().filter(|field| is_unfilled(field) && field.exposure().is_writable())
     {
-        let is_stamp =
-            collection.has_timestamps() && [CREATED_AT, UPDATED_AT].contains(&field.name());
+        let is_stamp = collection.kept_dates().any(|name| name == field.name());
         if !is_stamp && setters.is_empty() {
             converter.require(field, &next, Trail::ROOT);
         }

@@ -7,6 +7,7 @@ mod defaults;
 mod elements;
 mod incoming;
 mod links;
+mod normal_forms;
 mod normalize;
 mod scalar;
 mod shown;
@@ -30,5 +31,8 @@ pub(crate) use traverse::{Contents, route_of, traverse_fields};
 pub(crate) use variants::{variant_given, variant_in};
 
 pub(crate) use elements::{UNALIGNED, trace_sent};
+pub(crate) use normal_forms::{
+    has_normal_forms, in_normal_form, normal_values, with_normal_forms, with_values,
+};
 pub(crate) use normalize::{Untidy, convert_json, may_be_untidy, normalize};
 pub(crate) use steady::encoded_like;

@@ -28,6 +28,7 @@ pub(crate) fn may_be_untidy(collection: &CollectionInfo) -> bool {
         let has_other_forms = |ty: &Type| match ty.kind() {
             Kind::Enum(all) => all.has_other_names(),
             Kind::Link(target) => matches!(target.collection().key_type().kind(), Kind::Uuid),
+            Kind::String if ty.normal_form().is_some() => true,
             kind => ty.rewrite.is_some() || matches!(kind, Kind::Decimal | Kind::Uuid),
         };
         let is_implied = |field: &Field| field.has_default() || !field.aliases().is_empty();
@@ -174,6 +175,7 @@ fn own_form(ty: &Type, value: &Bson) -> Option<Bson> {
     match ty.kind() {
         // A filter tries both of its forms.
         _ if ty.is_in_hex() => None,
+        _ if let Some(form) = ty.normal_form() => Some(form.of(value.as_str()?).into()),
         // An adapter may drop parts that it does not know.
         _ if ty.is_adapted() => ty
             .normalized(value.clone())

@@ -5,10 +5,12 @@ use bson::spec::BinarySubtype;
 use bson::{Binary, Bson, DateTime, Timestamp};
 
 use crate::meta::{Invalid, Kind, Raw, Type, parse_date};
-use crate::value::{Findings, Trail, conform, from_bson, is_uid, position_of_label};
+use crate::value::{
+    Findings, Trail, conform, from_bson, in_normal_form, is_uid, position_of_label,
+};
 
 pub(super) fn scalar(ty: &Type, value: Bson) -> Result<Bson, Invalid> {
-    let value = measured(ty, &value)?.map_or(value, Bson::Double);
+    let value = measured(ty, &value)?.map_or_else(|| in_normal_form(ty, value), Bson::Double);
     converted(ty, value).and_then(|value| ty.normalized(value)).ok_or_else(|| wrong_type(ty))
 }
 

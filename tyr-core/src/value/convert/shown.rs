@@ -10,8 +10,8 @@ use serde_json::Value as Json;
 use super::traverse::below;
 use super::{compute, variant_in};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, EncodeError, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape,
-    Tag, Type, UPDATED_AT, Writer, to_json,
+    CollectionInfo, EncodeError, EnumType, Field, ID, KeyValue, Kind, Mask, Raw, Shape, Tag, Type,
+    Writer, to_json,
 };
 use crate::value::{Record, Value};
 
@@ -70,8 +70,7 @@ fn document<S: Serializer>(
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     let (Shown { value: row, mask, .. }, mut map) = (shown, serializer.serialize_map(None)?);
-    let stamps = [CREATED_AT, UPDATED_AT].into_iter().filter(|_| collection.has_timestamps());
-    for name in [ID].into_iter().chain(stamps) {
+    for name in [ID].into_iter().chain(collection.kept_dates()) {
         if collection.field(name).is_none()
             && *mask.key(name) == Mask::All
             && let Some(value) = row.get(name)

@@ -3,7 +3,7 @@
 use bson::{Bson, Document};
 
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, Raw, Shape};
+use crate::meta::{CollectionInfo, DELETED_AT, Raw, Shape};
 use crate::value::patch;
 
 /// Who changed a document, when and why.
@@ -37,6 +37,7 @@ pub(crate) fn historical_keys(collection: &CollectionInfo) -> impl Iterator<Item
     fields
         .flat_map(|field| field.aliases().iter().copied().chain([field.name()]))
         .chain(of_variants.filter(is_kept))
+        .chain(collection.has_soft_delete().then_some(DELETED_AT))
 }
 
 /// The values of these top-level keys.

@@ -8,7 +8,8 @@ use bson::{Bson, DateTime, RawDocument, RawDocumentBuf};
 use super::{Collection, Mixin, Origin, Record, Tracked, Uid};
 use crate::error::{Error, Result};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, EncodeError, IntoPath, Path, Raw, UPDATED_AT, write_document,
+    CREATED_AT, CollectionInfo, DELETED_AT, EncodeError, IntoPath, Path, Raw, UPDATED_AT,
+    write_document,
 };
 use crate::value::convert::encoded_like;
 use crate::value::{Value, codec, diff};
@@ -68,6 +69,12 @@ impl<T: Collection> Doc<T> {
     /// When it was last written, in a collection with `timestamps`.
     pub fn updated_at(&self) -> Option<DateTime> {
         DateTime::decode(self.stored_raw()?.get(UPDATED_AT)?).ok()
+    }
+
+    /// When it was put in the trash, in a collection with `soft_delete`.
+    pub fn deleted_at(&self) -> Option<DateTime> {
+        let date = self.stored_raw()?.get(DELETED_AT).filter(|_| T::info().has_soft_delete());
+        DateTime::decode(date?).ok()
     }
 
     /// Its id among all collections.

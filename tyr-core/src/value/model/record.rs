@@ -9,7 +9,8 @@ use foldhash::HashMap;
 use super::{Collection, Doc, Origin, Tracked, Uid, erased};
 use crate::error::{Error, Result, check_declared, document, looked_at};
 use crate::meta::{
-    CollectionInfo, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer, needed,
+    CollectionInfo, DELETED_AT, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer,
+    needed,
 };
 use crate::value::{changed_paths, codec, convert, each_link_field, map_links};
 
@@ -67,8 +68,22 @@ impl Record {
     /// [`Error::Invalid`] with every field that is unknown, not the client's to set, missing, of
     /// the wrong type or against a rule. Rules that need the database wait for the write.
     pub fn from_client(collection: &CollectionInfo, json: &serde_json::Value) -> Result<Self> {
-        let blank = convert::completed(collection, Document::new());
+        Self::from_client_over(collection, Document::new(), json)
+    }
+
+    pub(crate) fn from_client_over(
+        collection: &CollectionInfo,
+        given: Document,
+        json: &serde_json::Value,
+    ) -> Result<Self> {
+        let blank = convert::completed(collection, given);
         Ok(Self::unsaved(collection, convert::from_client(collection, blank, true, json)?))
+    }
+
+    /// When it was put in the trash, in a collection with `soft_delete`.
+    pub fn deleted_at(&self) -> Option<bson::DateTime> {
+        let date = self.fields().get_datetime(DELETED_AT).ok().copied();
+        date.filter(|_| self.collection.has_soft_delete())
     }
 
     fn unsaved(collection: &CollectionInfo, fields: Document) -> Self {

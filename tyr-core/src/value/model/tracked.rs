@@ -7,9 +7,7 @@ use bson::{Document, RawDocument, RawDocumentBuf};
 
 use super::masks::Masks;
 use crate::error::{Error, Result, looked_at};
-use crate::meta::{
-    CREATED_AT, CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw, UPDATED_AT,
-};
+use crate::meta::{CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw};
 use crate::value::diff::Doubt;
 use crate::value::{codec, convert, diff};
 
@@ -319,11 +317,13 @@ impl dyn Tracked + '_ {
     /// Takes the parts of `other` that `mask` covers, except those that identify or date it.
     pub(crate) fn copy_from(&mut self, other: Raw<'_>, mask: &Mask) -> Result<()> {
         let collection = self.collection();
-        let timestamps =
-            [CREATED_AT, UPDATED_AT].into_iter().filter(|_| collection.has_timestamps());
+        let timestamps = collection.kept_dates().chain(collection.trash_marks());
         let version = collection.version_field().map(|field| field.name());
-        let own = [ID, collection.key_name(), HISTORY].into_iter().chain(timestamps).chain(version);
-        let copied = mask.without(&Mask::of_keys(own)).overlay(Raw::of(&self.current()?), other);
+        let own = Mask::of_keys([ID, collection.key_name(), HISTORY].into_iter().chain(timestamps));
+        let copied = mask
+            .without(&own)
+            .without(&Mask::of_keys(version))
+            .overlay(Raw::of(&self.current()?), other);
         self.overwrite(copied.map_err(|cause| Error::encode(collection, cause))?)
     }
 

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use super::job::Job;
 use super::request::{Outcome, WriteRequest};
 use crate::error::{Error, Result};
-use crate::handle::Db;
+use crate::handle::{Db, Purpose};
 use crate::meta::CollectionInfo;
 use crate::server::BoxFuture;
 use crate::value::{Record, Uid};
@@ -41,6 +41,11 @@ impl<'a, O, Kind> Write<'a, O, Kind> {
         finish: impl FnOnce(Result<Outcome>) -> Result<O> + Send + 'a,
     ) -> Self {
         Self { job: Job::new(db, collection), request, finish: Box::new(finish), kind: PhantomData }
+    }
+
+    pub(crate) fn for_the(mut self, purpose: Purpose) -> Self {
+        self.job.options.purpose = purpose;
+        self
     }
 
     /// Leaves `createdAt` and `updatedAt` as they are stored, or as the write itself gives them.

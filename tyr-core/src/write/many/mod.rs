@@ -18,6 +18,7 @@ use super::request::{Outcome, Upserts, WriteRequest};
 use crate::error::{Error, Result};
 use crate::meta::{ID, Mask, Path, Raw, Step, identity};
 use crate::query::Change;
+use crate::value::with_normal_forms;
 
 impl Job {
     pub(super) async fn save_many(&self, requests: Vec<Result<WriteRequest>>) -> Result<Outcome> {
@@ -76,6 +77,8 @@ impl Job {
         let (mut many, mut items) = (Many::new(self, keys.clone(), 0).await?, Vec::new());
         for (index, row) in rows.into_iter().enumerate() {
             let keyed = row.and_then(|row| {
+                self.require_own(Raw::of(&row))?;
+                let row = with_normal_forms(&self.collection, row)?;
                 match keys.iter().find(|key| item::value_at(Raw::of(&row), key).is_null()) {
                     Some(key) => Err(Error::query(format!("it has no `{key}`, which is the key"))),
                     None => {

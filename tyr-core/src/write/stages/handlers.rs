@@ -145,11 +145,15 @@ impl Job {
 }
 
 pub(super) fn kind_of(change: &Change) -> EventKind {
-    match (&change.before, &change.after) {
-        (None, _) => EventKind::Insert,
-        (_, None) => EventKind::Remove,
-        _ => EventKind::Update,
+    match change.before {
+        None => EventKind::Insert,
+        Some(_) if change.is_removal() => EventKind::Remove,
+        Some(_) => EventKind::Update,
     }
+}
+
+pub(super) fn has_pre_handlers(job: &Job) -> bool {
+    job.db.shared.handlers.any_on_write(&job.collection, When::Pre)
 }
 
 /// Whether the filter will find the written documents, and no others, for the post handlers.

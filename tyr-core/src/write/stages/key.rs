@@ -1,7 +1,7 @@
 //! What identifies a document: its `_id`, its key and its shard key.
 
+use super::handlers::has_pre_handlers;
 use crate::error::{Error, Result};
-use crate::handle::When;
 use crate::meta::{ID, KeyValue, Raw, Tag, Writer};
 use crate::query::{Change, Operations};
 use crate::write::job::Job;
@@ -24,7 +24,9 @@ impl Stage for Key {
     /// A cluster needs the whole shard key to write one document, and changes the shard key of
     /// only one at a time.
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
-        let mut shard_key = task.job.collection.shard_key().iter();
+        let tenant = task.job.db.tenant().and(task.job.collection.tenant_key());
+        let mut shard_key =
+            task.job.collection.shard_key().iter().filter(|name| Some(**name) != tenant);
         needs.documents |= match task.selection.is_many() {
             true => shard_key.any(|name| operations.touches(name)),
             false => {
@@ -67,7 +69,7 @@ pub(super) struct KeyAfterHandlers;
 
 impl Stage for KeyAfterHandlers {
     fn applies(&self, job: &Job) -> bool {
-        job.db.shared.handlers.any_on_write(&job.collection, When::Pre)
+        has_pre_handlers(job)
     }
 
     fn revise(&self, job: &Job, change: &mut Change) -> Result<()> {

@@ -10,11 +10,15 @@ mod handlers;
 mod history;
 mod indexes;
 mod key;
+mod links;
+mod normal_forms;
 mod on_delete;
+mod restoring;
 mod rules;
+mod scope;
 mod size;
 mod stamps;
-mod subtype;
+mod trash;
 mod version;
 
 use super::job::Job;
@@ -22,24 +26,32 @@ use super::stage::Stage;
 
 pub(crate) use copies::repair_copies;
 pub(crate) use history::{insert_rows, tails, take_patches};
+pub(crate) use links::has_checked_links;
 pub(super) use on_delete::Removed;
+pub(super) use trash::Marks;
 
 /// Every stage, in the order in which a document meets them.
-static ALL: [&dyn Stage; 17] = [
+static ALL: [&dyn Stage; 23] = [
     &key::Key,
     &expected::Expected,
+    &scope::Scope,
+    &normal_forms::NormalForms,
     &access::Access,
     &handlers::Handlers,
     &key::KeyAfterHandlers,
-    &subtype::Subtype,
+    &scope::ScopeAfterHandlers,
+    &normal_forms::NormalFormsAfterHandlers,
     &stamps::Stamps,
     &version::Versioning,
     &fit::Fit,
     &computed::Computed,
     &rules::Rules,
+    &links::Links,
     &history::History,
     &on_delete::Referrers,
+    &restoring::Restoring,
     &copies::Copying,
+    &trash::Trashing,
     &size::Size,
     &indexes::Indexes,
     &atomic::AtomicHandlers,

@@ -6,15 +6,16 @@ use std::sync::{Arc, Mutex};
 use bson::Bson;
 use foldhash::HashSet;
 
+use super::trash::Marks;
 use crate::error::{Error, Result, document};
-use crate::handle::{Db, EventKind, WriteOptions};
+use crate::handle::{Db, EventKind, Purpose, WriteOptions};
 use crate::meta::{
     CollectionInfo, ID, KeyValue, LinkInfo, Mask, OnDelete, StartupCheck, Type, key_of,
 };
 use crate::query::{Change, Operations};
 use crate::read::key_chunks;
 use crate::server::{BoxFuture, locked};
-use crate::value::{codec, each_link_field, route_of};
+use crate::value::{Tenant, codec, each_link_field, route_of};
 use crate::write::commit::Part;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
@@ -69,29 +70,87 @@ impl Stage for Referrers {
     }
 
     fn atomicity(&self, _: &Job, change: &Change) -> Atomicity {
-        if change.after.is_none() {
-            Atomicity::Required("`on_delete`")
-        } else {
-            Atomicity::Unneeded
-        }
+        if change.is_removal() { Atomicity::Required("`on_delete`") } else { Atomicity::Unneeded }
     }
 
     fn in_commit<'a>(&self, db: &'a Db, parts: &'a [Part<'a>]) -> Option<BoxFuture<'a, ()>> {
-        let job = parts.first().filter(|first| first.change.after.is_none())?.job;
-        let keys = parts.iter().filter_map(|part| KeyValue::of(&job.collection, part.change.row()));
-        Some(Box::pin(follow_removal(db, job, keys.collect())))
+        let job = parts.first().filter(|first| first.change.is_removal())?.job;
+        let by_tenant = db.by_tenant(&job.collection, parts, |part| part.change.row()).into_iter();
+        let gone = by_tenant.map(|(tenant, parts)| Gone {
+            collection: job.collection.clone(),
+            tenant,
+            keys: parts
+                .iter()
+                .filter_map(|part| KeyValue::of(&job.collection, part.change.row()))
+                .collect(),
+            marks: job.marks,
+        });
+        Some(Box::pin(follow_removal(db, job, gone.collect())))
     }
 }
 
-/// The keys that a cascade has removed, and whose referrers it has yet to visit.
+/// What a cascade has removed, and whose referrers it has yet to visit.
 #[derive(Clone, Default)]
-pub(crate) struct Removed(Arc<Mutex<VecDeque<Keys>>>);
+pub(crate) struct Removed(Arc<Mutex<VecDeque<Gone>>>);
 
-type Keys = (CollectionInfo, Vec<KeyValue>);
+struct Gone {
+    collection: CollectionInfo,
+    tenant: Option<Tenant>,
+    keys: Vec<KeyValue>,
+    /// Set if they are only in the trash.
+    marks: Option<Marks>,
+}
 
 impl Removed {
-    fn next(&self) -> Option<Keys> {
+    fn next(&self) -> Option<Gone> {
         locked(&self.0).pop_front()
+    }
+}
+
+impl Gone {
+    /// What becomes of a link to them. While they can be restored, nothing is done that could not be undone.
+    fn rule_for(&self, link: &LinkInfo, purpose: Purpose) -> Option<OnDelete> {
+        let referrer = link.path().collection();
+        match link.field().on_delete()? {
+            OnDelete::Restrict
+                if purpose == Purpose::PurgeTenant && referrer.tenant_key().is_some() =>
+            {
+                Some(OnDelete::Cascade)
+            }
+            OnDelete::Cascade if self.marks.is_some() && !referrer.has_soft_delete() => None,
+            OnDelete::Unset if self.marks.is_some() => None,
+            rule => Some(rule),
+        }
+    }
+
+    /// A cascade from what is gone for good purges too, unless the referrer can stay in the trash without it.
+    fn purpose_for(&self, link: &LinkInfo, purpose: Purpose) -> Purpose {
+        match purpose {
+            _ if self.marks.is_some() => Purpose::Ordinary,
+            Purpose::PurgeTenant if link.path().collection().tenant_key().is_some() => purpose,
+            _ if self.collection.has_soft_delete() || link.field().is_foreign_key() => {
+                Purpose::Purge
+            }
+            _ => Purpose::Ordinary,
+        }
+    }
+
+    /// The handle that reaches their referrers in `referrer`. What is gone for good is gone for the trash too.
+    fn reach(&self, db: &Db, referrer: &CollectionInfo) -> Db {
+        let db = db.without_deleted();
+        let db = if referrer.tenant_key().is_some() { db.around(self.tenant.as_ref()) } else { db };
+        if self.marks.is_some() { db } else { db.with_trash_of(referrer) }
+    }
+}
+
+impl Job {
+    /// A job for other documents, with this one's author and comment, and no guard.
+    pub(super) fn on_behalf(&self, db: &Db, collection: &CollectionInfo, purpose: Purpose) -> Self {
+        let (author, comment) = (self.options.author.clone(), self.options.comment.clone());
+        Self {
+            options: WriteOptions { author, comment, purpose, ..WriteOptions::default() },
+            ..Self::new(db, collection)
+        }
     }
 }
 
@@ -99,51 +158,54 @@ impl Removed {
 ///
 /// A document is gone before its referrers are looked for, so a cycle ends by itself.
 /// Restrictions come last, so that only a referrer which stays can restrict.
-async fn follow_removal(db: &Db, job: &Job, keys: Vec<KeyValue>) -> Result<()> {
-    let removed = job.removed.clone().unwrap_or_default();
-    locked(&removed.0).push_back((job.collection.clone(), keys));
+async fn follow_removal(db: &Db, job: &Job, gone: Vec<Gone>) -> Result<()> {
+    let (removed, purpose) = (job.removed.clone().unwrap_or_default(), job.options.purpose);
+    locked(&removed.0).extend(gone);
     if job.removed.is_some() {
         return Ok(());
     }
-    // A job for the referrers has this one's author and comment, and no guard.
-    let on_behalf = |link: &LinkInfo| {
-        let options = WriteOptions {
-            author: job.options.author.clone(),
-            comment: job.options.comment.clone(),
-            ..WriteOptions::default()
-        };
-        Job { options, ..Job::new(db, link.path().collection()) }
-    };
     let mut afterwards = Vec::new();
-    while let Some((target, mut keys)) = removed.next() {
-        if target.has_custom_key() {
-            let remaining = db.reader().select_keys(&target, keys.clone(), &Mask::Nothing).await?;
-            keys.retain(|key| !remaining.contains_key(key));
+    while let Some(mut gone) = removed.next() {
+        if gone.collection.has_custom_key() {
+            let own = gone.reach(db, &gone.collection);
+            let remaining = own
+                .reader()
+                .select_keys(&gone.collection, gone.keys.clone(), &Mask::Nothing)
+                .await?;
+            gone.keys.retain(|key| !remaining.contains_key(key));
         }
-        for link in followed(job, &target) {
-            for chunk in key_chunks(keys.clone()) {
+        for link in followed(job, &gone.collection) {
+            let (Some(rule), referrer) = (gone.rule_for(link, purpose), link.path().collection())
+            else {
+                continue;
+            };
+            let db = gone.reach(db, referrer);
+            for chunk in key_chunks(gone.keys.clone()) {
                 let query = db.reader().referrers_of(link, chunk.clone()).await?;
-                if link.field().on_delete() == Some(OnDelete::Cascade) {
-                    let cascade = Job { removed: Some(removed.clone()), ..on_behalf(link) };
+                if rule == OnDelete::Cascade {
+                    let mut cascade = job.on_behalf(&db, referrer, gone.purpose_for(link, purpose));
+                    (cascade.removed, cascade.marks) = (Some(removed.clone()), gone.marks);
                     cascade
                         .run(WriteRequest::Remove(Selection { query, extent: Extent::Many }))
                         .await?;
                 } else {
-                    afterwards.push((link, query, chunk));
+                    afterwards.push((rule, link, db.clone(), query, chunk));
                 }
             }
         }
     }
-    afterwards.sort_by_key(|(link, ..)| link.field().on_delete() != Some(OnDelete::Restrict));
-    for (link, query, keys) in afterwards {
-        if link.field().on_delete() == Some(OnDelete::Unset) {
+    afterwards.sort_by_key(|(rule, ..)| *rule != OnDelete::Restrict);
+    for (rule, link, db, query, keys) in afterwards {
+        let referrer = link.path().collection();
+        if rule == OnDelete::Unset {
             let unlink = Unlink {
                 link: link.clone(),
                 gone: keys.iter().filter_map(KeyValue::from_bson).collect(),
             };
-            on_behalf(link).run(WriteRequest::Rewrite(query, Arc::new(unlink))).await?;
+            let unlinking = job.on_behalf(&db, referrer, Purpose::Ordinary);
+            unlinking.run(WriteRequest::Rewrite(query, Arc::new(unlink))).await?;
         } else if db.reader().select_first(query.only(ID)).await?.is_some() {
-            let (collection, referrer) = (job.collection.name(), link.path().collection().name());
+            let (collection, referrer) = (job.collection.name(), referrer.name());
             return Err(Error::Restricted { collection, referrer, path: link.path().to_string() });
         }
     }

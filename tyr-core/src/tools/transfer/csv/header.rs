@@ -6,7 +6,7 @@ use super::Layout;
 use super::formula::{Cell, unguarded};
 use super::records::{Dialect, Record, Records};
 use crate::error::TransferCause;
-use crate::meta::{CREATED_AT, CollectionInfo, Numbering, Path, Segment, UPDATED_AT};
+use crate::meta::{CollectionInfo, Numbering, Path, Segment};
 use crate::value::Value;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -87,10 +87,7 @@ impl<'a> Names<'a> {
     }
 
     fn path(&self, name: &str) -> Result<Path, String> {
-        if self.0.has_timestamps()
-            && [CREATED_AT, UPDATED_AT].contains(&name)
-            && self.0.field(name).is_none()
-        {
+        if self.0.kept_dates().any(|key| key == name) && self.0.field(name).is_none() {
             return Ok(Path::root(self.0).undeclared(name, Option::<bson::DateTime>::describe()));
         }
         let exact = Path::parse(self.0, &name.replace('[', ".").replace(']', ""));

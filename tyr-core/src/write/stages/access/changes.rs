@@ -100,7 +100,8 @@ impl<'a> Judge<'a> {
 
     async fn stays_within(&mut self, fields: &Mask, change: &Change) -> Result<bool> {
         let (job, collection) = (self.job, &self.job.collection);
-        let stamps = job.stamped_keys().filter(|_| change.before.is_none());
+        let tenant = job.db.tenant().and(collection.tenant_key());
+        let stamps = job.stamped_keys().chain(tenant).filter(|_| change.before.is_none());
         let version = collection.version_field().map(|field| field.name());
         let allowed =
             fields.union(&identity(collection)).union(&Mask::of_keys(stamps.chain(version)));

@@ -82,8 +82,13 @@ impl Stage for Copying {
         _: Cause<'a>,
     ) -> Option<BoxFuture<'a, ()>> {
         let filling = async move {
-            let copied = fill_copies(&job.db, &job.collection, changes).await?;
-            job.after_commit.push(confirm(job.db.outside_transaction(), copied));
+            for (tenant, changes) in
+                job.db.by_tenant(&job.collection, changes, |change| change.row())
+            {
+                let db = job.db.around(tenant.as_ref());
+                let copied = fill_copies(&db, &job.collection, changes).await?;
+                job.after_commit.push(confirm(db.outside_transaction(), copied));
+            }
             Ok(())
         };
         makes_copies(job).then(|| Box::pin(filling) as _)
@@ -116,10 +121,17 @@ impl Stage for Copying {
             .filter(|first| db.is_in_transaction() && first.change.before.is_some())?
             .job;
         Some(Box::pin(async move {
-            let changes: Vec<_> = parts.iter().map(|part| part.change).collect();
-            for link in copying_links(job) {
-                if !takes_holders_along(job, link, &changes) {
-                    refresh(db, link, outdated_keys(job, link, &changes)).await?;
+            let changes = Vec::from_iter(parts.iter().map(|part| part.change));
+            for (tenant, changes) in db.by_tenant(&job.collection, changes, |change| change.row()) {
+                for link in copying_links(job) {
+                    if !takes_holders_along(job, link, &changes) {
+                        refresh(
+                            &db.around(tenant.as_ref()),
+                            link,
+                            outdated_keys(job, link, &changes),
+                        )
+                        .await?;
+                    }
                 }
             }
             Ok(())
@@ -128,12 +140,19 @@ impl Stage for Copying {
 
     /// A copy made by a write that ran beside this one is seen only after both commit.
     fn after_commit(&self, job: &Job, changes: &[&Change], _: Cause<'_>) {
-        for link in copying_links(job) {
-            let (db, keys) = (job.db.outside_transaction(), outdated_keys(job, link, changes));
-            job.after_commit.push(match takes_holders_along(job, link, changes) {
-                true => settle_if_held(db, link.clone(), keys),
-                false => settle(db, link.clone(), keys, None),
-            });
+        for (tenant, changes) in
+            job.db.by_tenant(&job.collection, changes.iter().copied(), |change| change.row())
+        {
+            for link in copying_links(job) {
+                let (db, keys) = (
+                    job.db.outside_transaction().around(tenant.as_ref()),
+                    outdated_keys(job, link, &changes),
+                );
+                job.after_commit.push(match takes_holders_along(job, link, &changes) {
+                    true => settle_if_held(db, link.clone(), keys),
+                    false => settle(db, link.clone(), keys, None),
+                });
+            }
         }
     }
 }
@@ -142,7 +161,7 @@ impl Stage for Copying {
 async fn fill_copies(
     db: &Db,
     collection: &CollectionInfo,
-    changes: &mut [Change],
+    mut changes: Vec<&mut Change>,
 ) -> Result<Vec<(LinkInfo, Copies)>> {
     let mut copied = Vec::new();
     for link in db.schema().links_from(collection).filter(|link| link.field().copy_name().is_some())
@@ -156,7 +175,7 @@ async fn fill_copies(
                     && ![CREATED_AT, UPDATED_AT].iter().any(|stamp| stamp.as_bytes() == key)
             }
         };
-        let is_affected = |change: &&mut Change| match (change.before(), change.after()) {
+        let is_affected = |change: &&mut &mut Change| match (change.before(), change.after()) {
             (Some(before), Some(after)) => changed_keys(before, after).into_iter().any(is_top),
             (_, after) => after.is_some(),
         };

@@ -7,7 +7,7 @@ use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
 use crate::handle::Db;
-use crate::meta::{CopySource, ID, KeyValue, LinkInfo, Raw, Step};
+use crate::meta::{CopySource, DELETED_AT, ID, KeyValue, LinkInfo, Raw, Step};
 use crate::query::{Change, Condition, Test, difference};
 use crate::read::{Query, key_chunks};
 use crate::server::{BoxFuture, Effect, Statement, wait_out};
@@ -26,7 +26,8 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Whether a change of a document alters what is copied from it.
 pub(super) fn is_outdated_by(source: &CopySource, change: &Change) -> bool {
-    let comes_or_goes = change.before.is_none() || change.after.is_none();
+    let comes_or_goes =
+        change.before.is_none() || change.after.is_none() || change.alters(DELETED_AT);
     comes_or_goes || source.keys.iter().any(|name| change.alters(name))
 }
 
@@ -91,7 +92,7 @@ pub(super) fn settle_if_held(
     Box::pin(async move {
         for chunk in key_chunks(keys.clone()) {
             let holders = db.reader().referrers_of(&source.link, chunk).await?.only(ID);
-            if !matches!(db.reader().select_first(holders).await, Ok(None)) {
+            if !matches!(db.with_deleted().reader().select_first(holders).await, Ok(None)) {
                 return settle(db, source, keys, None).await;
             }
         }
@@ -132,8 +133,10 @@ pub(super) fn confirm(db: Db, copied: Vec<(LinkInfo, Copies)>) -> BoxFuture<'sta
     })
 }
 
+/// Documents in the trash get theirs too, so that a restore has nothing to mend.
 async fn write(db: &Db, link: &LinkInfo, copies: &Copies) -> Result<()> {
     let (path, collection) = (link.path(), link.path().collection());
+    let db = &db.with_trash_of(collection);
     let is_plain = path.segments.iter().all(|segment| matches!(segment.step, Step::Field(_)));
     let Some(name) = link.field().copy_name().filter(|_| is_plain) else {
         for chunk in key_chunks(copies.0.keys().cloned()) {
