@@ -15,7 +15,7 @@ const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 const MAX_KEY_BYTES: usize = 512;
 
 /// The jobs of a database. A handle that acts for a user may only enqueue. On a transaction's handle these
-/// calls are part of the transaction.
+/// calls are part of the transaction, and on a tenant's they reach only the jobs that it enqueued.
 pub trait Jobs {
     /// Stores a job. Await it for the job's id.
     fn enqueue<J: Job>(&self, job: J) -> Enqueue;
@@ -72,11 +72,17 @@ impl Jobs for Db {
     }
 }
 
+/// One tenant can be named by its key or by the text of that.
+fn of_tenant(db: &Db, mut filter: Document) -> Document {
+    filter.extend(db.tenant().map(|tenant| ("tenantText".to_owned(), tenant.to_string().into())));
+    filter
+}
+
 async fn find(db: Db, filter: Document, limit: u32) -> Result<Vec<JobInfo>> {
     if limit == 0 {
         return Ok(Vec::new());
     }
-    let jobs = table(&db, JOBS)?;
+    let (jobs, filter) = (table(&db, JOBS)?, of_tenant(&db, filter));
     let rows: Vec<_> = db
         .with_session(async |session| {
             let find = jobs.find(filter).sort(doc! { "_id": 1 }).limit(limit.into());
@@ -88,7 +94,7 @@ async fn find(db: Db, filter: Document, limit: u32) -> Result<Vec<JobInfo>> {
 
 async fn change(db: Db, id: JobId, from: [JobState; 3], update: Vec<Document>) -> Result<bool> {
     let filter = doc! { "_id": id.0, "state": { "$in": from.map(JobState::name).to_vec() } };
-    update_one(&db, JOBS, filter, update).await
+    update_one(&db, JOBS, of_tenant(&db, filter), update).await
 }
 
 /// A job on its way to being stored.
@@ -160,8 +166,13 @@ impl Enqueue {
         self
     }
 
-    /// Notes the handle's user, and the span in which it is called.
+    /// Notes the handle's user and tenant, and the span in which it is called.
     fn by(mut self, db: &Db) -> Self {
+        if let Some(tenant) = db.tenant() {
+            self = self.with("tenant", tenant.key().clone()).with("tenantText", tenant.to_string());
+        } else if db.is_across_tenants() {
+            self = self.with("isAcrossTenants", true);
+        }
         if let Some(context) = crate::trace::current() {
             self = self.trace(context);
         }
@@ -214,7 +225,7 @@ impl Enqueue {
         self.with("trace", context.into())
     }
 
-    /// Stores nothing if a job of this name and key is waiting or running. The id is then that job's.
+    /// Stores nothing if a job of this name, key and tenant is waiting or running. The id is then that job's.
     pub fn unique(mut self, key: impl ToString) -> Self {
         let key = key.to_string();
         if key.len() > MAX_KEY_BYTES {
@@ -230,8 +241,12 @@ impl IntoFuture for Enqueue {
 
     fn into_future(self) -> Self::IntoFuture {
         let name = self.row.fields.get_str("name").unwrap_or_default();
-        // The length keeps a name's colon apart from a key's.
-        let id = self.key.map_or_else(new_id, |key| JobId(format!("{}:{name}:{key}", name.len())));
+        // A length keeps a colon in the text after it apart from those between the parts.
+        let tenant = self.db.tenant().map(ToString::to_string);
+        let tenant = tenant.map(|text| format!("@{}:{text}:", text.len())).unwrap_or_default();
+        let id = self
+            .key
+            .map_or_else(new_id, |key| JobId(format!("{tenant}{}:{name}:{key}", name.len())));
         Box::pin(async move { self.row.store(&self.db, id).await })
     }
 }

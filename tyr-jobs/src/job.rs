@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bson::{Bson, DateTime, Document};
 use tyr_core::migrate::Snapshot;
-use tyr_core::{Error, Result, Uid, Value, codec};
+use tyr_core::{Error, IntoTenant, KeyValue, Result, Tenant, Uid, Value, codec};
 
 use crate::store::{JOBS, count};
 
@@ -106,6 +106,9 @@ pub struct JobInfo {
     pub errors: Vec<JobError>,
     /// Who enqueued it.
     pub author: Option<Uid>,
+    /// The tenant of the handle that enqueued it.
+    pub tenant: Option<Tenant>,
+    pub(crate) is_across_tenants: bool,
 }
 
 impl JobInfo {
@@ -129,6 +132,8 @@ impl JobInfo {
             failures: count(row, "failures"),
             errors: row.get_array("errors").into_iter().flatten().filter_map(error).collect(),
             author: row.get_str("author").ok().and_then(|uid| uid.parse().ok()),
+            tenant: row.get("tenant").and_then(KeyValue::from_bson).map(IntoTenant::into_tenant),
+            is_across_tenants: row.contains_key("isAcrossTenants"),
         }
     }
 

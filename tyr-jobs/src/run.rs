@@ -12,9 +12,9 @@ use tyr_core::action::BoxFuture;
 use tyr_core::secure::Caller;
 use tyr_core::{Db, Error, Result, Uid};
 
-use crate::JobId;
 use crate::claims::Claimed;
 use crate::lease::Lease;
+use crate::{JobId, JobInfo};
 
 /// A job that has been with this many workers when they died may be what kills them.
 const MOST_LAPSES: u32 = 25;
@@ -29,7 +29,7 @@ pub struct Run {
 }
 
 impl Run {
-    /// A handle that no policy restricts, and whose writes have the job's author. In an atomic handler it
+    /// A handle that no policy restricts, with the job's author and tenant. In an atomic handler it
     /// is that of the transaction.
     pub fn db(&self) -> &Db {
         &self.db
@@ -119,12 +119,16 @@ impl Runner {
     }
 
     /// A user who is gone, or of a collection that this program lacks, leaves the writes with no author.
-    async fn handle_of(&self, author: Option<&Uid>) -> Result<Db> {
-        let db = &self.lease.db;
-        let Some(author) = author else { return Ok(db.clone()) };
-        match db.by_uid(author).await {
+    async fn handle_of(&self, job: &JobInfo) -> Result<Db> {
+        let db = match &job.tenant {
+            Some(tenant) => self.lease.db.for_tenant(tenant),
+            None if job.is_across_tenants => self.lease.db.across_tenants(),
+            None => self.lease.db.clone(),
+        };
+        let Some(author) = &job.author else { return Ok(db) };
+        match db.across_tenants().by_uid(author).await {
             Ok(Some(user)) => Ok(db.as_caller(Caller::of_record(&user)?).unguarded()),
-            Ok(None) | Err(Error::Query(_)) => Ok(db.clone()),
+            Ok(None) | Err(Error::Query(_)) => Ok(db),
             Err(error) => Err(error),
         }
     }
@@ -136,8 +140,7 @@ impl Runner {
         let unknown = || Error::application("this worker has no handler for it");
         let Handler { call, is_atomic } =
             self.handlers.get(job.info.name.as_str()).ok_or_else(unknown)?.clone();
-        let (db, job, kept) =
-            (self.handle_of(job.info.author.as_ref()).await?, Arc::clone(job), self.kept);
+        let (db, job, kept) = (self.handle_of(&job.info).await?, Arc::clone(job), self.kept);
         if !is_atomic {
             return call(&job.info.payload, Run { db, job: Arc::clone(&job) })
                 .await

@@ -9,10 +9,10 @@ use axum::routing::{get, post};
 use axum::{Router, middleware};
 use tower::util::MapResponseLayer;
 use tyr_core::secure::Caller;
-use tyr_core::{Collection, Db, Error};
+use tyr_core::{Collection, Db, Error, IntoTenant};
 
 use crate::endpoint::{self, Endpoint};
-use crate::identity::{self, FactsOf, FlagsOf, IsValid};
+use crate::identity::{self, FactsOf, FlagsOf, IsValid, TenantOf};
 use crate::model::{ModelDef, Surroundings};
 use crate::origin::Origins;
 use crate::policy::Policy;
@@ -66,6 +66,7 @@ pub struct Api {
 pub(crate) struct Options {
     pub(crate) facts: Option<FactsOf>,
     pub(crate) flags: Option<FlagsOf>,
+    pub(crate) tenant: Option<TenantOf>,
     pub(crate) provider: Option<Provider>,
     pub(crate) is_valid: Option<IsValid>,
     /// The names of `__query` and `__mutation`.
@@ -115,6 +116,7 @@ impl Api {
             options: Options {
                 facts: None,
                 flags: None,
+                tenant: None,
                 provider: None,
                 is_valid: None,
                 segments,
@@ -149,7 +151,7 @@ impl Api {
         self
     }
 
-    /// Adds facts to each request's caller, with [`Caller::with`]: a tenant from a header, say, or
+    /// Adds facts to each request's caller, with [`Caller::with`]: a language from a header, say, or
     /// memberships from the database. Flags, filters, hooks, handlers and policies can then read
     /// them. An error refuses the request.
     pub fn facts<F>(mut self, add: impl Fn(Caller, Parts) -> F + Send + Sync + 'static) -> Self
@@ -167,6 +169,31 @@ impl Api {
     ) -> Self {
         self.options.flags =
             Some(Box::new(move |caller, request| Vec::from_iter(flags(caller, request))));
+        self
+    }
+
+    /// Says which tenant each request is for. Every route, hook, handler and live query then has that
+    /// tenant's handle. Without one, a collection that has tenants answers 403.
+    ///
+    /// A user whose own collection has tenants is given none but its own. For any other user, name only a
+    /// tenant that it may enter: [`facts`](Self::facts) runs first, and can read its memberships.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # struct Org { id: Id<Org> }
+    /// # #[derive(Collection, Clone)]
+    /// # struct User { id: Id<User>, #[tyr(tenant)] org: Link<Org> }
+    /// # fn run(db: Db) {
+    /// let api = tyr::web::Api::new(&db).tenant(|caller, _| Some(caller.doc::<User>()?.org.id()));
+    /// # }
+    /// ```
+    pub fn tenant<T: IntoTenant>(
+        mut self,
+        tenant: impl Fn(&Caller, &Parts) -> Option<T> + Send + Sync + 'static,
+    ) -> Self {
+        self.options.tenant =
+            Some(Box::new(move |caller, request| tenant(caller, request).map(T::into_tenant)));
         self
     }
 

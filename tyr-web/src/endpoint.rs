@@ -183,6 +183,19 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
         delete("/{id}"),
     ]);
     all.extend(model.collection.history_format().map(|_| get("/{id}/__history", History, &[])));
+    if model.collection.has_soft_delete() {
+        all.extend([
+            search(
+                "/__trash",
+                Trash,
+                PAGING,
+                &["filter", "sort", "select", "populate"],
+                Input::AdvancedList,
+            ),
+            route(Method::POST, "/{id}/__restore", Restore, Body::None, &[], None),
+            route(Method::DELETE, "/__trash/{id}", Purge, Body::None, &[], None),
+        ]);
+    }
     for (at, sub) in model.subs.iter().enumerate() {
         let mut own = vec![
             search("", List, &[], &["filter", "select"], Input::SubList),

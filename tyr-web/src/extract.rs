@@ -196,7 +196,7 @@ impl<S: Sync, T: Collection> FromRequest<S> for NewDoc<T> {
 
     async fn from_request(request: Request, state: &S) -> Result<Self> {
         let Visiting(visit, json) = Visiting::from_request(request, state).await?;
-        let mut record = Record::from_client(T::info(), &json)?;
+        let mut record = visit.unbound.record_from_client(T::info(), &json)?;
         visit.accept(&Record::new(T::info()), &mut record).await?;
         Ok(Self(record.into_doc()?))
     }

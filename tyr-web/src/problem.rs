@@ -193,6 +193,9 @@ impl From<Error> for Problem {
         match &error {
             Error::Query(cause) => cause.clone().into(),
             Error::Forbidden(_) => refused(StatusCode::FORBIDDEN),
+            Error::NoTenant { .. } => {
+                Self::new(StatusCode::FORBIDDEN, "the request is for no tenant")
+            }
             Error::NotFound { .. } => Self::not_found(),
             Error::Conflict { .. } => refused(StatusCode::CONFLICT),
             Error::Invalid(cause) => {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use tyr_core::event::On;
-use tyr_core::{Collection, Db, Filter, Record};
+use tyr_core::{Collection, Db, Filter, Record, Tenant};
 
 use super::generations::Generations;
 use super::habits::Listing;
@@ -20,11 +20,14 @@ const ENTRY_BYTES: usize = 1024;
 /// A listing's filter, and about how many bytes its ids take.
 pub(super) type Rights = (Filter<Record>, usize);
 
+/// A listing finds only the documents of the tenant that it was read for.
+type Key = (Listing, Option<Tenant>);
+
 pub(super) struct RightsCache {
     max_age: Duration,
     /// How often this process has changed the grants.
     changes: Arc<AtomicU64>,
-    entries: Generations<Listing, Arc<Entry>>,
+    entries: Generations<Key, Arc<Entry>>,
 }
 
 /// Both of its marks were taken before the first read for it.
@@ -49,7 +52,7 @@ impl RightsCache {
 
     pub(super) async fn get_or_read(
         &self,
-        listing: &Listing,
+        listing: &Key,
         read: impl Future<Output = Result<Rights>>,
     ) -> Result<Filter<Record>> {
         let (asked_at, changes) = (Instant::now(), self.changes.load(Ordering::SeqCst));
@@ -62,7 +65,11 @@ impl RightsCache {
         let (filter, id_bytes) = read.await?;
         let entry = Arc::new(Entry { filter: filter.clone(), asked_at, changes });
         // An id takes several times its stored size in memory.
-        self.entries.put(listing.clone(), entry, ENTRY_BYTES + size(&listing.0.key) + 6 * id_bytes);
+        self.entries.put(
+            listing.clone(),
+            entry,
+            ENTRY_BYTES + size(&listing.0.0.key) + 6 * id_bytes,
+        );
         Ok(filter)
     }
 }

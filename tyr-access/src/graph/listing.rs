@@ -74,7 +74,9 @@ impl Graph {
         let listing = (subject, permission.clone(), place);
         let read = self.read_rights(&listing);
         match self.model.cache.as_ref().filter(|_| !self.db.is_in_transaction()) {
-            Some(cache) => cache.get_or_read(&listing, read).await,
+            Some(cache) => {
+                cache.get_or_read(&(listing.clone(), self.db.tenant().cloned()), read).await
+            }
             None => read.await.map(|(filter, _)| filter),
         }
     }

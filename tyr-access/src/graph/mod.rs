@@ -93,7 +93,7 @@ struct Model {
 }
 
 impl Graph {
-    /// The same graph, reading and writing in the transaction of `db`.
+    /// The same graph, reading and writing in the transaction and the tenant of `db`.
     #[must_use]
     pub fn within(&self, db: &Db) -> Self {
         Self { db: db.unguarded(), model: Arc::clone(&self.model), ahead: None }

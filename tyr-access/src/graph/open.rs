@@ -103,12 +103,17 @@ impl OpenGraph {
             .filter(|one| subjects.find(one).or(resources.find(one)).is_some())
         {
             db.on_records(collection, On::remove().post(), |event| async move {
+                // What is in the trash keeps its grants for when it is restored.
+                if !event.is_permanent() {
+                    return Ok(());
+                }
                 let uids = Vec::from_iter(event.records().await?.iter().filter_map(Record::uid));
                 grants::forget(event.db(), &uids).await.map(drop)
             });
         }
         let cache = cache_for.map(|max_age| RightsCache::new(&db, max_age));
         let model = Model { hierarchies, types, verbs, habits: Habits::new(), cache };
+        let db = if db.tenant().is_some() { db } else { db.across_tenants() };
         Ok(Graph { db, model: Arc::new(model), ahead: None })
     }
 }

@@ -12,6 +12,7 @@ use reader::Reader;
 
 #[derive(Clone, Default)]
 pub(crate) struct Ask {
+    pub(crate) is_of_trash: bool,
     pub(crate) id: Option<String>,
     pub(crate) sub_id: Option<String>,
     pub(crate) field: Option<String>,

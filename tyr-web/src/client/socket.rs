@@ -166,7 +166,14 @@ impl Connection {
         else {
             return Ok(Some(caller.clone()));
         };
-        let stored = site.db.unguarded().records(user.collection()).by_id(key).one().await?;
+        let stored = site
+            .db
+            .unguarded()
+            .across_tenants()
+            .records(user.collection())
+            .by_id(key)
+            .one()
+            .await?;
         let renewed = |now: Record| {
             if now.stored() == user.stored() { Ok(caller.clone()) } else { caller.renewed(&now) }
         };

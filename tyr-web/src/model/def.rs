@@ -217,6 +217,11 @@ impl ModelDef {
     }
 
     pub(super) fn identified(&self, fields: Projection) -> Projection {
+        let deleted_at = self
+            .collection
+            .has_soft_delete()
+            .then(|| Projection::parse(&self.collection, "deletedAt"));
+        let fields = deleted_at.iter().flatten().fold(fields, Projection::union);
         let keys =
             self.subs.iter().filter(|sub| fields.overlaps(&sub.path)).filter_map(SubDef::key);
         let paths: Vec<_> = keys.chain(self.id_field.clone()).collect();

@@ -58,7 +58,8 @@ impl ModelDef {
     fn is_reachable(&self, access: Operation) -> bool {
         use Operation::{Count, Create, Delete, Distinct, History, List, Read, Update};
         let (own, of_elements) = match access {
-            List => (&[List, Count][..], &[][..]),
+            List => (&[List, Count, Operation::Trash][..], &[][..]),
+            Delete => (&[Delete, Operation::Restore, Operation::Purge][..], &[][..]),
             Read => (&[Read, Distinct, History][..], &[List, Read][..]),
             Update => (&[Update][..], &[Create, Update, Delete][..]),
             _ => (std::slice::from_ref(&access), &[][..]),

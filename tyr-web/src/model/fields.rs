@@ -64,10 +64,14 @@ impl<R: Into<Rule>> From<R> for FieldAccess {
 
 fn slot(operation: Operation) -> usize {
     match operation {
-        Operation::List | Operation::Count => 0,
+        Operation::List | Operation::Count | Operation::Trash => 0,
         Operation::Read | Operation::Distinct | Operation::History => 1,
         Operation::Create | Operation::New => 2,
-        Operation::Update | Operation::Upsert | Operation::Delete => 3,
+        Operation::Update
+        | Operation::Upsert
+        | Operation::Delete
+        | Operation::Restore
+        | Operation::Purge => 3,
     }
 }
 

@@ -166,7 +166,7 @@ impl<T: Collection> Model<T> {
     /// Limits the documents of a list, a read, a create, an update or a delete. One with no filter of
     /// its own has that of reads, except a list in a model that gives some field another rule for lists.
     /// A document that is written must be within the filter both before and
-    /// after. The filter can use closed fields. For a tenant or a team, use [`within`](Self::within).
+    /// after. The filter can use closed fields. For a team, use [`within`](Self::within).
     pub fn base_filter<W: Into<Within<T>>>(
         mut self,
         operations: impl IntoIterator<Item = Operation>,

@@ -24,10 +24,17 @@ pub enum Operation {
     Distinct,
     /// A document's revisions, under the base filter and the fields of [`Read`](Self::Read).
     History,
+    /// Lists of what is in the trash, under the base filter and the fields of [`List`](Self::List).
+    Trash,
+    /// Taking a document out of the trash, under the base filter of [`Delete`](Self::Delete).
+    Restore,
+    /// Removing a document in the trash for good, under the base filter of [`Delete`](Self::Delete).
+    Purge,
 }
 
 impl Operation {
-    /// Every operation. A later call for some of them overrides it, so it serves as a default.
+    /// Every operation but those on the trash, which are opened only by name. A later call for some of
+    /// them overrides it, so it serves as a default.
     pub fn all() -> impl Iterator<Item = Self> {
         use Operation::*;
         [List, Read, Create, Update, Upsert, Delete, New, Count, Distinct, History].into_iter()

@@ -100,7 +100,7 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         {
             array(schema(""))
         }
-        (Operation::List, dialect) => {
+        (Operation::List | Operation::Trash, dialect) => {
             let envelope =
                 object(2, &[("data", array(schema(""))), ("meta", reference("ListMeta"))]);
             let counted = object(2, &[("count", of_type("integer")), ("rows", array(schema("")))]);
@@ -113,7 +113,7 @@ fn of_endpoint(model: &ModelDef, endpoint: &Endpoint, dialect: Dialect) -> Json 
         (Operation::Count, _) => of_type("integer"),
         (Operation::Distinct, _) => array(json!({})),
         (Operation::History, _) => array(reference("Revision")),
-        (Operation::Delete, _) => sub
+        (Operation::Delete | Operation::Purge, _) => sub
             .map_or_else(|| Some(model.collection.key_type()), |sub| Some(sub.key()?.ty().clone()))
             .map_or(json!({}), |key| key.json_schema(Direction::ToClient)),
 

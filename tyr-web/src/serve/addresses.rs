@@ -55,14 +55,17 @@ impl Visit {
                 && let Bson::String(address) = value
             {
                 *address = address.to_lowercase();
+                let tenant = collection.tenant_field().map(|field| field.name().to_owned());
+                let is_in_tenant =
+                    tenant.is_some_and(|tenant| unique.contains(&vec![tenant, name.clone()]));
                 new.extend(
-                    (is_login || unique.contains(&vec![name]))
-                        .then(|| (path.clone(), address.clone(), is_login)),
+                    (is_login || is_in_tenant || unique.contains(&vec![name]))
+                        .then(|| (path.clone(), address.clone(), is_login, is_in_tenant)),
                 );
             }
         })?;
         drop(unique);
-        for (path, address, is_login) in new {
+        for (path, address, is_login, is_in_tenant) in new {
             let Ok(path) = Path::parse(&collection, &path.name()) else { continue };
             // The index decides about the same spelling, since it may cover only some documents.
             let spelled_alike =
@@ -70,9 +73,9 @@ impl Visit {
             let others = in_any_case(&path, &address)?
                 & !spelled_alike
                 & !having_keys(&collection, before.id().filter(|_| !before.is_new()))?;
-            let query = self
-                .site
-                .db
+            let has_tenant = is_in_tenant && self.unbound.tenant().is_some();
+            let db = if has_tenant { self.unbound.clone() } else { self.unbound.across_tenants() };
+            let query = db
                 .unguarded()
                 .records(&collection)
                 .select(&Projection::none(&collection))

@@ -29,7 +29,7 @@ impl Serving<'_> {
                 break;
             }
             let showing = self.showing(ask, access, operation)?.tagged(keys.len() == 1);
-            let cached = (missing.len() == 1).then(|| self.visit.site.db.with_read_cache());
+            let cached = (missing.len() == 1).then(|| self.visit.unbound.with_read_cache());
             let showing = showing.through(cached);
             let query = match &missing[..] {
                 [only] => showing.query().by_id(only.clone()),
@@ -72,7 +72,7 @@ impl Serving<'_> {
         let showing = self.showing(&ask, Operation::Read, Operation::Read)?;
         let route = Route { user: Some(key.clone()), ..self.route(Action::Read, Operation::Read) };
         let records = match showing.query_on(route).await {
-            Err(tyr_core::Error::Forbidden(_)) => Vec::new(),
+            Err(tyr_core::Error::Forbidden(_) | tyr_core::Error::NoTenant { .. }) => Vec::new(),
             other => other?,
         };
         match showing.items(records).await?.pop() {

@@ -14,6 +14,7 @@ mod read;
 mod retry;
 mod show;
 mod sub;
+mod trash;
 mod values;
 mod write;
 
@@ -43,6 +44,8 @@ use crate::{Answer, Context, Operation, Problem, Result, Who};
 /// One request.
 pub(crate) struct Visit {
     pub(crate) site: Arc<Site>,
+    /// The site's, for the request's tenant.
+    pub(crate) unbound: Db,
     pub(crate) who: Who,
     pub(crate) budget: Budget,
     pub(crate) clearance: Clearance,
@@ -63,6 +66,7 @@ impl Visit {
     pub(crate) fn new(site: Arc<Site>, who: Who) -> Self {
         Self {
             budget: Budget::new(site.limits.response_bytes),
+            unbound: site.scoped(&site.db, &who),
             site,
             who,
             clearance: Clearance::default(),
@@ -86,12 +90,12 @@ impl Visit {
 
     /// `cached` is the site's handle with a read cache.
     fn db_through(&self, cached: Option<&Db>, purpose: Purpose) -> Db {
-        cached.unwrap_or(&self.site.db).as_caller(self.who.caller().clone().with(purpose))
+        cached.unwrap_or(&self.unbound).as_caller(self.who.caller().clone().with(purpose))
     }
 
     /// A handle with no purpose, as a custom route or a method gets.
     pub(crate) fn guarded(&self) -> Db {
-        self.site.db.as_caller(self.who.caller().clone())
+        self.unbound.as_caller(self.who.caller().clone())
     }
 
     pub(crate) fn on(&self, collection: &CollectionInfo) -> Option<Serving<'_>> {
@@ -160,6 +164,9 @@ impl<'a> Serving<'a> {
             (Operation::Update, _) => Box::pin(self.update(ask)),
             (Operation::Upsert, _) => Box::pin(self.upsert(ask)),
             (Operation::Delete, _) => Box::pin(self.delete(ask)),
+            (Operation::Trash, _) => Box::pin(self.list(Ask { is_of_trash: true, ..ask })),
+            (Operation::Restore, _) => Box::pin(self.restore(Ask { is_of_trash: true, ..ask })),
+            (Operation::Purge, _) => Box::pin(self.purge(Ask { is_of_trash: true, ..ask })),
         }
     }
 
@@ -199,7 +206,7 @@ impl<'a> Serving<'a> {
         let is_by_key = ask.id.is_some()
             && self.model.id_field.is_none()
             && self.model.overrides.all(access).is_empty();
-        is_by_key.then(|| self.visit.site.db.with_read_cache())
+        is_by_key.then(|| self.visit.unbound.with_read_cache())
     }
 
     /// Reads whatever the policies say, for loading a document that they are then asked about.

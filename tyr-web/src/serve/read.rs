@@ -36,14 +36,19 @@ impl<'a> Serving<'a> {
         let (sort, (skip, limit)) = (self.sort(Operation::List, ask)?, self.window(ask));
         self.reach(Operation::List)?;
         let showing = self.showing(ask, Operation::List, Operation::List)?;
-        Ok((showing.query().filter(filter).sort(sort).skip(skip).limit(limit), showing))
+        let query = match ask.is_of_trash {
+            true => showing.query_on(self.route(Action::Read, Operation::Trash)).only_deleted(),
+            false => showing.query(),
+        };
+        Ok((query.filter(filter).sort(sort).skip(skip).limit(limit), showing))
     }
 
     pub(super) async fn list(self, ask: Ask) -> Result<Reply> {
         let (filter, (skip, mut limit)) =
             (self.filter(Operation::List, &ask).await?, self.window(&ask));
         let counted = (ask.options.count == Some(true)).then(|| {
-            self.skimming(Operation::List, Operation::List).filter(filter.clone()).count()
+            let guard = if ask.is_of_trash { Operation::Trash } else { Operation::List };
+            ask.among(self.skimming(guard, Operation::List)).filter(filter.clone()).count()
         });
         let (query, showing) = self.listing(&ask, filter)?;
         let (page, total) =

@@ -68,7 +68,8 @@ impl Serving<'_> {
             ..Purpose::reading(Operation::Read, true).on(route.clone())
         };
         let db = self.visit.db_through(cached.as_ref(), purpose);
-        let query = db.unguarded().records(self.collection()).filter(filter);
+        let db = if ask.is_of_trash { db.with_deleted() } else { db };
+        let query = ask.among(db.unguarded().records(self.collection()).filter(filter));
         // Several documents can have one value of a custom id field.
         let mut candidates = query.limit(self.visit.site.limits.list_length).stream();
         let (record, open) = loop {
@@ -124,7 +125,7 @@ impl Serving<'_> {
         self.visit.accept(&before, &mut draft.record).await
     }
 
-    fn writer(self, cached: Option<&Db>, route: Route, own: Projection) -> Db {
+    pub(super) fn writer(self, cached: Option<&Db>, route: Route, own: Projection) -> Db {
         let route = Route { own_fields: Some(own), ..route };
         self.visit.db_through(cached, Purpose::reading(Operation::Read, true).on(route))
     }

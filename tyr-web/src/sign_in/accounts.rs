@@ -29,6 +29,7 @@ pub(super) const LOGIN: &str = "user";
 
 pub(crate) struct Accounts {
     pub(crate) def: SignInDef,
+    /// It reaches every tenant's users, unless the API is for one tenant.
     pub(super) db: Db,
     pub(super) store: Store,
     pub(super) attempts: Attempts,
@@ -48,7 +49,11 @@ pub(crate) struct Credential(pub(super) Id);
 impl Accounts {
     pub(crate) async fn open(db: &Db, def: SignInDef) -> tyr_core::Result<Self> {
         Ok(Self {
-            db: db.unguarded(),
+            db: if db.tenant().is_some() {
+                db.unguarded()
+            } else {
+                db.unguarded().across_tenants()
+            },
             store: Store::open(db).await?,
             attempts: Attempts::new(def.attempts),
             def,
@@ -97,9 +102,9 @@ impl Accounts {
     }
 
     /// An email address is found in any case. Should several users have it, the exact spelling wins.
-    pub(super) async fn find(&self, address: &str) -> Result<Option<Record>> {
+    pub(super) async fn find(&self, among: &Db, address: &str) -> Result<Option<Record>> {
         let field = &self.def.address;
-        let users = self.db.records(field.collection());
+        let users = among.records(field.collection());
         if let Some(user) = users.clone().filter(Filter::is_in(field, [address])).one().await? {
             return Ok(Some(user));
         }

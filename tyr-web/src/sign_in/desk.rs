@@ -9,7 +9,8 @@ use serde_json::{Value as Json, json};
 use tower_sessions::SessionStore;
 use tower_sessions::cookie::time::OffsetDateTime;
 use tower_sessions::session::{Id, Record as Stored};
-use tyr_core::{Filter, Record, Update};
+use tyr_core::secure::Caller;
+use tyr_core::{Db, Filter, Record, Update};
 
 use super::accounts::LOGIN;
 use super::attempts::Attempt;
@@ -52,7 +53,29 @@ impl Desk {
         query.one().await?.ok_or_else(Problem::not_found)
     }
 
+    /// The handle among whose users a visitor signs in: that of the tenant which the request names by
+    /// itself, or else of all.
+    pub(super) async fn entrance(&self) -> Result<Db> {
+        let (Accounts { db, def, .. }, site) = (self.accounts()?, &self.visit.site);
+        if def.address.collection().tenant_field().is_none() || site.options.tenant.is_none() {
+            return Ok(db.clone());
+        }
+        let visitor = site.completed(&self.request, Caller::anonymous()).await?;
+        Ok(site
+            .tenant_of(&self.request, &visitor)
+            .map_or_else(|| db.clone(), |tenant| db.for_tenant(tenant)))
+    }
+
     pub(super) async fn verify(&self, address: &str, given: &str) -> Result<Record> {
+        self.verify_among(&self.entrance().await?, address, given).await
+    }
+
+    pub(super) async fn verify_among(
+        &self,
+        users: &Db,
+        address: &str,
+        given: &str,
+    ) -> Result<Record> {
         let (accounts, address) = (self.accounts()?, address.trim());
         let wrong =
             || Problem::new(StatusCode::UNAUTHORIZED, "the address or the password is wrong");
@@ -61,7 +84,7 @@ impl Desk {
         }
         let attempt = self.attempt(address).await?;
         loop {
-            let user = accounts.find(address).await?;
+            let user = accounts.find(users, address).await?;
             let stored = user.as_ref().and_then(|user| accounts.hash_of(user));
             match (password::verify(given, stored.as_deref()).await?, user) {
                 (Verified::Yes, Some(user)) => {
@@ -126,14 +149,15 @@ impl Desk {
         user.apply_client(&data)?;
         self.visit.check_new_links(&before, &user).await?;
         password::hash_new(&before, &mut user, &self.visit.site.limits).await?;
-        if accounts.find(address).await?.is_some() {
+        let users = self.entrance().await?;
+        if accounts.find(&users, address).await?.is_some() {
             return Err(Problem::refused_at(
                 &field.name(),
                 format!("{} is already registered", field.label()),
             ));
         }
         self.visit.settle_new_addresses(&before, &mut user).await?;
-        accounts.db.save_record(&mut user).await?;
+        users.save_record(&mut user).await?;
         Ok(user)
     }
 

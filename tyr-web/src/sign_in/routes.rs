@@ -6,8 +6,8 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json as Reply, Router};
 use serde_json::{Value as Json, json};
-use tyr_core::Record;
 use tyr_core::secure::Caller;
+use tyr_core::{KeyValue, Record};
 
 use super::Accounts;
 use super::desk::Desk;
@@ -157,7 +157,16 @@ impl Desk {
             .filter(|user| user.collection() == def.address.collection());
         let user = self.reread(user.ok_or_else(Problem::unauthorized)?).await?;
         let address = def.address.get(user.fields()).unwrap_or_default();
-        let verified = match self.verify(address.as_str().unwrap_or_default(), old).await {
+        let tenant =
+            user.collection().tenant_field().and_then(|field| user.fields().get(field.name()));
+        let all = &self.accounts()?.db;
+        let own = tenant
+            .and_then(KeyValue::from_bson)
+            .map_or_else(|| all.clone(), |tenant| all.for_tenant(tenant));
+        let verified = match self
+            .verify_among(&own, address.as_str().unwrap_or_default(), old)
+            .await
+        {
             Ok(verified) if verified.id() == user.id() => verified,
             Err(problem) if problem.status() != StatusCode::UNAUTHORIZED => return Err(problem),
             _ => {
@@ -179,6 +188,7 @@ impl Desk {
         // Counted apart from logins, or asking for resets would lock the user out.
         let _counted = self.attempt(&format!("reset\0{address}")).await?;
         let (site, address) = (self.visit.site.clone(), address.to_owned());
+        let users = self.entrance().await?;
         tokio::spawn(async move {
             let Some((accounts, deliver)) =
                 site.accounts.as_ref().and_then(|one| Some((one, one.def.deliver.as_ref()?)))
@@ -186,7 +196,7 @@ impl Desk {
                 return;
             };
             let delivered = async {
-                let Some(user) = accounts.find(&address).await? else { return Ok(()) };
+                let Some(user) = accounts.find(&users, &address).await? else { return Ok(()) };
                 let token = accounts.reset_token(&user).await?;
                 deliver(user, token).await.map_err(Problem::internal)
             };
