@@ -21,13 +21,13 @@ const ROUNDS: usize = 15;
 const BARE: &str = "bare";
 
 #[derive(Serialize, Deserialize)]
-struct Bare {
+pub struct Bare {
     #[serde(rename = "_id")]
     id: i32,
     owner: i32,
-    name: String,
-    count: i32,
-    price: f64,
+    pub name: String,
+    pub count: i32,
+    pub price: f64,
 }
 
 #[derive(Collection)]
@@ -57,7 +57,7 @@ struct Sender {
     id: Id<Sender>,
 }
 
-fn bare(id: i32) -> Bare {
+pub fn bare(id: i32) -> Bare {
     Bare { id, owner: id % TASKS, name: format!("Parcel {id}"), count: 0, price: 2.5 }
 }
 
@@ -72,7 +72,7 @@ fn tracked(id: i32) -> TrackedParcel {
 }
 
 /// Each task is given its number, and then the ids that it owns.
-async fn crowd<H: Clone + Send + 'static, F: Future<Output = Result> + Send + 'static>(
+pub async fn crowd<H: Clone + Send + 'static, F: Future<Output = Result> + Send + 'static>(
     handle: impl Fn(i32) -> H,
     call: fn(H, i32) -> F,
 ) -> Result {
@@ -88,14 +88,18 @@ async fn crowd<H: Clone + Send + 'static, F: Future<Output = Result> + Send + 's
     try_join_all((0..TASKS).map(task)).await?.into_iter().collect()
 }
 
-async fn lap(bench: &Bench, collection: &str, work: impl Future<Output = Result>) -> Result<Lap> {
+pub async fn lap(
+    bench: &Bench,
+    collection: &str,
+    work: impl Future<Output = Result>,
+) -> Result<Lap> {
     let (time, ()) = timed(work).await?;
     let all = bench.driver.collection::<Bare>(collection);
     let rows = all.find(doc! {}).sort(doc! { "_id": 1 }).await?.try_collect::<Vec<_>>().await?;
     Ok(Lap { time, digest: digest(rows.iter().map(|row| format!("{}|{}", row.id, row.count))) })
 }
 
-async fn empty(bench: &Bench, collection: &str) -> Result {
+pub async fn empty(bench: &Bench, collection: &str) -> Result {
     for name in [collection, &format!("{collection}_history")] {
         bench.driver.collection::<()>(name).delete_many(doc! {}).await?;
     }

@@ -18,6 +18,7 @@ mod people;
 mod queries;
 mod race;
 mod reads;
+mod scopes;
 mod secured;
 mod small;
 mod sync;
@@ -49,6 +50,7 @@ const GROUPS: &[&str] = &[
     "upsert_many",
     "save",
     "crowd",
+    "scopes",
     "client_json",
     "bulk",
     "hot",
@@ -99,6 +101,7 @@ impl Bench {
             "upsert_many" => sync::upsert_many(self).await,
             "save" => writes::saves(self).await,
             "crowd" => crowds::run(self).await,
+            "scopes" => scopes::run(self).await,
             "client_json" => small::client_json(self).await,
             "bulk" => contention::bulk(self).await,
             "hot" => contention::hot(self).await,

@@ -169,6 +169,39 @@ async fn open_jobs(db: &Db) -> tyr::Result<()> {
     Ok(())
 }
 
+#[derive(Collection, Debug)]
+#[tyr(id = "f0t", key = i32, historical = "document", soft_delete, unregistered)]
+struct Tray {
+    id: Id<Tray>,
+    #[tyr(tenant)]
+    farm: String,
+    #[tyr(foreign_key, on_delete = "cascade")]
+    under: Option<Link<Tray>>,
+}
+
+fn farm(db: &TestDb) -> Db {
+    let schema = tyr::Schema::builder().with::<Tray>().build().unwrap();
+    Db::with_schema(db.database.clone(), schema).for_tenant("hill")
+}
+
+async fn write_scopes(farm: &Db) -> tyr::Result<()> {
+    for (id, under) in [(1, None), (2, Some(Link::to(1)))] {
+        farm.insert(Tray { id: Id::of(id), farm: "hill".into(), under }).await?;
+    }
+    farm.remove::<Tray>(1).await?;
+    farm.enqueue(Alarm(5)).queue("farm").await?;
+    farm.across_tenants().enqueue(Alarm(6)).queue("farm").await.map(drop)
+}
+
+async fn open_scopes(farm: &Db) -> tyr::Result<()> {
+    assert_eq!(farm.find::<Tray>().count().await?, 0);
+    farm.restore::<Tray>(1).await?;
+    assert_eq!(farm.find::<Tray>().count().await?, 2);
+    assert!(farm.revisions::<Tray>(2).await?[1].is_removal());
+    assert_eq!(farm.jobs(JobState::Waiting, None, 9).await?[0].payload_as::<Alarm>()?.0, 5);
+    Ok(())
+}
+
 async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     let (graph, h) = (Graph::open(db).await?, Hive::path());
     let (email, password) = ("k@example.com".into(), tyr::web::hash_password(PASSWORD).await?);
@@ -206,6 +239,7 @@ async fn write_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
 
     write_migrations(db, folder).await?;
     write_jobs(db, keeper.uid()).await?;
+    write_scopes(&farm(db)).await?;
     db.insert_many([1, 2].map(|id| Meadow { id: Id::of(id) })).await?;
     let cursor = db.find::<Meadow>().page_after(None, 1).await?.next.unwrap();
     fs::write(folder.join("cursor.txt"), format!("{cursor}\n")).unwrap();
@@ -291,6 +325,7 @@ async fn open_samples(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     assert!(db.check().await?.is_empty());
     if !folder.ends_with("1") && !folder.ends_with("2") {
         open_jobs(db).await?;
+        open_scopes(&farm(db)).await?;
     }
     if !folder.ends_with("1") {
         open_migrations(db, folder).await?;

@@ -60,6 +60,7 @@ mod reads;
 mod records;
 mod saves;
 mod schema;
+mod scopes;
 #[cfg(feature = "web")]
 mod secrecy;
 mod statics;

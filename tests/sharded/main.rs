@@ -10,6 +10,7 @@
 mod support;
 
 mod balancer;
+mod tenants;
 mod tools;
 mod writes;
 

@@ -25,7 +25,8 @@ const EXEMPT: [(&str, &str); 7] = [
     (
         "it reads no document",
         "as_user as_anonymous as_caller with_time_limit with_deadline with_slow_log with_pool_size caller is_guarded has_policy_for \
-         is_in_transaction schema on_records off has_find_handlers ping fire join_cluster",
+         is_in_transaction schema on_records off has_find_handlers ping fire join_cluster \
+         tenant without_tenant is_across_tenants",
     ),
     ("it is refused for a caller before it reads", "driver_database close instances"),
     (
@@ -36,10 +37,11 @@ const EXEMPT: [(&str, &str); 7] = [
     ("it is `If-Match`, which compares only what the caller sees", "unless_changed_since"),
 ];
 
-const TWINS: [&str; 5] = [
+const TWINS: [&str; 6] = [
     include_str!("reads.rs"),
     include_str!("pipelines.rs"),
     include_str!("writes.rs"),
+    include_str!("scopes.rs"),
     include_str!("policy.rs"),
     include_str!("world.rs"),
 ];

@@ -11,6 +11,7 @@ mod pipelines;
 mod policy;
 mod reads;
 mod routes;
+mod scopes;
 mod set_ups;
 mod world;
 mod writes;
