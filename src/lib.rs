@@ -4,6 +4,9 @@
 #[doc(inline)]
 pub use tyr_access as access;
 pub use tyr_core::*;
+#[cfg(feature = "fake")]
+#[doc(inline)]
+pub use tyr_fake as fake;
 #[cfg(feature = "jobs")]
 #[doc(inline)]
 pub use tyr_jobs as jobs;

@@ -65,6 +65,9 @@ fn fields(model: &Model<'_>, fields: &Fields, errors: &Errors) {
     for field in fields.stored().filter(|_| fields.style == Style::Named) {
         let attrs = &field.attrs;
         if let Some(flatten) = &attrs.flatten {
+            if let Some(mark) = attrs.personal.as_ref().or(attrs.encrypted.as_ref()) {
+                errors.at(mark, "a flattened value has no key of its own; mark the fields in it");
+            }
             if attrs.adapter.is_some() {
                 errors.at(flatten, "a field stored through serde cannot be flattened; derive `Embedded` on its type");
             }

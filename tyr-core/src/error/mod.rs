@@ -2,12 +2,14 @@
 //!
 //! It uses `meta`, whose own errors it gathers.
 
+mod encryption;
 mod link;
 mod migration;
 mod names;
 mod transfer;
 mod validation;
 
+pub use encryption::EncryptionError;
 pub use link::LinkError;
 pub use migration::MigrationError;
 pub use transfer::TransferError;
@@ -167,6 +169,10 @@ pub enum Error {
         size: usize,
     },
 
+    /// An encrypted value cannot be read, written or searched for.
+    #[error(transparent)]
+    Encryption(#[from] EncryptionError),
+
     /// A link has no document to give.
     #[error(transparent)]
     Link(#[from] LinkError),
@@ -314,6 +320,7 @@ impl Error {
             }
             Self::Incomplete { cause, .. } => cause.repeated(),
             Self::Closed => Self::Closed,
+            Self::Encryption(cause) => cause.clone().into(),
             Self::PoolExhausted { size } => Self::PoolExhausted { size: *size },
             other => Self::query(other.to_string()),
         }

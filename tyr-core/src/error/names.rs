@@ -16,7 +16,7 @@ impl Error {
             Schema Decode Unfit Encode Query Invalid User Forbidden NoTenant Application Cancelled
             Restricted HistoryFull NeedsReplicaSet AfterCommit RolledBack DeadlineExceeded Closed
             PoolExhausted Link DuplicateKey Duplicates NotFound Conflict Incomplete Transfer
-            Migration Driver
+            Migration Encryption Driver
             #[cfg(feature = "local")] Local
         }
     }

@@ -70,7 +70,7 @@ pub(super) struct Context {
     checks_links: bool,
     moment: Option<Moment>,
     cursor_secret: Option<Arc<[u8]>>,
-    read_cache: Option<Arc<ReadCache>>,
+    pub(super) read_cache: Option<Arc<ReadCache>>,
     pub(super) settings: Settings,
 }
 
@@ -241,7 +241,7 @@ impl Db {
         self.with_context(|context| edit(&mut context.settings))
     }
 
-    fn settings(&self) -> &Settings {
+    pub(super) fn settings(&self) -> &Settings {
         self.context.as_ref().map_or(&NO_SETTINGS, |context| &context.settings)
     }
 
@@ -291,7 +291,9 @@ impl Db {
     /// A handle with no caller, transaction or deadline, for work done on behalf of several.
     pub(crate) fn impersonal(&self, scoping: Scoping) -> Self {
         Self { shared: Arc::clone(&self.shared), context: None, reads: ReadFrom::Primary }
-            .with_scoping(scoping)
+            .with_settings(|settings| {
+                (settings.scoping, settings.keys) = (scoping, self.settings().keys.clone())
+            })
     }
 
     pub(crate) fn reading_committed(&self) -> Self {

@@ -7,6 +7,7 @@ mod caller;
 mod constraint;
 mod db;
 mod event;
+mod keys;
 mod open;
 mod operate;
 mod options;

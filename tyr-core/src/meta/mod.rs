@@ -14,9 +14,9 @@ pub use export::Direction;
 pub use path::{IntoPath, Missing, Path, Segment};
 pub use raw::{DecodeError, EncodeError, Raw, Tag, Writer, to_json};
 pub use schema::{
-    CollectionDef, CollectionInfo, Companion, Computed, EnumDef, EnumType, Exposure, Extras, Field,
-    FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget, Location,
-    MixinRegistration, NamedInGrants, NormalForm, Numbering, OnDelete, OtherKey, Problem,
+    CollectionDef, CollectionInfo, Companion, Computed, Encryption, EnumDef, EnumType, Exposure,
+    Extras, Field, FieldDef, HistoryFormat, Invalid, KeyValue, Kind, LinkInfo, LinkTarget,
+    Location, MixinRegistration, NamedInGrants, NormalForm, Numbering, OnDelete, OtherKey, Problem,
     Registration, Relation, Rule, Schema, SchemaBuilder, SchemaError, Shape, ShapeDef,
     StartupCheck, Storage, Subtype, Tagging, Type, Variant, VariantDef, enumeration, inline_object,
     key_of, object,

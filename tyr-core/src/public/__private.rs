@@ -5,10 +5,10 @@ pub use crate::handle::{
     Applies, Constraint, Db, DeclaredHandler, Public, RequiredHandler, holder,
 };
 pub use crate::meta::{
-    CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, EnumDef, Exposure, Extras,
-    FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, NormalForm, Numbering, OnDelete,
-    Path, Raw, Registration, Relation, Segment, ShapeDef, Storage, Subtype, Tag, Tagging, Type,
-    VariantDef, Writer, enumeration, inline_object, object,
+    CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, Encryption, EnumDef,
+    Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, NormalForm,
+    Numbering, OnDelete, Path, Raw, Registration, Relation, Segment, ShapeDef, Storage, Subtype,
+    Tag, Tagging, Type, VariantDef, Writer, enumeration, inline_object, object,
 };
 pub use crate::query::compute::{
     Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,

@@ -5,4 +5,5 @@
 
 pub use crate::meta::order::compare;
 pub use crate::meta::{DecodeError, EncodeError, Raw};
+pub use crate::value::codec::type_of;
 pub use crate::value::{MapKey, Value, from_bson, from_raw, to_bson, to_raw};

@@ -17,7 +17,9 @@ pub mod migrate;
 pub mod schema;
 pub mod secure;
 
-pub use crate::error::{Error, LinkError, Result, TransferError, ValidationError, Violation};
+pub use crate::error::{
+    EncryptionError, Error, LinkError, Result, TransferError, ValidationError, Violation,
+};
 pub use crate::handle::{Db, WriteOptions};
 pub use crate::meta::{IntoPath, Invalid, KeyValue, Missing, Path, QueryError, Schema, to_json};
 pub use crate::query::{
@@ -28,6 +30,8 @@ pub use crate::read::{
     CursorPage, Delta, DynamicSchema, Held, LinkPath, Live, Page, PageCursor, Stream, View,
 };
 pub use crate::server::Explanation;
+#[cfg(feature = "encryption")]
+pub use crate::server::{KeyService, WrappedKey};
 pub use crate::tools::{
     CheckSummary, DateOrder, DecimalMark, DryRun, Fault, FaultCause, FaultGroup, Finding,
     IndexChange, IndexPlan, Progress,

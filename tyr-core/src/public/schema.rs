@@ -3,8 +3,9 @@
 //! Start from [`Schema`] or [`Collection::info`](crate::Collection::info).
 
 pub use crate::meta::{
-    CollectionInfo, Companion, Direction, EnumType, Exposure, Field, HistoryFormat, Kind, LinkInfo,
-    LinkTarget, Location, Numbering, OnDelete, OtherKey, Problem, Relation, Rule, Schema,
-    SchemaBuilder, SchemaError, Shape, StartupCheck, Tagging, Type, Variant,
+    CollectionInfo, Companion, Direction, Encryption, EnumType, Exposure, Field, HistoryFormat,
+    Kind, LinkInfo, LinkTarget, Location, Numbering, OnDelete, OtherKey, Problem, Relation, Rule,
+    Schema, SchemaBuilder, SchemaError, Shape, StartupCheck, Tagging, Type, Variant,
 };
 pub use crate::tools::Method;
+pub use crate::value::Sampler;

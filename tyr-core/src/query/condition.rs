@@ -392,7 +392,7 @@ impl Condition {
             Self::Between(paths, _) => {
                 paths.iter().try_for_each(|one| one.check_starts_in(collection))
             }
-            Self::Raw(_) => Ok(()),
+            Self::Raw(filter) => super::check_names_no_secret(collection, filter),
             Self::Invalid(error) => Err(error.clone()),
         }
     }

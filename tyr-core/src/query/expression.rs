@@ -92,7 +92,7 @@ impl Sight {
     }
 
     fn leaf(self, value: &str, path: &Path, test: &Test) -> Built {
-        let test = test.in_each_form(path);
+        let test = test.for_server(path)?;
         let key = |value: Bson| comparable(path.ty(), value);
         match (&*test, self) {
             (Test::Equal(other @ (Bson::Document(_) | Bson::Array(_))), Self::AsRead) => {

@@ -95,7 +95,13 @@ impl<R> Filter<R> {
     /// If it holds a value that cannot be encoded or a map key that cannot be addressed, or goes
     /// through a link, which takes a query.
     pub fn to_document(&self) -> Result<Document, QueryError> {
-        self.without_joins()?.render()
+        let filter = self.without_joins()?.render()?;
+        match crate::value::secrets::has_sought(&filter) {
+            true => Err(QueryError::new(
+                "the filter holds the value of an encrypted field, which only a query can encrypt",
+            )),
+            false => Ok(filter),
+        }
     }
 }
 

@@ -27,6 +27,7 @@ mod position;
 mod projection;
 mod render;
 mod rules;
+mod secrecy;
 mod seed;
 mod sort;
 mod text;
@@ -63,5 +64,6 @@ pub(crate) use index::{
 pub(crate) use operation::{Operation, Operations, Operator};
 pub(crate) use path::{Compared, ElementOf};
 pub(crate) use position::{Position, Scan};
+pub(crate) use secrecy::check_names_no_secret;
 pub(crate) use seed::seed;
 pub(crate) use sort::{Basis, Direction, Order};

@@ -195,7 +195,7 @@ fn operators(path: &Path, test: &Test) -> Rendered {
         true => doc! { "$or": [{ &key: { "$exists": false } }, { &key: &null }] },
         false => doc! { &key: { "$eq": Bson::Null } },
     };
-    let operators = match &*test.in_each_form(path) {
+    let operators = match &*test.for_server(path)? {
         Test::Equal(value) => doc! { "$eq": value },
         Test::In(values) => doc! { "$in": values },
         Test::Compare(comparison, value) => doc! { comparison.operator(): value },

@@ -237,6 +237,7 @@ impl Order {
             let Some(path) = basis.path() else { continue };
             path.check_keys()?;
             path.check_ordered()?;
+            path.check_unencrypted("sort by")?;
             let has = |test: fn(&Segment) -> bool| path.segments.iter().any(test);
             let why = match basis {
                 _ if has(|one| one.link.is_some() || matches!(one.step, Step::Values)) => {

@@ -60,7 +60,9 @@ impl<R> Update<R> {
     ///
     /// If it holds a value that cannot be encoded.
     pub fn to_document(&self) -> Result<Option<bson::Document>, QueryError> {
-        self.0.as_ref().map_err(Clone::clone)?.render()
+        let operations = self.0.as_ref().map_err(Clone::clone)?;
+        operations.0.iter().try_for_each(|one| one.path.check_unencrypted("be given"))?;
+        operations.render()
     }
 
     /// All of `updates` at once.

@@ -14,6 +14,7 @@ impl Reader<'_> {
     /// The different values at `path` other than null, least first.
     pub(crate) async fn distinct_values(&self, mut query: Query, path: &Path) -> Result<Vec<Bson>> {
         path.check_keys()?;
+        path.check_unencrypted("compare")?;
         if path.split_at_link().is_some() {
             return Err(Error::query(format!("`{path}` goes through a link")));
         }

@@ -33,7 +33,7 @@ pub use aggregate::{Pipeline, Rows, Total};
 pub use builders::{ByIds, Find, FindOne, Page, Ranked, Records, Referrers, Slice, Stream};
 pub use dynamic::DynamicSchema;
 pub use guard::HiddenLink;
-pub use history::{AsOf, FieldChange, Past, PastRecord, Revision};
+pub use history::{AsOf, FieldChange, Past, PastRecord, Revision, Revisions};
 pub use live::{Delta, Live};
 pub use paging::{CursorPage, PageCursor};
 pub use populate::{Held, LinkPath, Populate};
@@ -46,7 +46,7 @@ pub(crate) use guard::{
     Guard, changed_outside, link_places, new_links, probed, with_placeholders,
     without_closed_defaults,
 };
-pub(crate) use history::fields_at_from_rows;
+pub(crate) use history::{fields_at_from_rows, history_format};
 pub(crate) use query::{Patches, Query, key_chunks};
 
 pub(crate) use handlers::FindHandlers;

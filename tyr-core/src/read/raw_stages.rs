@@ -5,13 +5,40 @@ use bson::{Bson, Document, doc};
 use super::select::Reader;
 use crate::error::{Error, Result};
 use crate::meta::CollectionInfo;
+use crate::query::check_names_no_secret;
 use crate::value::{Confines, history_table};
+
+fn mentions(stage: &Document, name: &str) -> bool {
+    let mut values = stage
+        .values()
+        .flat_map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
+    values.any(|value| {
+        value.as_str() == Some(name)
+            || value.as_document().is_some_and(|inner| mentions(inner, name))
+    })
+}
 
 impl Reader<'_> {
     /// Keeps all that the stages reach within the handle's scope.
-    pub(super) fn admit_raw_stages(&self, stages: &mut [Document]) -> Result<()> {
+    pub(super) fn admit_raw_stages(
+        &self,
+        sources: &[CollectionInfo],
+        stages: &mut [Document],
+    ) -> Result<()> {
         // A stage can read any field, and any other collection.
         self.driver_database()?;
+        let is_source = |one: &&CollectionInfo| {
+            sources.contains(one) || stages.iter().any(|stage| mentions(stage, one.db_name()))
+        };
+        for collection in self
+            .schema()
+            .collections()
+            .iter()
+            .filter(|one| one.ty().holds_encrypted())
+            .filter(is_source)
+        {
+            stages.iter().try_for_each(|stage| check_names_no_secret(collection, stage))?;
+        }
         stages.iter_mut().try_for_each(|stage| self.confine_stage(stage))
     }
 

@@ -34,6 +34,7 @@ impl Part {
             || !Arc::ptr_eq(&db.shared, &first.shared)
             || db.route() != first.route()
             || query.collection.is_static()
+            || query.collection.ty().holds_encrypted()
             || query.limit == Some(0)
             || query.options.hint.is_some()
             || query.options.collation.is_some()

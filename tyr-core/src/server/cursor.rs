@@ -17,7 +17,7 @@ use crate::meta::{Raw, Tag};
 pub(crate) struct Cursor {
     first: Option<Batch>,
     rest: Option<Rest>,
-    reshape: Option<Box<dyn Reshape>>,
+    reshapes: Vec<Box<dyn Reshape>>,
     /// How many batches may be asked for before the reader takes one.
     ahead: usize,
 }
@@ -52,7 +52,7 @@ impl Batch {
 
 impl Cursor {
     fn starting(first: Option<Batch>, rest: Option<Rest>) -> Self {
-        Self { first, rest, reshape: None, ahead: 1 }
+        Self { first, rest, reshapes: Vec::new(), ahead: 1 }
     }
 
     pub(super) async fn new(mut cursor: RawBatchCursor, pool: &Arc<Pool>) -> Result<Self> {
@@ -83,15 +83,17 @@ impl Cursor {
         Self { ahead: 2, ..self }
     }
 
-    pub(crate) fn through(self, reshape: Option<impl Reshape + 'static>) -> Self {
-        Self { reshape: reshape.map(|one| Box::new(one) as _), ..self }
+    pub(crate) fn through(mut self, reshape: Option<impl Reshape + 'static>) -> Self {
+        self.reshapes.extend(reshape.map(|one| Box::new(one) as _));
+        self
     }
 
     pub(crate) async fn next(&mut self) -> Result<Option<Batch>> {
-        Ok(match (self.next_as_stored().await?, &self.reshape) {
-            (Some(batch), Some(reshape)) => Some(Batch::Rows(reshape.apply(&batch).await?)),
-            (batch, _) => batch,
-        })
+        let Some(mut batch) = self.next_as_stored().await? else { return Ok(None) };
+        for reshape in &self.reshapes {
+            batch = Batch::Rows(reshape.apply(&batch).await?);
+        }
+        Ok(Some(batch))
     }
 
     async fn next_as_stored(&mut self) -> Result<Option<Batch>> {

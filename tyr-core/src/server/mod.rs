@@ -22,9 +22,15 @@ mod statement;
 mod table;
 mod tasks;
 mod transaction;
+#[cfg(feature = "encryption")]
+mod vault;
 mod wire;
 
 pub use explain::Explanation;
+#[cfg(feature = "encryption")]
+pub use vault::{KeyService, WrappedKey};
+#[cfg(feature = "encryption")]
+pub(crate) use vault::{Ring, Vault};
 
 pub(crate) use catalog::{Indexes, Sharding, listed};
 pub(crate) use changes::{Sink, Watched, Watching};
@@ -48,7 +54,7 @@ pub(crate) use tasks::{to_the_end, while_awaited};
 pub(crate) use transaction::{
     AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, WriteCount,
 };
-pub(crate) use wire::{Fetch, NO_SETTINGS, ReadFrom, Route, Settings, Tuning, Wire};
+pub(crate) use wire::{Fetch, Keys, NO_SETTINGS, Need, ReadFrom, Route, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;
 

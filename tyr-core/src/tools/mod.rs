@@ -11,6 +11,10 @@ mod indexes;
 mod method;
 pub(crate) mod migrate;
 mod migrate_history;
+mod personal;
+mod retention;
+#[cfg(feature = "encryption")]
+mod rotation;
 pub(crate) mod snapshot;
 mod tenant;
 mod transfer;
@@ -20,6 +24,7 @@ pub use cluster::Instance;
 pub use currency::{DatedRates, RateProvider};
 pub use indexes::{IndexChange, IndexPlan, SyncIndexes};
 pub use method::{Method, MethodDef, MethodsRegistration, Returned, argument, receiver};
+pub use retention::Keep;
 pub use transfer::{
     DateOrder, DecimalMark, DocumentFile, DryRun, Export, Import, Progress, read_text,
 };

@@ -15,7 +15,10 @@ mod measured;
 mod mode;
 mod model;
 mod numeric;
+mod personal;
+mod sample;
 mod scope;
+pub(crate) mod secrets;
 mod validate;
 
 pub use codec::{
@@ -39,23 +42,26 @@ pub use model::{
     decode_constant, encode_rows, find_row,
 };
 pub use numeric::{Additive, NumberType, Numeric};
+pub use sample::Sampler;
 pub use scope::{IntoTenant, Tenant};
 
 pub(crate) use convert::{
     Contents, Source, UNALIGNED, Untidy, completed, conform, conform_at, convert_json,
     each_link_field, has_normal_forms, in_normal_form, map_links, may_be_untidy, normal_values,
-    normalize, route_of, serialize_as, trace_sent, traverse_fields, variant_given, variant_in,
-    with_normal_forms, with_stored_computed, with_values, withholding,
+    normalize, route_of, serialize_as, trace_sent, traverse, traverse_fields, variant_given,
+    variant_in, with_normal_forms, with_stored_computed, with_values, withholding,
 };
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
 pub(crate) use history::{
-    INSERT, Note, OF, ON, OWN_KEYS, PARTIAL, Rows, SEQUENCE, SILENT, State, Tail, advance, date_in,
-    ends_earlier_document, fields_at_from_patches, historical_keys, historical_part, history_index,
-    history_table, history_table_of, latest_time, patch, patch_entry, picked, restore, row_key,
+    INSERT, Interned, Note, OF, ON, OWN_KEYS, PARTIAL, REMOVED, Rows, SEQUENCE, SILENT, State,
+    Tail, Version, advance, date_in, each_state_from_patches, ends_earlier_document,
+    fields_at_from_patches, historical_keys, historical_part, history_index, history_table,
+    history_table_of, latest_time, patch, patch_between, patch_entry, picked, restore, row_key,
     same, states_from_patches,
 };
 pub(crate) use model::{Assigned, Fate, Loaded, SharedDoc, is_uid, position_of_label};
+pub(crate) use personal::{erase_from_past, erase_from_present};
 pub(crate) use scope::{Confines, Scoping, Tenants, Trash, is_trashed};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 

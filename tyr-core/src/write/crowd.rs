@@ -53,6 +53,7 @@ pub(super) struct Crowd {
 pub(super) struct Manner {
     isolation: Isolation,
     is_serial: bool,
+    keys: usize,
 }
 
 pub(super) struct Entry {
@@ -108,8 +109,11 @@ impl Job {
         let may_join = !self.db.is_in_transaction()
             && self.collection.storage().joins_transactions()
             && self.db.server().may_be_replica_set();
-        let mut manner =
-            may_join.then_some(Manner { isolation: Isolation::Incidental, is_serial: false })?;
+        let mut manner = may_join.then_some(Manner {
+            isolation: Isolation::Incidental,
+            is_serial: false,
+            keys: self.db.keys_address(),
+        })?;
         for stage in self.stages.iter() {
             if change.is_some_and(|change| stage.atomicity(self, change) != Atomicity::Unneeded) {
                 manner.isolation = stage.commits_for_anyone().then_some(Isolation::Latest)?;

@@ -51,8 +51,10 @@ impl Target {
     pub(super) fn name(&self, task: &Task) -> Result<QueueName> {
         let sort = task.selection.query.order.render()?.filter(|_| self.rest.is_none());
         let filter = task.job.db.confines(&task.job.collection)?.narrow(self.shared.render()?);
-        let name =
-            codec::to_raw(&doc! { "filter": filter, "sort": sort, "keyed": self.rest.is_some() });
+        let keys = task.job.db.keys_address() as i64;
+        let name = codec::to_raw(
+            &doc! { "filter": filter, "sort": sort, "keyed": self.rest.is_some(), "keys": keys },
+        );
         Ok((task.job.collection.name(), name.map_err(task.job.unstorable())?.into_bytes()))
     }
 

@@ -13,6 +13,7 @@ mod commit;
 mod crowd;
 mod db;
 mod direct;
+mod erase;
 mod group;
 mod insert;
 mod job;
@@ -40,7 +41,11 @@ mod update;
 pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};
 pub use timeline::Timeline;
 
+pub(crate) use erase::erase_documents;
 pub(crate) use insert::keyed;
 pub(crate) use job::Job;
 pub(crate) use request::{Extent, WriteRequest};
-pub(crate) use stages::{has_checked_links, insert_rows, repair_copies, tails, take_patches};
+pub(crate) use stages::{
+    FORMERLY_OWNED, KEY, ROW, formerly_owned, has_checked_links, insert_rows, repair_copies,
+    settle, tails, take_patches,
+};

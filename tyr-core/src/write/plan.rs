@@ -93,7 +93,8 @@ impl Task {
             && !order.is_empty()
             && effect != Some(Effect::Remove)
             && (!condition.is_vacuous() || self.selection.extent == Extent::One);
-        let is_hopeless = condition.clauses().iter().any(Condition::is_impossible);
+        let is_hopeless = condition.clauses().iter().any(Condition::is_impossible)
+            || job.collection.ty().holds_encrypted() && condition.render().is_err();
         let Some(effect) = effect.filter(|_| !is_unsortable && !is_hopeless) else {
             return Ok(None);
         };

@@ -5,7 +5,9 @@ use std::hash::Hash;
 use bson::{Bson, doc};
 
 use crate::error::{Error, Result, document};
-use crate::meta::{CollectionInfo, Field, HISTORY, ID, Path, Raw, Step, Tag, without_keys};
+use crate::meta::{
+    CollectionInfo, Field, HISTORY, ID, Path, QueryError, Raw, Step, Tag, without_keys,
+};
 use crate::query::{Condition, Operation, Operations, Operator, Test};
 
 /// Some top-level keys of a document, or all of it.
@@ -74,6 +76,9 @@ impl Reads {
                 keys.iter().map(String::as_str).filter(|key| *key != ID),
             );
         }
+        if collection.ty().holds_encrypted() {
+            return Ok(untestable());
+        }
         let stored = match collection.history_format() {
             Some(_) => without_keys("$$ROOT".into(), [HISTORY]),
             None => Bson::from("$$ROOT"),
@@ -82,6 +87,13 @@ impl Reads {
             doc! { "$expr": { "$eq": [stored, { "$literal": document(collection, before)? }] } },
         ))
     }
+}
+
+/// Stands for a condition on an encrypted value. It does not render, so the write is verified instead.
+pub(super) fn untestable() -> Condition {
+    Condition::Invalid(QueryError::new(
+        "the server cannot tell whether an encrypted value has changed",
+    ))
 }
 
 /// Matches while these top-level fields are as in `before`.
@@ -97,6 +109,7 @@ pub(super) fn unchanged<'a>(
         let test = match before.get(name) {
             None => Test::Missing,
             Some(value) if value.is_null() => Test::Null,
+            Some(_) if collection.secret_field(name).is_some() => return Ok(untestable()),
             Some(value) => Test::Equal(
                 value.to_bson().map_err(|cause| Error::decode(collection, before, cause))?,
             ),

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::commit::Part;
 use super::job::Job;
-use super::reads::{RowId, these_documents, this_document};
+use super::reads::{RowId, these_documents, this_document, untestable};
 use super::stage::Additions;
 use super::task::Task;
 use crate::error::{Error, Result};
@@ -76,6 +76,19 @@ impl Part<'_> {
             Style::Shared => self.restore_increments(&mut operations),
             Style::WholeFields => operations = whole_fields(job, &operations, after)?,
         }
+        let is_secret_part = |one: &Operation| {
+            let is_whole = one.path.segments.len() == 1
+                && matches!(one.action, Operator::Set(_) | Operator::Unset);
+            !is_whole
+                && one
+                    .path
+                    .first_key()
+                    .is_some_and(|key| job.collection.secret_field(key).is_some())
+        };
+        if operations.0.iter().any(is_secret_part) {
+            operations = whole_fields(job, &operations, after)?;
+            guards.push(untestable());
+        }
         if operations.0.is_empty() {
             return Ok(None);
         }
@@ -124,7 +137,15 @@ impl Part<'_> {
         };
         let guard = task.reads().unchanged(collection, before)?.and(Condition::all(draft.guards));
         let exact = draft.compares_text || guard.compares_text();
-        let filter = this_document(collection, before)?.and(guard).render()?;
+        let filter = match this_document(collection, before)?.and(guard).render() {
+            Err(_) if collection.ty().holds_encrypted() => {
+                server
+                    .require_replica_set("a checked write of a document with encrypted fields")
+                    .await?;
+                return Ok(Sending::Verified);
+            }
+            rendered => rendered?,
+        };
         // A condition holds parts of the document, and none of them more than twice.
         let size = match before.bytes.len() * 2 < MAX_CONDITION_BYTES {
             true => 0,
@@ -180,7 +201,9 @@ pub(super) async fn unconditional(
 ) -> Result<(Vec<Statement>, u64)> {
     let Some(Part { job, .. }) = parts.first() else { return Ok((Vec::new(), 0)) };
     let collection = &job.collection;
-    let may_share = are_distinct && collection.shard_key().is_empty();
+    // One statement would store one ciphertext, and so show that the values are equal.
+    let may_share =
+        are_distinct && collection.shard_key().is_empty() && !collection.ty().holds_encrypted();
     let mut drafts: Vec<(Draft, Vec<Raw<'_>>)> = Vec::new();
     let mut places = HashMap::default();
     for part in parts {

@@ -37,6 +37,9 @@ pub struct FieldAttrs {
     pub on_delete: Option<Ident>,
     pub foreign_key: Option<Ident>,
     pub tenant: Option<Ident>,
+    pub personal: Option<Ident>,
+    /// A variant of `Encryption`.
+    pub encrypted: Option<Ident>,
     pub lowercase: Option<Ident>,
     pub trim: Option<Ident>,
     pub graph: Vec<Ident>,
@@ -103,6 +106,10 @@ impl FieldAttrs {
             graph: graph_roles(&mut options),
             foreign_key: options.flag("foreign_key"),
             tenant: options.flag("tenant"),
+            personal: options.flag("personal"),
+            encrypted: options
+                .flag_or_variant("encrypted", &[("searchable", "Searchable")])
+                .map(|(flag, kind)| kind.unwrap_or_else(|| Ident::new("Random", flag.span()))),
             lowercase: options.flag("lowercase"),
             trim: options.flag("trim"),
             indexes,

@@ -88,6 +88,11 @@ impl Context<'_> {
             attrs.flatten.as_ref().map(|_| quote!(flatten: true)),
             (attrs.historical || is_tenant_of_rows).then(|| quote!(historical: true)),
             attrs.tenant.as_ref().map(|_| quote!(tenant: true)),
+            attrs.personal.as_ref().map(|_| quote!(personal: true)),
+            attrs
+                .encrypted
+                .as_ref()
+                .map(|kind| quote!(encryption: #p::Some(#p::Encryption::#kind))),
             attrs.foreign_key.as_ref().map(|_| quote!(foreign_key: true)),
             default,
         ];

@@ -98,8 +98,14 @@ fn object(shape: &Shape, open: &mut Vec<usize>) -> Document {
     }
     open.push(shape.address());
     let stored = || shape.fields().iter().filter(|field| field.is_stored());
-    let properties =
-        stored().map(|field| (field.name().to_owned(), of(field.ty(), field.rules(), open).into()));
+    let properties = stored().map(|field| {
+        let null = field.ty().is_optional().then_some("null");
+        let schema = match field.encryption() {
+            Some(_) => doc! { "bsonType": Vec::from_iter(["binData"].into_iter().chain(null)) },
+            None => of(field.ty(), field.rules(), open),
+        };
+        (field.name().to_owned(), schema.into())
+    });
     let mut schema = doc! { "properties": properties.collect::<Document>() };
     open.pop();
     let required = stored().filter(|one| {

@@ -86,6 +86,7 @@ pub(super) fn check(collections: &[CollectionInfo]) -> Result<(), SchemaError> {
         rows(collection, &mut messages);
         messages.extend(super::storage::problems(collection));
         messages.extend(super::scopes::problems(collection));
+        messages.extend(super::personal::problems(collection));
         for ty in collection.ty().descendants() {
             inner_type(ty, &mut messages);
         }

@@ -9,8 +9,8 @@ use bson::{Bson, RawDocumentBuf};
 use tyr_units::Units;
 
 use super::{
-    CollectionInfo, Exposure, Extras, Kind, NormalForm, Numbering, OnDelete, Relation, Rule, Type,
-    program,
+    CollectionInfo, Encryption, Exposure, Extras, Kind, NormalForm, Numbering, OnDelete, Relation,
+    Rule, Type, program,
 };
 use crate::meta::{DecodeError, EncodeError, Raw, Tag, Writer, order};
 
@@ -38,6 +38,8 @@ pub struct FieldDef {
     pub on_delete: Option<OnDelete>,
     pub foreign_key: bool,
     pub tenant: bool,
+    pub personal: bool,
+    pub encryption: Option<Encryption>,
     /// The stored names of the target's fields that are copied.
     pub denormal: Option<fn() -> Vec<String>>,
     pub required: bool,
@@ -93,6 +95,8 @@ impl FieldDef {
             on_delete: None,
             foreign_key: false,
             tenant: false,
+            personal: false,
+            encryption: None,
             denormal: None,
             required: false,
             rules: Vec::new(),

@@ -63,6 +63,16 @@ impl Exposure {
     }
 }
 
+/// How a field is encrypted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encryption {
+    /// Differently each time, so that the server learns only its type and about its length.
+    Random,
+    /// The same each time, so that the server also learns which values are equal.
+    Searchable,
+}
+
 /// Where a collection's history is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

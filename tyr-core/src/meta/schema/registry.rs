@@ -44,6 +44,7 @@ struct Collections {
     by_type: HashMap<TypeId, usize>,
     links: Vec<LinkInfo>,
     dependants: HashMap<CollectionInfo, Vec<LinkInfo>>,
+    remembering_owners: foldhash::HashSet<CollectionInfo>,
     copy_sources: HashMap<CollectionInfo, Vec<CopySource>>,
 }
 
@@ -94,6 +95,10 @@ impl Schema {
     }
 
     /// This schema's own metadata for a collection.
+    pub(crate) fn remembers_owners_of(&self, collection: &CollectionInfo) -> bool {
+        self.0.remembering_owners.contains(collection)
+    }
+
     pub(crate) fn member(&self, collection: &CollectionInfo) -> Option<&CollectionInfo> {
         self.0.by_type.get(&collection.type_id()).map(|&index| &self.0.all[index])
     }
@@ -160,6 +165,13 @@ impl SchemaBuilder {
         let by_type = all.iter().enumerate().map(|(index, one)| (one.type_id(), index)).collect();
         let links: Vec<_> = all.iter().flat_map(links::of).collect();
         let (dependants, copy_sources) = (links::dependants(&links), links::copy_sources(&links));
-        Ok(Schema(Arc::new(Collections { all, by_type, links, dependants, copy_sources })))
+        Ok(Schema(Arc::new(Collections {
+            all,
+            by_type,
+            remembering_owners: super::personal::remembering_owners(&links),
+            links,
+            dependants,
+            copy_sources,
+        })))
     }
 }

@@ -30,6 +30,7 @@ pub(super) struct Known {
     holds_varying_default: OnceLock<bool>,
     holds_computed: OnceLock<bool>,
     holds_adapted: OnceLock<bool>,
+    holds_encrypted: OnceLock<bool>,
 }
 
 impl ShapeDef {
@@ -133,6 +134,14 @@ impl Shape {
 
     pub(super) fn holds_computed(&self) -> bool {
         *self.0.known.holds_computed.get_or_init(|| self.holds(Field::is_computed))
+    }
+
+    pub(super) fn holds_encrypted(&self) -> bool {
+        *self
+            .0
+            .known
+            .holds_encrypted
+            .get_or_init(|| self.holds(|field| field.encryption().is_some()))
     }
 
     pub(super) fn holds_adapted(&self) -> bool {

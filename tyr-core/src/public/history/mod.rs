@@ -4,5 +4,6 @@
 
 pub mod patch;
 
-pub use crate::read::{FieldChange, Past, PastRecord, Revision};
+pub use crate::read::{FieldChange, Past, PastRecord, Revision, Revisions};
+pub use crate::tools::Keep;
 pub use crate::write::Timeline;

@@ -44,6 +44,10 @@ pub(super) fn has_type(value: impl Into<Bson>, name: &str) -> Bson {
 /// The value at `path` from `start`. The path goes through no link and does not fan out.
 pub(crate) fn as_read(start: Bson, path: &Path, absent: Absent) -> Result<Bson, QueryError> {
     path.check_keys()?;
+    // An array that is only unwound may have encrypted fields in its elements.
+    if absent == Absent::IsEmpty || path.encrypted_field().is_some() {
+        path.check_unencrypted("compute with")?;
+    }
     let mut value = start;
     for (at, segment) in path.segments.iter().enumerate() {
         if segment.fans_out() || segment.link.is_some() {

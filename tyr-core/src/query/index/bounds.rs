@@ -53,7 +53,9 @@ fn implied_by(collection: &CollectionInfo, clause: &Condition) -> Option<Conditi
         Test::Matches(_)
         | Test::Present
         | Test::Compare(Comparison::Less | Comparison::AtMost, _)
-            if path.ty().is_optional() && is_indexed(path, true) =>
+            if path.ty().is_optional()
+                && path.encrypted_field().is_none()
+                && is_indexed(path, true) =>
         {
             let least = least_value(path.ty())?;
             // NaN is below every number, and a type that reads other forms is not always in range.

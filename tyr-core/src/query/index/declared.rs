@@ -3,7 +3,8 @@
 use super::partial::has_value;
 use super::{Index, scoped, specification};
 use crate::meta::{
-    CollectionInfo, HistoryFormat, ID, Path, QueryError, Segment, StartupCheck, Step,
+    CollectionInfo, Field, HistoryFormat, ID, Path, QueryError, Relation, Segment, StartupCheck,
+    Step,
 };
 use crate::value::{Collection, Record, Root, history_index, history_table};
 use bson::{Bson, Document, doc};
@@ -53,6 +54,43 @@ fn check_each_element_has(path: &Path) -> Result<(), QueryError> {
     }
 }
 
+/// While a key is rotated, a write finds the equal values under the old one, and cannot in an array.
+fn check_can_rotate(collection: &CollectionInfo, index: &Document) -> Result<(), QueryError> {
+    let keys = index
+        .get_document("key")
+        .ok()
+        .filter(|_| index.contains_key("unique") && collection.ty().holds_encrypted());
+    let Some(keys) = keys else { return Ok(()) };
+    let is_listed = |path: &Path| {
+        path.encrypted_field().is_some()
+            && path.segments.iter().any(Segment::fans_out)
+            && keys.contains_key(path.dotted(None))
+    };
+    collection.paths().into_iter().find(is_listed).map_or(Ok(()), |path| {
+        Err(QueryError::new(format!(
+            "`{path}` is encrypted and in an array, and so cannot be `unique`"
+        )))
+    })
+}
+
+/// The index by which an erasure finds the rows of history that hold this link.
+fn erasure_index(path: &Path, field: &Field, is_erased_along: bool) -> Option<Document> {
+    let is_named = !path.segments.iter().any(|step| matches!(step.step, Step::Values));
+    let mut copied = field.denormal().iter().filter(|_| path.fields().count() > 1);
+    let key = match field.link_target().filter(|_| is_named)? {
+        target if copied.any(|name| target.personal_keys().contains(&name.as_str())) => {
+            format!(
+                "{}.{}.{ID}",
+                path.prefix(path.segments.len() - 1).dotted(None),
+                field.copy_name()?
+            )
+        }
+        _ if is_erased_along => path.dotted(None),
+        _ => return None,
+    };
+    Some(specification(doc! { key: 1 }, false))
+}
+
 /// Each index, with the name of the MongoDB collection that it belongs to.
 pub(crate) fn declared_indexes(
     collection: &CollectionInfo,
@@ -64,6 +102,7 @@ pub(crate) fn declared_indexes(
         .map(|index| index.specification_in(collection))
         .collect::<Result<Vec<_>, _>>()?;
     let (mut text, mut implied) = (texts.pop().unwrap_or_default(), Vec::new());
+    let mut of_rows = vec![specification(history_index(), false)];
     if !texts.is_empty() {
         return Err(QueryError::new(
             "a collection can have only one text index; give one `Index` all the text",
@@ -120,8 +159,14 @@ pub(crate) fn declared_indexes(
                 all.push(index);
             }
         }
+        let is_erased_along =
+            field.relation() == Some(Relation::OwnedBy) && collection.concerns_a_person();
         let is_followed_back =
-            (field.copy_name().is_some() || field.on_delete().is_some()) && !field.def().tenant;
+            (field.copy_name().is_some() || field.on_delete().is_some() || is_erased_along)
+                && !field.def().tenant;
+        if path.is_historical() {
+            of_rows.extend(erasure_index(&path, field, is_erased_along));
+        }
         let is_key = collection.has_custom_key() && path.to_string() == collection.key_name();
         if is_key || is_followed_back && !field.link_target().is_some_and(CollectionInfo::is_static)
         {
@@ -139,6 +184,7 @@ pub(crate) fn declared_indexes(
     // No document has this field, so the index has room for only one.
     let only_one = collection.is_singleton().then(|| specification(doc! { "_singleton": 1 }, true));
     all.extend(only_one.map(|index| scoped::per_tenant(collection, index)));
+    all.iter().try_for_each(|index| check_can_rotate(collection, index))?;
     all.iter_mut().for_each(|index| scoped::without_trash(collection, index));
     implied.extend(scoped::implied(collection));
     for index in implied {
@@ -154,7 +200,7 @@ pub(crate) fn declared_indexes(
     let mut all: Vec<_> =
         all.into_iter().map(|index| (collection.db_name().to_owned(), index)).collect();
     if collection.history_format() == Some(HistoryFormat::Document) {
-        all.push((history_table(collection), specification(history_index(), false)));
+        all.extend(of_rows.into_iter().map(|index| (history_table(collection), index)));
     }
     Ok(all)
 }

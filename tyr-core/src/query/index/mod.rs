@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use bson::{Bson, Document, doc};
 
-use crate::meta::{CollectionInfo, Kind, Path, QueryError, Step, through_copy};
+use crate::meta::{CollectionInfo, Encryption, Field, Kind, Path, QueryError, Step, through_copy};
 use crate::query::{AsPath, Collation, Condition, Filter};
 use crate::value::{IsText, Record, Value};
 
@@ -211,6 +211,11 @@ impl<T> Index<T> {
         for (path, kind) in &self.0.keys {
             let stored = stored(path);
             stored.check_keys()?;
+            let is_searchable =
+                stored.field().and_then(Field::encryption) == Some(Encryption::Searchable);
+            if !is_searchable || kind.as_i32().is_none() || self.0.lifetime.is_some() {
+                stored.check_unencrypted("index")?;
+            }
             if stored
                 .segments
                 .iter()

@@ -47,6 +47,7 @@ pub(super) fn has_value(path: &Path) -> Document {
         .target()
         .filter(|_| !ty.is_in_hex())
         .map_or_else(|| ty.clone(), CollectionInfo::key_type);
+    let ty = if path.encrypted_field().is_some() { Type::new(Kind::Binary) } else { ty };
     let ranges =
         least_values(&ty).into_iter().map(|least| doc! { path.dotted(None): { "$gte": least } });
     <[_; 1]>::try_from(Vec::from_iter(ranges))

@@ -30,9 +30,10 @@ struct Planned {
 }
 
 impl Planned {
-    async fn open(&self) -> Result<Cursor> {
+    async fn open<S: Value>(&self) -> Result<Cursor> {
         self.db
             .wire(&self.query.collection)
+            .giving(&S::describe())
             .aggregate(self.stages.clone(), self.query.tuning())
             .await
     }
@@ -101,7 +102,7 @@ impl Draft {
 
     fn all<S: Value>(self) -> BoxFuture<'static, Vec<S>> {
         self.run(Ending::Rows, |planned| async move {
-            planned.open().await?.collect(|row| read(&planned.query.collection, row)).await
+            planned.open::<S>().await?.collect(|row| read(&planned.query.collection, row)).await
         })
     }
 
@@ -154,7 +155,7 @@ impl<R> Pipeline<R> {
     pub fn count(self) -> BoxFuture<'static, u64> {
         self.0.run(Ending::Nothing, |mut planned| async move {
             planned.stages.push(doc! { "$count": "rows" });
-            planned.open().await?.count_in("rows").await
+            planned.open::<()>().await?.count_in("rows").await
         })
     }
 }
@@ -169,7 +170,7 @@ impl<S: Value + HasFields> Pipeline<S> {
     /// The rows one by one, holding only a batch or two in memory.
     pub fn stream(self) -> Stream<S> {
         Stream::new(self.0.run(Ending::Rows, |planned| async move {
-            let cursor = planned.open().await?;
+            let cursor = planned.open::<S>().await?;
             next_batch(planned, cursor).await
         }))
     }

@@ -40,7 +40,7 @@ impl Sources {
             Findings { collections: vec![query.collection.clone()], ..Findings::default() };
         found.gather(steps);
         for stages in found.raw_stages {
-            db.reader().admit_raw_stages(stages)?;
+            db.reader().admit_raw_stages(&found.collections, stages)?;
         }
         let joining = Joining { collation: query.options.collation, lacks_copies: true };
         for condition in found.semi_joins {

@@ -134,7 +134,7 @@ impl<T: Collection> Find<T> {
     ) -> BoxFuture<'static, Vec<V>> {
         let mut stages = Vec::from_iter(stages);
         self.db.read_call("aggregate", T::info()).run(async move {
-            self.db.reader().admit_raw_stages(&mut stages)?;
+            self.db.reader().admit_raw_stages(std::slice::from_ref(T::info()), &mut stages)?;
             let results = self.db.reader().select_through(self.query, stages).await?;
             results
                 .collect(|row| V::decode(row).map_err(|cause| Error::decode(T::info(), row, cause)))

@@ -81,22 +81,34 @@ pub(super) async fn own_fields_at_from_rows(
     Ok(found)
 }
 
-/// Every state under one id, oldest first. A caller has no right to those of an earlier document.
-pub(super) async fn states_from_rows(
+/// Every state under one id, oldest first. A caller has no right to those of an earlier document, so
+/// `None` takes back all that came before.
+pub(super) async fn each_state_from_rows(
     db: &Db,
     collection: &CollectionInfo,
     id: KeyValue,
-) -> Result<Vec<State>> {
-    let mut states = Vec::new();
-    scan(db, collection, doc! { OF: id }, |_, row| {
+    mut visit: impl FnMut(Option<&State>) -> Result<()>,
+) -> Result<()> {
+    /// Each row may be a large document.
+    const ROWS_AT_ONCE: u32 = 50;
+    let (fetch, mut last) = (Fetch { sort: Some(history_index()), ..Fetch::default() }, None);
+    let (wire, tuning) = (
+        db.wire_to(collection, &history_table(collection)),
+        Tuning { batch: Some(ROWS_AT_ONCE), ..Tuning::default() },
+    );
+    let rows = wire.find(doc! { OF: id }, fetch, tuning).await?;
+    rows.for_each(|row| {
         let is_of_another = db.is_guarded() && ends_earlier_document(row);
         if is_of_another {
-            states.clear();
+            last = None;
+            visit(None)?;
         }
-        let next = advance(collection, states.last(), row)?;
-        states.extend(next.filter(|state| !(is_of_another && state.removed)));
-        Ok(())
+        match advance(collection, last.as_ref(), row)?
+            .filter(|state| !(is_of_another && state.removed))
+        {
+            Some(state) => visit(Some(last.insert(state))),
+            None => Ok(()),
+        }
     })
-    .await?;
-    Ok(states)
+    .await
 }

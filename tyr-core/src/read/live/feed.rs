@@ -135,6 +135,7 @@ impl Sink for Source {
             }
             Some(row)
                 if row.bytes.len() > MAX_ROW_BYTES
+                    || self.collection.ty().holds_encrypted()
                     || self.collection.check_readable(row).is_err() =>
             {
                 RowState::Unknown

@@ -2,9 +2,11 @@
 
 mod command;
 mod reads;
+mod sealing;
 mod writes;
 
 pub(crate) use reads::{Fetch, Tuning};
+pub(crate) use sealing::{Keys, Need};
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,6 +20,7 @@ use super::slow::Stopwatch;
 use super::transaction::Transaction;
 use crate::error::Result;
 use crate::meta::{CollectionInfo, ID};
+use crate::value::secrets::Secrets;
 use crate::value::{Confines, Scoping, history_table};
 
 /// What a handle adds to each of its commands.
@@ -36,6 +39,7 @@ pub(crate) struct Settings {
     /// What the server's own logs show with each read.
     pub(crate) comment: Option<Arc<str>>,
     pub(crate) scoping: Scoping,
+    pub(crate) keys: Option<Arc<dyn Keys>>,
 }
 
 pub(crate) static NO_SETTINGS: Settings = Settings {
@@ -47,6 +51,7 @@ pub(crate) static NO_SETTINGS: Settings = Settings {
     preference: None,
     comment: None,
     scoping: Scoping::UNSTATED,
+    keys: None,
 };
 
 /// All that two reads must have in common to be one command.
@@ -57,6 +62,7 @@ pub(crate) struct Route {
     slow: Option<Duration>,
     /// Its address, which no other has while a read that uses it lives.
     preference: Option<usize>,
+    keys: usize,
     comment: Option<Arc<str>>,
 }
 
@@ -64,7 +70,12 @@ impl Settings {
     pub(crate) fn route(&self, reads: ReadFrom) -> Route {
         let preference = self.preference.as_ref().map(|one| Arc::as_ptr(one).addr());
         let (time_limit, slow, comment) = (self.time_limit, self.slow, self.comment.clone());
-        Route { reads, time_limit, slow, preference, comment }
+        Route { reads, time_limit, slow, preference, keys: self.keys_address(), comment }
+    }
+
+    /// Two handles may share a command only if they have the same.
+    pub(crate) fn keys_address(&self) -> usize {
+        self.keys.as_ref().map_or(0, |keys| Arc::as_ptr(keys).addr())
     }
 }
 
@@ -86,6 +97,8 @@ pub(crate) struct Wire<'a> {
     reads: ReadFrom,
     info: &'a CollectionInfo,
     collection: mongodb::Collection<RawDocumentBuf>,
+    /// What is encrypted in the documents that it sends and gets.
+    secrets: Option<Secrets>,
     /// Set while no other call in the transaction may write.
     exclusive: Option<tokio::sync::MutexGuard<'a, ()>>,
 }
@@ -104,6 +117,8 @@ impl<'a> Wire<'a> {
             reads,
             info,
             collection: server.database().collection(name),
+            secrets: Secrets::of(info)
+                .filter(|_| name == info.db_name() || name == history_table(info)),
             exclusive: None,
         }
     }

@@ -57,7 +57,7 @@ macro_rules! open_cursor {
         let Some(transaction) = &$wire.settings.transaction else {
             let pool = Arc::clone($wire.server.pool().await?);
             let opening = async move { Cursor::new($action.batch().await?, &pool).await };
-            return $wire.server.send_read(opening).await;
+            return Ok($wire.opened($wire.server.send_read(opening).await?));
         };
         let opened = transaction.send(|session| {
             Box::pin(async move {
@@ -65,7 +65,7 @@ macro_rules! open_cursor {
                 session.first_batch(cursor).await
             })
         });
-        Ok(Cursor::in_transaction(opened.await?, transaction))
+        Ok($wire.opened(Cursor::in_transaction(opened.await?, transaction)))
     }};
 }
 
@@ -149,15 +149,17 @@ impl Wire<'_> {
         );
         let options = FindOptions::builder().sort(sort).skip(unless_zero(skip)).limit(limit);
         let options = options.projection(projection).batch_size(tuning.batch()).build();
-        let (filter, options) = (direct(self.scoped(filter)?), tuned!(self, options, tuning));
+        let (filter, options) =
+            (direct(self.admitted(filter).await?), tuned!(self, options, tuning));
         open_cursor!(self, |collection| collection.find(filter).with_options(options))
     }
 
     pub(crate) async fn aggregate(&self, stages: Vec<Document>, tuning: Tuning) -> Result<Cursor> {
         let _timed = self.stopwatch("aggregate", || stages.clone().into());
         let options = AggregateOptions::builder().batch_size(tuning.batch()).build();
-        let (stages, options) =
+        let (mut stages, options) =
             (self.confines()?.narrow_stages(stages), tuned!(self, options, tuning));
+        self.seal_searches(&mut stages).await?;
         open_cursor!(self, |collection| collection.aggregate(stages).with_options(options))
     }
 
@@ -171,7 +173,7 @@ impl Wire<'_> {
         let options = CountOptions::builder().skip(unless_zero(fetch.skip));
         let options =
             tuned!(self, options.limit(fetch.limit.map(i64::unsigned_abs)).build(), tuning);
-        let (collection, filter) = (self.collection.clone(), self.scoped(filter)?);
+        let (collection, filter) = (self.collection.clone(), self.admitted(filter).await?);
         let Some(transaction) = &self.settings.transaction else {
             let counting =
                 async move { Ok(collection.count_documents(filter).with_options(options).await?) };
@@ -188,11 +190,19 @@ impl Wire<'_> {
 
     /// Has the server work out `values`, an array, for each of `inputs`. It reads nothing that is
     /// stored, and so joins no transaction.
-    pub(crate) async fn evaluate(&self, inputs: Vec<Document>, values: &Bson) -> Result<Cursor> {
-        let stages = [
+    pub(crate) async fn evaluate(
+        &self,
+        mut inputs: Vec<Document>,
+        values: &Bson,
+    ) -> Result<Cursor> {
+        if let Some(sealer) = self.sealer().await? {
+            inputs.iter_mut().try_for_each(|fields| sealer.fields(fields))?;
+        }
+        let mut stages = [
             doc! { "$documents": { "$literal": inputs } },
             doc! { "$replaceWith": { "values": values } },
         ];
+        self.seal_searches(&mut stages).await?;
         let (database, pool) =
             (self.server.database().clone(), Arc::clone(self.server.pool().await?));
         let evaluating = async move {
@@ -246,6 +256,7 @@ impl Wire<'_> {
             ("hint", tuning.hint.clone()),
             ("collation", tuning.collation.clone().map(Bson::from)),
         ]));
+        self.seal_searches(std::slice::from_mut(&mut command)).await?;
         let mut command = doc! { "explain": command, "verbosity": "executionStats" };
         let millis = |limit: Duration| i32::try_from(limit.as_millis()).unwrap_or(i32::MAX);
         command

@@ -10,6 +10,7 @@ use super::command::{Command, Reply};
 use super::{Wire, direct};
 use crate::error::{Error, Result};
 use crate::meta::HISTORY;
+use crate::server::cursor::Cursor;
 use crate::server::database::Server;
 use crate::server::deadline::Clock;
 use crate::server::locked;
@@ -43,7 +44,10 @@ impl Wire<'_> {
         if documents.is_empty() {
             return Ok(());
         }
-        let documents = RawArrayBuf::from_iter(documents.iter().map(|one| &***one));
+        let documents = match self.sealer().await? {
+            Some(sealer) => documents.iter().map(|one| sealer.row(one)).collect::<Result<_>>()?,
+            None => RawArrayBuf::from_iter(documents.iter().map(|one| &***one)),
+        };
         self.write(Command::Insert(documents)).await.map(drop)
     }
 
@@ -54,13 +58,14 @@ impl Wire<'_> {
             Effect::InsertIfAbsent(_) => self.confines()?.narrow_unseen(statement.filter),
             _ => self.scoped(statement.filter)?,
         });
+        self.seal(std::slice::from_mut(&mut statement)).await?;
         Ok(self.write(Command::Statement(statement)).await?.counts)
     }
 
     /// Sends updates, or else removals, in order and many to a command, up to the first that is
     /// refused. Nothing is sent again after a failover.
     pub(crate) async fn send_all(&self, statements: Vec<Statement>) -> Result<Counts> {
-        let statements = match <[_; 1]>::try_from(statements) {
+        let mut statements = match <[_; 1]>::try_from(statements) {
             Ok([only]) => return self.send(only).await,
             Err(several) => several,
         };
@@ -70,6 +75,7 @@ impl Wire<'_> {
         let removes = statements.first().is_some_and(|first| first.effect == Effect::Remove);
         let (mut counts, mut entries, mut bytes) = (Counts::default(), RawArrayBuf::new(), 0);
         let confines = self.confines()?;
+        self.seal(&mut statements).await?;
         for mut statement in statements {
             statement.filter = confines.narrow(statement.filter);
             let entry = statement.into_entry().map_err(|cause| Error::encode(self.info, cause))?;
@@ -111,12 +117,21 @@ impl Wire<'_> {
         Ok(self.bulk_write(vec![statement], inserts).await?.pop().unwrap_or_default())
     }
 
-    async fn bulk_write(&self, mut all: Vec<Statement>, inserts: Inserts) -> Result<Vec<Counts>> {
+    async fn bulk_write(
+        &self,
+        mut all: Vec<Statement>,
+        mut inserts: Inserts,
+    ) -> Result<Vec<Counts>> {
         let _timed = all
             .last()
             .and_then(|last| self.stopwatch(last.command(), || bson!({ "filter": &last.filter })));
         for statement in &mut all {
             statement.filter = direct(self.scoped(std::mem::take(&mut statement.filter))?);
+        }
+        if let Some(sealer) = self.sealer().await? {
+            all.iter_mut().try_for_each(|one| sealer.statement(one))?;
+            inserts.documents =
+                inserts.documents.iter().map(|row| sealer.row(row)).collect::<Result<_>>()?;
         }
         Ok(self.write(Command::Each(all, inserts)).await?.each)
     }
@@ -132,7 +147,17 @@ impl Wire<'_> {
         let _timed = self.stopwatch("findAndModify", || bson!({ "filter": &statement.filter }));
         let projection = self.info.history_format().map(|_| doc! { HISTORY: 0 });
         statement.filter = direct(self.scoped(statement.filter)?);
-        Ok(self.write(Command::FindAndModify { statement, sort, projection, old }).await?.row)
+        self.seal(std::slice::from_mut(&mut statement)).await?;
+        let row =
+            self.write(Command::FindAndModify { statement, sort, projection, old }).await?.row;
+        if self.secrets.is_none() {
+            return Ok(row);
+        }
+        let opened = Box::pin(self.opened(Cursor::of_rows(Vec::from_iter(row))).into_rows()).await;
+        let is_stored = self.settings.transaction.is_none();
+        Ok(opened
+            .map_err(|cause| if is_stored { Error::AfterCommit(cause.into()) } else { cause })?
+            .pop())
     }
 
     fn addressed(&self, command: Command) -> Addressed {

@@ -107,6 +107,7 @@ pub(super) struct Swap {
 #[derive(Embedded, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[tyr(crate = crate, tag = "do", rename_all = "camelCase")]
 pub(super) enum Chore {
+    Encrypt { collection: String },
     Normalize { collection: String },
     Recompute { collection: String },
     RefreshCopies { collection: String },
@@ -116,6 +117,7 @@ pub(super) enum Chore {
 impl Chore {
     pub(super) fn name(&self) -> &'static str {
         match self {
+            Self::Encrypt { .. } => "encrypt",
             Self::Normalize { .. } => "normalize",
             Self::Recompute { .. } => "recompute",
             Self::RefreshCopies { .. } => "refreshCopies",
@@ -125,7 +127,8 @@ impl Chore {
 
     pub(super) fn collection(&self) -> Option<&str> {
         match self {
-            Self::Normalize { collection }
+            Self::Encrypt { collection }
+            | Self::Normalize { collection }
             | Self::Recompute { collection }
             | Self::RefreshCopies { collection } => Some(collection),
             Self::SyncIndexes => None,
@@ -136,6 +139,7 @@ impl Chore {
 impl fmt::Display for Chore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Encrypt { collection } => write!(f, "{collection}: encrypt"),
             Self::Normalize { collection } => write!(f, "{collection}: normalize"),
             Self::Recompute { collection } => write!(f, "{collection}: recompute stored fields"),
             Self::RefreshCopies { collection } => write!(f, "{collection}: refresh copies"),
@@ -154,7 +158,8 @@ impl Work {
     /// Keeps the chores of a collection that is renamed.
     pub(super) fn rename(&mut self, from: &str, to: &str) {
         for mut chore in std::mem::take(&mut self.chores) {
-            if let Chore::Normalize { collection }
+            if let Chore::Encrypt { collection }
+            | Chore::Normalize { collection }
             | Chore::Recompute { collection }
             | Chore::RefreshCopies { collection } = &mut chore
                 && collection == from

@@ -258,6 +258,12 @@ impl Step {
         Self::new(Action::Chore(Chore::Normalize { collection: collection.to_owned() }))
     }
 
+    /// Stores each value as today's structs declare it, in documents and in their history: encrypted, searchable,
+    /// or plain again. It runs after the last migration, on a handle with the master key.
+    pub fn encrypt(collection: &str) -> Self {
+        Self::new(Action::Chore(Chore::Encrypt { collection: collection.to_owned() }))
+    }
+
     /// Works out the stored computed fields again. It uses today's structs, and so runs after the
     /// last migration.
     pub fn recompute(collection: &str) -> Self {

@@ -9,8 +9,8 @@ use serde_json::Value as Json;
 
 use super::model::{Case, Node, Table, integer_name};
 use crate::meta::{
-    CollectionInfo, Field, HistoryFormat, Kind, NamedInGrants, OnDelete, Raw, Rule, Storage,
-    Tagging, Type,
+    CollectionInfo, Encryption, Field, HistoryFormat, Kind, NamedInGrants, OnDelete, Raw, Rule,
+    Storage, Tagging, Type,
 };
 use crate::query::declared_indexes;
 
@@ -222,6 +222,10 @@ fn field(field: &Field, open: &mut Vec<usize>) -> Node {
         OnDelete::Restrict => "restrict".to_owned(),
         OnDelete::Cascade => "cascade".to_owned(),
         OnDelete::Unset => "unset".to_owned(),
+    });
+    own.encrypted = field.encryption().map(|how| match how {
+        Encryption::Random => "random".to_owned(),
+        Encryption::Searchable => "searchable".to_owned(),
     });
     own.foreign_key = field.is_foreign_key();
     own.computed_from = field.is_computed().then(|| sorted(field.dependencies().iter().copied()));

@@ -72,6 +72,7 @@ sparse! {
         copies: Option<Vec<String>>,
         on_delete: Option<String>,
         foreign_key: bool,
+        encrypted: Option<String>,
         lowercase: bool,
         trim: bool,
         computed_from: Option<Vec<String>>,

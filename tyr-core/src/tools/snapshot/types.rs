@@ -256,6 +256,14 @@ fn compare_promises(notes: &mut Notes<'_>, path: &str, old: &Node, new: &Node) {
         (true, false) => _ = notes.note(path, "it is no longer a foreign key", HARMLESS),
         _ => {}
     }
+    if old.encrypted != new.encrypted {
+        let what = if new.encrypted.is_some() {
+            "it is encrypted in a new way"
+        } else {
+            "it is no longer encrypted"
+        };
+        notes.advise(path, what, BREAKING, format!("Step::encrypt({:?})", notes.db_name));
+    }
     if new.lowercase && !old.lowercase || new.trim && !old.trim {
         let what = "it has a new normal form, and a filter misses the stored texts that lack it";
         notes.advise(path, what, BACKFILL, format!("Step::normalize({:?})", notes.db_name));

@@ -11,6 +11,7 @@ use crate::meta::{CollectionInfo, ID, KeyValue, Raw, Tag, order};
 use crate::query::declared_indexes;
 use crate::server::{Fetch, Tuning};
 use crate::value::Scoping;
+use crate::value::secrets::sought;
 
 /// How many entries one query asks for.
 const ENTRIES_AT_ONCE: usize = 1000;
@@ -146,6 +147,10 @@ fn passes(row: Raw<'_>, key: &str, test: &Bson) -> bool {
         values.iter().any(|one| is_it(one.as_ref().unwrap_or(&Bson::Null)))
     };
     let holds = |operator: &str, operand: &Bson| {
+        // Every encrypted value is stored as binary data, and here is still plain.
+        if operator == "$gte" && matches!(operand, Bson::Binary(least) if least.bytes.is_empty()) {
+            return any(&|value| *value != Bson::Null);
+        }
         let compares = |accepts: fn(std::cmp::Ordering) -> bool| {
             any(&|one| {
                 order::rank(one) == order::rank(operand) && accepts(order::compare(one, operand))
@@ -196,9 +201,16 @@ impl Unique {
         collection: &CollectionInfo,
         entries: &[IndexEntry],
     ) -> Result<HashSet<KeyValue>> {
+        let secret = collection.paths().into_iter().filter(|path| path.encrypted_field().is_some());
+        let secret = Vec::from_iter(secret.map(|path| path.dotted(None)));
         let having = |entry: &IndexEntry| {
-            let tests = entry.iter().map(|value| Bson::from(doc! { "$eq": value }));
-            Document::from_iter(self.keys.iter().cloned().zip(tests))
+            let test = |(key, value): (&String, &Bson)| match secret.contains(key)
+                && *value != Bson::Null
+            {
+                true => (key.clone(), doc! { "$in": sought(value) }.into()),
+                false => (key.clone(), doc! { "$eq": value }.into()),
+            };
+            self.keys.iter().zip(entry).map(test).collect::<Document>()
         };
         let (mut stored, everything) = (HashSet::default(), db.with_scoping(Scoping::EVERYTHING));
         // Only the server knows which texts a collation takes for equal.

@@ -108,6 +108,11 @@ pub trait Value: Sized + Send + Sync + 'static {
     fn visit_links(&mut self, _route: &[Segment], _visit: &mut LinkVisitor<'_>) {}
 }
 
+/// The metadata of a value's type.
+pub fn type_of<V: Value>() -> Type {
+    V::describe()
+}
+
 /// Encodes a value as it would be stored.
 ///
 /// # Errors

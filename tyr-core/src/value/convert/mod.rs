@@ -27,7 +27,7 @@ pub(crate) use defaults::fill_varying_defaults;
 pub(crate) use incoming::{Source, completed, conform, conform_at, from_client};
 pub(crate) use links::{each_link_field, map_links};
 pub(crate) use shown::{serialize_as, serialize_record, serialize_row};
-pub(crate) use traverse::{Contents, route_of, traverse_fields};
+pub(crate) use traverse::{Contents, route_of, traverse, traverse_fields};
 pub(crate) use variants::{variant_given, variant_in};
 
 pub(crate) use elements::{UNALIGNED, trace_sent};

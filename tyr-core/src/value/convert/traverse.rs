@@ -10,6 +10,8 @@ pub(crate) struct Place<'a> {
     pub(crate) ty: &'a Type,
     /// Of a struct: its fields, with those of the variants that are flattened in this value.
     pub(crate) shape: Option<&'a Shape>,
+    /// The key of an enum's tag, where the value shares its document with that.
+    pub(crate) tag: Option<&'a str>,
     /// The place that holds it, and the way from there.
     within: Option<(&'a Place<'a>, Way<'a>)>,
 }
@@ -50,7 +52,6 @@ pub(crate) fn traverse_fields(ty: &Type, fields: &mut Document, visit: &mut Visi
     }
 }
 
-/// `tag` is the key of an enum's tag, where the value shares its document with that.
 fn walk(
     ty: &Type,
     within: Option<(&Place<'_>, Way<'_>)>,
@@ -59,7 +60,7 @@ fn walk(
     visit: &mut Visit<'_>,
 ) {
     let shape = ty.shape().zip(value.as_document()).map(|(shape, own)| shape.of_fields(own));
-    let place = Place { ty, shape, within };
+    let place = Place { ty, shape, tag, within };
     if visit(&place, value) == Contents::Skip {
         return;
     }

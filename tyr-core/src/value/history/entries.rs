@@ -69,10 +69,38 @@ pub(crate) fn fields_at_from_patches(
     Ok(fields)
 }
 
+/// The patch from one state to another. What holds an encrypted value is replaced whole, so that the patch
+/// also fits the stored form.
+pub(crate) fn patch_between(
+    collection: &CollectionInfo,
+    from: &Document,
+    to: &Document,
+) -> Document {
+    let mut patch = patch::diff(from, to);
+    for (key, entry) in patch.iter_mut().filter(|(key, _)| collection.secret_field(key).is_some()) {
+        to.get(key).into_iter().for_each(|whole| *entry = vec![whole.clone()].into());
+    }
+    patch
+}
+
 /// Every state of a row with its `_history`, oldest first.
 pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> Result<Vec<State>> {
-    let (mut fields, mut states, mut unrecorded) =
-        (historical_part(collection, row)?, Vec::new(), None);
+    let mut states = Vec::new();
+    each_state_from_patches(collection, row, |state| {
+        states.push(state);
+        Ok(())
+    })?;
+    states.reverse();
+    Ok(states)
+}
+
+/// Newest first.
+pub(crate) fn each_state_from_patches(
+    collection: &CollectionInfo,
+    row: Raw<'_>,
+    mut visit: impl FnMut(State) -> Result<()>,
+) -> Result<()> {
+    let (mut fields, mut unrecorded) = (historical_part(collection, row)?, None);
     for entry in newest_first(row) {
         let after = unrecorded.take().unwrap_or_else(|| fields.clone());
         undo(collection, row, &mut fields, entry)?;
@@ -81,20 +109,19 @@ pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> 
             continue;
         }
         let text = |key| Some(entry.get(key)?.str().ok()?.to_owned());
-        states.push(State {
+        visit(State {
             note: Note { at: Some(time_of(entry)), author: text("a"), comment: text("c") },
             fields: after,
             ..State::default()
-        });
+        })?;
     }
     let created = row.get(CREATED_AT).and_then(|date| <DateTime as Value>::decode(date).ok());
     if newest_first(row).last().is_none_or(|oldest| oldest.get(INSERT).is_none()) {
-        states.push(State {
+        visit(State {
             note: Note { at: created.map(DateTime::timestamp_millis), ..Note::default() },
             fields,
             ..State::default()
-        });
+        })?;
     }
-    states.reverse();
-    Ok(states)
+    Ok(())
 }

@@ -16,7 +16,7 @@ pub(crate) const SEQUENCE: &str = "_seq";
 pub(crate) const PARTIAL: &str = "_partial";
 const AUTHOR: &str = "_author";
 const COMMENT: &str = "_comment";
-const REMOVED: &str = "_removed";
+pub(crate) const REMOVED: &str = "_removed";
 /// The rows before it are of another document with this `_id`, whose removal left no row.
 const REUSED: &str = "_idReused";
 pub(crate) const OWN_KEYS: [&str; 9] =

@@ -4,6 +4,7 @@ mod access;
 mod atomic;
 mod computed;
 mod copies;
+mod encrypted;
 mod expected;
 mod fit;
 mod handlers;
@@ -13,6 +14,7 @@ mod key;
 mod links;
 mod normal_forms;
 mod on_delete;
+mod owners;
 mod restoring;
 mod rules;
 mod scope;
@@ -24,14 +26,15 @@ mod version;
 use super::job::Job;
 use super::stage::Stage;
 
-pub(crate) use copies::repair_copies;
+pub(crate) use copies::{repair_copies, settle};
 pub(crate) use history::{insert_rows, tails, take_patches};
 pub(crate) use links::has_checked_links;
 pub(super) use on_delete::Removed;
+pub(crate) use owners::{FORMERLY_OWNED, KEY, ROW, formerly_owned};
 pub(super) use trash::Marks;
 
 /// Every stage, in the order in which a document meets them.
-static ALL: [&dyn Stage; 23] = [
+static ALL: [&dyn Stage; 25] = [
     &key::Key,
     &expected::Expected,
     &scope::Scope,
@@ -52,6 +55,8 @@ static ALL: [&dyn Stage; 23] = [
     &restoring::Restoring,
     &copies::Copying,
     &trash::Trashing,
+    &owners::FormerOwners,
+    &encrypted::Encrypted,
     &size::Size,
     &indexes::Indexes,
     &atomic::AtomicHandlers,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bson::Document;
 
+use super::secrets::Keeper;
 use super::{EditPass, Pass};
 use crate::error::Result;
 use crate::handle::Db;
@@ -16,7 +17,7 @@ use crate::tools::migrate::step::Reach;
 use crate::tools::migrate::subject::{Stored, Subject};
 use crate::tools::migrate::table::Table;
 use crate::tools::migrate::today::{Today, stored_in};
-use crate::value::{Copies, changed_keys, normalize, with_stored_computed};
+use crate::value::{Copies, changed_keys, codec, normalize, with_stored_computed};
 
 /// `None` if the chore has no documents to go through.
 pub(in crate::tools::migrate) async fn chore_pass(
@@ -26,14 +27,23 @@ pub(in crate::tools::migrate) async fn chore_pass(
 ) -> Result<Option<Box<dyn Pass>>> {
     let Some(name) = chore.collection() else { return Ok(None) };
     let structs = stored_in(db.schema(), name).filter(|one| !one.is_read_only());
-    Ok(if let Chore::Normalize { .. } = chore {
+    Ok(if let Chore::Encrypt { .. } = chore {
+        let keeper = Keeper::of(db, name).await?;
+        let edit = Edit::Map(Arc::new(move |state| Ok(keeper.store_as_declared(state)?)));
+        Some(Box::new(
+            EditPass::new(db, name, &edit, &Reach::default(), today).await?.on_stored_values(),
+        ))
+    } else if let Chore::Normalize { .. } = chore {
         let edit = normalizing(structs.cloned().collect());
         Some(Box::new(EditPass::new(db, name, &edit, &Reach::default(), today).await?))
     } else if let Chore::Recompute { .. } = chore {
         let structs = structs.filter(|one| one.ty().holds_stored_computed());
         match Vec::from_iter(structs.cloned()) {
             structs if structs.is_empty() => None,
-            structs => Some(Box::new(Recompute { table: today.table(db, name).await?, structs })),
+            structs => {
+                let (table, keeper) = (today.table(db, name).await?, Keeper::of(db, name).await?);
+                Some(Box::new(Recompute { table, structs, keeper }))
+            }
         }
     } else {
         let links = structs.flat_map(|one| db.schema().links_from(one));
@@ -67,6 +77,7 @@ fn own<'a>(collection: &CollectionInfo, subject: &'a mut Subject) -> Option<&'a 
 struct Recompute {
     table: Table,
     structs: Vec<CollectionInfo>,
+    keeper: Arc<Keeper>,
 }
 
 fn recompute(collection: &CollectionInfo, document: &mut Stored) -> Result<(), Refusal> {
@@ -90,6 +101,13 @@ fn recompute(collection: &CollectionInfo, document: &mut Stored) -> Result<(), R
     )
 }
 
+fn recompute_plain(collection: &CollectionInfo, fields: &mut Document) -> Result<(), Refusal> {
+    let row = codec::to_raw(fields).map_err(|cause| cause.to_string())?;
+    let filled = with_stored_computed(collection, Raw::of(&row), &|_| true)
+        .map_err(|error| error.to_string())?;
+    Raw::of(&filled).to_document().map(|filled| *fields = filled).map_err(|cause| cause.to_string())
+}
+
 impl Pass for Recompute {
     fn table(&self) -> &Table {
         &self.table
@@ -107,7 +125,14 @@ impl Pass for Recompute {
         for subject in subjects {
             for collection in &self.structs {
                 if let Some(document) = own(collection, subject) {
-                    subject.refusal = recompute(collection, document).err();
+                    let is_read = |key: &str| key != HISTORY;
+                    subject.refusal = match collection.ty().holds_encrypted() {
+                        true => document.edit(is_read, |state| {
+                            self.keeper.around(state, |plain| recompute_plain(collection, plain))
+                        }),
+                        false => recompute(collection, document),
+                    }
+                    .err();
                 }
             }
         }

@@ -1,8 +1,11 @@
 //! Applying an edit to documents and to their past.
 
+use std::sync::Arc;
+
 use bson::{Bson, Document, doc};
 
 use super::Pass;
+use super::secrets::Keeper;
 use crate::error::Result;
 use crate::handle::Db;
 use crate::meta::{HISTORY, ID, order};
@@ -30,6 +33,8 @@ pub(in crate::tools::migrate) struct EditPass {
     shortcut: Option<Shortcut>,
     /// It changes nothing, and refuses each document that has or had a value in the new form.
     only_probes: bool,
+    /// Set if the edit touches a field that today's structs encrypt.
+    keeper: Option<Arc<Keeper>>,
 }
 
 /// The documents that have this value, or may have had it.
@@ -57,7 +62,14 @@ impl EditPass {
         // at a time to another shard.
         let suits_server = table.collation.is_none()
             && !table.shard_key.paths().any(|path| edit.touches(Route::parse(path).first()));
-        let mut shortcut = Shortcut::of(edit).filter(|_| suits_rows && suits_server);
+        let keeper = match !matches!(edit, Edit::Drop(_))
+            && Keeper::is_needed(db, name, |key| edit.touches(key))
+        {
+            true => Some(Keeper::of(db, name).await?),
+            false => None,
+        };
+        let mut shortcut =
+            Shortcut::of(edit).filter(|_| suits_rows && suits_server && keeper.is_none());
         if let (Some(shortcut), Some((key, value))) = (&mut shortcut, &reach.only) {
             shortcut.filter.insert(key, doc! { "$eq": value, "$not": { "$type": "array" } });
             shortcut.rest = doc! { "$and": [&shortcut.rest, may_be_chosen(key, value)] };
@@ -81,7 +93,13 @@ impl EditPass {
             filled,
             shortcut,
             only_probes: false,
+            keeper,
         })
+    }
+
+    /// The same for an edit that sees encrypted values as they are stored.
+    pub(super) fn on_stored_values(self) -> Self {
+        Self { keeper: None, ..self }
     }
 
     /// Whether some values may have the new name or type already, so that no way down could tell them apart.
@@ -136,10 +154,17 @@ impl EditPass {
         let is_chosen = |(key, wanted): &(String, Bson)| {
             state.get(key).map_or(is_null(wanted), |value| order::equal(value, wanted))
         };
-        match self.only.as_ref().is_none_or(is_chosen) {
-            true if self.only_probes => self.edit.refuse_merged(state),
-            true => self.edit.apply(state),
-            false => Ok(()),
+        if !self.only.as_ref().is_none_or(is_chosen) {
+            return Ok(());
+        }
+        match (&self.keeper, &self.edit) {
+            _ if self.only_probes => self.edit.refuse_merged(state),
+            (None, edit) => edit.apply(state),
+            // A value that moves away may be on its way to another encrypted field.
+            (Some(keeper), Edit::Move { to, .. }) => {
+                self.edit.apply(state).and_then(|()| keeper.seal(state, |key| key == to.first()))
+            }
+            (Some(keeper), edit) => keeper.around(state, |plain| edit.apply(plain)),
         }
     }
 

@@ -5,6 +5,7 @@ mod copies;
 mod documents;
 mod patches;
 mod rows;
+mod secrets;
 
 pub(super) use chores::chore_pass;
 pub(super) use copies::CopyPass;

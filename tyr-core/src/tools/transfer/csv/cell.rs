@@ -23,7 +23,10 @@ pub(super) fn value(
     if cell.is_blank(text) || text == NULL {
         return Ok((text == NULL).then_some(Bson::Null));
     }
-    let is_secret = column.path.fields().any(|field| !field.exposure().is_readable());
+    let is_secret = column
+        .path
+        .fields()
+        .any(|field| !field.exposure().is_readable() || field.holds_encrypted());
     let refuse = |why: String| {
         if is_secret { why } else { format!("has {:?}, which {why}", format!("{text:.60}")) }
     };

@@ -5,7 +5,7 @@
 
 mod refresh;
 
-use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle, settle_if_held};
+use self::refresh::{confirm, is_outdated_by, outdated_keys, refresh, settle_if_held};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, EventKind};
 use crate::meta::{
@@ -21,7 +21,7 @@ use crate::write::reads::Reads;
 use crate::write::stage::{Atomicity, Cause, Needs, Stage};
 use crate::write::task::{Intent, Task};
 
-pub(crate) use refresh::repair_copies;
+pub(crate) use refresh::{repair_copies, settle};
 
 pub(super) struct Copying;
 

@@ -65,7 +65,7 @@ pub(super) async fn refresh(db: &Db, source: &CopySource, keys: Vec<KeyValue>) -
 }
 
 /// Refreshes until the targets are what was last written. `written` is what is there already.
-pub(super) fn settle(
+pub(crate) fn settle(
     db: Db,
     source: CopySource,
     keys: Vec<KeyValue>,

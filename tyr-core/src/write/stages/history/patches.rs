@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::meta::{HISTORY, HistoryFormat, Raw, Tag, with_fields};
 use crate::query::{Change, Condition, Operations};
 use crate::value::{
-    INSERT, SILENT, codec, historical_keys, historical_part, patch, patch_entry, picked,
+    INSERT, SILENT, codec, historical_keys, historical_part, patch_between, patch_entry, picked,
 };
 use crate::write::job::Job;
 use crate::write::reads::unchanged;
@@ -25,7 +25,7 @@ pub(super) fn entry_for(job: &Job, change: &Change) -> Result<Option<(Document, 
     let altered: Vec<_> = historical_keys(collection).filter(|key| change.alters(key)).collect();
     let backwards = |keys: &[&str]| {
         let [new, old] = [after, before].map(|row| picked(collection, row, keys.iter().copied()));
-        Ok::<_, Error>(patch::diff(&new?, &old?))
+        Ok::<_, Error>(patch_between(collection, &new?, &old?))
     };
     let (entry, time) = if recorded_as(job).is_some() {
         let patch = backwards(&altered)?;
@@ -68,7 +68,7 @@ pub(super) fn with_first_patches(job: &Job, change: &Change) -> Result<Option<Ra
     entries[0].insert(INSERT, true);
     entries.extend(past.windows(2).enumerate().map(|(at, pair)| {
         let newer = if at + 2 == past.len() { &present } else { &pair[1].fields };
-        patch_entry(&pair[1].note, patch::diff(newer, &pair[0].fields))
+        patch_entry(&pair[1].note, patch_between(&job.collection, newer, &pair[0].fields))
     }));
     let unstorable = |cause| Error::encode(&job.collection, cause);
     let holder = codec::to_raw(&doc! { HISTORY: entries }).map_err(unstorable)?;
