@@ -6,6 +6,7 @@ use bson::oid::ObjectId;
 use bson::{Bson, DateTime, Document, doc};
 use futures_util::TryStreamExt;
 use tyr_core::action::BoxFuture;
+use tyr_core::schema::Type;
 use tyr_core::{Db, Error, Result, Uid, codec};
 
 use crate::store::{JOBS, KEPT, after, becoming, millis, table, update_one};
@@ -89,7 +90,14 @@ async fn find(db: Db, filter: Document, limit: u32) -> Result<Vec<JobInfo>> {
             find.session(&mut *session).await?.stream(session).try_collect().await
         })
         .await?;
-    Ok(rows.iter().map(JobInfo::of).collect())
+    let mut jobs = Vec::from_iter(rows.iter().map(JobInfo::of));
+    for job in &mut jobs {
+        // Without the key, the job is still listed.
+        if let Ok(plain) = db.decrypt_values(job.payload.clone()).await {
+            job.payload = plain;
+        }
+    }
+    Ok(jobs)
 }
 
 async fn change(db: Db, id: JobId, from: [JobState; 3], update: Vec<Document>) -> Result<bool> {
@@ -102,6 +110,8 @@ async fn change(db: Db, id: JobId, from: [JobState; 3], update: Vec<Document>) -
 pub(crate) struct Row {
     pub(crate) fields: Document,
     due: Bson,
+    /// That of its payload, if that has encrypted fields.
+    pub(crate) secret_type: Option<Type>,
     /// Why it cannot be.
     pub(crate) fault: Option<String>,
 }
@@ -124,14 +134,18 @@ impl Row {
         Self {
             fields,
             due: "$$NOW".into(),
+            secret_type: Some(codec::type_of::<J>()).filter(Type::holds_encrypted),
             fault: why.map(|why| format!("the job `{}` {why}", J::NAME)),
         }
     }
 
     /// It leaves a job of that id alone unless that is over, so it can be sent twice.
-    pub(crate) async fn store(self, db: &Db, id: JobId) -> Result<JobId> {
+    pub(crate) async fn store(mut self, db: &Db, id: JobId) -> Result<JobId> {
         if let Some(fault) = self.fault {
             return Err(Error::application(fault));
+        }
+        if let Some((ty, payload)) = self.secret_type.zip(self.fields.get_mut("payload")) {
+            *payload = db.encrypt_fields(&ty, std::mem::take(payload)).await?;
         }
         let times = doc! { "_id": "$_id", "due": self.due, "enqueuedAt": "$$NOW" };
         let new = doc! { "$mergeObjects": [times, { "$literal": self.fields }] };

@@ -36,6 +36,11 @@ impl Schedule {
         let parsed =
             zone.parse().map_err(|_| refuse(format!("has the unknown time zone {zone:?}")))?;
         job.fault.clone().map_or(Ok(()), |fault| Err(Error::application(fault)))?;
+        if job.secret_type.is_some() {
+            return Err(refuse(
+                "is stored under its payload, which so can have no encrypted field".into(),
+            ));
+        }
         let [name, payload] =
             ["name", "payload"].map(|key| job.fields.get(key).cloned().unwrap_or_default());
         let id = format!("{name} {pattern} {zone} {}", payload.into_relaxed_extjson());

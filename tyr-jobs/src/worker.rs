@@ -64,9 +64,15 @@ impl Worker {
     where
         F: Future<Output = Result<()>> + Send + 'static,
     {
-        let call = move |payload: &bson::Bson, run| -> BoxFuture<'static, ()> {
-            let running = decoded(payload).map(|job| handler(job, run));
-            Box::pin(async move { running?.await })
+        let (handler, is_secret) =
+            (Arc::new(handler), tyr_core::codec::type_of::<J>().holds_encrypted());
+        let call = move |payload: &bson::Bson, run: Run| -> BoxFuture<'static, ()> {
+            let (handler, payload) = (Arc::clone(&handler), payload.clone());
+            Box::pin(async move {
+                let payload =
+                    if is_secret { run.db().decrypt_values(payload).await? } else { payload };
+                handler(decoded(&payload)?, run).await
+            })
         };
         if self.handlers.insert(J::NAME, Handler { call: Arc::new(call), is_atomic }).is_some() {
             self.fault =

@@ -182,7 +182,12 @@ pub(crate) fn of(model: &ModelDef, query: &str, mutation: &str) -> Vec<Endpoint>
         ),
         delete("/{id}"),
     ]);
-    all.extend(model.collection.history_format().map(|_| get("/{id}/__history", History, &[])));
+    all.extend(
+        model
+            .collection
+            .history_format()
+            .map(|_| get("/{id}/__history", History, &["skip", "limit", "page", "pageSize"])),
+    );
     if model.collection.has_soft_delete() {
         all.extend([
             search(
