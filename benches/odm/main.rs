@@ -15,6 +15,7 @@ mod memory;
 mod migrate;
 mod peer;
 mod people;
+mod personal;
 mod queries;
 mod race;
 mod reads;
@@ -51,6 +52,9 @@ const GROUPS: &[&str] = &[
     "save",
     "crowd",
     "scopes",
+    "encrypted",
+    "erase",
+    "revisions",
     "client_json",
     "bulk",
     "hot",
@@ -102,6 +106,9 @@ impl Bench {
             "save" => writes::saves(self).await,
             "crowd" => crowds::run(self).await,
             "scopes" => scopes::run(self).await,
+            "encrypted" => personal::scan(self).await,
+            "erase" => personal::erase(self).await,
+            "revisions" => personal::revisions(self).await,
             "client_json" => small::client_json(self).await,
             "bulk" => contention::bulk(self).await,
             "hot" => contention::hot(self).await,

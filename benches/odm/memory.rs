@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::peer::finish;
 use crate::race::Report;
-use crate::{Bench, Result, contention, growth, live, migrate};
+use crate::{Bench, Result, contention, growth, live, migrate, personal};
 
 pub const FLAG: &str = "--measure";
 
@@ -31,6 +31,7 @@ pub async fn serve(arguments: &[String]) -> Result<bool> {
         "keep" => growth::peak_while_streaming(&bench.db, true).await?,
         "update" => contention::peak_while_updating(&bench.db).await?,
         "migrate" => migrate::peak_while_migrating(&bench.db).await?,
+        "1200" | "3000" => personal::peak_while_listing(&bench.db, task.parse()?).await?,
         "rival" => contention::be_a_rival(&bench).await?,
         _ => live::memory_of_subscribers(&bench.db).await?,
     };

@@ -42,6 +42,15 @@ impl Peer {
         Self::start(Command::new("node").arg(folder.join(script)), bench)
     }
 
+    pub fn pymongo(bench: &Bench) -> Result<Self> {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let python = finish(&mut Command::new(root.join(".ci/pymongo")))?;
+        Self::start(
+            Command::new(python.trim()).arg(root.join("benches/peers/pymongo/scan.py")),
+            bench,
+        )
+    }
+
     /// It cannot share a build with Tyr, since it needs the driver's other version of bson.
     pub fn oximod(bench: &Bench) -> Result<Self> {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers/oximod");

@@ -58,7 +58,7 @@ fn visited() -> impl Iterator<Item = i32> {
 
 async fn lap(work: impl Future<Output = Result<Vec<String>>>) -> Result<Lap> {
     let (time, seen) = timed(work).await?;
-    Ok(Lap { time, digest: digest(seen.into_iter()) })
+    Ok(Lap { time, digest: digest(seen) })
 }
 
 async fn tenants(bench: &Bench) -> Result {

@@ -175,19 +175,31 @@ struct Tray {
     id: Id<Tray>,
     #[tyr(tenant)]
     farm: String,
-    #[tyr(foreign_key, on_delete = "cascade")]
+    #[tyr(foreign_key, on_delete = "cascade", relate = "owned_by")]
     under: Option<Link<Tray>>,
+    #[tyr(encrypted = "searchable", historical)]
+    code: String,
+    #[tyr(encrypted)]
+    notes: Vec<String>,
 }
 
 fn farm(db: &TestDb) -> Db {
     let schema = tyr::Schema::builder().with::<Tray>().build().unwrap();
-    Db::with_schema(db.database.clone(), schema).for_tenant("hill")
+    Db::with_schema(db.database.clone(), schema).for_tenant("hill").with_master_key([7; 96])
 }
 
 async fn write_scopes(farm: &Db) -> tyr::Result<()> {
-    for (id, under) in [(1, None), (2, Some(Link::to(1)))] {
-        farm.insert(Tray { id: Id::of(id), farm: "hill".into(), under }).await?;
+    for (id, under) in [(1, None), (2, Some(Link::to(1))), (3, Some(Link::to(1)))] {
+        farm.insert(Tray {
+            id: Id::of(id),
+            farm: "hill".into(),
+            under,
+            code: format!("T{id}"),
+            notes: vec!["dry".into()],
+        })
+        .await?;
     }
+    farm.purge::<Tray>(3).await?;
     farm.remove::<Tray>(1).await?;
     farm.enqueue(Alarm(5)).queue("farm").await?;
     farm.across_tenants().enqueue(Alarm(6)).queue("farm").await.map(drop)
@@ -197,6 +209,8 @@ async fn open_scopes(farm: &Db) -> tyr::Result<()> {
     assert_eq!(farm.find::<Tray>().count().await?, 0);
     farm.restore::<Tray>(1).await?;
     assert_eq!(farm.find::<Tray>().count().await?, 2);
+    assert_eq!(farm.find().filter(Tray::path().code().eq("T2")).await?[0].notes, ["dry"]);
+    assert_eq!(farm.personal_data::<Tray>(1).await?["tray"].as_array().map(Vec::len), Some(3));
     assert!(farm.revisions::<Tray>(2).await?[1].is_removal());
     assert_eq!(farm.jobs(JobState::Waiting, None, 9).await?[0].payload_as::<Alarm>()?.0, 5);
     Ok(())

@@ -52,6 +52,7 @@ mod operating;
 mod operators;
 mod past;
 mod paths;
+mod personal;
 mod places;
 mod populate;
 mod query_options;

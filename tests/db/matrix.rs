@@ -18,7 +18,7 @@ impl Job for Noted {
 }
 
 macro_rules! matrix {
-    ($name:ident, $format:literal, $is_atomic:literal $(, $trash:ident, $tenant:ident, $foreign_key:ident)?) => {
+    ($name:ident, $format:literal, $is_atomic:literal $(, $trash:ident, $tenant:ident, $foreign_key:ident, $encrypted:ident)?) => {
         #[tokio::test]
         async fn $name() {
             #[derive(Collection, Clone, Debug)]
@@ -28,7 +28,7 @@ macro_rules! matrix {
                 id: Id<Thing>,
                 $(#[tyr($tenant)])?
                 region: String,
-                #[tyr(default, lowercase, trim)]
+                #[tyr(default, lowercase, trim $(, $encrypted)?)]
                 code: String,
                 #[tyr(historical, denormal(name), length = ..=2 $(, $foreign_key)?)]
                 orgs: Vec<Link<Org>>,
@@ -69,7 +69,7 @@ macro_rules! matrix {
                 }
             }
             let raw = open!(Thing);
-            let (db, is_scoped) = (raw.for_tenant("eu"), Thing::info().has_soft_delete());
+            let (db, is_scoped) = (raw.for_tenant("eu").with_master_key([7; 96]), Thing::info().has_soft_delete());
             raw.seed::<Org>([doc! { "_id": 1, "name": "A" }, doc! { "_id": 2, "name": "B" }]).await;
             let heard = Arc::new(Mutex::new(Vec::new()));
             for on in [On::change().both(), On::remove().both()] {
@@ -122,6 +122,8 @@ macro_rules! matrix {
                 let event = if id == 1 { EventKind::Update } else { EventKind::Insert };
                 assert_eq!(*heard.lock().unwrap(), [(event, When::Pre), (event, When::Post)], "{kind}");
                 let stored = raw.stored::<Thing>().await.pop().unwrap();
+                assert_eq!(stored.get_str("code").is_err(), is_scoped, "{kind}");
+                let stored = db.decrypt_values(stored.into()).await.unwrap().as_document().unwrap().clone();
                 let copies = Bson::from(vec![doc! { "_id": 1, "name": "A" }, doc! { "_id": 2, "name": "B" }]);
                 for (key, value) in doc! { "_id": id, "code": "ab", "seen": true, "size": 2_i64, "orgs_": copies, "version": i64::from(id == 1) } {
                     assert_eq!(stored.get(&key), Some(&value), "{key} after {kind}");
@@ -185,7 +187,8 @@ matrix!(
     false,
     soft_delete,
     tenant,
-    foreign_key
+    foreign_key,
+    encrypted
 );
 matrix!(
     every_write_passes_every_scope_with_rows,
@@ -193,5 +196,6 @@ matrix!(
     true,
     soft_delete,
     tenant,
-    foreign_key
+    foreign_key,
+    encrypted
 );

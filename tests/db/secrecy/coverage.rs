@@ -19,16 +19,21 @@ const TYPES: [&str; 13] = [
     "Write",
 ];
 
-const EXEMPT: [(&str, &str); 7] = [
+const EXEMPT: [(&str, &str); 8] = [
     ("it only adds a job, or is refused for a caller", "enqueue job jobs retry_job cancel_job"),
     ("it opens a database, with no caller yet", "new with_schema connect local temporary for_test"),
     (
         "it reads no document",
         "as_user as_anonymous as_caller with_time_limit with_deadline with_slow_log with_pool_size caller is_guarded has_policy_for \
          is_in_transaction schema on_records off has_find_handlers ping fire join_cluster \
-         tenant without_tenant is_across_tenants",
+         tenant without_tenant is_across_tenants with_master_key with_key_service with_other_master_key encrypt_fields",
     ),
-    ("it is refused for a caller before it reads", "driver_database close instances"),
+    (
+        "it is refused for a caller before it reads",
+        "driver_database close instances decrypt_values rotate_master_key rotate_data_key prune_history \
+        personal_data personal_data_of_record erase erase_record copy_anonymized",
+    ),
+    ("it is for tests, and inserts through the handle", "fake"),
     (
         "it reads only the library's own collections, which hold nobody's data",
         "collection_for exchange_rates",

@@ -196,6 +196,13 @@ pub static CALLS: &[Call] = &calls! { |db, dice, s, moments|
         let shown = all.iter().map(|one| (past(&one.value()), changes(one), one.comment().map(str::to_owned), one.is_removal()));
         (Vec::from_iter(shown), untyped.len())
     },
+    history => {
+        let (one, any) = (db.history::<Staff>().of(dice.any_id()).skip(1).limit(2).await?, db.record_history(Staff::info()).await?);
+        // Times differ between the twins, and so does the order of two documents' revisions.
+        let mut keys = Vec::from_iter(any.iter().map(|one| (one.key(), one.changes().len())));
+        keys.sort();
+        (Vec::from_iter(one.iter().map(|one| past(&one.value()))), keys)
+    },
     subscribe => whole(&dice.find(&db).subscribe().await?.current),
     export => {
         let (mut text, file) = (Vec::new(), tempfile::NamedTempFile::new().unwrap());
