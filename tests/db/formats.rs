@@ -164,7 +164,8 @@ async fn open_jobs(db: &Db) -> tyr::Result<()> {
     assert_eq!((failed.payload_as::<Alarm>()?.0, failed.errors[0].message.as_str()), (2, "no"));
     db.retry_job(&failed.id).await?;
     db.enqueue(Alarm(4)).unique("third").await?;
-    assert_eq!(Worker::new(db).handle(async |_: Alarm, _| Ok(())).run_due().await?, 2);
+    let worker = Worker::new(db).queues(["default"]);
+    assert_eq!(worker.handle(async |_: Alarm, _| Ok(())).run_due().await?, 2);
     assert_eq!(db.jobs(JobState::Done, None, 9).await?.len(), 3);
     Ok(())
 }
