@@ -90,6 +90,7 @@ pub async fn erase(bench: &Bench) -> Result {
             ),
         )
         .await?;
+    db.sync_indexes().only(Ride::info()).await?;
     let next = std::cell::Cell::new(0);
     let lap = async |people: i32, each: i32| {
         let first = next.replace(next.get() + people * each);

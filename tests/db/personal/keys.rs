@@ -199,3 +199,18 @@ async fn pymongo_reads_what_tyr_wrote_and_the_reverse() {
         (Some("under another key"), 12, &vec!["a".into(), "b".into()])
     );
 }
+
+#[tokio::test]
+async fn a_batch_that_threads_decrypt_keeps_its_order_and_its_errors() {
+    let raw = open!(Client);
+    let (db, c) = (raw.with_master_key(KEY), Client::path());
+    db.insert_many((1..=2100).map(client)).await.unwrap();
+    let all = db.find::<Client>().sort(c.id().asc()).await.unwrap();
+    assert!(all.iter().map(|one| one.iban.clone()).eq((1..=2100).map(|id| client(id).iban)));
+    let spoilt = doc! { "$set": { "iban": "plain" } };
+    raw.raw::<Client>().update_one(doc! { "_id": 2100 }, spoilt).await.unwrap();
+    let failed = db.find::<Client>().await;
+    assert!(
+        matches!(failed, Err(Error::Encryption(error)) if *error.cause() == EncryptionError::NotEncrypted)
+    );
+}

@@ -1,7 +1,7 @@
 //! Every command's encrypted fields are encrypted here, and every reply's are decrypted.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bson::{Bson, Document, RawDocumentBuf};
 
@@ -10,6 +10,11 @@ use crate::error::{EncryptionError, Error, Result};
 use crate::meta::{HISTORY, Raw, Type};
 use crate::server::{Batch, BoxFuture, Cursor, Effect, Reshape, Server, Statement};
 use crate::value::secrets::{Cipher, Keyless, Secrets, has_sought, seal_sought};
+
+/// Decrypting takes longer than all else in a scan, so threads share a batch, each with at least this many rows.
+const LEAST_SHARE: usize = 1000;
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
 /// Where a handle's data keys come from.
 pub(crate) trait Keys: Any + Send + Sync {
@@ -117,7 +122,23 @@ struct Opener {
 impl Opener {
     async fn open(&self, batch: &Batch, need: Need) -> Result<Vec<RawDocumentBuf>> {
         let cipher = self.server.cipher(self.keys.as_ref(), need, None).await?;
-        batch.documents()?.map(|row| self.secrets.open_row(&*cipher, row)).collect()
+        let rows = Vec::from_iter(batch.documents()?);
+        let mut shares = rows.chunks(rows.len().div_ceil(*CORES).max(LEAST_SHARE));
+        let own = shares.next().unwrap_or_default();
+        let others = Vec::from_iter(shares.map(|share| {
+            let (secrets, cipher) = (self.secrets.clone(), Arc::clone(&cipher));
+            let share = Vec::from_iter(share.iter().map(|row| Raw::to_owned(*row)));
+            tokio::task::spawn_blocking(move || {
+                let open = |row| secrets.open_row(&*cipher, Raw::of(&row));
+                share.into_iter().map(open).collect::<Result<Vec<_>>>()
+            })
+        }));
+        let own = own.iter().map(|row| self.secrets.open_row(&*cipher, *row));
+        let mut opened = own.collect::<Result<Vec<_>>>()?;
+        for share in others {
+            opened.extend(share.await.map_err(Error::application)??);
+        }
+        Ok(opened)
     }
 }
 
