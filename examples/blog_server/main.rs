@@ -1,6 +1,6 @@
 //! A blog with REST routes, sign-in, graph permissions and a live page.
 //!
-//! `cargo run --example blog_server --features web -- [--port N] [--database NAME] [--declarations FILE]`
+//! `cargo run --example blog_server --features web -- [--port N] [--database NAME] [--declarations FILE] [--client FOLDER]`
 //!
 //! It starts a mongod of its own, or uses `TYR_MONGO_URI`. There it drops its database at the end,
 //! unless that was named, as it is to share one between processes.
@@ -61,6 +61,9 @@ async fn serve(db: &Db, is_local: bool) -> Result<(), Box<dyn Error>> {
     let api = api::api(db, &graph, secret);
     if let Some(file) = option("--declarations") {
         std::fs::write(file, api.declarations())?;
+    }
+    if let Some(folder) = option("--client") {
+        api.write_client(folder, "/api").await?;
     }
     let app = PAGE.into_iter().fold(
         Router::new().nest("/api", api.router().await?),

@@ -3,17 +3,15 @@
 // those at phone width.
 
 import assert from "node:assert/strict";
-import { execSync } from "node:child_process";
 import { after, before, test } from "node:test";
-import { chromium } from "playwright-core";
+import { launch } from "./chromium.js";
 import { PASSWORD, start } from "./servers.js";
 
 const [servers, browsers, errors] = [[], [], []];
 let editor, intern;
 
 async function signIn(server, name, viewport = { width: 1280, height: 860 }) {
-  const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium", { encoding: "utf8" }).trim();
-  const browser = await chromium.launch({ executablePath });
+  const browser = await launch();
   browsers.push(browser);
   const page = await browser.newPage({ viewport });
   page.setDefaultTimeout(15_000);
@@ -117,6 +115,25 @@ test("the client has paths, values, units, a cache and snapshots", async () => {
   ]);
 });
 
+test("saving a copy edits the document, by what the copy changed", async () => {
+  const seen = await withClient(editor, async (Tyr) => {
+    const { post } = Tyr.byName;
+    const [{ blog }] = await post.find();
+    const [made, count] = [await post.create({ title: "Original", blog }), await post.count()];
+    const first = post.frozen(made);
+    await post.save({ ...made, title: "Spread" });
+    await post.save({ ...JSON.parse(JSON.stringify(made)), body: "Through JSON" });
+    const stale = await post.save({ ...first, readingTime: 3 }).catch(({ status }) => status);
+    await post.save({ ...first, readingTime: 3, version: made.version });
+    const twin = await post.save({ ...made, _id: undefined });
+    const seen = [first.title, Object.isFrozen(first.comments), post.frozen(made) === post.frozen(await post.byId(made._id)), stale];
+    seen.push(made.title, made.body, made.readingTime, (await post.count()) - count);
+    await Promise.all([post.remove(made), post.remove(twin)]);
+    return seen;
+  });
+  assert.deepEqual(seen, ["Original", true, true, 409, "Spread", "Through JSON", 3, 1]);
+});
+
 test("at phone width nothing overflows, and a conflict is explained and can be saved over", async () => {
   const phone = await signIn(servers[0], "editor", { width: 360, height: 740 });
   const fits = async (name) => {
@@ -158,6 +175,18 @@ test("a bearer token serves for requests and subscriptions", async () => {
     return [live.length, without, (await Tyr.session()).user.name];
   }`);
   assert.deepEqual(seen, [3, null, "Intern"]);
+  await page.close();
+});
+
+test("a dead token ends a subscription, and does not hinder a logout", async () => {
+  const page = await browsers[0].newPage();
+  await page.goto(servers[0].url);
+  const seen = await withClient(page, async (Tyr) => {
+    Tyr.useToken("dead");
+    const refusal = await Tyr.byName.post.subscribe({}).catch((error) => error);
+    return [refusal.status, (await Tyr.logout()).user];
+  });
+  assert.deepEqual(seen, [401, null]);
   await page.close();
 });
 

@@ -8,8 +8,8 @@ export const PASSWORD = "open sesame";
 const target = process.env.CARGO_TARGET_DIR ?? new URL("../../target", import.meta.url).pathname;
 
 /** Without `uri` it starts a mongod of its own, and says where that is. */
-export async function start({ uri, port = 0, declarations } = {}) {
-  const options = ["--port", port, ...(uri ? ["--database", "tyr"] : []), ...(declarations ? ["--declarations", declarations] : [])];
+export async function start({ uri, port = 0, declarations, client } = {}) {
+  const options = ["--port", port, ...(uri ? ["--database", "tyr"] : []), ...(declarations ? ["--declarations", declarations] : []), ...(client ? ["--client", client] : [])];
   const env = { ...process.env, TYR_MONGO_URI: uri };
   const child = spawn(`${target}/debug/examples/blog_server`, options.map(String), { env, stdio: ["ignore", "pipe", "inherit"] });
   const exited = once(child, "exit");

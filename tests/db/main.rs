@@ -8,6 +8,8 @@ mod support;
 mod access;
 mod aggregate;
 mod alignment;
+#[cfg(all(feature = "schemars", feature = "utoipa"))]
+mod api_schemas;
 mod atomic;
 mod client;
 mod client_forms;

@@ -69,12 +69,16 @@ fn only_the_server_floor_names_the_driver() {
 }
 
 #[test]
-fn a_floor_above_the_handle_keeps_its_methods_of_db_in_one_file() {
+fn a_floor_above_the_handle_keeps_its_methods_of_db_in_one_module() {
     let extending = |(path, code): &(String, String)| {
         !path.starts_with("handle/") && code.contains("impl Db {")
     };
     for (path, _) in sources().into_iter().filter(extending) {
-        assert_eq!(path, format!("{}/db.rs", FLOORS[floor_of(&path).unwrap()]));
+        let module = format!("{}/db", FLOORS[floor_of(&path).unwrap()]);
+        assert!(
+            path == format!("{module}.rs") || path.starts_with(&format!("{module}/")),
+            "{path}"
+        );
     }
 }
 

@@ -17,9 +17,10 @@ use crate::model::{ModelDef, Surroundings};
 use crate::origin::Origins;
 use crate::policy::Policy;
 use crate::provider::{self, Provider};
+use crate::proxies::Proxies;
 use crate::routes::is_segment;
 use crate::serve::Turns;
-use crate::sign_in::{Accounts, SignInDef};
+use crate::sign_in::{self, Accounts, SignInDef};
 use crate::{Flag, Limits, Model, Problem, SignIn, Whitelist, batch, client, openapi, routes};
 
 /// Whose clients the routes are for.
@@ -67,11 +68,13 @@ pub(crate) struct Options {
     pub(crate) facts: Option<FactsOf>,
     pub(crate) flags: Option<FlagsOf>,
     pub(crate) tenant: Option<TenantOf>,
-    pub(crate) provider: Option<Provider>,
+    pub(crate) providers: Vec<Provider>,
     pub(crate) is_valid: Option<IsValid>,
     /// The names of `__query` and `__mutation`.
     pub(crate) segments: [String; 2],
     pub(crate) trusted_origins: Vec<String>,
+    pub(crate) has_cors: bool,
+    trusted_proxies: Vec<String>,
     pub(crate) batch: Option<String>,
     /// Its path and its title.
     pub(crate) openapi: Option<[String; 2]>,
@@ -92,6 +95,7 @@ pub(crate) struct Site {
     pub(crate) options: Options,
     pub(crate) limits: Limits,
     pub(crate) dialect: Dialect,
+    pub(crate) proxies: Proxies,
     pub(crate) turns: Turns,
 }
 
@@ -117,10 +121,12 @@ impl Api {
                 facts: None,
                 flags: None,
                 tenant: None,
-                provider: None,
+                providers: Vec::new(),
                 is_valid: None,
                 segments,
                 trusted_origins: Vec::new(),
+                has_cors: false,
+                trusted_proxies: Vec::new(),
                 batch: None,
                 openapi: None,
                 has_client: false,
@@ -140,6 +146,7 @@ impl Api {
     /// - A client cannot filter or sort a collection that has find handlers, unless [`Model::masked`]
     ///   says which fields they mask.
     /// - A model whose only filter is a [`Model::override_filter`] is refused.
+    /// - A signed-in user whom a guard refuses gets 403, and not 401.
     pub fn strict(mut self) -> Self {
         self.options.is_strict = true;
         self
@@ -203,8 +210,9 @@ impl Api {
     }
 
     /// Accepts the bearer tokens of an identity provider, with or without [`sign_in`](Self::sign_in).
+    /// Of several providers, the first that has a token's issuer and audience decides on it.
     pub fn provider(mut self, provider: Provider) -> Self {
-        self.options.provider = Some(provider);
+        self.options.providers.push(provider);
         self
     }
 
@@ -257,12 +265,45 @@ impl Api {
 
     /// The TypeScript declarations of the browser client, to write to a `.d.ts` file.
     pub fn declarations(&self) -> String {
-        client::declarations(self.db.schema(), &self.models)
+        self.offer().declarations()
+    }
+
+    /// Writes the browser client into `folder` as a module for a bundler, with its types. `address` is
+    /// where pages find this API, such as `/api`. The API still needs [`client`](Self::client).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Application`] if a file cannot be written.
+    pub async fn write_client(
+        &self,
+        folder: impl AsRef<std::path::Path>,
+        address: &str,
+    ) -> tyr_core::Result<()> {
+        self.offer().write(folder.as_ref(), address).await
+    }
+
+    fn offer(&self) -> client::Offer<'_> {
+        let Self { db, models, sign_in, options, .. } = self;
+        client::Offer { db, models, sign_in: sign_in.as_ref(), options }
     }
 
     /// Lets pages of another origin, such as `https://app.example.com`, write and subscribe.
     pub fn trust_origin(mut self, origin: impl Into<String>) -> Self {
         self.options.trusted_origins.push(origin.into());
+        self
+    }
+
+    /// Answers with the CORS headers that let the [trusted origins](Self::trust_origin)' pages make every
+    /// request, with their cookies, and read its answer.
+    pub fn cors(mut self) -> Self {
+        self.options.has_cors = true;
+        self
+    }
+
+    /// Believes `X-Forwarded-For` from a proxy at this address or in this network, such as `10.0.0.0/8`.
+    /// The limit on attempts to sign in then counts each client behind it apart.
+    pub fn trust_proxy(mut self, network: impl Into<String>) -> Self {
+        self.options.trusted_proxies.push(network.into());
         self
     }
 
@@ -292,6 +333,7 @@ impl Api {
         let mut problems = self.problems();
         problems.extend(self.settle_doubts());
         let origins = Origins::trusting(&self.options.trusted_origins, &mut problems);
+        let proxies = Proxies::trusting(&self.options.trusted_proxies, &mut problems);
         if !problems.is_empty() {
             return Err(Error::application(format!(
                 "the routes cannot be made:\n  {}",
@@ -317,6 +359,7 @@ impl Api {
             options,
             limits,
             dialect,
+            proxies,
             turns: Turns::default(),
         });
 
@@ -344,8 +387,10 @@ impl Api {
         if site.options.facts.is_some() {
             router = router.layer(middleware::from_fn(identity::complete));
         }
-        router = site.accounts.iter().fold(router, |all, accounts| accounts.around(all));
-        if site.options.provider.is_some() {
+        if site.accounts.is_some() {
+            router = router.layer(middleware::from_fn(sign_in::identify));
+        }
+        if !site.options.providers.is_empty() {
             router = router.layer(middleware::from_fn(provider::identify));
         }
         Ok(origins.around(router, site))
@@ -387,7 +432,7 @@ impl Api {
     fn problems(&self) -> Vec<String> {
         let mut problems =
             self.sign_in.as_ref().map(|def| def.problems(self.db.schema())).unwrap_or_default();
-        problems.extend(self.options.provider.iter().flat_map(Provider::problems));
+        problems.extend(self.options.providers.iter().flat_map(Provider::problems));
         for (at, model) in self.models.iter().enumerate() {
             let (collection, mut own) = (&model.collection, model.problems());
             if self.models[..at]

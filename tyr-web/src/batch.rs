@@ -127,7 +127,7 @@ async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
             entry.as_object().map(flattened).into_iter().flatten().chain(data).collect(),
         );
     }
-    let reply = serving.endpoint(endpoint, parameters, "", &body, None).await?;
+    let reply = serving.endpoint(endpoint, parameters, "", &body, Default::default()).await?;
     let mut result = json!({ "success": true, "code": code(reply.status), "kind": "single", "data": visit.budget.json(&reply.data)? });
     if let Data::Many(items) = &reply.data {
         (result["kind"], result["count"]) = ("list".into(), items.len().into());

@@ -1,6 +1,8 @@
 //! Extractors for routes of your own, added with [`Api::merge`](crate::Api::merge). They have the
 //! API's limits, and refuse with the same [`Problem`]s as its routes. [`Who`] is one too.
 //!
+//! Those of the path, the query and the body also work in a router with no `Api`, under the default [`Limits`].
+//!
 //! ```
 //! # use tyr::prelude::*;
 //! use tyr::web::extract::{Guarded, Params};
@@ -18,6 +20,7 @@
 //! }
 //! ```
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use axum::body::Body;
@@ -27,20 +30,26 @@ use axum::http::{StatusCode, header};
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 use tyr_core::secure::Caller;
-use tyr_core::{Collection, Db, Doc, Id, Record};
+use tyr_core::{Collection, Db, Doc, Id, Record, Update};
 
 use crate::api::Site;
+use crate::policy::Purpose;
 use crate::problem::pointer_to;
 use crate::serve::Visit;
 pub use crate::service::{Search, Service};
 pub use crate::sign_in::{Session, Users};
 use crate::whitelist::Clearance;
-use crate::{Limits, Problem, Result, Who};
+use crate::{Limits, Operation, Problem, Result, Who};
 
 /// The request's handle. It is under every policy, and under the models' rules for read, create,
 /// update and delete.
 #[derive(Clone, Debug)]
 pub struct Guarded(pub Db);
+
+/// As [`Guarded`], but without the models' rules for fields. It is for a handler that reads or sets what
+/// clients may not, in the documents that its caller may reach. Other policies' rules for fields still hold.
+#[derive(Clone, Debug)]
+pub struct AllFields(pub Db);
 
 /// The query string, as a `T`.
 #[derive(Clone, Debug)]
@@ -58,6 +67,60 @@ pub struct Payload<T>(pub T);
 /// The models' field rules apply when it is saved.
 #[derive(Clone, Debug)]
 pub struct NewDoc<T>(pub Doc<T>);
+
+/// The JSON body, to become a new document [`with`](Self::with) the fields that the server supplies, or
+/// to [`edit`](Self::edit) a stored one.
+pub struct PartialDoc<T>(Posted, PhantomData<fn() -> T>);
+
+impl<T: Collection> PartialDoc<T> {
+    /// As [`NewDoc`], with what `own` sets. That wins over the body, and is not checked as a client's is.
+    pub async fn with(self, own: Update<T>) -> Result<Doc<T>> {
+        let (Posted { visit, json }, mut before) = (&self.0, Record::new(T::info()));
+        before.apply(&own.clone().untyped())?;
+        let new = match visit {
+            Some(visit) => visit.unbound.doc_from_client_with(json, own)?,
+            None => Doc::from_client_with(json, own)?,
+        };
+        self.0.accepted(&before, new.to_record()?).await
+    }
+
+    /// `stored` with the body's top-level fields, checked and hashed as those of a [`NewDoc`] are. It is not saved yet.
+    pub async fn edit(self, stored: Doc<T>) -> Result<Doc<T>> {
+        let before = stored.to_record()?;
+        let mut edited = before.clone();
+        edited.apply_client(&self.0.json)?;
+        self.0.accepted(&before, edited).await
+    }
+}
+
+/// A JSON body, with its request if that has come through an `Api`.
+struct Posted {
+    visit: Option<Visit>,
+    json: Json,
+}
+
+impl Posted {
+    async fn of(request: Request) -> Result<Self> {
+        let (parts, body) = request.into_parts();
+        let visit = parts.extensions.get::<Arc<Site>>().map(|_| visit(&parts)).transpose()?;
+        let limits = visit.as_ref().map_or_else(Limits::default, |visit| visit.site.limits.clone());
+        Ok(Self { json: read_json(&parts, body, &limits).await?, visit })
+    }
+
+    async fn accepted<T: Collection>(&self, before: &Record, mut record: Record) -> Result<Doc<T>> {
+        match &self.visit {
+            Some(visit) => visit.accept(before, &mut record).await?,
+            None => crate::password::hash_new(before, &mut record, &Limits::default()).await?,
+        }
+        Ok(record.into_doc()?)
+    }
+}
+
+impl<T> std::fmt::Debug for PartialDoc<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("PartialDoc").finish_non_exhaustive()
+    }
+}
 
 /// A request of one of the library's own routes, with its body.
 pub(crate) struct Visiting(pub(crate) Visit, pub(crate) Json);
@@ -142,6 +205,15 @@ impl<S: Sync> FromRequestParts<S> for Guarded {
     }
 }
 
+impl<S: Sync> FromRequestParts<S> for AllFields {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let purpose = Purpose { has_fields: true, ..Purpose::reading(Operation::Read, true) };
+        visit(parts).map(|visit| Self(visit.db(purpose)))
+    }
+}
+
 impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
     type Rejection = Problem;
 
@@ -186,8 +258,8 @@ impl<S: Sync> FromRequest<S> for Visiting {
 impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Payload<T> {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self> {
-        deserialize(&Visiting::from_request(request, state).await?.1).map(Self)
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        deserialize(&Posted::of(request).await?.json).map(Self)
     }
 }
 
@@ -195,9 +267,14 @@ impl<S: Sync, T: Collection> FromRequest<S> for NewDoc<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let Visiting(visit, json) = Visiting::from_request(request, state).await?;
-        let mut record = visit.unbound.record_from_client(T::info(), &json)?;
-        visit.accept(&Record::new(T::info()), &mut record).await?;
-        Ok(Self(record.into_doc()?))
+        PartialDoc::from_request(request, state).await?.with(Update::all([])).await.map(Self)
+    }
+}
+
+impl<S: Sync, T: Collection> FromRequest<S> for PartialDoc<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self> {
+        Ok(Self(Posted::of(request).await?, PhantomData))
     }
 }

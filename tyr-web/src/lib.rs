@@ -37,6 +37,7 @@ mod password;
 mod policy;
 mod problem;
 mod provider;
+mod proxies;
 mod reply;
 mod routes;
 mod rule;
@@ -57,7 +58,7 @@ pub use password::{hash_password, verify_password};
 pub use problem::Problem;
 pub use provider::{Algorithm, Provider};
 pub use rule::Rule;
-pub use sign_in::SignIn;
+pub use sign_in::{SameSite, SessionInfo, SessionKind, SignIn};
 pub use whitelist::{Whitelist, Whitelisted};
 pub use who::{Flag, Who};
 

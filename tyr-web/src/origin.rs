@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -13,6 +14,8 @@ use axum::{Extension, Router};
 use futures_util::future::Either;
 use tower::Service;
 use tower::layer::layer_fn;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::cors::{AllowOrigin, CorsLayer};
 use tower_http::csrf::{CsrfLayer, ProtectionError};
 
 use crate::Problem;
@@ -32,10 +35,21 @@ impl Origins {
     /// beneath each layer that it passes.
     pub(crate) fn around(self, router: Router, site: Arc<Site>) -> Router {
         let writes = self.0.with_rejection_response(|_: ProtectionError| refusal());
-        let extension = Extension(Arc::clone(&site));
+        let (extension, cors) = (Extension(Arc::clone(&site)), cors(&site));
         let upgrades = layer_fn(move |route| CheckUpgrade(route, Arc::clone(&site)));
-        router.layer((extension, writes, upgrades))
+        let panics = CatchPanicLayer::custom(|panic| Problem::of_panic(panic).into_response());
+        cors.into_iter().fold(router.layer((panics, extension, writes, upgrades)), Router::layer)
     }
+}
+
+fn cors(site: &Site) -> Option<CorsLayer> {
+    let origins = site.options.trusted_origins.iter().filter_map(|origin| origin.parse().ok());
+    site.options.has_cors.then(|| {
+        CorsLayer::very_permissive()
+            .allow_origin(AllowOrigin::list(origins))
+            .expose_headers([header::ETAG, header::RETRY_AFTER, header::WWW_AUTHENTICATE])
+            .max_age(Duration::from_secs(600))
+    })
 }
 
 fn refusal() -> Response {

@@ -5,8 +5,8 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 use std::time::Duration;
-use tyr_core::mongodb::error::ErrorKind;
-use tyr_core::{Error, QueryError};
+use tyr_core::mongodb::error::{ErrorKind, WriteFailure};
+use tyr_core::{Error, KeyValue, QueryError};
 
 /// A refusal, as every route sends it. A `tyr::Error` converts into one, so a handler of your own
 /// can return `Result<_, Problem>` and use `?`.
@@ -20,6 +20,9 @@ pub struct Problem {
     errors: Vec<Fault>,
     /// In seconds.
     retry_after: Option<u64>,
+    is_of_token: bool,
+    /// The keys of the documents that were created all the same.
+    stored: Vec<Json>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -36,7 +39,14 @@ struct Fault {
 impl Problem {
     /// A problem with a sentence for the client.
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self { status, detail: detail.into(), errors: Vec::new(), retry_after: None }
+        Self {
+            status,
+            detail: detail.into(),
+            errors: Vec::new(),
+            retry_after: None,
+            is_of_token: false,
+            stored: Vec::new(),
+        }
     }
 
     /// Adds a fault at a place in the body, such as `#/lines/0/quantity`.
@@ -70,7 +80,8 @@ impl Problem {
         Self::new(status, status.canonical_reason().unwrap_or_default())
     }
 
-    pub(crate) fn bad_request() -> Self {
+    /// Status 400, to which `at_pointer` and `at_parameter` add the faults.
+    pub fn bad_request() -> Self {
         Self::of(StatusCode::BAD_REQUEST)
     }
 
@@ -99,27 +110,53 @@ impl Problem {
         }
     }
 
-    pub(crate) fn not_found() -> Self {
+    /// Status 404.
+    pub fn not_found() -> Self {
         Self::of(StatusCode::NOT_FOUND)
     }
 
-    pub(crate) fn unauthorized() -> Self {
+    /// Status 401, for a caller who should sign in.
+    pub fn unauthorized() -> Self {
         Self::of(StatusCode::UNAUTHORIZED)
+    }
+
+    /// Status 403, for a caller who is known and may not.
+    pub fn forbidden() -> Self {
+        Self::of(StatusCode::FORBIDDEN)
+    }
+
+    pub(crate) fn dead_token() -> Self {
+        let problem = Self::new(StatusCode::UNAUTHORIZED, "the token is not valid, or has expired");
+        Self { is_of_token: true, ..problem }
     }
 
     pub(crate) fn unreachable() -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, "the database is out of reach")
     }
 
-    pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
+    /// Status 500. The cause is logged, and not sent.
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
         tracing::error!(%cause, "a request failed");
         Self::of(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    pub(crate) fn of_panic(panic: Box<dyn std::any::Any + Send>) -> Self {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or_default();
+        Self::internal(format!("it panicked: {text}"))
     }
 
     /// A path or a value that does not parse. A suggestion could name a field that is hidden.
     pub(crate) fn unparsed(pointer: &str, error: &QueryError) -> Self {
         let message = error.to_string();
         Self::bad(pointer, message.split("; did you mean").next().unwrap_or_default())
+    }
+
+    pub(crate) fn after_storing(self, keys: &[KeyValue]) -> Self {
+        Self {
+            stored: keys.iter().map(|key| tyr_core::to_json(&key.clone().into())).collect(),
+            ..self
+        }
     }
 
     pub(crate) fn detail(&self) -> &str {
@@ -150,7 +187,11 @@ impl Problem {
         let whole = [Fault { detail: self.detail.clone(), ..Fault::default() }];
         let errors = if self.errors.is_empty() { &whole[..] } else { &self.errors };
         let title = self.status.canonical_reason().unwrap_or_default();
-        json!({ "title": title, "detail": self.detail, "status": self.status.as_u16(), "errors": errors })
+        let mut json = json!({ "title": title, "detail": self.detail, "status": self.status.as_u16(), "errors": errors });
+        if !self.stored.is_empty() {
+            json["stored"] = self.stored.clone().into();
+        }
+        json
     }
 }
 
@@ -164,10 +205,13 @@ pub(crate) fn pointer_to(path: &str) -> String {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
+        let challenge = if self.is_of_token { r#"Bearer error="invalid_token""# } else { "Bearer" };
         (
             self.status,
             [(header::CONTENT_TYPE, "application/problem+json")],
             self.retry_after.map(|seconds| [(header::RETRY_AFTER, seconds)]),
+            (self.status == StatusCode::UNAUTHORIZED)
+                .then_some([(header::WWW_AUTHENTICATE, challenge)]),
             self.to_json().to_string(),
         )
             .into_response()
@@ -210,11 +254,16 @@ impl From<Error> for Problem {
                 Self { errors: errors.collect(), ..unprocessable() }
             }
             Error::User(_)
+            | Error::HistoryFull { .. }
             | Error::Cancelled { .. }
             | Error::Restricted { .. }
             | Error::Encode { .. }
             | Error::Unfit { .. } => unprocessable(),
             Error::DeadlineExceeded { .. } => refused(StatusCode::GATEWAY_TIMEOUT),
+            Error::AfterCommit(_) => Self {
+                detail: "the write is stored, but what follows it failed; do not repeat it".into(),
+                ..Self::internal(&error)
+            },
             Error::Closed | Error::PoolExhausted { .. } => Self::unreachable(),
             Error::Driver(cause) => {
                 of_driver(&cause.kind).unwrap_or_else(|| Self::internal(&error))
@@ -239,18 +288,27 @@ impl From<Error> for Problem {
 
 /// What the server refuses because of the request. Its own messages can quote stored values.
 fn of_driver(kind: &ErrorKind) -> Option<Problem> {
-    let (status, detail) = match kind {
+    let code = match kind {
         ErrorKind::ServerSelection { .. }
         | ErrorKind::Io(_)
         | ErrorKind::ConnectionPoolCleared { .. } => return Some(Problem::unreachable()),
-        ErrorKind::Command(error) => match error.code {
-            50 => (StatusCode::UNPROCESSABLE_ENTITY, "the query took longer than its limit"),
-            // BadValue, no text index, a sort past its memory, too many sort keys, and a bad regular expression.
-            2 | 27 | 292 | 13103 | 51091 => {
-                (StatusCode::BAD_REQUEST, "the database cannot run this filter or sort")
-            }
-            _ => return None,
-        },
+        ErrorKind::Command(error) => error.code,
+        ErrorKind::Write(WriteFailure::WriteError(error)) => error.code,
+        ErrorKind::InsertMany(error) => error.write_errors.as_ref()?.first()?.code,
+        _ => return None,
+    };
+    let unfit = StatusCode::UNPROCESSABLE_ENTITY;
+    let (status, detail) = match code {
+        50 => (unfit, "the query took longer than its limit"),
+        // BadValue, no text index, a sort past its memory, too many sort keys, and a bad regular expression.
+        2 | 27 | 292 | 13103 | 51091 if matches!(kind, ErrorKind::Command(_)) => {
+            (StatusCode::BAD_REQUEST, "the database cannot run this filter or sort")
+        }
+        16755 => (unfit, "a shape is not valid; its edges may cross"),
+        121 => (unfit, "the database's validator refuses the document"),
+        171 => (unfit, "two arrays of one index cannot both have elements"),
+        17262 => (unfit, "the text index does not know this language"),
+        10334 | 17419 | 17420 => (unfit, "the document would be too large"),
         _ => return None,
     };
     Some(Problem::new(status, detail))

@@ -55,8 +55,8 @@ async fn answer(model: usize, endpoint: Arc<Endpoint>, request: Request) -> Resu
         Body::None => ask::from_query(&endpoint, query, &visit.site.limits)?,
         _ => extract::read_json(&parts, body, &visit.site.limits).await?,
     };
-    let if_match = etag::listed(&parts.headers, header::IF_MATCH);
-    let reply = serving.endpoint(&endpoint, parameters, query, &body, if_match).await?;
+    let preconditions = etag::Preconditions::of(&parts.headers);
+    let reply = serving.endpoint(&endpoint, parameters, query, &body, preconditions).await?;
     let known = etag::listed(&parts.headers, header::IF_NONE_MATCH);
     reply.into_http(
         visit.site.dialect,

@@ -19,14 +19,16 @@ const TYPES: [&str; 13] = [
     "Write",
 ];
 
-const EXEMPT: [(&str, &str); 8] = [
+const EXEMPT: [(&str, &str); 10] = [
+    ("it is `count`, if the update is empty", "allow_empty"),
     ("it only adds a job, or is refused for a caller", "enqueue job jobs retry_job cancel_job"),
     ("it opens a database, with no caller yet", "new with_schema connect local temporary for_test"),
     (
         "it reads no document",
         "as_user as_anonymous as_caller with_time_limit with_deadline with_slow_log with_pool_size caller is_guarded has_policy_for \
          is_in_transaction schema on_records off has_find_handlers ping fire join_cluster \
-         tenant without_tenant is_across_tenants with_master_key with_key_service with_other_master_key encrypt_fields",
+         tenant without_tenant is_across_tenants with_master_key with_key_service with_other_master_key encrypt_fields \
+         doc_from_client_with",
     ),
     (
         "it is refused for a caller before it reads",
@@ -38,6 +40,7 @@ const EXEMPT: [(&str, &str); 8] = [
         "it reads only the library's own collections, which hold nobody's data",
         "collection_for exchange_rates",
     ),
+    ("it is the read before it, with an error for none", "required"),
     ("it is `records` with `populate`", "singleton_value"),
     ("it is `If-Match`, which compares only what the caller sees", "unless_changed_since"),
 ];

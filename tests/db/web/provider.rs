@@ -1,5 +1,6 @@
 //! Tokens of an identity provider, which each test serves on loopback.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -8,6 +9,8 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header, get_current_timestamp};
 use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as P256, EcdsaKeyPair, KeyPair};
 use serde_json::{Value as Json, json};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio_rustls::{TlsAcceptor, rustls};
 use tyr::prelude::*;
 use tyr::secure::Caller;
 use tyr::web::axum::{self, Router, routing::get};
@@ -17,6 +20,7 @@ use super::http::Http;
 use super::sign_in::{Account, add_account, credentials, sign_in};
 use super::socket_client::Socket;
 use super::teams::{Note, notes};
+use crate::log::Log;
 use crate::support::TestDb;
 
 struct Key {
@@ -177,4 +181,118 @@ async fn keys_outlast_an_outage_and_must_come_over_tls() {
     assert_eq!(status(&cold, &key.sign(json!({}))).await, 503);
     let plain = Api::new(&db).provider(provider("http://id.example/keys".into())).router().await;
     assert!(plain.unwrap_err().to_string().contains("`https`"));
+}
+
+async fn publishing(key: &Key) -> String {
+    let keys = axum::Json(json!({ "keys": [key.public] }));
+    let router = Router::new().route("/keys", get(async move || keys));
+    format!("http://{}/api/keys", Http::of(router).await.address)
+}
+
+async fn accepting(providers: impl IntoIterator<Item = Provider>) -> (TestDb, Http) {
+    let db = open!(Account);
+    add_account(&db).await;
+    let api = providers.into_iter().fold(Api::new(&db).sign_in(sign_in()), Api::provider);
+    (db, Http::serve(api).await)
+}
+
+#[tokio::test]
+async fn a_silent_provider_holds_up_no_request_whose_key_is_cached() {
+    let (key, fetches) = (Key::new("one"), Arc::new(AtomicUsize::new(0)));
+    let (keys, count) = (axum::Json(json!({ "keys": [key.public] })), Arc::clone(&fetches));
+    let once = get(async move || match count.fetch_add(1, Ordering::Relaxed) {
+        0 => keys,
+        _ => std::future::pending().await,
+    });
+    let jwks =
+        format!("http://{}/api/keys", Http::of(Router::new().route("/keys", once)).await.address);
+    let (_db, http) = accepting([provider(jwks).key_lifetime(Duration::ZERO)]).await;
+    let token = key.sign(json!({}));
+    assert_eq!(status(&http, &token).await, 200);
+    let all = futures_util::future::join_all((0..16).map(|_| status(&http, &token))).await;
+    assert_eq!((all, fetches.load(Ordering::Relaxed)), (vec![200; 16], 2));
+    // The fetch is still under way, since a token of an unknown key waits for it.
+    let stranger = Key::new("two").sign(json!({}));
+    assert!(
+        tokio::time::timeout(Duration::from_millis(200), status(&http, &stranger)).await.is_err()
+    );
+}
+
+#[tokio::test]
+async fn each_provider_answers_for_its_own_issuers_and_audiences_and_a_refusal_is_logged() {
+    let (first, second) = (Key::new("one"), Key::new("one"));
+    let of_cognito = Provider::new(
+        "https://cognito.example",
+        "app",
+        publishing(&second).await,
+        async |_: Json, db: Db| Ok(db.by_id::<Account>(1).await?.as_ref().map(Caller::user)),
+    );
+    let wider = provider(publishing(&first).await).issuer("id.example").audience("tasks");
+    let (_db, http) = accepting([wider, of_cognito.client_id_as_audience()]).await;
+    let cognito =
+        |aud: Json| json!({ "iss": "https://cognito.example", "client_id": "app", "aud": aud });
+    for token in [
+        first.sign(json!({ "iss": "id.example", "aud": "tasks" })),
+        second.sign(cognito(json!(null))),
+    ] {
+        assert_eq!(status(&http, &token).await, 200);
+    }
+
+    let header = BASE64_URL_SAFE_NO_PAD.encode(r#"{"alg":"ES256","crit":["x"],"x":1}"#);
+    let signed = format!("{header}.{}", first.sign(json!({})).split('.').nth(1).unwrap());
+    let signature =
+        jsonwebtoken::crypto::sign(signed.as_bytes(), &first.private, Algorithm::ES256).unwrap();
+    let log = Log::of(|event| event.target().starts_with("tyr_web::provider"), &["message"]);
+    for (token, cause) in [
+        (first.sign(cognito(json!(null))), "its signature is wrong"),
+        (second.sign(cognito(json!("other"))), "it is for another audience"),
+        (first.sign(json!({ "aud": null, "client_id": "notes" })), "it is for another audience"),
+        (first.sign(json!({ "iss": "x" })), "no provider has its issuer"),
+        (first.sign(json!({ "exp": 1 })), "it has expired, or has no `exp`"),
+        (first.sign(json!({ "sub": "x" })), "the application has no caller for it"),
+        (format!("{signed}.{signature}"), "its header has `crit`, and no extension is known"),
+    ] {
+        let answer = http.with("authorization", format!("Bearer {token}")).get("/session").await;
+        assert_eq!(answer.headers["www-authenticate"], r#"Bearer error="invalid_token""#);
+        assert_eq!((answer.status, log.take()), (401, vec![cause.to_owned()]));
+    }
+}
+
+#[tokio::test]
+async fn a_private_authority_can_vouch_for_the_keys() {
+    let (key, own) =
+        (Key::new("one"), rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
+    let private = rustls::pki_types::PrivatePkcs8KeyDer::from(own.signing_key.serialize_der());
+    #[allow(deprecated, reason = "the tests use ring already")]
+    let config = rustls::ServerConfig::builder_with_provider(
+        rustls::crypto::ring::default_provider().into(),
+    );
+    let config = config.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+    let tls = TlsAcceptor::from(Arc::new(
+        config.with_single_cert(vec![own.cert.der().clone()], private.into()).unwrap(),
+    ));
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (jwks, body) = (
+        format!("https://{}/", listener.local_addr().unwrap()),
+        json!({ "keys": [key.public] }).to_string(),
+    );
+    tokio::spawn(async move {
+        loop {
+            let Ok(mut stream) = tls.accept(listener.accept().await.unwrap().0).await else {
+                continue;
+            };
+            assert!(stream.read(&mut [0; 4096]).await.unwrap() > 0);
+            let answer = format!("HTTP/1.1 200 OK\r\ncontent-length: {}\r\n\r\n{body}", body.len());
+            stream.write_all(answer.as_bytes()).await.unwrap();
+            stream.shutdown().await.unwrap();
+        }
+    });
+    let (_db, trusting) =
+        accepting([provider(jwks.clone()).certificate_authorities(own.cert.pem())]).await;
+    let (db, wary) = accepting([provider(jwks.clone())]).await;
+    let token = key.sign(json!({}));
+    assert_eq!((status(&trusting, &token).await, status(&wary, &token).await), (200, 503));
+    let mistaken =
+        Api::new(&db).provider(provider(jwks).certificate_authorities("ca.pem")).router().await;
+    assert!(mistaken.unwrap_err().to_string().contains("in PEM"));
 }

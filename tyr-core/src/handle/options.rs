@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub struct WriteOptions {
     pub(crate) skip_timestamps: bool,
     pub(crate) skip_history: bool,
+    pub(crate) allows_empty: bool,
     pub(crate) author: Option<Uid>,
     pub(crate) comment: Option<String>,
     pub(crate) purpose: Purpose,

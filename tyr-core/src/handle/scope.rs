@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use super::db::Db;
 use crate::error::Result;
 use crate::meta::{CollectionInfo, Raw};
+use crate::query::Update;
 use crate::value::{
     Collection, Confines, Doc, IntoTenant, Record, Scoping, Tenant, Tenants, Trash,
 };
@@ -71,6 +72,19 @@ impl Db {
     /// As [`Doc::from_client`], and [`Error::NoTenant`](crate::Error::NoTenant).
     pub fn doc_from_client<T: Collection>(&self, json: &serde_json::Value) -> Result<Doc<T>> {
         self.record_from_client(T::info(), json)?.into_doc()
+    }
+
+    /// As [`Doc::from_client_with`], with the handle's tenant filled in.
+    ///
+    /// # Errors
+    ///
+    /// As [`doc_from_client`](Self::doc_from_client).
+    pub fn doc_from_client_with<T: Collection>(
+        &self,
+        json: &serde_json::Value,
+        own: Update<T>,
+    ) -> Result<Doc<T>> {
+        Doc::from_client_over(self.tenant_part(T::info())?, json, own)
     }
 
     /// As [`Record::from_client`], with the handle's tenant filled in.

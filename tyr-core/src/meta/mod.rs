@@ -22,6 +22,7 @@ pub use schema::{
     key_of, object,
 };
 
+pub use export::{ClientSchema, OpenViews};
 pub(crate) use path::{
     Implied, Inlined, Mask, Step, any_value, each_raw, identity, is_addressable, needed,
 };

@@ -5,10 +5,11 @@ pub use crate::handle::{
     Applies, Constraint, Db, DeclaredHandler, Public, RequiredHandler, holder,
 };
 pub use crate::meta::{
-    CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, Encryption, EnumDef,
-    Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, NamedInGrants, NormalForm,
-    Numbering, OnDelete, Path, Raw, Registration, Relation, Segment, ShapeDef, Storage, Subtype,
-    Tag, Tagging, Type, VariantDef, Writer, enumeration, inline_object, object,
+    ClientSchema, CollectionDef, CollectionInfo, Computed, DecodeError, EncodeError, Encryption,
+    EnumDef, Exposure, Extras, FieldDef, HistoryFormat, MixinRegistration, NamedInGrants,
+    NormalForm, Numbering, OnDelete, OpenViews, Path, Raw, Registration, Relation, Segment,
+    ShapeDef, Storage, Subtype, Tag, Tagging, Type, VariantDef, Writer, enumeration, inline_object,
+    object,
 };
 pub use crate::query::compute::{
     Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,
@@ -21,6 +22,10 @@ pub use crate::read::{
     EmbeddedRoot, Leaf, Miss, Planner, Reading, RootOf, SentField, Shown, Source, Sources, View,
 };
 
+#[cfg(feature = "schemars")]
+pub use crate::read::api_schemas::for_schemars;
+#[cfg(feature = "utoipa")]
+pub use crate::read::api_schemas::for_utoipa;
 pub use crate::tools::{MethodDef, MethodsRegistration, Returned, argument, receiver};
 pub use crate::value::{
     Adapted, Adapter, BySerde, ClientJson, Collection, Constant, Gate, Id, IfCustom, IfEquatable,
@@ -29,6 +34,7 @@ pub use crate::value::{
     decode_constant, deserialize_with, encode_rows, external, find_row, of_link, serialize_value,
     serialize_with, tag, tuple, unknown, within,
 };
+pub use crate::{__schemars_impl as schemars_impl, __utoipa_impl as utoipa_impl};
 pub use bson;
 pub use inventory;
 pub use serde;

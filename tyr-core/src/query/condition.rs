@@ -200,6 +200,16 @@ impl Condition {
         Self::Test(Path::top(collection, collection.key_name()), Test::Equal(key.into()))
     }
 
+    /// The key, if this is what [`has_key`](Self::has_key) makes.
+    pub(crate) fn sole_key(&self, collection: &CollectionInfo) -> Option<KeyValue> {
+        match self {
+            Self::Test(path, Test::Equal(key)) if path.name() == collection.key_name() => {
+                KeyValue::from_bson(key)
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn on_label(collection: &CollectionInfo, test: Test) -> Self {
         match (collection.label_field(), test) {
             (Some(field), Test::Equal(label)) => Self::equals(

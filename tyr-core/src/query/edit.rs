@@ -6,6 +6,32 @@ use crate::meta::{Mask, Raw};
 use crate::value::{Collection, Doc, Record, codec};
 
 impl<T: Collection> Doc<T> {
+    /// As [`from_client`](Self::from_client), for a struct with fields that the server supplies.
+    /// What `own` sets wins over the client's JSON.
+    ///
+    /// # Errors
+    ///
+    /// As [`from_client`](Self::from_client).
+    pub fn from_client_with(json: &serde_json::Value, own: Update<T>) -> Result<Self> {
+        Self::from_client_over(bson::Document::new(), json, own)
+    }
+
+    pub(crate) fn from_client_over(
+        scope: bson::Document,
+        json: &serde_json::Value,
+        own: Update<T>,
+    ) -> Result<Self> {
+        let (own, mut preset) = (own.untyped(), Record::new(T::info()));
+        preset.apply(&own)?;
+        let mut given = preset.fields().clone();
+        given.extend(scope);
+        let mut record = Record::from_client_over(T::info(), given, json)?;
+        for path in own.paths() {
+            record.set(&path.name(), path.get(preset.fields()).unwrap_or_default())?;
+        }
+        record.into_doc()
+    }
+
     /// Takes the chosen fields from `other`, but never its key, timestamps or version.
     pub fn copy_from(&mut self, other: &T, fields: &Projection) -> Result<()> {
         let (mask, other) = (fields.mask_for(T::info())?, codec::to_raw(other));

@@ -8,7 +8,7 @@ use super::FindHandlers;
 use super::builders::{ByIds, Find, FindOne, Records, Referrers, Slice};
 use super::dynamic::DynamicSchemas;
 use super::guard::HiddenLink;
-use super::history::Revision;
+use super::history::{Revision, Revisions};
 use super::populate::{Held, LinkPath, Plan, Populate};
 use super::query::Query;
 use super::select::Reader;
@@ -474,5 +474,25 @@ impl Db {
     /// Whether a [find handler](crate::event::On::find) sees the documents of this collection.
     pub fn has_find_handlers(&self, collection: &CollectionInfo) -> bool {
         self.shared.handlers.any(collection, EventKind::Find, When::Post)
+    }
+
+    /// The revisions of all documents, newest first. A caller gets those that [`revisions`](Self::revisions) would give.
+    ///
+    /// ```
+    /// # use tyr::prelude::*;
+    /// # #[derive(Collection)]
+    /// # #[tyr(historical = "document")]
+    /// # struct Price { id: Id<Price>, #[tyr(historical)] cents: i64 }
+    /// # async fn run(db: Db, ada: Uid, monday: DateTime) -> tyr::Result<()> {
+    /// let latest = db.history::<Price>().by(ada).since(monday).limit(20).await?;
+    /// # Ok(()) }
+    /// ```
+    pub fn history<T: Collection>(&self) -> Revisions<T> {
+        Revisions::new(self, T::info())
+    }
+
+    /// As [`history`](Self::history), for a collection known only at run time.
+    pub fn record_history(&self, collection: &CollectionInfo) -> Revisions<Record> {
+        Revisions::new(self, collection)
     }
 }

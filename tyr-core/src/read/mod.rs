@@ -4,6 +4,7 @@
 //! It uses `handle` and the floors below. Every read goes through `select`.
 
 mod aggregate;
+pub(crate) mod api_schemas;
 mod builders;
 mod cached;
 mod copies;

@@ -54,7 +54,9 @@ pub(crate) use tasks::{to_the_end, while_awaited};
 pub(crate) use transaction::{
     AfterCommit, AllOrNothing, Attempt, Isolation, Transaction, WriteCount,
 };
-pub(crate) use wire::{Fetch, Keys, NO_SETTINGS, Need, ReadFrom, Route, Settings, Tuning, Wire};
+#[cfg(feature = "encryption")]
+pub(crate) use wire::Keys;
+pub(crate) use wire::{Fetch, NO_SETTINGS, Need, ReadFrom, Route, Settings, Tuning, Wire};
 
 pub(crate) use mongodb::options::ReadPreference;
 

@@ -9,9 +9,7 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, KeyValue, Raw};
 use crate::read::history_format;
 use crate::server::{Effect, Fetch, Statement, Tuning};
-use crate::value::{
-    Collection, INSERT, OF, ON, PARTIAL, REMOVED, SEQUENCE, date_in, history_table,
-};
+use crate::value::{INSERT, OF, ON, PARTIAL, REMOVED, SEQUENCE, date_in, history_table};
 
 /// How much of each document's history [`Db::prune_history`] leaves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,22 +27,7 @@ enum Limit {
     Count(i64),
 }
 
-impl Db {
-    /// Drops the older revisions of every document, also in the trash, and says how many documents had
-    /// some. It is safe beside writes, and can be repeated after a crash.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Query`] if `T` is not historical, and [`Error::Forbidden`] if the handle has a caller.
-    pub async fn prune_history<T: Collection>(&self, keep: Keep) -> Result<u64> {
-        self.write_call("prune_history", T::info())
-            .untimed()
-            .run(prune(self, T::info(), keep))
-            .await
-    }
-}
-
-async fn prune(db: &Db, collection: &CollectionInfo, keep: Keep) -> Result<u64> {
+pub(super) async fn prune(db: &Db, collection: &CollectionInfo, keep: Keep) -> Result<u64> {
     db.driver_database()?;
     let (db, format) = (&db.on_primary().with_deleted(), history_format(db.member(collection)?)?);
     let limit = match keep {

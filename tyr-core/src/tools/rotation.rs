@@ -1,4 +1,4 @@
-//! Changing the keys while the application runs.
+//! Encrypting stored values with a new key, while the application runs.
 
 use bson::{Bson, Document, doc};
 
@@ -7,48 +7,9 @@ use crate::handle::Db;
 use crate::meta::{CollectionInfo, Encryption, HISTORY, ID};
 use crate::server::{Effect, Fetch, Ring, Statement, Tuning};
 use crate::value::secrets::{Secrets, algorithm, binary, each_ciphertext, opened, sealed};
-use crate::value::{Scoping, history_table};
-
-impl Db {
-    /// Encrypts the data keys with the handle's master key, and says how many there are. No document changes.
-    ///
-    /// First give every process both keys, the old one by [`with_other_master_key`](Self::with_other_master_key).
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Encryption`](crate::Error::Encryption), and [`Error::Forbidden`](crate::Error::Forbidden) if the handle has a caller.
-    pub async fn rotate_master_key(&self) -> Result<u64> {
-        self.driver_database()?;
-        self.vault()?.rewrap(self.server()).await
-    }
-
-    /// Makes a new data key, and encrypts every value of every tenant with it, history included. It takes at
-    /// least three seconds, for all processes to learn of the key. If it stops halfway, call it again.
-    ///
-    /// The old key stays in the vault, for backups and waiting jobs.
-    ///
-    /// # Errors
-    ///
-    /// As [`rotate_master_key`](Self::rotate_master_key).
-    pub async fn rotate_data_key(&self) -> Result<()> {
-        self.driver_database()?;
-        let (db, vault) = (
-            self.outside_transaction().on_primary().with_scoping(Scoping::EVERYTHING),
-            self.vault()?,
-        );
-        let ring = vault.begin_rotation(db.server()).await?;
-        for collection in db.schema().collections().iter().filter(|one| !one.is_read_only()) {
-            let Some(secrets) = Secrets::of(collection) else { continue };
-            for name in [collection.db_name(), &history_table(collection)] {
-                while !renew_all(&db, &secrets, name, &ring).await? {}
-            }
-        }
-        vault.end_rotation(db.server(), &ring).await
-    }
-}
 
 /// Says false if another writer changed a value first.
-async fn renew_all(db: &Db, secrets: &Secrets, name: &str, ring: &Ring) -> Result<bool> {
+pub(super) async fn renew_all(db: &Db, secrets: &Secrets, name: &str, ring: &Ring) -> Result<bool> {
     let collection: &CollectionInfo = &secrets.collection;
     let wire = db.wire_to(collection, name).with_stored_values();
     let keys = secrets.fields.iter().flat_map(|field| field.keys()).chain([HISTORY]);

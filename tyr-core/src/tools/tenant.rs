@@ -1,91 +1,16 @@
-//! All of one tenant's data at once.
-
-use std::path::{Path, PathBuf};
+//! Finding all of one tenant's data.
 
 use bson::{Document, doc};
 use foldhash::HashSet;
 
-use super::transfer::Export;
-use crate::error::{Error, Result, TransferError};
-use crate::handle::{Db, Purpose};
+use crate::error::Result;
+use crate::handle::Db;
 use crate::meta::{CollectionInfo, HistoryFormat, KeyValue, Schema};
-use crate::query::Condition;
-use crate::read::{Query, key_chunks};
+use crate::read::key_chunks;
 use crate::server::{Cursor, Effect, Fetch, Statement, Tuning};
 use crate::value::{OF, history_table};
-use crate::write::Extent;
 
-impl Db {
-    /// Writes all of the handle's tenant to `folder`, with its trash and its history, and says how many
-    /// documents that is. Each collection gets a file `<name>.jsonl` that [`import`](Self::import) reads,
-    /// and its rows of history a `<name>_history.jsonl`.
-    ///
-    /// On a transaction's handle, the files are of one moment.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Query`] if the handle has no tenant, [`Error::Forbidden`] if it has a caller, and
-    /// [`Error::Transfer`].
-    pub async fn export_tenant(&self, folder: impl AsRef<Path>) -> Result<u64> {
-        let (collections, folder) = (self.collections_of_tenant()?, PathBuf::from(folder.as_ref()));
-        let made = tokio::fs::create_dir_all(&folder).await;
-        made.map_err(|cause| TransferError::new(folder.display().to_string(), None, cause.into()))?;
-        let mut count = 0;
-        for collection in collections {
-            let export = |end| {
-                Export::of_everything(
-                    self,
-                    collection,
-                    folder.join(format!("{}{end}.jsonl", collection.name())),
-                )
-            };
-            count += export("").await?;
-            if has_rows_of_history(collection) {
-                export("_history").of_history().await?;
-            }
-        }
-        Ok(count)
-    }
-
-    /// Removes all of the handle's tenant for good, with its trash and its history. Handlers and cascades
-    /// run, and no link within the tenant restricts it. If it stops halfway, call it again.
-    ///
-    /// The tenant's own document, if it has one, is left for you to remove.
-    ///
-    /// # Errors
-    ///
-    /// As [`export_tenant`](Self::export_tenant), and as [`purge`](Self::purge).
-    pub async fn purge_tenant(&self) -> Result<()> {
-        let mut collections = self.collections_of_tenant()?;
-        collections.retain(|one| !one.is_read_only());
-        for collection in &collections {
-            let all = self.remove_in(Query::new(collection, Condition::ALWAYS), Extent::All, drop);
-            all.for_the(Purpose::PurgeTenant).without_history().await?;
-        }
-        for collection in collections.into_iter().filter(|one| has_rows_of_history(one)) {
-            self.write_call("purge_tenant", collection)
-                .untimed()
-                .run(purge_history(self, collection))
-                .await?;
-        }
-        Ok(())
-    }
-
-    /// Each comes before those that it links to, so that cascades find little left to do.
-    fn collections_of_tenant(&self) -> Result<Vec<&CollectionInfo>> {
-        self.driver_database()?;
-        self.tenant()
-            .ok_or_else(|| Error::query("this needs a handle for one tenant; call `for_tenant`"))?;
-        let (mut seen, mut order) = (HashSet::default(), Vec::new());
-        for collection in self.schema().collections() {
-            add_after_referrers(self.schema(), collection, &mut seen, &mut order);
-        }
-        order.retain(|one| one.tenant_key().is_some());
-        Ok(order)
-    }
-}
-
-fn add_after_referrers<'a>(
+pub(super) fn add_after_referrers<'a>(
     schema: &'a Schema,
     collection: &'a CollectionInfo,
     seen: &mut HashSet<&'a CollectionInfo>,
@@ -99,7 +24,7 @@ fn add_after_referrers<'a>(
     }
 }
 
-fn has_rows_of_history(collection: &CollectionInfo) -> bool {
+pub(super) fn has_rows_of_history(collection: &CollectionInfo) -> bool {
     collection.history_format() == Some(HistoryFormat::Document)
 }
 
@@ -117,7 +42,7 @@ pub(super) async fn history_of_tenant(
 }
 
 /// By their documents' ids, which takes Tyranid's partial rows along.
-async fn purge_history(db: &Db, collection: &CollectionInfo) -> Result<()> {
+pub(super) async fn purge_history(db: &Db, collection: &CollectionInfo) -> Result<()> {
     let mut rows = history_of_tenant(&db.on_primary(), collection, Some(doc! { OF: 1 })).await?;
     while let Some(batch) = rows.next().await? {
         let ids =

@@ -35,7 +35,6 @@ mod stages;
 mod statement;
 mod task;
 mod timeline;
-mod trash;
 mod update;
 
 pub use builders::{ByKey, Failure, Modify, Updated, UpsertKey, Upserted, Write, Written};

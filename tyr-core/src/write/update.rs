@@ -13,6 +13,7 @@ use crate::error::{Error, Result, document};
 use crate::handle::Action;
 use crate::meta::{Field, Mask, Raw};
 use crate::query::{Change, Condition, Operation, Operations, Operator, apply, seed};
+use crate::read::Query;
 use crate::server::BoxFuture;
 use crate::value::{Value, codec, completed};
 
@@ -59,6 +60,12 @@ impl Job {
         mut operations: Operations,
         upsert: bool,
     ) -> Result<Outcome> {
+        if self.options.allows_empty && operations.0.is_empty() {
+            let limit = (!selection.is_many()).then_some(1);
+            let matched =
+                self.asked.reader().count_matches(Query { limit, ..selection.query }).await?;
+            return Ok(Outcome { matched, ..Outcome::default() });
+        }
         self.check_operations(&mut operations, upsert).await?;
         let (job, mut filter) =
             (self.guarded(Action::Update).await?, selection.query.condition.clone());

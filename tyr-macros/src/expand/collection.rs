@@ -199,7 +199,9 @@ impl Context<'_> {
 
             #items
         };
-        let collection = self.implement(quote!(#p::Collection), items);
+        let mut collection = self.implement(quote!(#p::Collection), items);
+        let schema = quote!(#p::ClientSchema::of_collection(<Self as #p::Collection>::info()));
+        collection.extend(super::api_schemas(p, ident, &schema));
         let registration = (!attrs.unregistered).then(
             || quote!(#p::inventory::submit!(#p::Registration { id: #id, name: #name, info: <#ident as #p::Collection>::info });),
         );

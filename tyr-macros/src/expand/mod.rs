@@ -146,6 +146,10 @@ impl Context<'_> {
             fn serialize_for_client<__S: #p::serde::Serializer>(&self, __out: __S) -> #p::Result<__S::Ok, __S::Error> {
                 #p::serialize_value(self, __out)
             }
+
+            fn client_schema(_: &mut #p::OpenViews) -> #p::ClientSchema {
+                #p::ClientSchema::of(&<Self as #p::Value>::describe())
+            }
         };
         let shown = self.implement(quote!(#p::ToClient), serialize);
         quote!(#value #leaf #shown)
@@ -191,4 +195,12 @@ fn spanning(tokens: TokenStream, source: &impl ToTokens) -> TokenStream {
         tokens.iter_mut().rev().take(1).for_each(|token| token.set_span(last.span()));
     }
     tokens.into_iter().collect()
+}
+
+/// The traits of schemars and utoipa, where their features are on.
+fn api_schemas(p: &TokenStream, ident: &syn::Ident, schema: &TokenStream) -> TokenStream {
+    quote! {
+        #p::schemars_impl!([] #ident = #schema);
+        #p::utoipa_impl!([] #ident = #schema);
+    }
 }

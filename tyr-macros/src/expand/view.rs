@@ -29,11 +29,12 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
     };
     let parts = fields.named.iter().enumerate();
     let parts = Vec::from_iter(parts.map(|(index, field)| part(&p, &of, index, field, errors)));
-    let [plans, reads, descriptions, entries] = [
+    let [plans, reads, descriptions, entries, schemas] = [
         |part: &Part| part.plan.clone(),
         |part: &Part| part.read.clone(),
         |part: &Part| part.description.clone(),
         |part: &Part| part.entry.clone(),
+        |part: &Part| part.schema.clone(),
     ]
     .map(|piece| Vec::from_iter(parts.iter().map(piece)));
     let shown = quote! {
@@ -48,8 +49,30 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
         fn serialize_as<__S: #p::serde::Serializer>(&self, _: &#p::Type, __serializer: __S) -> #p::Result<__S::Ok, __S::Error> {
             #p::ToClient::serialize_for_client(self, __serializer)
         }
+
+        fn schema(_: &#p::Type, __open: &mut #p::OpenViews) -> #p::ClientSchema {
+            <Self as #p::ToClient>::client_schema(__open)
+        }
     };
+    let name = ident.unraw().to_string();
+    let described = super::api_schemas(
+        &p,
+        ident,
+        &quote!(<Self as #p::ToClient>::client_schema(&mut ::core::default::Default::default())),
+    );
     scoped(quote! {
+        #described
+
+        fn __sent_fields() -> &'static [#p::Option<#p::SentField>] {
+            static __FIELDS: #p::OnceLock<#p::Vec<#p::Option<#p::SentField>>> = #p::OnceLock::new();
+            __FIELDS.get_or_init(|| {
+                #[allow(unused_imports)]
+                use #p::EmbeddedRoot as _;
+                let __paths = #p::Planner::paths::<#of>(&#p::RootOf::<#of>(#p::PhantomData).path());
+                #p::vec![#(#descriptions),*]
+            })
+        }
+
         impl #p::View for #ident {
             type Of = #of;
 
@@ -64,14 +87,13 @@ pub fn view(input: &DeriveInput, errors: &Errors) -> TokenStream {
         }
 
         impl #p::ToClient for #ident {
+            fn client_schema(__open: &mut #p::OpenViews) -> #p::ClientSchema {
+                let __fields = __sent_fields();
+                #p::ClientSchema::of_view::<Self>(__open, |__open| #p::ClientSchema::object(#name, [#(#schemas),*]))
+            }
+
             fn serialize_for_client<__S: #p::serde::Serializer>(&self, __serializer: __S) -> #p::Result<__S::Ok, __S::Error> {
-                static __FIELDS: #p::OnceLock<#p::Vec<#p::Option<#p::SentField>>> = #p::OnceLock::new();
-                let __fields = __FIELDS.get_or_init(|| {
-                    #[allow(unused_imports)]
-                    use #p::EmbeddedRoot as _;
-                    let __paths = #p::Planner::paths::<#of>(&#p::RootOf::<#of>(#p::PhantomData).path());
-                    #p::vec![#(#descriptions),*]
-                });
+                let __fields = __sent_fields();
                 #[allow(unused_mut)]
                 let mut __map = __serializer.serialize_map(#p::None)?;
                 #(#entries)*
@@ -98,6 +120,8 @@ struct Part {
     description: TokenStream,
     /// Adds it to the client JSON.
     entry: TokenStream,
+    /// Its key in the client JSON, with its schema.
+    schema: TokenStream,
 }
 
 fn part(p: &TokenStream, of: &Type, index: usize, field: &Field, errors: &Errors) -> Part {
@@ -119,6 +143,7 @@ fn part(p: &TokenStream, of: &Type, index: usize, field: &Field, errors: &Errors
                     __field.add_to::<#of, #ty, _, _>(&mut __map, &self.#member, #witness)?;
                 }
             },
+            schema: quote!(__fields[#index].as_ref().and_then(|__field| __field.schema::<#of, #ty, _>(__open, #witness))),
         };
     };
     let optional = |closure: Option<Expr>| {
@@ -138,5 +163,6 @@ fn part(p: &TokenStream, of: &Type, index: usize, field: &Field, errors: &Errors
         read: quote!(#member: __source.referrers::<#ty>(#index)?),
         description: quote!(#p::None),
         entry: quote!(#p::serde::ser::SerializeMap::serialize_entry(&mut __map, #name, #json)?;),
+        schema: quote!(#p::Some((#name, <#ty as #p::ToClient>::client_schema(__open)))),
     }
 }

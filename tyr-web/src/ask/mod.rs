@@ -35,8 +35,7 @@ pub(crate) struct Ask {
     pub(crate) turn: Option<Turn>,
     pub(crate) options: Options,
     pub(crate) typed: Typed,
-    /// The header `If-Match`.
-    pub(crate) if_match: Option<String>,
+    pub(crate) preconditions: crate::etag::Preconditions,
 }
 
 /// A page that is asked for by a cursor.
@@ -184,7 +183,7 @@ pub(crate) fn flattened(holder: &Map<String, Json>) -> Map<String, Json> {
 pub(crate) fn id_text(id: &Json) -> Option<String> {
     match id {
         Json::String(text) => Some(text.clone()),
-        Json::Number(number) => Some(number.to_string()),
+        Json::Number(_) | Json::Object(_) => Some(id.to_string()),
         _ => None,
     }
 }

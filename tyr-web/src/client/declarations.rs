@@ -1,10 +1,6 @@
 //! The client's TypeScript declarations.
 
 use serde_json::Value as Json;
-use tyr_core::Schema;
-
-use super::metadata;
-use crate::model::ModelDef;
 
 /// The greatest integer that client JSON gives as a number.
 const MAX_SAFE: i64 = (1 << 53) - 1;
@@ -25,43 +21,51 @@ fn type_name(name: &Json) -> String {
     }
 }
 
-struct Writer<'a> {
-    shapes: &'a Json,
+/// The types of one namespace.
+#[derive(Clone, Copy, PartialEq)]
+enum Family {
+    /// For the default export: only the key is certain.
+    Models,
+    /// As the server sends them.
+    Docs,
+    /// As the server takes a new one.
+    Inputs,
 }
 
-pub(crate) fn declarations(schema: &Schema, models: &[ModelDef]) -> String {
-    let all = metadata::of(schema, models);
-    let (writer, mut types, mut by_name) =
-        (Writer { shapes: &all["shapes"] }, String::new(), String::new());
-    for (at, shape) in each(writer.shapes).enumerate() {
-        types += &format!(
-            "  interface {} {{\n{}  }}\n",
-            writer.shape_name(at),
-            writer.members(&shape["fields"], |_| false)
+struct Writer<'a> {
+    shapes: &'a Json,
+    family: Family,
+}
+
+pub(super) fn of(metadata: &Json, users: Option<&str>) -> String {
+    let [models, docs, inputs] = [Family::Models, Family::Docs, Family::Inputs]
+        .map(|family| Writer { shapes: &metadata["shapes"], family });
+    let (mut loose, mut exact, mut user) = (String::new(), String::new(), "Fields".to_owned());
+    for collection in each(&metadata["collections"]) {
+        let (key, name) = (&collection["name"], type_name(&collection["name"]));
+        let methods = |writer: &Writer| {
+            String::from_iter(each(&collection["methods"]).map(|one| writer.method(one)))
+        };
+        loose += &format!("  {key}: Collection<Models.{name}, {{{}}}>;\n", methods(&models));
+        exact += &format!(
+            "  {key}: ExactCollection<Docs.{name}, Inputs.{name}, {{{}}}>;\n",
+            methods(&docs)
         );
+        if users.is_some() && key.as_str() == users {
+            user = format!("Docs.{name}");
+        }
     }
-    for collection in each(&all["collections"]) {
-        let name = type_name(&collection["name"]);
-        let members =
-            writer.members(&collection["fields"], |field| field["name"] == collection["key"]);
-        let stamps = ["createdAt", "updatedAt"].into_iter().filter(|stamp| {
-            collection["timestamps"] == true
-                && each(&collection["fields"]).all(|field| field["name"] != *stamp)
-        });
-        let stamps: String =
-            stamps.map(|stamp| format!("    readonly {stamp}?: string;\n")).collect();
-        types += &format!(
-            "{}  interface {name} {{\n{members}{stamps}    readonly _permissions?: Permissions_;\n  }}\n",
-            comment(&collection["help"], "  ")
-        );
-        let methods: String =
-            each(&collection["methods"]).map(|method| writer.method(method)).collect();
-        by_name +=
-            &format!("  {}: Collection<Models.{name}, {{{methods}}}>;\n", collection["name"]);
-    }
-    let shared = include_str!("js/types.d.ts");
+    let namespaces =
+        [models, docs, inputs].map(|writer| writer.namespace(&metadata["collections"])).concat();
+    let shared = [
+        include_str!("js/types.d.ts"),
+        include_str!("exact.d.ts").split_once("\n\n").unwrap_or_default().1,
+    ];
     format!(
-        "{shared}\ntype Permissions_ = Permissions;\n\nexport declare namespace Models {{\n{types}}}\n\ndeclare const Tyr: Client<{{\n{by_name}}}>;\nexport default Tyr;\n"
+        "{}\ntype Permissions_ = Permissions;\n\n{namespaces}\
+         export declare const Tyr: ExactClient<{{\n{exact}}}, {user}>;\n\n\
+         declare const loose: Client<{{\n{loose}}}>;\nexport default loose;\n",
+        shared.join("\n")
     )
 }
 
@@ -71,12 +75,62 @@ fn comment(help: &Json, indent: &str) -> String {
         .unwrap_or_default()
 }
 
+impl Family {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Models => "Models",
+            Self::Docs => "Docs",
+            Self::Inputs => "Inputs",
+        }
+    }
+
+    /// `collection` is null for a field of an embedded struct.
+    fn requires(self, field: &Json, collection: &Json) -> bool {
+        let is = |role: &str| field["name"] == collection[role];
+        match self {
+            Self::Models => is("key"),
+            Self::Docs => is("key") || field["always"] == true,
+            Self::Inputs if is("key") => collection["generatesKey"] == false,
+            Self::Inputs => {
+                // The routes give an element its id.
+                let is_supplied =
+                    field["hasDefault"] == true || is("tenantField") || field["name"] == "_id";
+                field["required"] == true && field["writable"] == true && !is_supplied
+            }
+        }
+    }
+}
+
 impl Writer<'_> {
+    fn namespace(&self, collections: &Json) -> String {
+        let mut types = String::new();
+        for (at, shape) in each(self.shapes).enumerate() {
+            let members =
+                self.members(&shape["fields"], |field| self.family.requires(field, &Json::Null));
+            types += &format!("  interface {} {{\n{members}  }}\n", self.shape_name(at));
+        }
+        for collection in each(collections) {
+            let members = self
+                .members(&collection["fields"], |field| self.family.requires(field, collection));
+            let stamps = ["createdAt", "updatedAt"].into_iter().filter(|stamp| {
+                collection["timestamps"] == true
+                    && each(&collection["fields"]).all(|field| field["name"] != *stamp)
+            });
+            let stamps =
+                String::from_iter(stamps.map(|stamp| format!("    readonly {stamp}?: string;\n")));
+            types += &format!(
+                "{}  interface {} {{\n{members}{stamps}    readonly _permissions?: Permissions_;\n  }}\n",
+                comment(&collection["help"], "  "),
+                type_name(&collection["name"])
+            );
+        }
+        format!("export declare namespace {} {{\n{types}}}\n\n", self.family.name())
+    }
+
     fn shape_name(&self, at: usize) -> String {
         format!("{}${at}", type_name(&self.shapes[at]["name"]))
     }
 
-    /// A rule or a `select` can leave out any field, so few are certain.
     fn members(&self, fields: &Json, is_certain: impl Fn(&Json) -> bool) -> String {
         let member = |field: &Json| {
             let (fixed, mark) = (
@@ -119,7 +173,8 @@ impl Writer<'_> {
             "array" => format!("({})[]", self.ty(&ty["of"])),
             "map" => format!("{{ [key: string]: {} }}", self.ty(&ty["of"])),
             "object" => format!(
-                "Models.{}",
+                "{}.{}",
+                self.family.name(),
                 self.shape_name(ty["shape"].as_u64().unwrap_or_default() as usize)
             ),
             "enum" => union(&mut each(&ty["values"]).map(|value| &value["id"])),
@@ -132,7 +187,9 @@ impl Writer<'_> {
                 if ty["link"].is_null() {
                     id
                 } else {
-                    format!("{id} | Models.{}", type_name(&ty["link"]))
+                    let targets =
+                        if self.family == Family::Models { Family::Models } else { Family::Docs };
+                    format!("{id} | {}.{}", targets.name(), type_name(&ty["link"]))
                 }
             }
             _ => "unknown".to_owned(),

@@ -54,10 +54,19 @@ impl Describer<'_> {
             let writable = is_open([Operation::Create, Operation::Update])
                 && !collection.is_static()
                 && !is_own;
-            fields.extend(
-                self.field(field, is_open([Operation::List, Operation::Read]), writable)
-                    .map(|json| presence.describe(json)),
-            );
+            let is_for_all = |model: &ModelDef| {
+                let has = |operation, path: &Path| {
+                    model.fields.universal(model, operation).overlaps(path)
+                };
+                Path::parse(collection, field.name())
+                    .is_ok_and(|path| has(Operation::List, &path) && has(Operation::Read, &path))
+            };
+            let described =
+                self.field(field, is_open([Operation::List, Operation::Read]), writable);
+            fields.extend(described.map(|mut json| {
+                json["always"] = (json["always"] == true && model.is_none_or(is_for_all)).into();
+                presence.describe(json)
+            }));
         }
         let methods: Vec<_> = collection
             .methods()
@@ -71,6 +80,8 @@ impl Describer<'_> {
             "label": collection.label(),
             "help": collection.help(),
             "key": collection.key_name(),
+            "generatesKey": matches!(collection.key_type().kind(), Kind::ObjectId | Kind::Uuid),
+            "tenantField": collection.tenant_field().map(Field::name),
             "labelField": collection.label_field().map(Field::name),
             "versionField": collection.version_field().map(Field::name),
             "timestamps": collection.has_timestamps(),
@@ -117,6 +128,8 @@ impl Describer<'_> {
                 "writable": writable,
                 "computed": field.is_computed(),
                 "required": field.is_required() && !field.is_conditional(),
+                "always": readable && field.is_always_sent(),
+                "hasDefault": field.default_value().is_some(),
                 "default": field.default_value().filter(|_| readable).map(|value| field.ty().to_client(&value)),
                 "rules": Vec::from_iter(field.rules().iter().filter(|_| is_plain).filter_map(rule)),
             })
@@ -197,7 +210,8 @@ impl Presence {
     /// The browser does not know a document's variant, so it checks only what holds in all.
     fn describe(self, mut field: Json) -> Json {
         if self != Self::Always {
-            (field["required"], field["default"]) = (false.into(), Json::Null);
+            (field["required"], field["always"], field["default"]) =
+                (false.into(), false.into(), Json::Null);
         }
         if self == Self::InSeveralVariants {
             (field["type"], field["rules"]) =

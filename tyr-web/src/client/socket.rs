@@ -1,6 +1,7 @@
 //! Live queries over a WebSocket.
 
 use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
 use futures_util::stream::SplitSink;
-use futures_util::{SinkExt, StreamExt};
+use futures_util::{FutureExt, SinkExt, StreamExt};
 use serde::Deserialize;
 use serde_json::{Map, Value as Json, json};
 use tokio::sync::{Mutex, Notify};
@@ -146,8 +147,8 @@ impl Connection {
                 .map(Caller::of_record)
                 .transpose()?);
         }
-        if let Some((provider, Provided(token))) = site.options.provider.as_ref().zip(given.get()) {
-            return provider.caller(token, &site.db).await;
+        if let Some(Provided(token)) = given.get() {
+            return site.provided_caller(token).await;
         }
         let Some(caller) = given.get::<Bare>().map(|bare| &bare.0).or(given.get()) else {
             return Ok(Some(Caller::anonymous()));
@@ -199,16 +200,15 @@ impl Connection {
     }
 
     async fn subscription(self: Arc<Self>, id: u64, collection: String, query: Map<String, Json>) {
-        let problem = loop {
-            if let Err(problem) = self.follow(id, &collection, &query).await {
-                break problem;
+        let following = async {
+            loop {
+                if let Err(problem) = self.follow(id, &collection, &query).await {
+                    break problem;
+                }
             }
         };
-        // After a fault of the server, the client connects again and so asks for everything anew.
-        match problem.status().is_server_error() {
-            true => self.ended.notify_one(),
-            false => self.refuse(Some(id), &problem).await,
-        }
+        let problem = AssertUnwindSafe(following).catch_unwind().await;
+        self.refuse(Some(id), &problem.unwrap_or_else(Problem::of_panic)).await;
     }
 
     /// Sends the result and its changes, until the whitelist or the user's own document changes and with it,
@@ -252,7 +252,7 @@ impl Connection {
                 return Ok(());
             }
             let (mut kinds, mut records) = (Vec::new(), Vec::new());
-            for delta in deltas.ok_or_else(|| Problem::internal("a live query ended"))? {
+            for delta in deltas.ok_or_else(Problem::unreachable)? {
                 let (kind, record) = match delta? {
                     Delta::Added(record) => (json!({ "type": "added" }), Some(record)),
                     Delta::Changed(record) => (json!({ "type": "changed" }), Some(record)),

@@ -153,6 +153,13 @@ impl Fields {
         self.given(model, operation, self.answers(operation, Rule::is_possible))
     }
 
+    /// The fields that everyone has whom the operation's guard admits.
+    pub(crate) fn universal(&self, model: &ModelDef, operation: Operation) -> Projection {
+        let guard = model.guard(operation, None).cloned().unwrap_or(false.into());
+        let follows = |rule: &Rule| (guard.clone() & rule.clone()).is_equivalent(&guard);
+        self.given(model, operation, self.answers(operation, follows))
+    }
+
     fn answers(&self, operation: Operation, holds: impl Fn(&Rule) -> bool) -> Vec<bool> {
         self.rules.iter().map(|rule| holds(rule.rule(operation))).collect()
     }

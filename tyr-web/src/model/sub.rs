@@ -1,12 +1,13 @@
 //! Arrays of objects, which have routes of their own.
 
+use std::collections::HashSet;
 use std::marker::PhantomData;
 
 use tyr_core::schema::{CollectionInfo, Kind};
-use tyr_core::{AsPath, Collection, Filter, Path, Record};
+use tyr_core::{AsPath, Collection, Filter, KeyValue, Path, Record};
 
 use super::{BaseFilter, Operation, PerOperation, Within, erased};
-use crate::{Rule, Who};
+use crate::{Problem, Rule, Who};
 
 /// The rules of one top-level array of objects, where they differ from its model's. A caller whom
 /// they limit writes the array only through its own routes.
@@ -107,5 +108,22 @@ impl SubDef {
     /// The path to the field that tells the elements apart, if they have one.
     pub(crate) fn key(&self) -> Option<Path> {
         ["_._id", "_.id"].into_iter().find_map(|key| self.path.walk(key).ok())
+    }
+
+    /// Refuses an edit that leaves more elements sharing an id than there were.
+    pub(crate) fn check_ids(&self, before: &Record, after: &Record) -> crate::Result<()> {
+        let Some(key) = self.key() else { return Ok(()) };
+        let repeats = |record: &Record| {
+            let elements = self.path.get(record.fields()).unwrap_or_default();
+            let elements = elements.as_array().into_iter().flatten();
+            let ids = elements.filter_map(|one| one.as_document()?.get(key.field()?.name()));
+            let ids = Vec::from_iter(ids.filter_map(KeyValue::from_bson));
+            ids.len() - HashSet::<&KeyValue>::from_iter(&ids).len()
+        };
+        match repeats(after) > repeats(before) {
+            true => Err(Problem::refused_at(self.name(), "two elements have the same id".into())
+                .coded("duplicate")),
+            false => Ok(()),
+        }
     }
 }

@@ -10,9 +10,11 @@ use crate::sign_in::{NEW_PASSWORD, SignInDef, Way};
 pub(super) fn add(site: &Site, document: &mut Json) {
     let def = site.accounts.as_ref().map(|accounts| &accounts.def);
     def.into_iter().for_each(|def| add_routes(site, def, document));
-    let has_tokens = def.is_some_and(SignInDef::has_tokens) || site.options.provider.is_some();
-    let cookie =
-        def.map(|_| ("cookie", json!({ "type": "apiKey", "in": "cookie", "name": "tyr_session" })));
+    let has_tokens =
+        def.is_some_and(SignInDef::accepts_tokens) || !site.options.providers.is_empty();
+    let cookie = def.map(|def| {
+        ("cookie", json!({ "type": "apiKey", "in": "cookie", "name": def.cookies.name }))
+    });
     let token = has_tokens
         .then(|| ("token", json!({ "type": "http", "scheme": "bearer", "bearerFormat": "JWT" })));
     let schemes = Vec::from_iter(cookie.into_iter().chain(token));
@@ -65,18 +67,35 @@ fn add_routes(site: &Site, def: &SignInDef, document: &mut Json) {
                 "Reset the password",
                 Some(object(2, &[text("token"), secret(NEW_PASSWORD)])),
             ),
+            Way::AskVerification => ("sendVerification", "Have a verification token sent", None),
+            Way::Verify => {
+                ("verifyAddress", "Verify the address", Some(object(1, &[text("token")])))
+            }
+            Way::Sessions => ("sessions", "One's own cookies, tokens and keys", None),
+            Way::EndSession => ("endSession", "End one of them", Some(object(1, &[text("id")]))),
+            Way::LogoutEverywhere => ("logoutEverywhere", "End all of them", None),
+            Way::NewKey => ("createApiKey", "Get an API key", Some(object(1, &[text("name")]))),
         };
         let (status, result) = match way {
             Way::Register => ("201", object(2, &state)),
             Way::Token => ("200", object(3, &state)),
-            Way::ForgotPassword => ("202", object(0, &[])),
-            Way::ResetPassword => ("200", object(0, &[])),
+            Way::ForgotPassword | Way::AskVerification => ("202", object(0, &[])),
+            Way::ResetPassword | Way::EndSession => ("200", object(0, &[])),
+            Way::Sessions => ("200", object(1, &[("sessions", array(session_info()))])),
+            Way::NewKey => ("201", object(2, &[text("id"), text("key")])),
             _ => ("200", object(2, &state)),
         };
-        document["paths"][path][if way == Way::Session { "get" } else { "post" }] =
+        document["paths"][path][if way.is_read() { "get" } else { "post" }] =
             operation(id, "sign-in", summary, body, &[status], &result);
     }
     schemas.into_iter().for_each(|(name, schema)| document["components"]["schemas"][name] = schema);
+}
+
+fn session_info() -> Json {
+    let optional = |key| (key, json!({ "type": ["string", "null"] }));
+    let [id, expires] = ["id", "expires"].map(|key| (key, of_type("string")));
+    let [kind, name, started] = ["kind", "name", "started"].map(optional);
+    object(6, &[id, kind, name, started, expires, ("current", of_type("boolean"))])
 }
 
 fn registration(def: &SignInDef, all: &mut Map<String, Json>) -> Option<Json> {

@@ -1,16 +1,15 @@
 //! Callers who bring a token of an identity provider.
 
 mod keys;
+mod verify;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Extension;
 use axum::extract::Request;
-use axum::http::StatusCode;
 use axum::middleware::Next;
 use axum::response::Response;
-use jsonwebtoken::Validation;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 use tyr_core::Db;
@@ -38,16 +37,18 @@ pub enum Algorithm {
     EdDSA,
 }
 
-type CallerOf = dyn Fn(Json, Db) -> BoxFuture<'static, Option<Caller>> + Send + Sync;
+/// `None` if the claims are not what the application reads.
+type CallerOf = dyn Fn(Json, Db) -> Option<BoxFuture<'static, Option<Caller>>> + Send + Sync;
 
 /// An identity provider whose JSON Web Tokens are accepted, such as one for OpenID Connect.
 ///
 /// A token must be signed by a key in the provider's JWKS, name the issuer and the audience, and not have
-/// expired. Any other is answered with 401.
+/// expired. Any other is answered with 401, and the cause is logged.
 #[must_use]
 pub struct Provider {
-    issuer: String,
-    audience: String,
+    issuers: Vec<String>,
+    audiences: Vec<String>,
+    accepts_client_id: bool,
     keys: Keys,
     algorithms: Vec<Algorithm>,
     leeway: Duration,
@@ -70,23 +71,41 @@ impl Provider {
     where
         F: Future<Output = tyr_core::Result<Option<Caller>>> + Send + 'static,
     {
-        let caller_of = move |claims, db| -> BoxFuture<'static, _> {
-            match serde_json::from_value(claims) {
-                Ok(claims) => Box::pin(caller_of(claims, db)),
-                Err(cause) => {
-                    tracing::debug!(%cause, "a token lacks the claims that are wanted");
-                    Box::pin(std::future::ready(Ok(None)))
-                }
-            }
+        let caller_of = move |claims, db| -> Option<BoxFuture<'static, _>> {
+            Some(Box::pin(caller_of(serde_json::from_value(claims).ok()?, db)))
         };
         Self {
-            issuer: issuer.into(),
-            audience: audience.into(),
+            issuers: vec![issuer.into()],
+            audiences: vec![audience.into()],
+            accepts_client_id: false,
             keys: Keys::new(jwks_url.into()),
             algorithms: vec![Algorithm::RS256, Algorithm::ES256],
             leeway: Duration::from_secs(30),
             caller_of: Box::new(caller_of),
         }
+    }
+
+    /// Accepts one more issuer whose tokens these keys sign.
+    pub fn issuer(mut self, issuer: impl Into<String>) -> Self {
+        self.issuers.push(issuer.into());
+        self
+    }
+
+    /// Accepts one more audience.
+    pub fn audience(mut self, audience: impl Into<String>) -> Self {
+        self.audiences.push(audience.into());
+        self
+    }
+
+    /// Takes `client_id` for the audience of a token that has no `aud`, as in Cognito's access tokens.
+    pub fn client_id_as_audience(self) -> Self {
+        Self { accepts_client_id: true, ..self }
+    }
+
+    /// Trusts only the certificate authorities in this PEM text for the JWKS, in place of the public ones.
+    pub fn certificate_authorities(mut self, pem: impl AsRef<[u8]>) -> Self {
+        self.keys.authorities = Some(keys::certificates_in(pem.as_ref()));
+        self
     }
 
     /// The algorithms that are allowed, in place of RS256 and ES256.
@@ -110,36 +129,27 @@ impl Provider {
         let checks = [
             (self.keys.is_reached_safely(), "its JWKS must be at an `https` URL, or on loopback"),
             (
-                !self.issuer.is_empty() && !self.audience.is_empty(),
+                !self.issuers.iter().chain(&self.audiences).any(String::is_empty),
                 "it needs an issuer and an audience",
             ),
             (!self.algorithms.is_empty(), "it allows no algorithm"),
+            (
+                self.keys.authorities.as_ref().is_none_or(|all| !all.is_empty()),
+                "its certificate authorities must be certificates in PEM",
+            ),
         ];
         checks
             .into_iter()
             .filter(|(holds, _)| !holds)
             .map(|(_, problem)| format!("the identity provider: {problem}"))
     }
+}
 
+impl Site {
     /// `None` if the token is no good.
-    pub(crate) async fn caller(&self, token: &str, db: &Db) -> Result<Option<Caller>> {
-        let is_allowed = |header: &jsonwebtoken::Header| {
-            self.algorithms.iter().any(|one| one.of_verifier() == header.alg)
-        };
-        let Some(header) = jsonwebtoken::decode_header(token).ok().filter(is_allowed) else {
-            return Ok(None);
-        };
-        let mut validation = Validation::new(header.alg);
-        validation.set_issuer(&[&self.issuer]);
-        validation.set_audience(&[&self.audience]);
-        validation.set_required_spec_claims(&["exp", "iss", "aud"]);
-        (validation.validate_nbf, validation.leeway) = (true, self.leeway.as_secs());
-        let keys = self.keys.for_header(&header).await?;
-        match keys.iter().find_map(|key| jsonwebtoken::decode::<Json>(token, key, &validation).ok())
-        {
-            Some(verified) => Ok((self.caller_of)(verified.claims, db.unguarded()).await?),
-            None => Ok(None),
-        }
+    pub(crate) async fn provided_caller(&self, token: &str) -> Result<Option<Caller>> {
+        let verdict = verify::judge(&self.options.providers, token, &self.db).await?;
+        Ok(verdict.inspect_err(|cause| tracing::info!(%cause, "a token was refused")).ok())
     }
 }
 
@@ -168,15 +178,9 @@ pub(crate) async fn identify(
 ) -> Result<Response> {
     let token =
         presented_token(request.headers()).map(|token| String::from_utf8_lossy(token).into_owned());
-    let is_own = |token: &String| {
-        site.accounts.as_ref().is_some_and(|accounts| accounts.def.has_tokens())
-            && jsonwebtoken::decode_header(token)
-                .is_ok_and(|header| header.alg == jsonwebtoken::Algorithm::HS256)
-    };
-    if let Some((provider, token)) =
-        site.options.provider.as_ref().zip(token.filter(|token| !is_own(token)))
-    {
-        match provider.caller(&token, &site.db).await? {
+    let is_own = |token: &String| site.accounts.as_ref().is_some_and(|one| one.def.is_own(token));
+    if let Some(token) = token.filter(|token| !is_own(token)) {
+        match site.provided_caller(&token).await? {
             Some(caller) => {
                 request.extensions_mut().insert(caller);
                 request.extensions_mut().insert(Provided(token));
@@ -185,12 +189,7 @@ pub(crate) async fn identify(
                 .accounts
                 .as_ref()
                 .is_some_and(|accounts| accounts.def.is_entrance(request.uri().path())) => {}
-            None => {
-                return Err(Problem::new(
-                    StatusCode::UNAUTHORIZED,
-                    "the token is not valid, or has expired",
-                ));
-            }
+            None => return Err(Problem::dead_token()),
         }
     }
     Ok(next.run(request).await)

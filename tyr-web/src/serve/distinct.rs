@@ -47,6 +47,11 @@ impl Serving<'_> {
             }
             false => self.values_in_sight(filter, &path).await?,
         };
+        let most = self.visit.site.limits.list_length;
+        if values.len() as u64 > most {
+            let why = format!("has more than {most} values; narrow the filter");
+            return Err(Problem::bad_request().at_parameter("field", why));
+        }
         Ok(Reply::of(Data::Many(
             values.iter().map(|value| Item::Edited(ty.to_client(value))).collect(),
         )))

@@ -26,7 +26,7 @@ impl Serving<'_> {
 
     pub(super) async fn unchecked_filter(self, given: Json) -> Result<Filter<Record>> {
         let mut filter = self.visit.resolved(given.clone(), AT).await?;
-        self.spell_out_lists(&mut filter, &given, "");
+        self.spell_out_lists(&mut filter, &given, "")?;
         Filter::parse(self.collection(), &filter).map_err(|error| Problem::unparsed(AT, &error))
     }
 
@@ -58,20 +58,26 @@ impl Serving<'_> {
 
     /// An array for a field that is none, or a sub-query's list for any field, means `$in`.
     /// `given` is the filter before its sub-queries were run.
-    fn spell_out_lists(self, filter: &mut Json, given: &Json, within: &str) {
+    fn spell_out_lists(self, filter: &mut Json, given: &Json, within: &str) -> Result<()> {
         for (key, value) in filter.as_object_mut().into_iter().flat_map(Map::iter_mut) {
             let (given, name) = (&given[key], format!("{within}{key}"));
             if let ("$and" | "$or" | "$nor", Json::Array(clauses)) = (key.as_str(), &mut *value) {
-                clauses
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(at, clause)| self.spell_out_lists(clause, &given[at], within));
+                clauses.iter_mut().enumerate().try_for_each(|(at, clause)| {
+                    self.spell_out_lists(clause, &given[at], within)
+                })?;
                 continue;
             }
             let Ok(path) = tyr_core::Path::parse_for_query(self.collection(), &name) else {
                 continue;
             };
             if value.is_array() && (is_sub_query(given) || !can_be_an_array(&path)) {
+                let most = self.visit.site.limits.in_values;
+                if leaves(given.clone()).len() > most {
+                    return Err(Problem::bad(
+                        AT,
+                        format!("may have at most {most} values in one list"),
+                    ));
+                }
                 *value = json!({ "$in": leaves(value.take()) });
             } else if let Some(operators) = value.as_object_mut() {
                 for (operator, operand) in operators {
@@ -80,13 +86,14 @@ impl Serving<'_> {
                             *operand = leaves(operand.take()).into()
                         }
                         "$elemMatch" => {
-                            self.spell_out_lists(operand, &given[operator], &format!("{name}."))
+                            self.spell_out_lists(operand, &given[operator], &format!("{name}."))?
                         }
                         _ => {}
                     }
                 }
             }
         }
+        Ok(())
     }
 }
 

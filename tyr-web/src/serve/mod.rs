@@ -21,7 +21,6 @@ mod write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
-use axum::http::StatusCode;
 use serde_json::Value as Json;
 use tyr_core::schema::CollectionInfo;
 use tyr_core::secure::Action;
@@ -35,6 +34,7 @@ pub(crate) use retry::Turns;
 use crate::api::Site;
 use crate::ask::Ask;
 use crate::endpoint::Endpoint;
+use crate::etag::Preconditions;
 use crate::model::ModelDef;
 use crate::policy::{Purpose, Route};
 use crate::reply::{Budget, Reply};
@@ -76,6 +76,14 @@ impl Visit {
 
     pub(crate) fn with_clearance(self, clearance: Clearance) -> Self {
         Self { clearance, ..self }
+    }
+
+    /// The answer to what a guard does not admit. Browsers take a 401 for a logout.
+    fn refusal(&self) -> Problem {
+        match self.site.options.is_strict && self.who.caller().uid().is_some() {
+            true => Problem::forbidden(),
+            false => Problem::unauthorized(),
+        }
     }
 
     /// Starts the limits afresh, for another operation.
@@ -127,14 +135,14 @@ impl<'a> Serving<'a> {
         [id, sub_id, field]: Parameters,
         query: &str,
         body: &Json,
-        if_match: Option<String>,
+        preconditions: Preconditions,
     ) -> Result<Reply> {
         let site = &self.visit.site;
         let ask = Ask {
             id,
             sub_id,
             field,
-            if_match,
+            preconditions,
             ..Ask::parse(endpoint, query, body, &site.limits, site.dialect)?
         };
         self.model
@@ -175,15 +183,12 @@ impl<'a> Serving<'a> {
         self.model
             .admits(&self.visit.who, operation, sub)
             .then_some(())
-            .ok_or_else(Problem::unauthorized)
+            .ok_or_else(|| self.visit.refusal())
     }
 
     /// As `admit`, for a base filter.
     pub(crate) fn reach(self, operation: Operation) -> Result<()> {
-        self.model
-            .base_filter(&self.visit.who, operation)
-            .map(drop)
-            .ok_or_else(|| Problem::of(StatusCode::FORBIDDEN))
+        self.model.base_filter(&self.visit.who, operation).map(drop).ok_or_else(Problem::forbidden)
     }
 
     /// The rules under which the caller can read documents at all, the wider first.

@@ -82,9 +82,13 @@ impl Serving<'_> {
     fn having_id(self, id: &str) -> Filter<Record> {
         let collection = self.collection();
         if self.model.id_field.is_none() && collection.key_type().is_any_key() {
-            let key = Path::parse(collection, collection.key_name());
-            let id = tyr_core::KeyValue::parse(collection, id);
-            return key.map_or(Filter::any([]), |key| Filter::is_in(&key, id));
+            let Ok(key) = Path::parse(collection, collection.key_name()) else {
+                return Filter::any([]);
+            };
+            let compound = serde_json::from_str(id).ok().filter(serde_json::Value::is_object);
+            let as_sent = compound.and_then(|json| key.value_from_client(&json).ok());
+            let as_in_uid = tyr_core::KeyValue::parse(collection, id).map(Into::into);
+            return Filter::is_in(&key, as_in_uid.into_iter().chain(as_sent));
         }
         let field = self
             .model

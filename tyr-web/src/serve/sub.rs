@@ -161,7 +161,7 @@ impl Array<'_> {
         operation: Operation,
         within: &Filter<Record>,
     ) -> Result<(KeyValue, Vec<Json>)> {
-        let data = self.serving.visit.resolved(ask.data.clone(), "#").await?;
+        let data = self.serving.visit.resolved_data(&ask.data, "#").await?;
         self.serving
             .until_it_lands(ask, || Box::pin(self.attempt(ask, &data, operation, within)))
             .await
@@ -178,7 +178,11 @@ impl Array<'_> {
         serving.reach(Operation::Update).map_err(|_| Problem::not_found())?;
         let mut draft = serving
             .load(
-                &Ask { id: ask.id.clone(), if_match: ask.if_match.clone(), ..Ask::default() },
+                &Ask {
+                    id: ask.id.clone(),
+                    preconditions: ask.preconditions.clone(),
+                    ..Ask::default()
+                },
                 self.route(Action::Update, operation),
             )
             .await?;

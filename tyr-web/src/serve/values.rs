@@ -64,6 +64,18 @@ impl Visit {
         })
     }
 
+    /// What is to be written. Where the client sent documents, it must still be documents.
+    pub(super) async fn resolved_data(&self, data: &Json, at: &str) -> Result<Json> {
+        let mut documents =
+            data.as_array().map_or(std::slice::from_ref(data), Vec::as_slice).iter();
+        let resolved = self.resolved(data.clone(), at).await?;
+        let all = resolved.as_array().map_or(std::slice::from_ref(&resolved), Vec::as_slice);
+        match documents.all(Json::is_object) && !all.iter().all(Json::is_object) {
+            true => Err(Problem::bad(at, "must be an object")),
+            false => Ok(resolved),
+        }
+    }
+
     /// A refusal fails the request, since a filter with nothing in its place could match more.
     async fn sub_query(&self, query: &Json, at: &str) -> Result<Json> {
         let limits = &self.site.limits;

@@ -9,7 +9,6 @@ use tyr_core::{Db, Error, KeyValue, Path, Projection, Record};
 use super::show::Shown;
 use super::{Serving, Visit, permitted_data};
 use crate::ask::{Ask, id_text};
-use crate::etag;
 use crate::policy::{Judged, Purpose, Route};
 use crate::reply::Reply;
 use crate::{Operation, Problem, Result, Who, password};
@@ -46,6 +45,9 @@ impl Visit {
         let is_inert =
             |name: &str| record.collection().field(name).is_some_and(|one| is_plain(one.ty()));
         let old = before.fields();
+        if let Some(accounts) = &self.site.accounts {
+            accounts.def.guard_verified(before, record)?;
+        }
         self.check_new_links(before, record).await?;
         if record.fields().iter().all(|(name, new)| old.get(name) == Some(new) || is_inert(name)) {
             return Ok(());
@@ -80,15 +82,10 @@ impl Serving<'_> {
         };
         let (who, own) =
             (self.visit.who.with(&judged.take(&record)), Projection::none(self.collection()));
-        if let Some((list, key)) = ask.if_match.as_ref().zip(record.id())
-            && !etag::names_state(list, self.state_of(key).await?.as_deref())
-        {
-            return Err(Problem::new(
-                StatusCode::PRECONDITION_FAILED,
-                "the document has changed since it was read",
-            ));
+        if let Some(key) = record.id().filter(|_| ask.preconditions.are_given()) {
+            ask.preconditions.check(self.state_of(key).await?.as_deref())?;
         }
-        let is_exclusive = ask.if_match.as_ref().is_some_and(|list| list.trim() != "*");
+        let is_exclusive = ask.preconditions.depend_on_state();
         Ok(Draft { record, who, open, own, route, is_exclusive, cached })
     }
 
@@ -122,6 +119,7 @@ impl Serving<'_> {
         if has_embedded(&permitted) {
             draft.claim_made_up(&before, &draft.open.clone());
         }
+        self.model.subs.iter().try_for_each(|sub| sub.check_ids(&before, &draft.record))?;
         self.visit.accept(&before, &mut draft.record).await
     }
 
@@ -136,7 +134,7 @@ impl Serving<'_> {
         self.reach(Operation::Create)?;
         // A fault in what is asked back must show before anything is written.
         self.showing(&ask, Operation::Read, Operation::Create)?;
-        let data = self.visit.resolved(ask.data.clone(), ask.data_at).await?;
+        let data = self.visit.resolved_data(&ask.data, ask.data_at).await?;
         let (mut records, mut own) = (Vec::new(), Projection::none(collection));
         for (index, one) in
             data.as_array().map_or(std::slice::from_ref(&data), Vec::as_slice).iter().enumerate()
@@ -171,12 +169,21 @@ impl Serving<'_> {
             records.push(draft.record);
         }
         let inserted = self.writer(None, route, own).insert_records(collection, &mut records).await;
-        inserted.map_err(|error| Problem::from(error).under(ask.data_at))?;
+        records.truncate(match &inserted {
+            Ok(()) | Err(Error::AfterCommit(_)) => records.len(),
+            Err(Error::Incomplete { written, exact: true, .. }) => *written as usize,
+            Err(_) => 0,
+        });
         let keys = Vec::from_iter(records.iter().filter_map(Record::id));
+        let mut outcome = inserted.map_err(|error| Problem::from(error).under(ask.data_at));
         for key in &keys {
-            self.after_persist(who, Operation::Create, key, None).await?;
+            outcome = outcome.and(self.after_persist(who, Operation::Create, key, None).await);
         }
-        let shown = self.written(&ask, Operation::Create, keys).await?;
+        let shown = async {
+            outcome?;
+            self.written(&ask, Operation::Create, keys.clone()).await
+        };
+        let shown = shown.await.map_err(|problem| problem.after_storing(&keys))?;
         let state = shown.first().and_then(|first| first.state.clone());
         Ok(Reply { state, ..Reply::created(shown.into_iter().map(|one| one.item).collect()) })
     }
@@ -191,7 +198,7 @@ impl Serving<'_> {
             );
         }
         self.showing(&ask, Operation::Read, Operation::Update)?;
-        let data = self.visit.resolved(ask.data.clone(), ask.data_at).await?;
+        let data = self.visit.resolved_data(&ask.data, ask.data_at).await?;
         let attempt = async || {
             let mut draft = self.load(&ask, self.route(Action::Update, Operation::Update)).await?;
             let old = draft.record.clone();
@@ -271,7 +278,7 @@ impl Serving<'_> {
         let key = self.collection().key_name();
         let Some(id) = ask.data.get(key).filter(|id| !id.is_null()) else {
             self.admit(Operation::Create, None)?;
-            if ask.if_match.is_some() {
+            if ask.preconditions.need_a_document() {
                 return Err(Problem::new(
                     StatusCode::PRECONDITION_FAILED,
                     "there is no document to match",
@@ -288,7 +295,7 @@ impl Serving<'_> {
         };
         self.update(Ask { id: Some(id), ..ask })
             .await
-            .map_err(|problem| if is_absent(&problem) { Problem::unauthorized() } else { problem })
+            .map_err(|problem| if is_absent(&problem) { self.visit.refusal() } else { problem })
     }
 
     pub(super) async fn delete(self, ask: Ask) -> Result<Reply> {

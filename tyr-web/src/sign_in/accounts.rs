@@ -1,31 +1,24 @@
 //! Finding the user behind a request.
 
-use futures_util::future::OptionFuture;
-use serde_json::json;
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::Request;
-use axum::http::StatusCode;
-use axum::middleware::{self, Next};
+use axum::middleware::Next;
 use axum::response::Response;
-use axum::{Extension, Router};
-use serde::{Deserialize, Serialize};
-use tower_sessions::cookie::SameSite;
-use tower_sessions::session::Id;
-use tower_sessions::{Expiry, SessionManagerLayer, SessionStore};
 use tyr_core::secure::Caller;
 use tyr_core::{Db, Filter, Record};
 
 use super::attempts::Attempts;
-use super::store::{Store, digest, unread};
-use super::{SignInDef, session, token};
+use super::store::{Errand, LOGIN, Login, Secret, SessionKind, State, Store, digest};
+use super::{Session, SignInDef, token};
 use crate::api::Site;
 use crate::provider::Provided;
 use crate::serve::in_any_case;
 use crate::{Problem, Result};
 
-/// The key of a session's [`Login`], which is null while nobody is signed in.
-pub(super) const LOGIN: &str = "user";
+/// The key of a digest of the address that a one-time token was sent to.
+const ADDRESS: &str = "address";
 
 pub(crate) struct Accounts {
     pub(crate) def: SignInDef,
@@ -35,41 +28,23 @@ pub(crate) struct Accounts {
     pub(super) attempts: Attempts,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Login {
-    pub(super) uid: String,
-    /// A digest of the password's hash, so that a new password ends every session.
-    stamp: String,
-}
-
 /// The session that a request is signed in by.
 #[derive(Clone, Copy)]
-pub(crate) struct Credential(pub(super) Id);
+pub(crate) struct Credential(pub(super) Secret, pub(super) SessionKind);
 
 impl Accounts {
     pub(crate) async fn open(db: &Db, def: SignInDef) -> tyr_core::Result<Self> {
+        let store = Store::open(db).await?;
         Ok(Self {
             db: if db.tenant().is_some() {
                 db.unguarded()
             } else {
                 db.unguarded().across_tenants()
             },
-            store: Store::open(db).await?,
-            attempts: Attempts::new(def.attempts),
+            attempts: Attempts::new(&store, def.attempts)?,
+            store,
             def,
         })
-    }
-
-    /// Has every request to `router` identified first.
-    pub(crate) fn around(&self, router: Router) -> Router {
-        let lifetime = self.def.cookie_lifetime.try_into().unwrap_or_default();
-        let cookies = SessionManagerLayer::new(self.store.clone())
-            .with_name("tyr_session")
-            .with_same_site(SameSite::Lax);
-        router.layer((
-            cookies.with_secure(self.def.secure_cookie).with_expiry(Expiry::OnInactivity(lifetime)),
-            middleware::from_fn(identify),
-        ))
     }
 
     pub(super) fn hash_of(&self, user: &Record) -> Option<String> {
@@ -82,11 +57,8 @@ impl Accounts {
     }
 
     /// The user is read afresh, so that a change of role or a removal holds at once.
-    async fn user(&self, login: Option<serde_json::Value>) -> Result<Option<Record>> {
-        let Some(Login { uid, stamp }) = login.and_then(|login| serde_json::from_value(login).ok())
-        else {
-            return Ok(None);
-        };
+    async fn user(&self, login: Option<Login>) -> Result<Option<Record>> {
+        let Some(Login { uid, stamp }) = login else { return Ok(None) };
         let users = self.def.address.collection();
         let Some((_, key)) = self.db.schema().parse_uid(&uid).ok().filter(|(own, _)| *own == users)
         else {
@@ -120,79 +92,90 @@ impl Accounts {
     }
 
     /// It is tied to the password and the address, so a change of either ends it.
-    pub(super) async fn reset_token(&self, user: &Record) -> Result<String> {
-        let state = json!({ LOGIN: self.login_of(user), "address": self.address_stamp(user) });
-        self.store.put_reset(&state, self.def.reset_lifetime).await.map_err(Problem::from)
+    pub(super) async fn token_for(&self, errand: Errand, user: &Record) -> Result<String> {
+        let state = State::default().with(LOGIN, self.login_of(user));
+        let lifetime = match errand {
+            Errand::Reset => self.def.reset_lifetime,
+            Errand::Verification => super::VERIFICATION_LIFETIME,
+        };
+        self.store
+            .put_errand(errand, &state.with(ADDRESS, self.address_stamp(user)), lifetime)
+            .await
+    }
+
+    pub(super) fn address_of(&self, user: &Record) -> String {
+        self.def.address.get(user.fields()).unwrap_or_default().as_str().unwrap_or_default().into()
     }
 
     fn address_stamp(&self, user: &Record) -> String {
         digest(self.def.address.get(user.fields()).unwrap_or_default().to_string().as_bytes())
     }
 
-    /// Uses a reset token up, and gives its user.
-    pub(super) async fn redeem(&self, token: &str) -> Result<Option<Record>> {
-        let Some(mut state) = self.store.take_reset(token).await? else { return Ok(None) };
-        Ok(self
-            .user(Some(state[LOGIN].take()))
-            .await?
-            .filter(|user| state["address"] == self.address_stamp(user)))
+    /// Uses a one-time token up, and gives its user.
+    pub(super) async fn redeem(&self, errand: Errand, token: &str) -> Result<Record> {
+        let state = self.store.take_errand(errand, token).await?.unwrap_or_default();
+        let was_sent_to =
+            |user: &Record| state.0.get(ADDRESS) == Some(&self.address_stamp(user).into());
+        self.user(state.login()).await?.filter(was_sent_to).ok_or_else(spent_token)
     }
 
     /// The user of a session, if that still lasts.
-    pub(crate) async fn resume(&self, Credential(id): Credential) -> Result<Option<Record>> {
-        self.user(
-            self.store
-                .load(&id)
-                .await
-                .map_err(unread)?
-                .and_then(|mut session| session.data.remove(LOGIN)),
-        )
-        .await
+    pub(crate) async fn resume(
+        &self,
+        Credential(secret, kind): Credential,
+    ) -> Result<Option<Record>> {
+        self.user(self.store.load(secret, kind).await?.and_then(|stored| stored.state.login()))
+            .await
+    }
+
+    async fn of_token(&self, token: &[u8]) -> Result<Option<(Record, Credential)>> {
+        let Some(credential) = self.def.credential_in(token) else { return Ok(None) };
+        let user = self.resume(credential).await?;
+        if user.is_none() {
+            tracing::info!(cause = "its session has ended", "a token was refused");
+        }
+        Ok(user.zip(Some(credential)))
+    }
+
+    async fn of_cookie(&self, session: &Session) -> Result<Option<(Record, Credential)>> {
+        let (secret, login) = session.login().await?.unzip();
+        Ok(self
+            .user(login)
+            .await?
+            .zip(secret.map(|secret| Credential(secret, SessionKind::Cookie))))
     }
 }
 
-async fn identify(
+pub(super) fn spent_token() -> Problem {
+    Problem::bad("#/token", "is not valid, was used, or has expired")
+}
+
+/// The layer that finds a request's user, and stores its session afterwards.
+pub(crate) async fn identify(
     Extension(site): Extension<Arc<Site>>,
     request: Request,
     next: Next,
 ) -> Result<Response> {
     let Some(accounts) = &site.accounts else { return Ok(next.run(request).await) };
-    let (mut parts, body) = request.into_parts();
-    if parts.extensions.get::<Provided>().is_some() {
-        return Ok(next.run(Request::from_parts(parts, body)).await);
-    }
-    let mut newcomer = None;
-    let found = match accounts.def.secret.as_ref().zip(token::presented(&parts.headers)) {
-        Some((secret, token)) => {
-            let credential = token::session_of(secret, token).map(Credential);
-            let user = OptionFuture::from(credential.map(|one| accounts.resume(one)))
-                .await
-                .transpose()?
-                .flatten();
-            if user.is_none() && !accounts.def.is_entrance(parts.uri.path()) {
-                return Err(Problem::new(
-                    StatusCode::UNAUTHORIZED,
-                    "the token is not valid, or has expired",
-                ));
-            }
-            user.zip(credential)
-        }
-        None => {
-            let session = session::of(&parts)?;
-            let login = session.get_value(LOGIN).await.map_err(unread)?;
-            newcomer = (login.is_none() && accounts.def.eager).then(|| session.clone());
-            accounts.user(login).await?.zip(session.id().map(Credential))
-        }
+    let (def, (mut parts, body)) = (&accounts.def, request.into_parts());
+    let session = Session::new(&accounts.store, def.cookies.presented(&parts.headers));
+    let is_provided = parts.extensions.get::<Provided>().is_some();
+    let token = token::presented(&parts.headers).filter(|_| def.accepts_tokens());
+    let has_token = is_provided || token.is_some();
+    let found = match token {
+        _ if is_provided => None,
+        Some(token) => match accounts.of_token(token).await? {
+            None if !def.is_entrance(parts.uri.path()) => return Err(Problem::dead_token()),
+            found => found,
+        },
+        None => accounts.of_cookie(&session).await?,
     };
     if let Some((user, credential)) = found {
         parts.extensions.insert(Caller::of_record(&user)?);
         parts.extensions.insert(credential);
     }
-    let response = next.run(Request::from_parts(parts, body)).await;
-    if let Some(session) = newcomer.filter(|_| response.status().is_success())
-        && session.get_value(LOGIN).await.map_err(unread)?.is_none()
-    {
-        session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
-    }
+    parts.extensions.insert(session.clone());
+    let mut response = next.run(Request::from_parts(parts, body)).await;
+    session.finish(&def.cookies, has_token, &mut response).await?;
     Ok(response)
 }

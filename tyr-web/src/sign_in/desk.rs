@@ -1,20 +1,14 @@
-//! What one request can do about passwords and sessions.
+//! What one request can do about passwords.
 
-use std::net::SocketAddr;
-
-use axum::extract::ConnectInfo;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde_json::{Value as Json, json};
-use tower_sessions::SessionStore;
-use tower_sessions::cookie::time::OffsetDateTime;
-use tower_sessions::session::{Id, Record as Stored};
 use tyr_core::secure::Caller;
 use tyr_core::{Db, Filter, Record, Update};
 
-use super::accounts::LOGIN;
+use super::Accounts;
 use super::attempts::Attempt;
-use super::{Accounts, Credential, session, token};
+use super::store::Errand;
 use crate::password::{self, Verified};
 use crate::serve::{Visit, having_keys, permitted_data};
 use crate::{Problem, Result, extract};
@@ -37,10 +31,16 @@ impl Desk {
             .ok_or_else(|| Problem::internal("this needs `Api::sign_in`"))
     }
 
-    pub(super) async fn attempt(&self, address: &str) -> Result<Attempt<'_>> {
-        let client =
-            self.request.extensions.get::<ConnectInfo<SocketAddr>>().map(|client| client.ip());
+    pub(super) async fn attempt(&self, address: &str) -> Result<Attempt> {
+        let client = self.visit.site.proxies.client_of(&self.request);
         self.accounts()?.attempts.begin(address, client).await
+    }
+
+    /// The signed-in user, as stored.
+    pub(super) async fn own_user(&self) -> Result<Record> {
+        let users = self.accounts()?.def.address.collection();
+        let user = self.visit.who.caller().record().filter(|user| user.collection() == users);
+        self.reread(user.ok_or_else(Problem::unauthorized)?).await
     }
 
     /// The user as stored, since a copy that a caller read may lack its password.
@@ -88,7 +88,7 @@ impl Desk {
             let stored = user.as_ref().and_then(|user| accounts.hash_of(user));
             match (password::verify(given, stored.as_deref()).await?, user) {
                 (Verified::Yes, Some(user)) => {
-                    attempt.forgive();
+                    attempt.forgive().await;
                     return Ok(user);
                 }
                 (Verified::Outdated, Some(user)) => {
@@ -123,13 +123,9 @@ impl Desk {
     pub(super) async fn reset_password(&self, token: &str, plain: &str) -> Result<Record> {
         // A password that is refused must not use the token up.
         password::check_length(&self.accounts()?.def.password, plain, &self.visit.site.limits)?;
-        let user = self.accounts()?.redeem(token).await?;
-        self.set_password(
-            &user
-                .ok_or_else(|| Problem::bad("#/token", "is not valid, was used, or has expired"))?,
-            plain,
-        )
-        .await
+        let accounts = self.accounts()?;
+        let user = self.set_password(&accounts.redeem(Errand::Reset, token).await?, plain).await?;
+        accounts.attempts.clear(&accounts.address_of(&user)).await.map(|()| user)
     }
 
     pub(super) async fn register(&self, address: &str, data: &Json) -> Result<Record> {
@@ -159,52 +155,5 @@ impl Desk {
         self.visit.settle_new_addresses(&before, &mut user).await?;
         users.save_record(&mut user).await?;
         Ok(user)
-    }
-
-    pub(super) async fn start_session(&self, user: &Record) -> Result<()> {
-        let (session, login) = (session::of(&self.request)?, self.accounts()?.login_of(user));
-        // What one user has stored is not for the next.
-        if self.visit.who.caller().uid().is_some_and(|uid| uid.as_str() != login.uid) {
-            session.clear().await;
-        }
-        session.cycle_id().await.map_err(Problem::internal)?;
-        session.insert(LOGIN, login).await.map_err(Problem::internal)
-    }
-
-    pub(super) async fn issue_token(&self, user: &Record) -> Result<String> {
-        let accounts = self.accounts()?;
-        let secret = accounts
-            .def
-            .secret
-            .as_ref()
-            .ok_or_else(|| Problem::internal("a token needs `SignIn::tokens`"))?;
-        let (login, expiry_date) =
-            (accounts.login_of(user), OffsetDateTime::now_utc() + accounts.def.token_lifetime);
-        let mut stored = Stored {
-            id: Id::default(),
-            data: [(LOGIN.to_owned(), json!(login))].into(),
-            expiry_date,
-        };
-        accounts.store.create(&mut stored).await.map_err(Problem::internal)?;
-        token::issue(secret, &login.uid, &stored)
-    }
-
-    /// The session of the request's token, if it came with one of this API's.
-    pub(super) fn token_session(&self) -> Result<Option<Id>> {
-        let cookie = session::of(&self.request)?.id();
-        Ok(self.request.extensions.get().map(|Credential(id)| *id).filter(|id| cookie != Some(*id)))
-    }
-
-    pub(super) async fn end_session(&self) -> Result<()> {
-        let (accounts, session) = (self.accounts()?, session::of(&self.request)?);
-        if let Some(id) = self.token_session()? {
-            return accounts.store.delete(&id).await.map_err(Problem::internal);
-        }
-        session.clear().await;
-        session.cycle_id().await.map_err(Problem::internal)?;
-        if accounts.def.eager {
-            session.insert(LOGIN, ()).await.map_err(Problem::internal)?;
-        }
-        Ok(())
     }
 }

@@ -25,6 +25,12 @@ pub(crate) enum Way {
     ChangePassword,
     ForgotPassword,
     ResetPassword,
+    AskVerification,
+    Verify,
+    Sessions,
+    EndSession,
+    LogoutEverywhere,
+    NewKey,
 }
 
 impl Way {
@@ -38,12 +44,23 @@ impl Way {
             Self::ChangePassword => "password/change",
             Self::ForgotPassword => "password/forgot",
             Self::ResetPassword => "password/reset",
+            Self::AskVerification => "verification/send",
+            Self::Verify => "verification/confirm",
+            Self::Sessions => "sessions",
+            Self::EndSession => "end-session",
+            Self::LogoutEverywhere => "logout-everywhere",
+            Self::NewKey => "api-keys",
         }
     }
 
     /// Whether it is for those who are not signed in, so that a dead token must not stand in its way.
     pub(super) fn is_entrance(self) -> bool {
-        !matches!(self, Self::Logout | Self::Session | Self::ChangePassword)
+        use Way::{ForgotPassword, Login, Logout, Register, ResetPassword, Token};
+        matches!(self, Login | Logout | Register | Token | ForgotPassword | ResetPassword)
+    }
+
+    pub(crate) fn is_read(self) -> bool {
+        matches!(self, Self::Session | Self::Sessions)
     }
 }
 
@@ -54,7 +71,7 @@ impl Accounts {
     pub(crate) fn routes(&self) -> Router {
         self.def.routes().fold(Router::new(), |router, (way, path)| {
             let handler = move |request| answer(way, request);
-            router.route(&path, if way == Way::Session { get(handler) } else { post(handler) })
+            router.route(&path, if way.is_read() { get(handler) } else { post(handler) })
         })
     }
 }
@@ -64,7 +81,11 @@ async fn answer(way: Way, request: Request) -> Result<Response> {
     let desk = Desk::of(&parts)?;
     let (def, limits) = (&desk.accounts()?.def, &desk.visit.site.limits);
     let data = match way {
-        Way::Session | Way::Logout => Json::Null,
+        Way::Session
+        | Way::Sessions
+        | Way::Logout
+        | Way::LogoutEverywhere
+        | Way::AskVerification => Json::Null,
         _ => extract::read_json(&parts, body, limits).await?,
     };
     let text = |key: &str| {
@@ -91,7 +112,9 @@ async fn answer(way: Way, request: Request) -> Result<Response> {
         ),
         Way::Register => {
             let (address, _) = (address?, password?);
-            (StatusCode::CREATED, desk.enter(&desk.register(address, &data).await?, false).await?)
+            let user = desk.register(address, &data).await?;
+            desk.send_verification(user.clone());
+            (StatusCode::CREATED, desk.enter(&user, false).await?)
         }
         Way::ChangePassword => {
             (StatusCode::OK, desk.change_password(password?, text(NEW_PASSWORD)?).await?)
@@ -105,6 +128,31 @@ async fn answer(way: Way, request: Request) -> Result<Response> {
                 .await
                 .map_err(at_new_password)?;
             (StatusCode::OK, json!({}))
+        }
+        Way::AskVerification => {
+            desk.ask_verification().await?;
+            (StatusCode::ACCEPTED, json!({}))
+        }
+        Way::Verify => {
+            let user = desk.verify_address(text("token")?).await?;
+            (StatusCode::OK, desk.described_as(Caller::of_record(&user)?).await?)
+        }
+        Way::Sessions => {
+            let sessions = desk.sessions_of(&desk.user_in_person().await?).await?;
+            (StatusCode::OK, json!({ "sessions": sessions }))
+        }
+        Way::EndSession => {
+            desk.end_session_of(&desk.user_in_person().await?, text("id")?).await?;
+            (StatusCode::OK, json!({}))
+        }
+        Way::LogoutEverywhere => {
+            desk.end_sessions_of(&desk.user_in_person().await?).await?;
+            desk.end_session().await?;
+            (StatusCode::OK, desk.described_as(Caller::anonymous()).await?)
+        }
+        Way::NewKey => {
+            let [id, key] = desk.issue_key(&desk.user_in_person().await?, text("name")?).await?;
+            (StatusCode::CREATED, json!({ "id": id, "key": key }))
         }
     };
     Ok((status, Reply(answer)).into_response())
@@ -149,13 +197,7 @@ impl Desk {
     /// Every session ends with the old password, so this one is started anew.
     async fn change_password(&self, old: &str, new: &str) -> Result<Json> {
         let def = &self.accounts()?.def;
-        let user = self
-            .visit
-            .who
-            .caller()
-            .record()
-            .filter(|user| user.collection() == def.address.collection());
-        let user = self.reread(user.ok_or_else(Problem::unauthorized)?).await?;
+        let user = self.user_in_person().await?;
         let address = def.address.get(user.fields()).unwrap_or_default();
         let tenant =
             user.collection().tenant_field().and_then(|field| user.fields().get(field.name()));
@@ -180,29 +222,6 @@ impl Desk {
             .set_password(&verified, new)
             .await
             .map_err(|problem| problem.moved(&def.password.name(), NEW_PASSWORD))?;
-        self.enter(&changed, self.token_session()?.is_some()).await
-    }
-
-    /// The answer, and the time that it takes, are the same whether or not the address is known.
-    async fn forgot_password(&self, address: &str) -> Result<()> {
-        // Counted apart from logins, or asking for resets would lock the user out.
-        let _counted = self.attempt(&format!("reset\0{address}")).await?;
-        let (site, address) = (self.visit.site.clone(), address.to_owned());
-        let users = self.entrance().await?;
-        tokio::spawn(async move {
-            let Some((accounts, deliver)) =
-                site.accounts.as_ref().and_then(|one| Some((one, one.def.deliver.as_ref()?)))
-            else {
-                return;
-            };
-            let delivered = async {
-                let Some(user) = accounts.find(&users, &address).await? else { return Ok(()) };
-                let token = accounts.reset_token(&user).await?;
-                deliver(user, token).await.map_err(Problem::internal)
-            };
-            // A problem is logged when it is made.
-            let _: Result<()> = delivered.await;
-        });
-        Ok(())
+        self.enter(&changed, self.bearer().is_some()).await
     }
 }

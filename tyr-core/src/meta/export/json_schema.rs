@@ -63,6 +63,13 @@ impl CollectionInfo {
     }
 }
 
+impl Field {
+    /// Whether the client JSON of a whole document always has it.
+    pub fn is_always_sent(&self) -> bool {
+        self.is_shown() && !self.may_be_absent() && !self.is_conditional()
+    }
+}
+
 impl Type {
     /// A JSON Schema of this type in client JSON.
     pub fn json_schema(&self, direction: Direction) -> Json {
@@ -222,7 +229,7 @@ impl Builder {
             let always = if incoming {
                 field.is_required() && !field.has_default()
             } else {
-                !field.may_be_absent() && field.def().client_if.is_none()
+                field.is_always_sent()
             };
             let is_tag = |ty: &Type| {
                 matches!(ty.kind(), Kind::Enum(all) if all.tag() == Some(field.name()))

@@ -86,6 +86,7 @@ impl Type {
         self.descendants().iter().any(|ty| ty.normal_form().is_some())
     }
 
+    #[cfg(any(feature = "chrono", feature = "jiff", feature = "time"))]
     pub(crate) fn of_a_clock(self) -> Self {
         self.with_traits(|traits| traits.is_time_of_day = true)
     }

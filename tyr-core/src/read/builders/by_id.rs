@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::Find;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::handle::Db;
 use crate::meta::{KeyValue, Mask, Raw};
 use crate::read::populate::{LinkPath, Plan};
@@ -33,6 +33,19 @@ impl<T: Collection> FindOne<T> {
     /// As [`Find::with_deleted`].
     pub fn with_deleted(self) -> Self {
         Self(self.0.with_deleted())
+    }
+
+    /// The document, where its absence is an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotFound`] if there is none, or the caller may not see it.
+    pub fn required(self) -> BoxFuture<'static, Doc<T>> {
+        let id = self.0.query.condition.sole_key(T::info());
+        let found = self.into_future();
+        Box::pin(
+            async move { found.await?.ok_or(Error::NotFound { collection: T::info().name(), id }) },
+        )
     }
 
     /// As [`Find::view`].

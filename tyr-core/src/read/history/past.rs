@@ -9,6 +9,7 @@ use serde::Serializer;
 use super::table::{fields_at_from_rows, own_fields_at_from_rows};
 use crate::error::{Error, Result, document};
 use crate::handle::{Db, Moment};
+use crate::meta::{ClientSchema, OpenViews};
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Mask, Raw};
 use crate::value::{
     Collection, Doc, Record, ToClient, codec, fields_at_from_patches, historical_keys, restore,
@@ -78,6 +79,10 @@ impl<T: Collection> Past<T> {
 }
 
 impl<T: Collection> ToClient for Past<T> {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        Doc::<T>::client_schema(open)
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.0.serialize_for_client(serializer)
     }
@@ -127,6 +132,10 @@ impl Deref for PastRecord {
 }
 
 impl ToClient for PastRecord {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        Record::client_schema(open)
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.0.serialize_for_client(serializer)
     }

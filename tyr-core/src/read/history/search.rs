@@ -13,7 +13,7 @@ use crate::meta::{CREATED_AT, CollectionInfo, HISTORY, HistoryFormat, ID, KeyVal
 use crate::query::Condition;
 use crate::read::query::Query;
 use crate::server::{BoxFuture, Tuning};
-use crate::value::{Collection, IntoId, OF, ON, Record, Uid, history_table};
+use crate::value::{Collection, IntoId, OF, ON, Uid, history_table};
 
 const LATEST: &str = "latest";
 
@@ -35,28 +35,6 @@ struct Search {
     limit: usize,
 }
 
-impl Db {
-    /// The revisions of all documents, newest first. A caller gets those that [`revisions`](Self::revisions) would give.
-    ///
-    /// ```
-    /// # use tyr::prelude::*;
-    /// # #[derive(Collection)]
-    /// # #[tyr(historical = "document")]
-    /// # struct Price { id: Id<Price>, #[tyr(historical)] cents: i64 }
-    /// # async fn run(db: Db, ada: Uid, monday: DateTime) -> tyr::Result<()> {
-    /// let latest = db.history::<Price>().by(ada).since(monday).limit(20).await?;
-    /// # Ok(()) }
-    /// ```
-    pub fn history<T: Collection>(&self) -> Revisions<T> {
-        Revisions::new(self, T::info())
-    }
-
-    /// As [`history`](Self::history), for a collection known only at run time.
-    pub fn record_history(&self, collection: &CollectionInfo) -> Revisions<Record> {
-        Revisions::new(self, collection)
-    }
-}
-
 impl<T: Collection> Revisions<T> {
     /// Only those of one document.
     pub fn of(self, id: impl IntoId<T>) -> Self {
@@ -65,7 +43,7 @@ impl<T: Collection> Revisions<T> {
 }
 
 impl<T> Revisions<T> {
-    fn new(db: &Db, collection: &CollectionInfo) -> Self {
+    pub(crate) fn new(db: &Db, collection: &CollectionInfo) -> Self {
         let (db, collection) = (db.clone(), collection.clone());
         let search = Search {
             db,

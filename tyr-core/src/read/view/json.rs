@@ -7,7 +7,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Shown;
 use super::reading::Paths;
-use crate::meta::{Field, Path, Type};
+use crate::meta::{ClientSchema, Field, OpenViews, Path, Type};
 use crate::query::AsPath;
 use crate::read::DynamicSchema;
 use crate::value::{Collection, HasFields, Value};
@@ -40,6 +40,14 @@ impl SentField {
             true => map.serialize_entry(&self.key, &Sent::new(value, &self.ty)),
             false => Ok(()),
         }
+    }
+
+    pub fn schema<S: HasFields, F: Shown<P::Value>, P: AsPath>(
+        &self,
+        open: &mut OpenViews,
+        _witness: impl FnOnce(Paths<S>) -> P,
+    ) -> Option<(&str, ClientSchema)> {
+        self.is_shown.then(|| (&*self.key, F::schema(&self.ty, open)))
     }
 }
 

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::json::Sent;
 use super::{Miss, Planner, Reading, Sources, View};
-use crate::meta::{DecodeError, Path, Raw, Type};
+use crate::meta::{ClientSchema, DecodeError, OpenViews, Path, Raw, Type};
 use crate::value::{
     Adapted, Adapter, AnyKey, CSharpUuid, Collection, CollectionSet, HexLink, Id, InUnits,
     JavaUuid, LineString, Link, MapKey, Point, Polygon, PythonUuid, ToClient, Uid, Value,
@@ -28,6 +28,10 @@ pub trait Shown<Stored>: Sized {
 
     /// Writes it as a client sees a stored value of type `ty`.
     fn serialize_as<S: Serializer>(&self, ty: &Type, serializer: S) -> Result<S::Ok, S::Error>;
+
+    fn schema(ty: &Type, _: &mut OpenViews) -> ClientSchema {
+        ClientSchema::of(ty)
+    }
 }
 
 /// A type that a view shows only as itself.
@@ -66,7 +70,7 @@ fn whole<V: Value>(value: Option<Raw<'_>>) -> Result<V, Miss> {
 }
 
 macro_rules! as_stored {
-    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$value:ident| $read:expr, $encode:expr;)*) => {$(
+    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$value:ident| $read:expr, $encode:expr $(, $wrap:ident)?;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($generics)*> Shown<$stored> for $shown {
             fn read(_: &Reading, $value: Option<Raw<'_>>, _: &Sources) -> Result<Self, Miss> {
@@ -76,20 +80,24 @@ macro_rules! as_stored {
             fn serialize_as<S: Serializer>(&self, ty: &Type, serializer: S) -> Result<S::Ok, S::Error> {
                 serialize_as(ty, |out| $encode(self, out), serializer)
             }
+
+            $(fn schema(ty: &Type, _: &mut OpenViews) -> ClientSchema {
+                ClientSchema::of(ty).$wrap()
+            })?
         }
     )*};
 }
 
 as_stored! {
     [V: Leaf] V: V = |value| whole(value), Value::encode;
-    [V: Leaf] Option<V>: V = |value| whole(value), Value::encode;
+    [V: Leaf] Option<V>: V = |value| whole(value), Value::encode, nullable;
     [T: Collection] Id<T>: Link<T> = |value| whole(value), Value::encode;
     [V: Send + Sync + 'static, A: Adapter<V, N>, const N: usize] V: Adapted<V, A, N> =
         |value| whole::<Adapted<V, A, N>>(value).map(|adapted| adapted.0), A::encode;
 }
 
 macro_rules! around {
-    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$at:ident| $inner:expr, $read:expr, $send:ident;)*) => {$(
+    ($([$($generics:tt)*] $shown:ty: $stored:ty = |$at:ident| $inner:expr, $read:expr, $send:ident, $schema:ident;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<A: Shown<B>, B, $($generics)*> Shown<$stored> for $shown {
             fn plan($at: &Path, planner: &mut Planner) -> Reading {
@@ -102,6 +110,10 @@ macro_rules! around {
 
             fn serialize_as<Z: Serializer>(&self, ty: &Type, serializer: Z) -> Result<Z::Ok, Z::Error> {
                 $send::<A, B, _>(self, ty, serializer)
+            }
+
+            fn schema(ty: &Type, open: &mut OpenViews) -> ClientSchema {
+                ClientSchema::$schema(ty, |inner| A::schema(inner, open))
             }
         }
     )*};
@@ -185,14 +197,14 @@ fn send_map<'a, A: Shown<B> + 'a, B, S: Serializer>(
 }
 
 around! {
-    [Q] A: InUnits<B, Q> = |at| at, itself, send_itself;
-    [] Option<A>: Option<B> = |at| at, optional, send_optional;
-    [] Vec<A>: Vec<B> = |at| &at.each(), list, send_list;
-    [] Vec<A>: BTreeSet<B> = |at| &at.each(), list, send_list;
-    [S] Vec<A>: HashSet<B, S> = |at| &at.each(), list, send_list;
-    [] VecDeque<A>: VecDeque<B> = |at| &at.each(), list, send_list;
-    [K: MapKey + Ord] BTreeMap<K, A>: BTreeMap<K, B> = |at| &at.each(), map, send_map;
-    [K: MapKey + Eq + Hash, S: BuildHasher + Default] HashMap<K, A, S>: HashMap<K, B, S> = |at| &at.each(), map, send_map;
+    [Q] A: InUnits<B, Q> = |at| at, itself, send_itself, around_itself;
+    [] Option<A>: Option<B> = |at| at, optional, send_optional, around_optional;
+    [] Vec<A>: Vec<B> = |at| &at.each(), list, send_list, around_list;
+    [] Vec<A>: BTreeSet<B> = |at| &at.each(), list, send_list, around_list;
+    [S] Vec<A>: HashSet<B, S> = |at| &at.each(), list, send_list, around_list;
+    [] VecDeque<A>: VecDeque<B> = |at| &at.each(), list, send_list, around_list;
+    [K: MapKey + Ord] BTreeMap<K, A>: BTreeMap<K, B> = |at| &at.each(), map, send_map, around_map;
+    [K: MapKey + Eq + Hash, S: BuildHasher + Default] HashMap<K, A, S>: HashMap<K, B, S> = |at| &at.each(), map, send_map, around_map;
 }
 
 #[diagnostic::do_not_recommend]
@@ -207,5 +219,9 @@ impl<V: View<Of = T> + ToClient, T> Shown<Link<T>> for Option<V> {
 
     fn serialize_as<S: Serializer>(&self, _: &Type, serializer: S) -> Result<S::Ok, S::Error> {
         self.serialize_for_client(serializer)
+    }
+
+    fn schema(_: &Type, open: &mut OpenViews) -> ClientSchema {
+        Self::client_schema(open)
     }
 }

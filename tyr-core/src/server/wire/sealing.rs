@@ -129,7 +129,7 @@ impl Opener {
             let (secrets, cipher) = (self.secrets.clone(), Arc::clone(&cipher));
             let share = Vec::from_iter(share.iter().map(|row| Raw::to_owned(*row)));
             tokio::task::spawn_blocking(move || {
-                let open = |row| secrets.open_row(&*cipher, Raw::of(&row));
+                let open = |row: RawDocumentBuf| secrets.open_row(&*cipher, Raw::of(&row));
                 share.into_iter().map(open).collect::<Result<Vec<_>>>()
             })
         }));

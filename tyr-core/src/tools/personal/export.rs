@@ -12,7 +12,7 @@ use crate::query::{Condition, Test};
 use crate::read::Query;
 use crate::value::{Contents, Record, historical_part, row_key, traverse_fields};
 
-pub(super) async fn export(db: &Db, collection: &CollectionInfo, key: KeyValue) -> Result<Json> {
+pub(crate) async fn export(db: &Db, collection: &CollectionInfo, key: KeyValue) -> Result<Json> {
     let (mut owned, mut seen, mut all) =
         (Owned::by(db, collection, key).await?, HashSet::default(), Map::new());
     while let Some(Page { db, collection, mut members }) = owned.next().await? {

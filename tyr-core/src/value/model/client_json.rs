@@ -3,9 +3,11 @@
 use serde::ser::{Error as _, Serialize, Serializer};
 
 use super::{Collection, Doc, Record};
+use crate::meta::{ClientSchema, OpenViews};
 use crate::value::convert::serialize_row;
 
-/// Serializes as `to_client` gives it, without building a `serde_json::Value` first.
+/// Serializes as `to_client` gives it, without building a `serde_json::Value` first. With the feature
+/// `web`, it is also a response for axum.
 ///
 /// ```
 /// # use tyr::prelude::*;
@@ -17,11 +19,24 @@ use crate::value::convert::serialize_row;
 /// # Ok(()) }
 /// ```
 #[derive(Debug)]
-pub struct ClientJson<'a, T: ?Sized>(pub &'a T);
+pub struct ClientJson<T>(pub T);
 
-impl<T: ToClient + ?Sized> Serialize for ClientJson<'_, T> {
+impl<T: ToClient> Serialize for ClientJson<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.0.serialize_for_client(serializer)
+    }
+}
+
+#[cfg(feature = "axum")]
+impl<T: ToClient> axum_core::response::IntoResponse for ClientJson<T> {
+    fn into_response(self) -> axum_core::response::Response {
+        match serde_json::to_vec(&self) {
+            Ok(body) => ([("content-type", "application/json")], body).into_response(),
+            Err(cause) => {
+                tracing::error!(%cause, "a response cannot be written");
+                (http::StatusCode::INTERNAL_SERVER_ERROR, ()).into_response()
+            }
+        }
     }
 }
 
@@ -31,9 +46,16 @@ impl<T: ToClient + ?Sized> Serialize for ClientJson<'_, T> {
 pub trait ToClient {
     #[doc(hidden)]
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error>;
+
+    #[doc(hidden)]
+    fn client_schema(open: &mut OpenViews) -> ClientSchema;
 }
 
 impl<T: Collection> ToClient for Doc<T> {
+    fn client_schema(_: &mut OpenViews) -> ClientSchema {
+        ClientSchema::of_collection(T::info())
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.as_decoded().filter(|_| !T::info().ty().holds_varying_default()) {
             Some(row) => serialize_row(T::info(), row, serializer),
@@ -43,30 +65,50 @@ impl<T: Collection> ToClient for Doc<T> {
 }
 
 impl ToClient for Record {
+    fn client_schema(_: &mut OpenViews) -> ClientSchema {
+        ClientSchema::of_record()
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.serialize(serializer)
     }
 }
 
 impl<T: ToClient> ToClient for [T] {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        T::client_schema(open).list()
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.iter().map(ClientJson))
     }
 }
 
 impl<T: ToClient> ToClient for Vec<T> {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        T::client_schema(open).list()
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self[..].serialize_for_client(serializer)
     }
 }
 
 impl<T: ToClient> ToClient for Option<T> {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        T::client_schema(open).nullable()
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.as_ref().map(ClientJson).serialize(serializer)
     }
 }
 
 impl<T: ToClient + ?Sized> ToClient for &T {
+    fn client_schema(open: &mut OpenViews) -> ClientSchema {
+        T::client_schema(open)
+    }
+
     fn serialize_for_client<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         T::serialize_for_client(self, serializer)
     }

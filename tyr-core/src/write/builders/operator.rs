@@ -63,6 +63,15 @@ pub(crate) fn returned<T: Collection>(
     row.map(|row| Doc::read(Raw::of(&row))).transpose()
 }
 
+impl Write<'static, Updated> {
+    /// Lets the update be empty, as one made from a `PATCH` body can be. It then writes nothing, and only
+    /// counts the matches that the handle can read.
+    pub fn allow_empty(mut self) -> Self {
+        self.job.options.allows_empty = true;
+        self
+    }
+}
+
 impl<T: Stored> Write<'static, Option<Doc<T>>, Modify> {
     fn selection(&mut self) -> Option<&mut Selection> {
         match &mut self.request {

@@ -1,12 +1,33 @@
 // One object for each document, with a snapshot of what the server last said of it.
 
-/** @import { CacheEvent, Fields, Key } from "./types.js" */
+/** @import { CacheEvent, Fields } from "./types.js" */
+
+/** A document has its snapshot under this key too, so that a copy made by spreading knows what it began as. */
+const ORIGIN = Symbol("origin");
+
+/** @param {unknown} key */
+export const keyText = (key) => (typeof key === "object" ? JSON.stringify(key) : keyText(key));
+
+/**
+ * @template T
+ * @param {T} value
+ * @returns {T}
+ */
+function deepFrozen(value) {
+  if (typeof value === "object" && value !== null) Object.values(value).forEach(deepFrozen);
+  return Object.freeze(value);
+}
 
 export class Cache {
   /** @type {Map<string, Fields>} */
   #documents = new Map();
-  /** @type {WeakMap<Fields, Fields>} */
+  /**
+   * A snapshot is replaced, and never changed.
+   * @type {WeakMap<Fields, Fields>}
+   */
   #snapshots = new WeakMap();
+  /** @type {WeakMap<Fields, Fields>} */
+  #frozenBySnapshot = new WeakMap();
   /** @type {Set<(event: CacheEvent<Fields>) => void>} */
   #listeners = new Set();
   #key;
@@ -27,7 +48,7 @@ export class Cache {
 
   /** @param {unknown} key */
   get(key) {
-    return this.#documents.get(String(key));
+    return this.#documents.get(keyText(key));
   }
 
   /** @param {(event: CacheEvent<Fields>) => void} listener */
@@ -57,7 +78,8 @@ export class Cache {
    */
   put(fresh, { partial = false, version = null } = {}) {
     const known = this.get(fresh[this.#key]);
-    const [document, snapshot] = [known ?? {}, (known && this.#snapshots.get(known)) ?? {}];
+    const [document, before] = [known ?? {}, known && this.#snapshots.get(known)];
+    const snapshot = { ...before };
     const edited = Object.keys(known ? this.changes(known) : {});
     for (const name of Object.keys(partial ? fresh : { ...snapshot, ...fresh })) {
       const value = fresh[name];
@@ -70,16 +92,16 @@ export class Cache {
         else delete holder[name];
       }
     }
-    this.#snapshots.set(document, snapshot);
-    this.#documents.set(String(fresh[this.#key]), document);
+    this.#remember(document, before && JSON.stringify(before) === JSON.stringify(snapshot) ? before : snapshot);
+    this.#documents.set(keyText(fresh[this.#key]), document);
     this.#tell({ type: known ? "update" : "insert", document });
     return document;
   }
 
-  /** @param {Key} key */
+  /** @param {unknown} key */
   remove(key) {
     const document = this.get(key);
-    this.#documents.delete(String(key));
+    this.#documents.delete(keyText(key));
     if (document) this.#tell({ type: "remove", document });
   }
 
@@ -87,9 +109,32 @@ export class Cache {
     for (const key of this.#documents.keys()) this.remove(key);
   }
 
+  /**
+   * @param {Fields} document
+   * @param {Fields} snapshot
+   */
+  #remember(document, snapshot) {
+    this.#snapshots.set(document, snapshot);
+    Reflect.set(document, ORIGIN, snapshot);
+  }
+
+  /**
+   * The snapshot of a document, or of the one that it is a copy of. With another key it is no copy.
+   * @param {Fields} document
+   * @returns {Fields | undefined}
+   */
+  originOf(document) {
+    /** @type {Fields | undefined} */
+    const carried = Reflect.get(document, ORIGIN);
+    return this.#snapshots.get(document) ?? (carried && this.#same(this.#key, carried[this.#key], document[this.#key]) ? carried : undefined);
+  }
+
   /** @param {Fields} document */
-  hasSnapshot(document) {
-    return this.#snapshots.has(document);
+  frozen(document) {
+    const snapshot = this.originOf(this.get(document[this.#key]) ?? document) ?? { ...document };
+    const frozen = this.#frozenBySnapshot.get(snapshot) ?? deepFrozen({ ...structuredClone(snapshot), [ORIGIN]: snapshot });
+    this.#frozenBySnapshot.set(snapshot, frozen);
+    return frozen;
   }
 
   /**
@@ -97,22 +142,24 @@ export class Cache {
    * @param {Fields} [values] Only these, in place of all that the document has.
    */
   snapshot(document, values) {
-    this.#snapshots.set(document, structuredClone(values ? { ...this.#snapshots.get(document), ...values } : document));
+    const snapshot = structuredClone(values ? { ...this.originOf(document), ...values } : document);
+    if (values && !this.#snapshots.has(document)) Reflect.set(document, ORIGIN, { [this.#key]: document[this.#key], ...snapshot });
+    else this.#remember(document, snapshot);
   }
 
   /**
+   * A field that a copy lacks was left out of it, and not removed.
    * @param {Fields} document
    * @returns {Fields}
    */
-  changes(document) {
-    const snapshot = this.#snapshots.get(document) ?? {};
-    const changed = Object.keys({ ...snapshot, ...document }).filter((name) => !this.#same(name, document[name], snapshot[name]));
+  changes(document, snapshot = this.originOf(document) ?? {}) {
+    const changed = Object.keys(this.#snapshots.has(document) ? { ...snapshot, ...document } : document).filter((name) => !this.#same(name, document[name], snapshot[name]));
     return Object.fromEntries(changed.map((name) => [name, this.#stored(name, document[name] ?? null)]));
   }
 
   /** @param {Fields} document */
   revert(document) {
-    const snapshot = this.#snapshots.get(document);
+    const snapshot = this.originOf(document);
     if (!snapshot) return;
     for (const name of Object.keys(this.changes(document))) {
       if (name in snapshot) document[name] = structuredClone(snapshot[name]);

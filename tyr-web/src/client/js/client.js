@@ -2,7 +2,7 @@
 
 /** @import { Client, Fields, Key, Metadata, Session, Token, Type } from "./types.js" */
 import { Collection } from "./collection.js";
-import { request } from "./http.js";
+import { Refusal, request } from "./http.js";
 import { Socket } from "./socket.js";
 
 /**
@@ -39,9 +39,10 @@ export function connect(metadata, base) {
   /** @type {Token} */
   let token = null;
   const bearer = async () => (typeof token === "function" ? token() : token);
-  const socket = new Socket(new URL("tyranid/socket", base), bearer, forget);
   /** @type {Client["request"]} */
   const send = async (method, path, body) => request(base, await bearer(), method, path, body);
+  const probe = () => send("GET", "/tyranid/socket").then(() => 200, (error) => (error instanceof Refusal ? error.status : 0));
+  const socket = new Socket(new URL("tyranid/socket", base), bearer, forget, probe);
   const host = { request: send, socket, collections, query: metadata.query };
   for (const one of metadata.collections) collections.set(one.name, new Collection(one, host));
 

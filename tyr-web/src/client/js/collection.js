@@ -9,9 +9,10 @@
  * @property {Map<string, Collection>} collections
  * @property {string} query The name of the `__query` segment.
  */
-import { Cache } from "./cache.js";
+import { Cache, keyText } from "./cache.js";
 import { Refusal } from "./http.js";
 import { isObject, parsePath } from "./path.js";
+import { storeOf } from "./store.js";
 import { validate } from "./validate.js";
 
 /** The most values that the server takes in one `$in`, by default. */
@@ -55,7 +56,7 @@ export class Collection {
   #stored(type, value) {
     if (Array.isArray(value)) return value.map((item) => this.#stored(type?.of, item));
     if (!type || !isObject(value)) return value;
-    if (type.kind === "link") return value[this.#host.collections.get(type.link ?? "")?.key ?? "_id"];
+    if (type.kind === "link") return value[this.#host.collections.get(type.link ?? "")?.key ?? "_id"] ?? value;
     /** @param {string} name */
     const inner = (name) => type.of ?? type.fields?.find((field) => field.name === name)?.type;
     return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, this.#stored(inner(name), item)]));
@@ -63,7 +64,9 @@ export class Collection {
 
   /** @param {Fields | Key} document */
   #idOf(document) {
-    return isObject(document) ? parsePath(this.fields, this.#metadata.idField ?? this.key).get(document) : document;
+    if (!isObject(document)) return document;
+    // An object that has no key is one.
+    return parsePath(this.fields, this.#metadata.idField ?? this.key).get({ ...document, ...this.#cache.originOf(document) }) ?? document;
   }
 
   /**
@@ -75,7 +78,7 @@ export class Collection {
     if (this.#metadata.path === null) throw new TypeError(`\`${this.name}\` is static; its rows are in \`values\``);
     // A browser would take such an id for a step up or in place, however it is encoded.
     if (steps.some((step) => ["", ".", ".."].includes(String(step)))) throw new Refusal(404, "Not Found", []);
-    const path = steps.map((step) => `/${encodeURIComponent(String(step))}`).join("");
+    const path = steps.map((step) => `/${encodeURIComponent(keyText(step))}`).join("");
     return this.#host.request(method, this.#metadata.path + path, body);
   }
 
@@ -96,8 +99,8 @@ export class Collection {
 
   /** @param {Fields | Key} document */
   labelOf(document) {
-    const known = isObject(document) ? document : this.#cache.get(document);
-    return String(known?.[this.#metadata.labelField ?? this.key] ?? known?.[this.key] ?? document);
+    const known = isObject(document) && this.key in document ? document : (this.#cache.get(document) ?? (isObject(document) ? document : undefined));
+    return keyText(known?.[this.#metadata.labelField ?? this.key] ?? known?.[this.key] ?? document);
   }
 
   /** @param {Fields} document */
@@ -121,7 +124,7 @@ export class Collection {
   }
 
   /**
-   * @param {Key} id
+   * @param {Key | Fields} id
    * @param {Shaping<Fields>} [shaping]
    */
   async byId(id, shaping = {}) {
@@ -154,27 +157,48 @@ export class Collection {
     }
   }
 
+  /** @param {Fields} fields */
+  #check(fields) {
+    const violations = this.validate(fields);
+    if (violations.length > 0) throw new Refusal(422, violations.map(({ message }) => message).join("; "), violations);
+  }
+
+  /** @param {Fields} fields */
+  async create(fields) {
+    this.#check(fields);
+    return this.#take(await this.#request("POST", [], this.#cache.changes(fields, {})));
+  }
+
+  /**
+   * What a document is an edit of. One that has been through JSON can still be told by a key that only the server makes.
+   * @param {Fields} document
+   */
+  #originOf(document) {
+    const key = document[this.key];
+    const isStored = this.#metadata.generatesKey && key !== undefined && key !== null;
+    return this.#cache.originOf(document) ?? (isStored ? (this.#cache.originOf(this.#cache.get(key) ?? {}) ?? { [this.key]: key }) : undefined);
+  }
+
   /** @param {Fields} document */
   async save(document) {
-    const isNew = !this.#cache.hasSnapshot(document);
-    const [changes, version] = [this.#cache.changes(document), this.#metadata.versionField];
-    const violations = this.validate(isNew ? document : changes);
-    if (violations.length > 0) throw new Refusal(422, violations.map(({ message }) => message).join("; "), violations);
-    if (isNew) return this.#take(await this.#request("POST", [], changes));
-    if (Object.keys(changes).length === 0) return document;
+    const origin = this.#originOf(document);
+    if (!origin) return this.create(document);
+    const [changes, version] = [this.#cache.changes(document, origin), this.#metadata.versionField];
+    this.#check(changes);
+    if (Object.keys(changes).length === 0) return this.#cache.get(document[this.key]) ?? document;
 
     const sent = version ? { ...changes, [version]: document[version] } : changes;
     const saved = /** @type {Fields} */ (await this.#request("PATCH", [this.#idOf(document)], sent));
     // What was sent is no longer an edit. What was typed since then still is.
     const settled = version ? { ...changes, [version]: saved[version] } : changes;
-    if (version) document[version] = saved[version];
+    if (version) Reflect.set(document, version, saved[version]);
     this.#cache.snapshot(document, settled);
     return this.#take(saved);
   }
 
   /** @param {Fields | Key} document */
   async remove(document) {
-    this.#cache.remove(/** @type {Key} */ (await this.#request("DELETE", [this.#idOf(document)])));
+    this.#cache.remove(await this.#request("DELETE", [this.#idOf(document)]));
   }
 
   /**
@@ -186,7 +210,7 @@ export class Collection {
     const { type } = this.path(path);
     const values = type.values ?? type.of?.values;
     if (values) return values.filter(({ label }) => label?.toLowerCase().includes(search.toLowerCase()));
-    const id = this.#cache.hasSnapshot(document) ? this.#idOf(document) : null;
+    const id = this.#originOf(document) ? this.#idOf(document) : null;
     const asked = { collection: this.name, path, id, data: this.#cache.changes(document), search };
     return /** @type {Choice[]} */ (await this.#host.request("POST", "/tyranid/choices", asked));
   }
@@ -238,6 +262,16 @@ export class Collection {
     });
   }
 
+  /** @param {Query<Fields>} query */
+  store(query) {
+    return storeOf(this, query);
+  }
+
+  /** @param {Fields} document */
+  frozen(document) {
+    return this.#cache.frozen(document);
+  }
+
   /**
    * @param {News} news
    * @param {Set<string>} keys
@@ -247,12 +281,12 @@ export class Collection {
     /** @type {string[]} */
     const lost = news.type === "changes" ? [] : [...keys];
     /** @param {Fields} document */
-    const add = (document) => keys.add(String(this.#take(document, query)[this.key]));
+    const add = (document) => keys.add(keyText(this.#take(document, query)[this.key]));
     if (news.type !== "changes") keys.clear();
     if (news.type === "result") news.documents.forEach(add);
     for (const change of news.type === "changes" ? news.changes : []) {
       if (change.type !== "removed") add(change.document);
-      else if (keys.delete(String(change.key))) lost.push(String(change.key));
+      else if (keys.delete(keyText(change.key))) lost.push(keyText(change.key));
     }
     for (const key of lost) {
       if (![...this.#results].some((result) => result.has(key))) this.#cache.remove(key);
@@ -269,7 +303,7 @@ export class Collection {
    */
   cache(document, type = "update") {
     if (type === "update") return this.#take(document);
-    this.#cache.remove(String(document[this.key]));
+    this.#cache.remove(document[this.key]);
     return document;
   }
 

@@ -52,6 +52,9 @@ export interface Field {
   /** Its value comes from the server. */
   computed: boolean;
   required: boolean;
+  /** Whoever can read a document gets it. */
+  always?: boolean;
+  hasDefault?: boolean;
   default: unknown;
   rules: Rule[];
 }
@@ -71,6 +74,8 @@ export interface CollectionMetadata {
   label: string;
   help: string | null;
   key: string;
+  generatesKey?: boolean;
+  tenantField?: string | null;
   labelField: string | null;
   versionField: string | null;
   /** Where its routes are; null for a static collection, whose rows come with it. */
@@ -184,6 +189,20 @@ export interface Subscription<T> {
   close(): void;
 }
 
+export interface StoreState<T> {
+  /** Frozen. A document is the same object for as long as it has not changed. */
+  readonly documents: readonly Readonly<T>[];
+  /** True until the first result, or the error. */
+  readonly loading: boolean;
+  readonly error: Refusal | null;
+}
+
+/** A live query that runs while it has a listener. Its two functions are what `useSyncExternalStore` takes. */
+export interface Store<T> {
+  subscribe: (listener: () => void) => () => void;
+  getSnapshot: () => StoreState<T>;
+}
+
 export interface Revision {
   at: string | null;
   /** A UID. */
@@ -206,12 +225,14 @@ export interface Collection<T = Fields, M extends Signatures = Signatures>
   find(query?: Query<T>): Promise<T[]>;
   /** Up to `limit` documents from a cursor. Keep the sort the same from page to page. */
   page(query?: PageQuery<T>): Promise<Page<T>>;
-  byId(id: Key, shaping?: Shaping<T>): Promise<T | null>;
+  byId(id: Key | Fields, shaping?: Shaping<T>): Promise<T | null>;
   count(filter?: Filter<T>): Promise<number>;
   /** Loads the targets of a link into documents that are already here. */
   populate(documents: T[], path: PathOf<T>): Promise<void>;
-  /** Sends what has changed since the snapshot, or creates a document that has none. */
+  /** Sends what has changed in a loaded document, or in a copy of one such as `{...doc, title}`. It creates any other. */
   save(document: Partial<T>): Promise<T>;
+  /** Creates a document, also from the fields of another. */
+  create(fields: Partial<T>): Promise<T>;
   remove(document: T | Key): Promise<void>;
   /** The targets that a link of this document may have. */
   choices(path: PathOf<T>, document?: Partial<T>, search?: string): Promise<Choice[]>;
@@ -228,6 +249,10 @@ export interface Collection<T = Fields, M extends Signatures = Signatures>
    * change. If the server ends it later, its documents go, and `changed` is given the reason.
    */
   subscribe(query: Query<T>, changed?: (documents: T[], refusal?: Refusal) => void): Promise<Subscription<T>>;
+  /** As `subscribe`, with results that never change in place. */
+  store(query: Query<T>): Store<T>;
+  /** A frozen copy of what the server last said of a document. It is the same object until that changes. */
+  frozen(document: T): Readonly<T>;
 
   /** Every cached document. There is one object for each key, whichever call brought it. */
   readonly values: T[];

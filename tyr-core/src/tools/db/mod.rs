@@ -1,5 +1,10 @@
 //! The tools that `Db` offers.
 
+#[cfg(feature = "encryption")]
+mod keys;
+mod personal;
+mod tenant;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,6 +16,7 @@ use super::currency::{DatedRates, RateProvider, cached_rates};
 use super::indexes::{IndexPlan, SyncIndexes, differences};
 use super::migrate::{Migrate, Migration};
 use super::migrate_history::migrate_history;
+use super::retention::{Keep, prune};
 use super::transfer::{Import, ImportSource};
 use crate::error::{Error, Result};
 use crate::handle::{Announcement, Audience, Db, Documents, EventKind, Signal, When};
@@ -192,5 +198,18 @@ impl Db {
         max_age: Duration,
     ) -> Result<DatedRates> {
         self.write_call("exchange_rates", None).run(cached_rates(self, provider, max_age)).await
+    }
+
+    /// Drops the older revisions of every document, also in the trash, and says how many documents had
+    /// some. It is safe beside writes, and can be repeated after a crash.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Query`] if `T` is not historical, and [`Error::Forbidden`] if the handle has a caller.
+    pub async fn prune_history<T: Collection>(&self, keep: Keep) -> Result<u64> {
+        self.write_call("prune_history", T::info())
+            .untimed()
+            .run(prune(self, T::info(), keep))
+            .await
     }
 }

@@ -1,5 +1,7 @@
 //! The writes that `Db` offers.
 
+mod trash;
+
 use super::builders::{
     ByKey, Modify, Updated, UpsertKey, Upserted, Write, Written, encode_document, matching,
     only_tracked, record, returned, save_many, save_request, tracked, updated, updating,

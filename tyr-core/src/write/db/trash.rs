@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use bson::DateTime;
 
-use super::builders::{Write, matching};
-use super::request::{Extent, Selection, WriteRequest};
 use crate::handle::{Db, Purpose};
 use crate::meta::{CollectionInfo, KeyValue};
 use crate::query::{Condition, Filter};
 use crate::read::Query;
 use crate::value::{IntoId, Stored};
+use crate::write::builders::{Write, matching};
+use crate::write::request::{Extent, Selection, WriteRequest};
 
 impl Db {
     /// Takes a document out of the trash, with all that the cascade of its removal took along, and says
