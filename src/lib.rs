@@ -3,6 +3,9 @@
 #[cfg(feature = "access")]
 #[doc(inline)]
 pub use tyr_access as access;
+#[cfg(feature = "admin")]
+#[doc(inline)]
+pub use tyr_admin as admin;
 pub use tyr_core::*;
 #[cfg(feature = "fake")]
 #[doc(inline)]
@@ -94,6 +97,9 @@ pub use {::bson, ::mongodb};
 
 /// What nearly every program needs: `use tyr::prelude::*;`.
 pub mod prelude {
+    #[cfg(feature = "admin")]
+    #[doc(no_inline)]
+    pub use crate::admin::MountAdmin as _;
     #[doc(no_inline)]
     pub use crate::bson::{DateTime, doc, oid::ObjectId};
     #[doc(no_inline)]

@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench odm -- [--json] [--distant] [GROUP..]`
 
+mod admin;
 mod census;
 mod compile;
 mod contention;
@@ -64,6 +65,7 @@ const GROUPS: &[&str] = &[
     "http_list",
     "http_crowd",
     "live",
+    "admin",
     "census",
     "growth",
     "migrate",
@@ -117,6 +119,7 @@ impl Bench {
             "secured_page" => secured::run(self).await,
             "http_list" => http::list(self).await,
             "http_crowd" => http::crowd::run(self).await,
+            "admin" | "admin_list" | "admin_picker" => admin::run(self).await,
             "live" => live::run(self).await,
             "census" => census::run(self).await,
             "growth" => growth::run(self).await,

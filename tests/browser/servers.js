@@ -5,13 +5,13 @@ import { once } from "node:events";
 import { createInterface } from "node:readline";
 
 export const PASSWORD = "open sesame";
-const target = process.env.CARGO_TARGET_DIR ?? new URL("../../target", import.meta.url).pathname;
+export const EXAMPLES = `${process.env.CARGO_TARGET_DIR ?? new URL("../../target", import.meta.url).pathname}/debug/examples`;
 
 /** Without `uri` it starts a mongod of its own, and says where that is. */
 export async function start({ uri, port = 0, declarations, client } = {}) {
   const options = ["--port", port, ...(uri ? ["--database", "tyr"] : []), ...(declarations ? ["--declarations", declarations] : []), ...(client ? ["--client", client] : [])];
   const env = { ...process.env, TYR_MONGO_URI: uri };
-  const child = spawn(`${target}/debug/examples/blog_server`, options.map(String), { env, stdio: ["ignore", "pipe", "inherit"] });
+  const child = spawn(`${EXAMPLES}/blog_server`, options.map(String), { env, stdio: ["ignore", "pipe", "inherit"] });
   const exited = once(child, "exit");
   for await (const line of createInterface(child.stdout)) {
     uri = line.match(/mongodb:\S+/)?.[0] ?? uri;

@@ -69,7 +69,7 @@ fn assert_references_resolve(whole: &Json, part: &Json) {
 
 fn keys(schema: &Json) -> Vec<&str> {
     let mut keys =
-        Vec::from_iter(schema["properties"].as_object().unwrap().keys().map(String::as_str));
+        Vec::from_iter(schema["properties"].as_object().unwrap_or_else(|| panic!("{schema}")).keys().map(String::as_str));
     keys.sort();
     keys
 }
@@ -113,6 +113,7 @@ fn utoipa_describes_a_route_of_ones_own() {
 
     let manual = serde_json::to_value(Manual::openapi()).unwrap();
     let schemas = &manual["components"]["schemas"];
+    println!("{manual}");
     assert_described(&schemas["Shelf"], &schemas["Outline"]);
     assert_eq!(
         schemas["Shelf"]["properties"]["state"]["anyOf"][0]["properties"]["is"]["enum"],

@@ -6,6 +6,8 @@ mod support;
 
 #[cfg(feature = "access")]
 mod access;
+#[cfg(feature = "admin")]
+mod admin;
 mod aggregate;
 mod alignment;
 #[cfg(all(feature = "schemars", feature = "utoipa"))]
@@ -78,4 +80,5 @@ mod validation;
 mod views;
 #[cfg(feature = "web")]
 mod web;
+mod words;
 mod writes;

@@ -37,7 +37,7 @@ use crate::policy::Purpose;
 use crate::problem::pointer_to;
 use crate::serve::Visit;
 pub use crate::service::{Search, Service};
-pub use crate::sign_in::{Session, Users};
+pub use crate::sign_in::{Frontend, Session, Users};
 use crate::whitelist::Clearance;
 use crate::{Limits, Operation, Problem, Result, Who};
 

@@ -159,8 +159,17 @@ impl Problem {
         }
     }
 
-    pub(crate) fn detail(&self) -> &str {
+    /// Its sentence for the client.
+    pub fn detail(&self) -> &str {
         &self.detail
+    }
+
+    /// Its faults in the body, each as a dotted path and a sentence.
+    pub fn faults(&self) -> impl Iterator<Item = (String, &str)> {
+        self.errors.iter().filter_map(|fault| {
+            let steps = fault.pointer.as_ref()?.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~"));
+            Some((Vec::from_iter(steps).join("."), fault.detail.as_str()))
+        })
     }
 
     /// An error if it has any fault.

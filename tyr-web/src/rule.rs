@@ -59,7 +59,8 @@ impl Rule {
         Self(Test::Asked(Question::SignedIn))
     }
 
-    pub(crate) fn holds(&self, who: &Who) -> bool {
+    /// Whether it holds for `who`.
+    pub fn holds(&self, who: &Who) -> bool {
         self.holds_given(&|question| match question {
             Question::Flag(flag) => who.has(*flag),
             Question::SignedIn => who.caller().uid().is_some(),

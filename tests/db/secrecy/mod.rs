@@ -3,6 +3,7 @@
 //! Two databases differ only in that. Each call is made on both, with the same arguments, and must
 //! give the same answer and leave the hidden data alone. `TYR_CASES` sets the number of seeds.
 
+mod admin;
 mod coverage;
 mod of_calls;
 mod of_routes;

@@ -139,6 +139,13 @@ pub static CALLS: &[Call] = &calls! { |db, dice, s, moments|
         (fields(&db.by_uid(&uid).await?), fields(db.by_uids([uid.as_str(), "z0u2"]).await?.iter().flatten()))
     },
     search_label => whole(&db.find::<Staff>().search_label(&dice.name()).await?),
+    search_words => whole(&db.find::<Staff>().search_words(&dice.name()).await?),
+    permitted_in => db.permitted_in(tyr::secure::Action::Read, Staff::info()).await?,
+    read_records => {
+        let line = format!("_id,name,kind\n{},{},Cash\n", dice.free_id(), dice.name());
+        let (records, faults) = db.import_records(Staff::info(), "new.csv", line.as_bytes()).read_records(9).await?;
+        (records, faults.len())
+    },
     page => {
         let page = dice.find(&db).page(dice.below(2) as u64, 3).await?;
         (whole(&page.items), page.total)

@@ -82,9 +82,9 @@ async fn a_router_with_no_api_hashes_new_and_changed_passwords() {
             let mut locker = given.edit(db.by_id(id).required().await?).await?;
             Ok::<_, Problem>(db.save(&mut locker).await?)
         };
-    let routes = Router::new().route("/", post(create)).route("/{id}", patch(edit));
+    let routes = Router::new().route("/new", post(create)).route("/{id}", patch(edit));
     let http = Http::of(routes.with_state(Db::clone(&db))).await;
-    http.post("/", json!({ "room": 1, "code": "correct horse" })).await.is(200);
+    http.post("/new", json!({ "room": 1, "code": "correct horse" })).await.is(200);
     for (body, code) in [
         (json!({ "room": 2 }), "correct horse"),
         (json!({ "code": "battery staple" }), "battery staple"),
@@ -100,7 +100,7 @@ async fn a_router_with_no_api_hashes_new_and_changed_passwords() {
         let updated = db.update::<Locker>(id, Update::all([])).allow_empty().await.unwrap();
         assert_eq!((updated.matched, updated.modified), (matched, 0));
     }
-    assert!(!db.sent_names().contains(&"update".to_owned()));
+    assert_eq!(db.sent_names(), ["aggregate locker"; 2]);
     assert_eq!(db.update(1, l.room().set(3)).allow_empty().await.unwrap().modified, 1);
     assert!(matches!(db.update::<Locker>(1, Update::all([])).await, Err(tyr::Error::Query(_))));
 }

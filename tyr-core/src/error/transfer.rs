@@ -21,6 +21,13 @@ pub(crate) enum Place {
     Document(u64),
 }
 
+impl Place {
+    pub(crate) fn number(self) -> u64 {
+        let (Self::Line(number) | Self::Document(number)) = self;
+        number
+    }
+}
+
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -36,6 +43,9 @@ pub(crate) enum TransferCause {
     Io(#[from] std::io::Error),
     #[error("{}{reason}", if path.is_empty() { String::new() } else { format!("at `{path}`: ") })]
     Text { path: String, reason: String },
+    /// The first bad cell of a row, and the others.
+    #[error("{0}")]
+    Cells(Box<TransferCause>, Vec<TransferCause>),
     #[error(transparent)]
     Store(#[from] Error),
 }
@@ -43,6 +53,29 @@ pub(crate) enum TransferCause {
 impl TransferCause {
     pub(crate) fn text(reason: impl Into<String>) -> Self {
         Self::Text { path: String::new(), reason: reason.into() }
+    }
+
+    fn path(&self) -> Option<&str> {
+        match self {
+            Self::Text { path, .. } => Some(path),
+            Self::Cells(first, _) => first.path(),
+            Self::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => Some(cause.path()),
+            Self::Store(Error::Encode { cause, .. }) => Some(cause.path()),
+            Self::Store(Error::Invalid(cause)) => Some(cause.violations().first()?.path()),
+            Self::Store(Error::DuplicateKey { fields, .. }) => Some(fields.first()?),
+            _ => None,
+        }
+    }
+
+    fn each(&self) -> Vec<(String, String)> {
+        match self {
+            Self::Text { path, reason } => vec![(path.clone(), reason.clone())],
+            Self::Cells(first, others) => Vec::from_iter([&**first].into_iter().chain(others).flat_map(Self::each)),
+            Self::Store(Error::Invalid(cause)) => {
+                Vec::from_iter(cause.violations().iter().map(|one| (one.path().to_owned(), one.message().to_owned())))
+            }
+            other => vec![(other.path().unwrap_or_default().to_owned(), other.to_string())],
+        }
     }
 }
 
@@ -64,22 +97,17 @@ impl TransferError {
 
     /// The line on which the document at fault starts, counted from 1. In BSON, which document it is.
     pub fn line(&self) -> Option<u64> {
-        self.place.map(|(Place::Line(number) | Place::Document(number))| number)
+        self.place.map(Place::number)
     }
 
     /// The path of the value at fault within that document.
     pub fn path(&self) -> Option<&str> {
-        let path = match &self.cause {
-            TransferCause::Text { path, .. } => path,
-            TransferCause::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => {
-                cause.path()
-            }
-            TransferCause::Store(Error::Encode { cause, .. }) => cause.path(),
-            TransferCause::Store(Error::Invalid(cause)) => cause.violations().first()?.path(),
-            TransferCause::Store(Error::DuplicateKey { fields, .. }) => fields.first()?,
-            _ => "",
-        };
-        Some(path).filter(|path| !path.is_empty())
+        self.cause.path().filter(|path| !path.is_empty())
+    }
+
+    /// Each value at fault in that document: its path, which may be empty, and what is wrong.
+    pub fn causes(&self) -> Vec<(String, String)> {
+        self.cause.each()
     }
 
     /// How many documents were written. Of an import, these are exactly the ones before

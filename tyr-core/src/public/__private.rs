@@ -15,7 +15,7 @@ pub use crate::query::compute::{
     Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,
 };
 pub use crate::query::{
-    AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
+    AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input, label_words_field,
     output, passes, run_rule, run_setter, target_filter, target_path,
 };
 pub use crate::read::{

@@ -34,6 +34,7 @@ mod text;
 mod update;
 mod variants;
 mod whole;
+mod words;
 
 pub use collation::Collation;
 pub use comparand::Comparand;
@@ -49,6 +50,7 @@ pub use rules::{
 };
 pub use sort::Sort;
 pub use update::Update;
+pub use words::label_words_field;
 
 pub(crate) use apply::apply;
 pub(crate) use arithmetic::{add, negate};

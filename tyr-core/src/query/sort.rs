@@ -167,6 +167,15 @@ impl Order {
         Self::on(Basis::Stored(path.compared()), direction)
     }
 
+    /// Each key with its sign; `None` if one is not a stored value.
+    pub(crate) fn stored_keys(&self) -> Option<Vec<(String, i32)>> {
+        let key = |(basis, direction): &(Basis, Direction)| match basis {
+            Basis::Stored(path) => Some((path.dotted(None), direction.sign())),
+            _ => None,
+        };
+        self.0.iter().map(key).collect()
+    }
+
     fn declared(path: Path, direction: Direction) -> Self {
         match (path.inlined().map(|_| path.ty().kind()), path.detail().has_declared_order()) {
             (Some(Kind::Enum(all)), _) if let Some(tag) = all.tag() => {

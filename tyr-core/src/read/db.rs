@@ -449,7 +449,10 @@ impl Db {
     }
 
     /// As [`permitted`](Self::permitted) for documents of one collection, in one query.
-    #[doc(hidden)]
+    ///
+    /// # Errors
+    ///
+    /// As [`permitted`](Self::permitted).
     pub async fn permitted_each(
         &self,
         action: Action,
@@ -457,6 +460,16 @@ impl Db {
     ) -> Result<Vec<Option<Projection>>> {
         let call = self.read_call("permitted", documents.first().map(Record::collection));
         call.run(self.reader().permitted_fields(action, documents)).await
+    }
+
+    /// The fields with which the caller might do this to some document, or `None` if it surely cannot. It is for
+    /// deciding what to offer, and reads no document.
+    ///
+    /// # Errors
+    ///
+    /// If a policy fails.
+    pub async fn permitted_in(&self, action: Action, collection: &CollectionInfo) -> Result<Option<Projection>> {
+        self.read_call("permitted", collection).run(self.reader().permitted_anywhere(action, collection)).await
     }
 
     /// The links that `after` has and `before` had not, whose targets are missing or hidden from the

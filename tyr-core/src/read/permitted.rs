@@ -7,11 +7,21 @@ use super::guard::Guard;
 use super::select::Reader;
 use crate::error::{Error, Result};
 use crate::handle::Action;
-use crate::meta::{KeyValue, Mask, Path, Raw};
+use crate::meta::{CollectionInfo, KeyValue, Mask, Path, Raw};
 use crate::query::{Condition, Projection};
 use crate::value::Record;
 
 impl Reader<'_> {
+    pub(super) async fn permitted_anywhere(&self, action: Action, collection: &CollectionInfo) -> Result<Option<Projection>> {
+        let fields = match Guard::of(self, collection, action).await {
+            Ok(Some(guard)) => guard.widest_fields(),
+            Ok(None) => Some(Mask::All),
+            Err(Error::Forbidden(_)) => None,
+            Err(error) => return Err(error),
+        };
+        Ok(fields.map(|fields| Projection::of_mask(collection, fields)))
+    }
+
     pub(super) async fn permitted_fields(
         &self,
         action: Action,

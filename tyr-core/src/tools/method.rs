@@ -104,6 +104,20 @@ impl Method {
         self.0.def.guard.is_some()
     }
 
+    /// Whether its `guard` lets `caller` call it.
+    pub fn admits(&self, caller: &Caller) -> bool {
+        self.0.def.guard.is_some_and(|admits| admits(caller))
+    }
+
+    /// Checks arguments as [`call`](Self::call) does, and calls nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for bad arguments.
+    pub fn check(&self, arguments: Document) -> Result<()> {
+        self.checked(arguments, Source::Program).map(drop)
+    }
+
     /// Calls it with arguments by name, each converted to its type and validated.
     ///
     /// # Errors
@@ -137,15 +151,19 @@ impl Method {
         arguments: Document,
         source: Source,
     ) -> Result<Bson> {
-        let Parts { def, parameters, collection, .. } = &*self.0;
-        if db.guarded_caller().is_some_and(|caller| !def.guard.is_some_and(|admits| admits(caller)))
-        {
+        let Parts { def, collection, .. } = &*self.0;
+        if db.guarded_caller().is_some_and(|caller| !self.admits(caller)) {
             return Err(Error::forbidden(format!(
                 "you may not call `{}` of {}",
                 def.name,
                 collection.name()
             )));
         }
+        (def.call)(db.clone(), document, self.checked(arguments, source)?).await
+    }
+
+    fn checked(&self, arguments: Document, source: Source) -> Result<Document> {
+        let Parts { parameters, collection, .. } = &*self.0;
         let signature = parameters
             .shape()
             .map(|shape| collection.with_shape(shape.clone()))
@@ -158,7 +176,7 @@ impl Method {
         let raw = codec::to_raw(&arguments).map_err(|cause| Error::encode(collection, cause))?;
         findings.value(parameters, None, Raw::of(&raw), Trail::ROOT);
         findings.into_result(&signature)?;
-        (def.call)(db.clone(), document, arguments.as_document().cloned().unwrap_or_default()).await
+        Ok(arguments.as_document().cloned().unwrap_or_default())
     }
 }
 

@@ -66,3 +66,4 @@ pub(crate) use scope::{Confines, Scoping, Tenants, Trash, is_trashed};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 
 pub(crate) use equality::{compare_as, compares_as_stored, comparison_key, reads_same};
+pub(crate) use convert::compute;

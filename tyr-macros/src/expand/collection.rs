@@ -63,7 +63,8 @@ pub(super) fn stored(cx: &Context<'_>, fields: &Fields) -> TokenStream {
 /// The fields of `CollectionDef` that few collections set.
 fn options(cx: &Context<'_>, fields: &Fields) -> TokenStream {
     let (p, behaviour) = (&cx.p, &cx.model.attrs.collection.behaviour);
-    let computed = cx.computed_defs(fields);
+    let mut computed = cx.computed_defs(fields);
+    computed.extend(cx.label_words(fields));
     let shard_key: Vec<_> = behaviour
         .shard_key
         .iter()

@@ -76,6 +76,18 @@ impl Context<'_> {
         quote!(match #found { #p::Some(__found) => #value, #p::None => #default })
     }
 
+    /// The `FieldDef` that `label_index` asks for.
+    pub(super) fn label_words(&self, fields: &Fields) -> Option<TokenStream> {
+        let (p, flag) = (&self.p, self.model.attrs.collection.behaviour.label_index.as_ref()?);
+        let stored = fields.stored().find(|field| field.attrs.label_field.is_some());
+        let computed = || self.computed_fields(fields).find(|(one, _)| one.label_field).map(|(_, inputs)| inputs);
+        let Some(inputs) = stored.map(|field| vec![field]).or_else(computed) else {
+            return Some(syn::Error::new(flag.span(), "`label_index` needs a `label_field`").into_compile_error());
+        };
+        let uses = inputs.iter().map(|input| &input.stored_name);
+        Some(quote!(#p::label_words_field::<Self>(&[#(#uses),*])))
+    }
+
     /// A `FieldDef` for each.
     pub(super) fn computed_defs(&self, fields: &Fields) -> Vec<TokenStream> {
         let p = &self.p;

@@ -183,7 +183,8 @@ pub(crate) fn flattened(holder: &Map<String, Json>) -> Map<String, Json> {
 pub(crate) fn id_text(id: &Json) -> Option<String> {
     match id {
         Json::String(text) => Some(text.clone()),
-        Json::Number(_) | Json::Object(_) => Some(id.to_string()),
+        Json::Number(number) => Some(number.to_string()),
+        Json::Object(parts) if !parts.keys().any(|key| key.starts_with('$')) => Some(id.to_string()),
         _ => None,
     }
 }

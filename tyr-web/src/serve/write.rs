@@ -42,13 +42,17 @@ fn is_plain(ty: &Type) -> bool {
 impl Visit {
     /// Checks and completes what a client has made of `before`.
     pub(crate) async fn accept(&self, before: &Record, record: &mut Record) -> Result<()> {
+        self.check_new_links(before, record).await?;
+        self.settle_credentials(before, record).await
+    }
+
+    pub(crate) async fn settle_credentials(&self, before: &Record, record: &mut Record) -> Result<()> {
         let is_inert =
             |name: &str| record.collection().field(name).is_some_and(|one| is_plain(one.ty()));
         let old = before.fields();
         if let Some(accounts) = &self.site.accounts {
             accounts.def.guard_verified(before, record)?;
         }
-        self.check_new_links(before, record).await?;
         if record.fields().iter().all(|(name, new)| old.get(name) == Some(new) || is_inert(name)) {
             return Ok(());
         }

@@ -101,7 +101,6 @@ impl Path {
 
     /// Whether a sort by it would also order another variant's documents by what clients are not
     /// shown. The server sorts by the stored key, whichever variant that belongs to.
-    #[doc(hidden)]
     pub fn shares_key_with_secret(&self) -> bool {
         self.segments.iter().any(|segment| matches!(segment.step, Step::Variant(..)))
             && self.hops().iter().any(|hop| {

@@ -19,6 +19,7 @@ pub(crate) const DELETED_AT: &str = "deletedAt";
 /// What the documents that one call put in the trash have in common.
 pub(crate) const REMOVAL: &str = "_removal";
 pub(crate) const HISTORY: &str = "_history";
+pub(crate) const LABEL_WORDS: &str = "_labelWords";
 
 /// Where in the source a collection is declared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -294,6 +295,11 @@ impl CollectionInfo {
     /// The field whose value names a document for people.
     pub fn label_field(&self) -> Option<&Field> {
         self.field(self.0.def.label_field?)
+    }
+
+    /// Whether it declares `label_index`, which serves [`search_words`](crate::action::Find::search_words).
+    pub fn has_label_index(&self) -> bool {
+        self.field(LABEL_WORDS).is_some_and(Field::is_label_index)
     }
 
     /// Whether writes maintain `createdAt` and `updatedAt`.

@@ -331,6 +331,23 @@ impl Field {
         self.exposure().is_readable() && self.def().client_if.is_none()
     }
 
+    /// Whether it is the one in which `label_index` keeps the words of the label.
+    pub fn is_label_index(&self) -> bool {
+        self.is_computed() && self.name() == super::LABEL_WORDS
+    }
+
+    /// Whether it has a `client_if`.
+    pub fn is_sent_conditionally(&self) -> bool {
+        self.def().client_if.is_some()
+    }
+
+    /// Whether the client JSON of the struct that is stored as `holder` may have it.
+    pub fn is_sent_in(&self, holder: &bson::Document) -> bool {
+        let mut out = Writer::new();
+        let holds = |test: fn(Raw<'_>) -> bool| out.document(holder).is_ok_and(|tag| test(out.as_raw(tag)));
+        self.exposure().is_readable() && self.def().client_if.is_none_or(holds)
+    }
+
     pub(crate) fn has_default(&self) -> bool {
         self.def().default.is_some()
     }

@@ -157,6 +157,21 @@ impl Shape {
         &self.possible().fields
     }
 
+    /// The types of the enums that are flattened in it.
+    pub fn flattened_enums(&self) -> impl Iterator<Item = &Type> {
+        self.def().parts.iter().filter(|part| part.is_open).map(|part| &part.ty)
+    }
+
+    /// Its own fields, and those of the flattened variants that a stored value has.
+    pub fn fields_in(&self, holder: &Document) -> &[Field] {
+        self.of_fields(holder).fields()
+    }
+
+    /// Whether `key` is that of a field, an alias, a copy, or something that Tyr keeps there.
+    pub fn declares(&self, key: &str) -> bool {
+        self.claims(key.as_bytes())
+    }
+
     /// The keys of those fields, with their aliases and copies.
     pub(crate) fn variant_keys(&self) -> &[String] {
         &self.possible().keys

@@ -143,6 +143,23 @@ impl EnumType {
         }
     }
 
+    /// The variant that a stored value reads as.
+    pub fn variant_in(&self, value: &bson::Bson) -> Option<&Variant> {
+        let mut out = crate::meta::Writer::new();
+        let tag = out.bson(value).ok()?;
+        self.variant_of(out.as_raw(tag))
+    }
+
+    /// Its name for people.
+    pub fn label(&self) -> String {
+        tyr_labels::from_name(self.name())
+    }
+
+    /// The keys that its variants store in a struct in which it is flattened.
+    pub fn flattened_keys(&self) -> Vec<String> {
+        self.as_shape().variant_keys().to_vec()
+    }
+
     /// The type of its tag: the same variants with no data.
     pub(crate) fn names(&self) -> Type {
         names_of(self.0.0.name, self.variants())
@@ -228,7 +245,7 @@ impl Variant {
     }
 
     /// The key that its content is stored under, if it has one of its own.
-    pub(crate) fn content_key(&self, tagging: Tagging) -> Option<&'static str> {
+    pub fn content_key(&self, tagging: Tagging) -> Option<&'static str> {
         match tagging {
             Tagging::External => Some(self.name()),
             Tagging::Adjacent { content, .. } => Some(content),

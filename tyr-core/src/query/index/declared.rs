@@ -6,6 +6,7 @@ use crate::meta::{
     CollectionInfo, Field, HistoryFormat, ID, Path, QueryError, Relation, Segment, StartupCheck,
     Step,
 };
+use crate::query::Sort;
 use crate::value::{Collection, Record, Root, history_index, history_table};
 use bson::{Bson, Document, doc};
 use std::time::Duration;
@@ -25,6 +26,8 @@ pub fn declared_index<T: Collection>(
 #[allow(missing_docs)]
 pub enum FieldIndex {
     Plain,
+    /// The documents with one value are in the order of their ids.
+    Ordered,
     Unique,
     /// Beside `Unique`.
     AcrossTenants,
@@ -133,6 +136,7 @@ pub(crate) fn declared_indexes(
                     plain().name(format!("{}_1_all", path.dotted(None))).specification()?
                 }
                 FieldIndex::Plain => plain().specification()?,
+                FieldIndex::Ordered => plain().key(&Path::top(collection, ID), 1).specification()?,
                 FieldIndex::Geo => Index::<Record>::new().key(&path, "2dsphere").specification()?,
                 FieldIndex::Expiring(lifetime) => {
                     plain().expire_after(*lifetime).specification()?
@@ -262,6 +266,19 @@ impl CollectionInfo {
             .collect();
         (!paths.is_empty() && paths.iter().all(|path| path.split_at_link().is_none()))
             .then_some(paths)
+    }
+
+    /// Whether the index on ids, or a declared one, has the order of pages that are sorted so.
+    pub fn has_index_for(&self, sort: &Sort<Record>) -> bool {
+        let Some(wanted) = sort.0.clone().total(self).stored_keys() else { return false };
+        let serves = |keys: &Document| {
+            let own = keys.iter().filter(|(key, _)| Some(key.as_str()) != self.tenant_key());
+            let own = Vec::from_iter(own.map(|(key, sign)| (key, sign.as_i32())).take(wanted.len()));
+            [1, -1].iter().any(|way| own.iter().copied().eq(wanted.iter().map(|(key, sign)| (key, Some(sign * way)))))
+        };
+        let declared = declared_indexes(self).unwrap_or_default();
+        let whole = declared.iter().filter(|(place, index)| place == self.db_name() && !index.contains_key("sparse"));
+        serves(&doc! { ID: 1 }) || whole.filter_map(|(_, index)| index.get_document("key").ok()).any(serves)
     }
 
     /// The stored names of the keys of each declared unique index.

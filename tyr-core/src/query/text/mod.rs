@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 use super::condition::Comparison;
 use super::sort::Direction;
 use super::{Condition, Filter, Order, Sort, Test, Update};
-use crate::meta::{
+use crate::meta::{Writer, 
     CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError, Type,
 };
 use crate::value::{Collection, Findings, Record, Source, Trail, from_bson, from_json};
@@ -42,8 +42,10 @@ impl Path {
 pub(crate) fn operand(path: &Path, ty: &Type, value: Bson) -> Parsed<Bson> {
     let mut findings = Findings::default();
     let value = Source::Client.conform(ty, value, Trail::ROOT, &mut findings);
+    let unstorable = || Writer::new().bson(&value).err().map(|cause| format!("cannot be sent: {cause}"));
     findings
         .first()
+        .or_else(unstorable)
         .map_or(Ok(value), |why| Err(QueryError::new(format!("the value for `{path}` {why}"))))
 }
 

@@ -50,6 +50,12 @@ impl<T: Collection> Find<T> {
         self.filter(Filter::new(Condition::label_contains(T::info(), text)))
     }
 
+    /// Keeps only documents whose label has a word that starts with each word of `text`, in any order, in any case
+    /// and with any accents. With `#[tyr(label_index)]` an index serves it, in the order of ids.
+    pub fn search_words(self, text: &str) -> Self {
+        self.filter(Filter::new(Condition::label_words(T::info(), text)))
+    }
+
     /// Orders the result. A later call breaks the ties of an earlier one.
     pub fn sort(mut self, sort: Sort<T>) -> Self {
         self.query.order.extend(sort.0);

@@ -102,6 +102,12 @@ impl Records {
         self.filter(Filter::new(condition))
     }
 
+    /// As [`Find::search_words`](super::Find::search_words).
+    pub fn search_words(self, text: &str) -> Self {
+        let filter = Filter::label_words(&self.query.collection, text);
+        self.filter(filter)
+    }
+
     /// Orders the result. A later call breaks the ties of an earlier one.
     pub fn sort(mut self, sort: Sort<Record>) -> Self {
         self.query.order.extend(sort.0);

@@ -223,6 +223,15 @@ impl Guard {
         combined.into_iter().map(|(condition, mask)| (condition, self.visible(&mask))).collect()
     }
 
+    /// All that its grants could give of one document; `None` if a policy grants no document.
+    pub(crate) fn widest_fields(&self) -> Option<Mask> {
+        let widest = self.parts.iter().try_fold(Mask::All, |all, part| {
+            let open = part.grants.iter().filter(|(condition, _)| !condition.is_impossible());
+            Some(all.intersection(&open.map(|(_, mask)| mask.clone()).reduce(|a, b| a.union(&b))?))
+        })?;
+        Some(if self.request.action == Action::Read { self.shown(&widest) } else { widest })
+    }
+
     /// The arrays of which only some elements are shown, each with the test of those.
     pub(crate) fn element_filters(&self) -> &[(Path, Condition)] {
         &self.sifted

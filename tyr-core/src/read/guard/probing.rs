@@ -25,7 +25,11 @@ pub(crate) fn probed<'a>(
         }
         return Ok(Mask::All);
     };
-    let add = |all: Mask, path: &Path| all.union(&Mask::to_read(path));
+    // The words of a label tell as much as the label, and no grant names them.
+    let add = |all: Mask, path: &Path| match path.field().filter(|field| field.is_label_index()) {
+        Some(words) => all.union(&Mask::of_keys(words.dependencies().iter().copied())),
+        None => all.union(&Mask::to_read(path)),
+    };
     Ok(order.paths().chain(more).fold(paths.iter().fold(Mask::Nothing, add), add))
 }
 

@@ -11,6 +11,7 @@ use crate::error::{Error, Result, document};
 use crate::handle::{Db, Moment};
 use crate::meta::{ClientSchema, OpenViews};
 use crate::meta::{CollectionInfo, HISTORY, HistoryFormat, Mask, Raw};
+use crate::query::Projection;
 use crate::value::{
     Collection, Doc, Record, ToClient, codec, fields_at_from_patches, historical_keys, restore,
     row_key,
@@ -115,6 +116,22 @@ impl<T: Collection> Doc<T> {
         }
         self.tracked_mut()
             .copy_with_masks(past.0.tracked(), &Mask::of_keys(historical_keys(T::info())))
+    }
+}
+
+impl Record {
+    /// As [`Doc::restore`], for those historical fields that are among `fields`.
+    ///
+    /// # Errors
+    ///
+    /// If `past` is of another document, or `fields` of another collection.
+    pub fn restore(&mut self, past: &PastRecord, fields: &Projection) -> Result<()> {
+        let collection = self.collection();
+        if self.uid() != past.uid() {
+            return Err(Error::query(format!("this is the past of another {}", collection.name())));
+        }
+        let parts = Mask::of_keys(historical_keys(collection)).intersection(&fields.mask_for(collection)?);
+        self.tracked_mut().copy_with_masks(past.0.tracked(), &parts)
     }
 }
 

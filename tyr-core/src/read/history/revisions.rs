@@ -6,11 +6,11 @@ use std::sync::{Arc, OnceLock};
 
 use bson::{Bson, DateTime, RawDocumentBuf};
 
-use super::Past;
+use super::{Past, PastRecord};
 use super::states::{Recorded, changes};
 use crate::error::{Error, Result};
-use crate::meta::{CollectionInfo, Field, KeyValue, Path, Raw};
-use crate::value::{Collection, Doc, Interned, Uid, Version, is_trashed};
+use crate::meta::{CollectionInfo, Field, KeyValue, Mask, Path, Raw};
+use crate::value::{Collection, Doc, Interned, Record, Uid, Version, is_trashed};
 
 /// One write of a document of `T`. The revisions of a document share what they have in common.
 pub struct Revision<T> {
@@ -125,6 +125,11 @@ impl<T> Revision<T> {
             || self.is_trashed(Some(self.recorded.whole)) && !self.is_trashed(self.earlier)
     }
 
+    /// Whether none is recorded before it.
+    pub fn is_first(&self) -> bool {
+        self.earlier.is_none()
+    }
+
     /// Whether the write took the document out of the trash.
     pub fn is_restore(&self) -> bool {
         self.is_trashed(self.earlier) && !self.is_trashed(Some(self.recorded.whole))
@@ -153,6 +158,23 @@ impl<T: Collection> Revision<T> {
         let mut past = Doc::<T>::edited(Some(self.unmasked()?), whole)?;
         past.tracked_mut().keep_edits_as_masks()?;
         Ok(Past(past))
+    }
+}
+
+impl Revision<Record> {
+    /// The document after the write.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Decode`] if that state is not BSON.
+    pub fn record(&self) -> Result<PastRecord> {
+        let whole = self.version(self.recorded.whole)?;
+        let mut past = Record::of_row(&self.collection, self.unmasked()?, &Mask::All)?;
+        if self.recorded.unmasked.is_some() {
+            past.tracked_mut().overwrite(whole)?;
+            past.tracked_mut().keep_edits_as_masks()?;
+        }
+        Ok(PastRecord(past))
     }
 }
 

@@ -18,6 +18,7 @@ use super::migrate::{Migrate, Migration};
 use super::migrate_history::migrate_history;
 use super::retention::{Keep, prune};
 use super::transfer::{Import, ImportSource};
+use crate::meta::CollectionInfo;
 use crate::error::{Error, Result};
 use crate::handle::{Announcement, Audience, Db, Documents, EventKind, Signal, When};
 use crate::server::BoxFuture;
@@ -97,6 +98,20 @@ impl Db {
         reader: impl AsyncRead + Send + Unpin + 'a,
     ) -> Import<'a> {
         Import::new(self, T::info(), name.into(), ImportSource::Reader(Box::new(reader)))
+    }
+
+    /// As [`import_from`](Self::import_from), for a collection known only at run time.
+    ///
+    /// # Errors
+    ///
+    /// As [`import`](Self::import).
+    pub fn import_records<'a>(
+        &self,
+        collection: &CollectionInfo,
+        name: impl Into<String>,
+        reader: impl AsyncRead + Send + Unpin + 'a,
+    ) -> Import<'a> {
+        Import::new(self, collection, name.into(), ImportSource::Reader(Box::new(reader)))
     }
 
     /// Applies those of `migrations` that the database has not had, in order. Any number of

@@ -9,7 +9,9 @@ use super::import::{BATCH_BYTES, BATCH_DOCUMENTS, storable};
 use super::source::Place;
 use super::uniques::Uniques;
 use crate::error::{Error, Result, TransferCause, TransferError};
+use crate::handle::Action;
 use crate::meta::Raw;
+use crate::value::Record;
 
 /// What an import would make of a file. It prints one line for each fault.
 #[derive(Debug, Default)]
@@ -40,17 +42,44 @@ impl Import<'_> {
     ///
     /// If the file cannot be opened or the handle has a caller, and [`Error::Driver`].
     pub async fn dry_run(self) -> Result<DryRun> {
+        self.db.driver_database()?;
+        let mut documents = 0;
+        let faults = self.rehearse(usize::MAX, &mut |_, _| documents += 1).await?;
+        Ok(DryRun { documents, faults })
+    }
+
+    /// As [`dry_run`](Self::dry_run), but it gives each sound document with its line, for you to look at and insert.
+    /// It stops with a fault after `most` rows. A handle with a caller may call it, and learns of a unique value as
+    /// much as from an insert.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be opened, [`Error::Forbidden`] if the caller can create nothing here, and [`Error::Driver`].
+    pub async fn read_records(self, most: usize) -> Result<(Vec<(u64, Record)>, Vec<TransferError>)> {
+        let (collection, mut rows) = (self.collection.clone(), Vec::new());
+        if self.db.permitted_in(Action::Create, &collection).await?.is_none() {
+            return Err(Error::forbidden(format!("you may not create {}", collection.name())));
+        }
+        let faults = self.rehearse(most, &mut |place, row| rows.push((place.number(), row))).await?;
+        let record = |(line, row): (u64, RawDocumentBuf)| Ok((line, Record::edited(&collection, None, Raw::of(&row))?));
+        Ok((rows.into_iter().map(record).collect::<Result<_>>()?, faults))
+    }
+
+    async fn rehearse(self, most: usize, take: &mut (dyn FnMut(Place, RawDocumentBuf) + Send)) -> Result<Vec<TransferError>> {
         let (db, collection, name) = (self.db.clone(), self.collection.clone(), self.name.clone());
-        db.driver_database()?;
         let (confines, tenant_part) = (db.confines(&collection)?, db.tenant_part(&collection)?);
-        let (mut source, mut report) = (self.open().await?.0, DryRun::default());
+        let (mut source, mut faults, mut read) = (self.open().await?.0, Vec::new(), 0);
         let mut uniques = Uniques::of(&collection)?;
         loop {
             let (mut rows, mut bytes) = (Vec::<Row>::new(), 0);
             while rows.len() < BATCH_DOCUMENTS
                 && bytes < BATCH_BYTES
+                && read <= most
                 && let Some((place, content)) = source.next().await
             {
+                read += 1;
+                let too_many = || TransferCause::text(format!("a file may have at most {most} documents"));
+                let content = if read > most { Err(too_many()) } else { content };
                 let mut row =
                     content.and_then(|content| storable(&collection, &tenant_part, content));
                 if row.as_ref().is_ok_and(|document| confines.is_foreign(Raw::of(document))) {
@@ -73,14 +102,14 @@ impl Import<'_> {
                 rows.push((place, row));
             }
             if rows.is_empty() {
-                return Ok(report);
+                return Ok(faults);
             }
-            db.read_call("find", &collection).run(uniques.check(&db, &mut rows)).await?;
+            db.read_call("find", &collection).run(uniques.check(&db.unguarded(), &mut rows)).await?;
             for (place, row) in rows {
-                report.documents += u64::from(row.is_ok());
-                report.faults.extend(
-                    row.err().map(|cause| TransferError::new(name.clone(), Some(place), cause)),
-                );
+                match row {
+                    Ok(document) => take(place, document),
+                    Err(cause) => faults.push(TransferError::new(name.clone(), Some(place), cause)),
+                }
             }
         }
     }

@@ -13,9 +13,9 @@ use super::source::extension;
 use super::{OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Db;
-use crate::meta::{CollectionInfo, Mask};
+use crate::meta::{CollectionInfo, Mask, QueryError};
 use crate::query::Condition;
-use crate::read::{Find, Patches, Query};
+use crate::read::{Find, Patches, Query, Records};
 use crate::server::BoxFuture;
 use crate::tools::tenant::history_of_tenant;
 use crate::value::Collection;
@@ -37,6 +37,7 @@ enum Destination<'a> {
 struct Run<'a> {
     db: Db,
     query: Query,
+    shown: Mask,
     /// It is of the rows of history, in place of the documents.
     is_of_history: bool,
     relaxed: bool,
@@ -79,6 +80,24 @@ impl<T: Collection> Find<T> {
     }
 }
 
+impl Records {
+    /// As [`Find::export_to`]. After [`select`](Self::select), it writes only those fields, as a read would give them.
+    ///
+    /// # Errors
+    ///
+    /// As [`Find::export`].
+    pub fn export_to<'a>(self, writer: impl AsyncWrite + Send + Unpin + 'a) -> Export<'a> {
+        let query = match self.for_rows() {
+            Ok(_) if self.shown == Mask::All => self.query,
+            Ok(query) => query,
+            Err(cause) => Query::new(&self.query.collection, Condition::Invalid(QueryError::new(cause.to_string()))),
+        };
+        let mut export = Export::new(self.db, query, Destination::Writer(Box::new(writer)));
+        export.run.shown = self.shown;
+        export
+    }
+}
+
 impl<'a> Export<'a> {
     fn new(db: Db, query: Query, destination: Destination<'a>) -> Self {
         let delimiter = match &destination {
@@ -99,6 +118,7 @@ impl<'a> Export<'a> {
             run: Run {
                 db,
                 query,
+                shown: Mask::All,
                 is_of_history: false,
                 relaxed: false,
                 array: false,
@@ -207,8 +227,10 @@ impl Run<'_> {
     }
 
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
-        let (db, mut query) =
-            (self.db.clone(), Query { patches: Patches::All, ..self.query.clone() });
+        let (db, mut query, is_whole) = (self.db.clone(), self.query.clone(), self.shown == Mask::All);
+        if is_whole {
+            query.patches = Patches::All;
+        }
         let collection = query.collection.clone();
         let step = || db.read_call("export", &collection);
         let is_of_history = self.is_of_history;
@@ -217,11 +239,11 @@ impl Run<'_> {
                 return history_of_tenant(&db, &collection, None).await;
             }
             db.reader().admit(&mut query, None).await?;
-            query.guard().map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
+            query.guard().filter(|_| is_whole).map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
             db.reader().select(query).await
         };
         let mut cursor = step().run(select).await?;
-        let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, delimiter));
+        let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, &self.shown, delimiter));
         let (mut text, is_array) = (Vec::new(), self.array && sheet.is_none());
         sheet.iter().for_each(|sheet| sheet.header(&mut text));
         text.extend(is_array.then_some(b'['));

@@ -94,6 +94,25 @@ pub(crate) fn conform_at(path: &Path, value: Bson) -> Result<Bson> {
     Source::Program.conform_at(path, value)
 }
 
+impl Type {
+    /// The stored form of a value that a client has sent. The error is what follows the value's name in a
+    /// sentence, such as "must be a number".
+    pub fn value_from_client(&self, json: &Json) -> Result<Bson, String> {
+        self.converted(Source::Client, from_json(json).map_err(|_| "is nested too deeply")?)
+    }
+
+    /// As [`value_from_client`](Self::value_from_client), of a value as [`Record::set`](crate::Record::set) takes it.
+    pub fn value_from_stored(&self, value: Bson) -> Result<Bson, String> {
+        self.converted(Source::Program, value)
+    }
+
+    fn converted(&self, source: Source, value: Bson) -> Result<Bson, String> {
+        let mut findings = Findings::default();
+        let value = source.conform(self, value, Trail::ROOT, &mut findings);
+        findings.first().map_or(Ok(value), Err)
+    }
+}
+
 impl Path {
     /// The stored form of a value for this path that a client has sent.
     ///

@@ -9,10 +9,10 @@ use foldhash::HashMap;
 use super::{Collection, Doc, Origin, Tracked, Uid, erased};
 use crate::error::{Error, Result, check_declared, document, looked_at};
 use crate::meta::{
-    CollectionInfo, DELETED_AT, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer,
+    CollectionInfo, DecodeError, DELETED_AT, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer,
     needed,
 };
-use crate::value::{changed_paths, codec, convert, each_link_field, map_links};
+use crate::value::{Findings, changed_paths, codec, convert, each_link_field, map_links};
 
 /// Populated targets, by the names of the fields that lead to their link, then by its value.
 pub(crate) type Loaded = HashMap<String, Arc<HashMap<KeyValue, Arc<Record>>>>;
@@ -330,6 +330,32 @@ impl Record {
         self.tracked_mut().put(&path, None)
     }
 
+    /// Replaces all of its [`fields`](Self::fields). Nothing is converted, and the save checks that they fit.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Encode`] if they cannot be stored.
+    pub fn set_fields(&mut self, fields: &Document) -> Result<()> {
+        self.tracked_mut().overwrite_with(fields)
+    }
+
+    /// Checks that the collection's struct can read it.
+    ///
+    /// # Errors
+    ///
+    /// With the first value that it cannot.
+    pub fn check_fit(&self) -> Result<(), DecodeError> {
+        let row = codec::to_raw(self.fields()).map_err(DecodeError::unreadable)?;
+        self.collection.check_readable(Raw::of(&row))
+    }
+
+    /// The rules that its edits break, of those that need no database.
+    pub fn broken_rules(&self) -> Option<Error> {
+        let (current, mut findings) = (self.tracked().current().ok()?, Findings::default());
+        findings.check_offline(&self.collection, self.stored().map(Raw::of), Raw::of(&current));
+        findings.into_result(&self.collection).err()
+    }
+
     /// As [`Doc::changed_paths`].
     pub fn changed_paths(&self) -> Result<Vec<Path>> {
         self.tracked().changed_paths()
@@ -403,6 +429,14 @@ impl Tracked for Record {
         let masked = self.tracked().masked(to)?;
         looked_at(&self.collection, masked.as_deref().map_or(to, Raw::of))
             .map(|fields| self.fields = fields.into())
+    }
+}
+
+impl CollectionInfo {
+    /// The documents of a static collection. Any other has none.
+    pub fn static_records(&self) -> Vec<Record> {
+        let rows = self.rows().unwrap_or_default().iter();
+        Vec::from_iter(rows.filter_map(|row| Record::read(self, Raw::of(row), &Mask::All).ok()))
     }
 }
 

@@ -72,8 +72,8 @@ impl<'a, O, Kind> Write<'a, O, Kind> {
         self
     }
 
-    /// Makes it a `Conflict` if the document is no longer stored as `read`, if that is given, was.
-    #[doc(hidden)]
+    /// Makes it a `Conflict` if the document has changed in any way since `read`, if that is given. It has to
+    /// have been read whole, and so with no caller.
     pub fn unless_changed_since(mut self, read: Option<&Record>) -> Self {
         self.job.options.expected =
             read.and_then(Record::stored).map(|row| Arc::new(row.to_owned()));

@@ -6,7 +6,7 @@
 const ORIGIN = Symbol("origin");
 
 /** @param {unknown} key */
-export const keyText = (key) => (typeof key === "object" ? JSON.stringify(key) : keyText(key));
+export const keyText = (key) => (typeof key === "object" ? JSON.stringify(key) : String(key));
 
 /**
  * @template T

@@ -99,7 +99,7 @@ impl Rows {
     }
 
     fn document(&mut self, record: &Record) -> Result<Document, TransferCause> {
-        let (mut document, mut blanks) = (Document::new(), Vec::new());
+        let (mut document, mut blanks, mut faults) = (Document::new(), Vec::new(), Vec::new());
         for at in 0..self.header.columns.len().max(record.cells.len()) {
             let used = self.header.columns.get(at);
             let refuse = |why: String| TransferCause::Text {
@@ -107,7 +107,8 @@ impl Rows {
                 reason: format!("column {} {why}", letters(at)),
             };
             if let Some((_, why)) = record.fault.as_ref().filter(|(place, _)| *place == at) {
-                return Err(refuse(why.clone()));
+                faults.push(refuse(why.clone()));
+                break;
             }
             if let Some(Use::Ignored) = used {
                 continue;
@@ -120,25 +121,29 @@ impl Rows {
                 Some(Use::RowNumbers) if text.trim().parse::<u64>().is_ok() => continue,
                 Some(_) => {
                     let why = "has a value and no header; name it, or add `ignore_unknown_columns`";
-                    return Err(refuse(why.into()));
+                    faults.push(refuse(why.into()));
+                    break;
                 }
                 None => {
                     let why = "has a value and no header; does a cell before it need quotes?";
-                    return Err(refuse(why.into()));
+                    faults.push(refuse(why.into()));
+                    break;
                 }
             };
             let stored_mark = record.numbers.contains(&at).then_some(DecimalMark::Point);
             let numerals = Numerals::new(stored_mark.or(self.spelling.decimals), self.delimiter);
             let currency = &mut self.currencies[at];
-            match cell::value(column, text, (self.spelling.dates, numerals), currency)
-                .map_err(refuse)?
-            {
-                Some(value) => column
-                    .path
-                    .set(&mut document, value, Missing::Create)
-                    .map_err(|error| refuse(format!("cannot be set: {error}")))?,
-                None => blanks.push(&column.path),
+            match cell::value(column, text, (self.spelling.dates, numerals), currency) {
+                Ok(Some(value)) => {
+                    let failure = column.path.set(&mut document, value, Missing::Create).err();
+                    faults.extend(failure.map(|error| refuse(format!("cannot be set: {error}"))));
+                }
+                Ok(None) => blanks.push(&column.path),
+                Err(why) => faults.push(refuse(why)),
             }
+        }
+        if !faults.is_empty() {
+            return Err(TransferCause::Cells(faults.remove(0).into(), faults));
         }
         blanks.into_iter().for_each(|path| self.fill_blank(path, &mut document));
         Ok(completed(&self.collection, document))

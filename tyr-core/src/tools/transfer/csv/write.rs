@@ -6,7 +6,7 @@ use bson::Bson;
 
 use super::formula::{Cell, NULL, guarded};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, DecodeError, Field, ID, Kind, Raw, Shape, Type, UPDATED_AT, to_json,
+    CREATED_AT, CollectionInfo, DecodeError, Field, ID, Kind, Mask, Raw, Shape, Type, UPDATED_AT, to_json,
 };
 use crate::tools::transfer::json::{parse_value, relaxed};
 
@@ -20,7 +20,7 @@ pub(crate) struct Sheet {
 
 fn gather(shape: &Shape, way: &[Field], columns: &mut Vec<Vec<Field>>) {
     let mut names = Vec::new();
-    for field in shape.every_field().filter(|field| field.is_stored()) {
+    for field in shape.every_field().filter(|field| field.is_stored() && !field.is_label_index()) {
         let recurs = way.iter().any(|outer| outer.is(field));
         let own = [way, std::slice::from_ref(field)].concat();
         match field.ty().shape() {
@@ -41,9 +41,10 @@ fn gather(shape: &Shape, way: &[Field], columns: &mut Vec<Vec<Field>>) {
 }
 
 impl Sheet {
-    pub(crate) fn new(collection: &CollectionInfo, delimiter: u8) -> Self {
+    pub(crate) fn new(collection: &CollectionInfo, shown: &Mask, delimiter: u8) -> Self {
         let mut columns = Vec::new();
         collection.ty().shape().into_iter().for_each(|shape| gather(shape, &[], &mut columns));
+        columns.retain(|way: &Vec<Field>| *way.iter().fold(shown, |mask, field| mask.key(field.name())) != Mask::Nothing);
         let is_implied =
             |name: &&str| collection.has_timestamps() && collection.field(name).is_none();
         Self {
