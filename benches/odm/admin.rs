@@ -27,7 +27,10 @@ struct Estate {
 }
 
 async fn site(bench: &Bench, name: &str, documents: i32) -> Result<(Db, Router)> {
-    let db = Db::with_schema(bench.driver.client().database(name), Schema::builder().with::<Estate>().build()?);
+    let db = Db::with_schema(
+        bench.driver.client().database(name),
+        Schema::builder().with::<Estate>().build()?,
+    );
     let estate = |id: i32| Estate {
         id: Id::of(id),
         name: format!("{} {id}", WORDS[id as usize % WORDS.len()]),
@@ -44,10 +47,16 @@ async fn site(bench: &Bench, name: &str, documents: i32) -> Result<(Db, Router)>
 }
 
 async fn text(site: &Router, path: &str, form: Option<String>) -> Result<String> {
-    let request = Request::builder().method(if form.is_some() { "POST" } else { "GET" }).uri(format!("/admin/data/estate{path}"));
-    let response = site.clone().oneshot(request.body(Body::from(form.unwrap_or_default()))?).await?;
+    let request = Request::builder()
+        .method(if form.is_some() { "POST" } else { "GET" })
+        .uri(format!("/admin/data/estate{path}"));
+    let response =
+        site.clone().oneshot(request.body(Body::from(form.unwrap_or_default()))?).await?;
     let (status, body) = (response.status(), to_bytes(response.into_body(), usize::MAX).await?);
-    status.is_success().then(|| String::from_utf8_lossy(&body).into_owned()).ok_or_else(|| status.to_string().into())
+    status
+        .is_success()
+        .then(|| String::from_utf8_lossy(&body).into_owned())
+        .ok_or_else(|| status.to_string().into())
 }
 
 /// The first page, a search and a filter. Each gives a full page in both.
@@ -81,8 +90,18 @@ pub async fn run(bench: &Bench) -> Result {
     let (_, large) = site(bench, bench.driver.name(), 1_000_000).await?;
     let (small_db, small) = site(bench, &format!("tyr_bench_{}", ObjectId::new()), 1000).await?;
     let raced = async {
-        bench.report.race("admin_list", async || list(&large).await).against("thousand", async || list(&small).await).run(ROUNDS).await?;
-        bench.report.race("admin_picker", async || picker(&large).await).against("thousand", async || picker(&small).await).run(ROUNDS).await
+        bench
+            .report
+            .race("admin_list", async || list(&large).await)
+            .against("thousand", async || list(&small).await)
+            .run(ROUNDS)
+            .await?;
+        bench
+            .report
+            .race("admin_picker", async || picker(&large).await)
+            .against("thousand", async || picker(&small).await)
+            .run(ROUNDS)
+            .await
     };
     let result = raced.await;
     small_db.driver_database()?.drop().await?;

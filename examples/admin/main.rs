@@ -42,9 +42,12 @@ async fn serve(db: &Db, folder: &Path) -> Result<(), Box<dyn Error>> {
     let worker = Worker::new(db).handle(send_receipt).start().await?;
 
     let t = Track::path();
-    let tracks = Section::new().read_only(t.bytes()).action("Give away", async |track: Doc<Track>, db: Db| {
-        db.update(&track, Track::path().unit_price().set(0.0)).await.map(drop)
-    });
+    let tracks = Section::new().read_only(t.bytes()).action(
+        "Give away",
+        async |track: Doc<Track>, db: Db| {
+            db.update(&track, Track::path().unit_price().set(0.0)).await.map(drop)
+        },
+    );
     let app = Api::new(db)
         .sign_in(SignIn::new(User::path().email(), User::path().password()).insecure_cookie())
         .flags(|caller, _| caller.doc::<User>().is_some_and(|user| user.is_staff).then_some(STAFF))
@@ -56,7 +59,11 @@ async fn serve(db: &Db, folder: &Path) -> Result<(), Box<dyn Error>> {
 
     let ports = [3000, 0].map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
     let listener = tokio::net::TcpListener::bind(&ports[..]).await?;
-    println!("Open http://{}/admin\nLogin: {}\nPassword: {password}", listener.local_addr()?, seed::LOGIN);
+    println!(
+        "Open http://{}/admin\nLogin: {}\nPassword: {password}",
+        listener.local_addr()?,
+        seed::LOGIN
+    );
     tokio::select! {
         served = axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>()) => served?,
         stopped = tokio::signal::ctrl_c() => stopped?,
@@ -68,5 +75,9 @@ async fn serve(db: &Db, folder: &Path) -> Result<(), Box<dyn Error>> {
 async fn send_receipt(job: SendReceipt, run: Run) -> tyr::Result<()> {
     let invoice = run.db().by_id(job.invoice).required().await?;
     let customer: Doc<Customer> = run.db().by_id(invoice.customer.id()).required().await?;
-    customer.email.as_ref().map(drop).ok_or_else(|| tyr::Error::user("the customer has no email address"))
+    customer
+        .email
+        .as_ref()
+        .map(drop)
+        .ok_or_else(|| tyr::Error::user("the customer has no email address"))
 }

@@ -93,6 +93,10 @@ pub struct Employee {
     pub hire_date: Option<DateTime>,
     #[tyr(personal)]
     pub birth_date: Option<DateTime>,
+    #[tyr(personal)]
+    pub email: Option<String>,
+    #[tyr(flatten)]
+    pub contact: Contact,
 }
 
 #[derive(Collection, Clone)]
@@ -106,15 +110,27 @@ pub struct Customer {
     pub last_name: String,
     #[tyr(personal, historical)]
     pub email: Option<String>,
-    #[tyr(personal, historical)]
-    pub phone: Option<String>,
-    #[tyr(historical)]
-    pub city: Option<String>,
-    pub country: Option<String>,
+    pub company: Option<String>,
     #[tyr(rename = "supportRepId", on_delete = "unset")]
     pub support_rep: Option<Link<Employee>>,
+    #[tyr(flatten, historical)]
+    pub contact: Contact,
+}
+
+#[derive(Embedded, Clone)]
+#[tyr(rename_all = "camelCase")]
+pub struct Contact {
+    pub city: Option<String>,
+    pub country: Option<String>,
+    pub state: Option<String>,
     #[tyr(personal)]
     pub address: Option<String>,
+    #[tyr(personal)]
+    pub postal_code: Option<String>,
+    #[tyr(personal)]
+    pub phone: Option<String>,
+    #[tyr(personal)]
+    pub fax: Option<String>,
 }
 
 #[derive(Collection, Clone)]
@@ -125,9 +141,17 @@ pub struct Invoice {
     #[tyr(rename = "customerId", relate = "owned_by", on_delete = "restrict")]
     pub customer: Link<Customer>,
     pub invoice_date: DateTime,
+    /// As it was charged.
+    #[tyr(read_only)]
+    pub total: Option<f64>,
+    pub lines: Vec<Line>,
+    pub billing_city: Option<String>,
+    pub billing_country: Option<String>,
+    pub billing_state: Option<String>,
     #[tyr(personal)]
     pub billing_address: Option<String>,
-    pub lines: Vec<Line>,
+    #[tyr(personal)]
+    pub billing_postal_code: Option<String>,
 }
 
 #[derive(Embedded, Clone)]

@@ -21,9 +21,13 @@ pub async fn seed(db: &Db, folder: &Path, password: &str) -> tyr::Result<()> {
     db.import::<Customer>(folder.join("customers.jsonl")).await?;
     db.import::<Invoice>(folder.join("invoices.jsonl")).await?;
 
-    let shops = db.insert_many(["Harbour", "Uptown"].map(|name| Shop { id: Id::new(), name: name.into() })).await?;
+    let shops = db
+        .insert_many(["Harbour", "Uptown"].map(|name| Shop { id: Id::new(), name: name.into() }))
+        .await?;
     let (email, password) = (LOGIN.into(), tyr::web::hash_password(password).await?);
-    let user = db.insert(User { id: Id::new(), email, password, is_staff: true, shop: Link::to(&shops[0]) }).await?;
+    let user = db
+        .insert(User { id: Id::new(), email, password, is_staff: true, shop: Link::to(&shops[0]) })
+        .await?;
     for shop in &shops {
         stock(&db.for_tenant(shop), shop).await?;
     }

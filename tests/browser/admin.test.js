@@ -34,8 +34,8 @@ async function audit(name, shown = page) {
     await shown.emulateMedia({ colorScheme });
     await shown.setViewportSize({ width, height: 860 });
     const { violations } = await shown.evaluate(() => globalThis.axe.run());
-    assert.deepEqual(violations.map(({ id, nodes }) => `${name}, ${colorScheme}: ${id} at ${nodes[0].html}`), []);
-    assert.equal(await shown.evaluate(() => document.documentElement.scrollWidth), width, name);
+    errors.push(...violations.map(({ id, nodes }) => `${name}, ${colorScheme}: ${id} at ${nodes[0].html}`));
+    if ((await shown.evaluate(() => document.documentElement.scrollWidth)) > width) errors.push(`${name} is wider than ${width}`);
     if (process.env.SCREENSHOTS) await shown.screenshot({ path: `${process.env.SCREENSHOTS}/${name}-${colorScheme}.png`, caret: "initial" });
   }
 }
@@ -51,7 +51,9 @@ before(async () => {
   await page.goto(url);
   await audit("login");
   await page.getByLabel("Email").focus();
-  await page.keyboard.type(`${said[1]}\t${said[2]}\n`);
+  await page.keyboard.type(said[1]);
+  await page.keyboard.press("Tab");
+  await page.keyboard.type(`${said[2]}\n`);
   await page.getByRole("heading", { name: "Overview" }).waitFor();
   state = await page.context().storageState();
 });
@@ -128,7 +130,7 @@ test("a link is picked by keyboard, an error stands at its field, and a conflict
   await audit("conflict", other);
   await button("Use theirs for Unit Price", other).click();
   await other.getByText("Someone else has saved").waitFor({ state: "detached" });
-  assert.equal(await other.getByLabel("Unit Price").inputValue(), "2.0");
+  assert.equal(await other.getByLabel("Unit Price").inputValue(), "2");
 });
 
 test("a variant redraws its fields, a date is in the user's zone, and a failed post keeps what was typed", async () => {

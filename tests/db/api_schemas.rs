@@ -68,8 +68,13 @@ fn assert_references_resolve(whole: &Json, part: &Json) {
 }
 
 fn keys(schema: &Json) -> Vec<&str> {
-    let mut keys =
-        Vec::from_iter(schema["properties"].as_object().unwrap_or_else(|| panic!("{schema}")).keys().map(String::as_str));
+    let mut keys = Vec::from_iter(
+        schema["properties"]
+            .as_object()
+            .unwrap_or_else(|| panic!("{schema}"))
+            .keys()
+            .map(String::as_str),
+    );
     keys.sort();
     keys
 }
@@ -80,6 +85,7 @@ fn assert_described(shelf: &Json, outline: &Json) {
     assert_eq!(keys(&shelf["properties"]["state"]["anyOf"][1]), ["days", "is"]);
     assert_eq!(keys(outline), ["above", "below", "bins", "title"]);
     assert_eq!(keys(&outline["properties"]["above"]["anyOf"][0]), ["title"]);
+    assert_eq!(outline["properties"]["above"]["anyOf"][1], json!({ "type": "null" }));
     assert_eq!(keys(&outline["properties"]["below"]["items"]), ["title"]);
 }
 
@@ -113,7 +119,6 @@ fn utoipa_describes_a_route_of_ones_own() {
 
     let manual = serde_json::to_value(Manual::openapi()).unwrap();
     let schemas = &manual["components"]["schemas"];
-    println!("{manual}");
     assert_described(&schemas["Shelf"], &schemas["Outline"]);
     assert_eq!(
         schemas["Shelf"]["properties"]["state"]["anyOf"][0]["properties"]["is"]["enum"],

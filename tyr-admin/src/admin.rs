@@ -134,6 +134,10 @@ impl Secure for StaffPolicy {
 
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
         let is_open = self.0.offers(request.collection());
-        Box::pin(std::future::ready(Ok(if is_open { Scope::everything() } else { Scope::nothing() })))
+        Box::pin(std::future::ready(Ok(if is_open {
+            Scope::everything()
+        } else {
+            Scope::nothing()
+        })))
     }
 }

@@ -18,6 +18,9 @@ use crate::{Admin, Result};
 /// The most documents that one request acts on.
 const MOST_CHOSEN: usize = 200;
 
+/// The check reads every document.
+const OPERATION_TIME: std::time::Duration = std::time::Duration::from_secs(3600);
+
 pub(crate) struct Call {
     pub(crate) admin: Arc<Admin>,
     pub(crate) frontend: Frontend,
@@ -47,8 +50,14 @@ pub(crate) struct Within<'a> {
 
 impl Call {
     /// The caller must be staff.
-    pub(crate) async fn of(admin: Arc<Admin>, frontend: Frontend, base: String, zone: Zone) -> Result<Self> {
-        let restricted = if admin.ignores_models { frontend.db_without_models() } else { frontend.db() };
+    pub(crate) async fn of(
+        admin: Arc<Admin>,
+        frontend: Frontend,
+        base: String,
+        zone: Zone,
+    ) -> Result<Self> {
+        let restricted =
+            if admin.ignores_models { frontend.db_without_models() } else { frontend.db() };
         let is_unrestricted = || {
             let is_open = |one: &CollectionInfo| {
                 !restricted.has_policy_for(one)
@@ -57,14 +66,35 @@ impl Call {
             };
             restricted.schema().collections().iter().all(is_open)
         };
-        let is_operator = admin.operators.as_ref().map_or_else(is_unrestricted, |rule| rule.holds(frontend.who()));
+        let is_operator = admin
+            .operators
+            .as_ref()
+            .map_or_else(is_unrestricted, |rule| rule.holds(frontend.who()));
         let db = restricted.with_policy(StaffPolicy(Arc::clone(&admin))).with_link_checks();
         let has_tenant = db.tenant().is_some() || db.is_across_tenants();
-        let offered = db.schema().collections().iter().filter(|one| admin.offers(one) && (has_tenant || one.tenant_field().is_none()));
-        let asked = Vec::from_iter(offered.map(|collection| db.permitted_in(Action::Read, collection)));
-        let readable = Vec::from_iter(futures_util::future::try_join_all(asked).await?.into_iter().flatten());
+        let offered = db
+            .schema()
+            .collections()
+            .iter()
+            .filter(|one| admin.offers(one) && (has_tenant || one.tenant_field().is_none()));
+        let asked =
+            Vec::from_iter(offered.map(|collection| db.permitted_in(Action::Read, collection)));
+        let readable =
+            Vec::from_iter(futures_util::future::try_join_all(asked).await?.into_iter().flatten());
         let (query, form) = Default::default();
-        Ok(Self { admin, frontend, db, base, zone, is_operator, readable, query, form, upload: None, collection_name: None })
+        Ok(Self {
+            admin,
+            frontend,
+            db,
+            base,
+            zone,
+            is_operator,
+            readable,
+            query,
+            form,
+            upload: None,
+            collection_name: None,
+        })
     }
 
     pub(crate) fn collections(&self) -> impl Iterator<Item = Within<'_>> {
@@ -79,7 +109,9 @@ impl Call {
     }
 
     pub(crate) fn addressed(&self) -> Result<Within<'_>> {
-        let named = self.collections().find(|one| Some(one.collection.name()) == self.collection_name.as_deref());
+        let named = self
+            .collections()
+            .find(|one| Some(one.collection.name()) == self.collection_name.as_deref());
         named.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "There is no such collection."))
     }
 
@@ -94,7 +126,9 @@ impl Call {
     /// The handle for what no policy can check.
     pub(crate) fn operator_db(&self) -> Result<Db> {
         let refusal = || Problem::new(StatusCode::FORBIDDEN, "This is only for operators.");
-        self.is_operator.then(|| self.frontend.db_without_models().unguarded()).ok_or_else(refusal)
+        self.is_operator
+            .then(|| self.frontend.db_without_models().unguarded().with_time_limit(OPERATION_TIME))
+            .ok_or_else(refusal)
     }
 }
 
@@ -103,8 +137,12 @@ pub(crate) fn key_text(collection: &CollectionInfo, key: &KeyValue) -> String {
     uid.as_str()[uid.collection_id().len()..].to_owned()
 }
 
-pub(crate) fn having_keys(collection: &CollectionInfo, keys: impl IntoIterator<Item = KeyValue>) -> Filter<Record> {
-    Path::parse(collection, collection.key_name()).map_or(Filter::any([]), |key| Filter::is_in(&key, keys))
+pub(crate) fn having_keys(
+    collection: &CollectionInfo,
+    keys: impl IntoIterator<Item = KeyValue>,
+) -> Filter<Record> {
+    Path::parse(collection, collection.key_name())
+        .map_or(Filter::any([]), |key| Filter::is_in(&key, keys))
 }
 
 pub(crate) fn no_such_document() -> Problem {
@@ -118,7 +156,8 @@ impl<'a> Within<'a> {
 
     /// `page` is empty for the list.
     pub(crate) fn url(self, page: &str, params: &Params) -> String {
-        let name = String::from_iter(form_urlencoded::byte_serialize(self.collection.name().as_bytes()));
+        let name =
+            String::from_iter(form_urlencoded::byte_serialize(self.collection.name().as_bytes()));
         let slash = if page.is_empty() { "" } else { "/" };
         self.call.url(&format!("data/{}{slash}{page}{params}", name.replace('+', "%20")))
     }
@@ -150,10 +189,22 @@ impl<'a> Within<'a> {
     pub(crate) async fn chosen(self) -> Result<Vec<Record>> {
         let given = [self.call.query.all("id"), self.call.form.all("id")].concat();
         if !(1..=MOST_CHOSEN).contains(&given.len()) {
-            return Err(Problem::new(StatusCode::BAD_REQUEST, format!("Tick from 1 to {MOST_CHOSEN} documents first.")));
+            return Err(Problem::new(
+                StatusCode::BAD_REQUEST,
+                format!("Tick from 1 to {MOST_CHOSEN} documents first."),
+            ));
         }
-        let keys = having_keys(self.collection, given.iter().filter_map(|text| KeyValue::parse(self.collection, text)));
-        let found = self.db().records(self.collection).with_deleted().filter(keys).limit(MOST_CHOSEN as u64).await?;
+        let keys = having_keys(
+            self.collection,
+            given.iter().filter_map(|text| KeyValue::parse(self.collection, text)),
+        );
+        let found = self
+            .db()
+            .records(self.collection)
+            .with_deleted()
+            .filter(keys)
+            .limit(MOST_CHOSEN as u64)
+            .await?;
         if found.is_empty() { Err(no_such_document()) } else { Ok(found) }
     }
 
@@ -165,7 +216,11 @@ impl<'a> Within<'a> {
         }
     }
 
-    pub(crate) async fn may_with(self, action: Action, record: &Record) -> Result<Option<Projection>> {
+    pub(crate) async fn may_with(
+        self,
+        action: Action,
+        record: &Record,
+    ) -> Result<Option<Projection>> {
         match self.collection.is_read_only() {
             true => Ok(None),
             false => Ok(self.db().with_deleted().permitted(action, record).await?),

@@ -14,12 +14,16 @@ const MOST_ITEMS: usize = 20;
 const DEEPEST: usize = 6;
 
 pub(crate) fn shortened(text: &str, most: usize) -> String {
-    text.char_indices().nth(most).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
+    text.char_indices()
+        .nth(most)
+        .map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
 pub(crate) fn sentence(text: &str) -> String {
     let mut letters = text.trim_end_matches('.').chars();
-    String::from_iter(letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']))
+    String::from_iter(
+        letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']),
+    )
 }
 
 pub(crate) fn grouped(number: u64) -> String {
@@ -88,45 +92,73 @@ impl<'a> Inline<'a> {
             _ if is_one_value(ty) => self.leaf(ty, value),
             (Kind::Array(element) | Kind::Set(element), Bson::Array(items)) => match items.len() {
                 0 => nothing(),
-                length if self.is_cell && (length > 3 || !is_one_value(element)) => html! { span.muted { (count(length as u64, "item")) } },
+                length if self.is_cell && (length > 3 || !is_one_value(element)) => {
+                    html! { span.muted { (count(length as u64, "item")) } }
+                }
                 _ => joined(items.iter().map(|item| part(element, item))),
             },
-            (Kind::Tuple(types), Bson::Array(items)) => joined(types.iter().zip(items).map(|(ty, item)| part(ty, item))),
-            (Kind::Map { value: ty, .. }, Bson::Document(entries)) => joined(Vec::from_iter(entries).into_iter().map(|(key, item)| named(key, &part(ty, item)))),
-            (Kind::Object(shape), Bson::Document(fields)) => self.fields(shape.fields_in(fields), fields),
+            (Kind::Tuple(types), Bson::Array(items)) => {
+                joined(types.iter().zip(items).map(|(ty, item)| part(ty, item)))
+            }
+            (Kind::Map { value: ty, .. }, Bson::Document(entries)) => joined(
+                Vec::from_iter(entries).into_iter().map(|(key, item)| named(key, &part(ty, item))),
+            ),
+            (Kind::Object(shape), Bson::Document(fields)) => {
+                self.fields(shape.fields_in(fields), fields)
+            }
             (Kind::Enum(all), _) if let Some(variant) = all.variant_in(value) => html! {
                 span.tag { (variant.label()) }
                 @if let (Some(content), false) = (variant.content(), self.is_cell) {
                     " " (self.seen(Sight::Plain, content, variant_content(all, variant, value).as_ref()))
                 }
             },
-            _ if Sight::within(ty).is_shown(self.labels.reveals) => html! { code { (self.cut(&value.to_string())) } },
+            _ if Sight::within(ty).is_shown(self.labels.reveals) => {
+                html! { code { (self.cut(&value.to_string())) } }
+            }
             _ => mask(),
         }
     }
 
     fn fields(self, fields: &[Field], holder: &Document) -> Markup {
-        let shown = fields.iter().filter(|field| !field.is_sent_conditionally()).filter_map(|field| {
-            let sight = Some(Sight::of_field(field, fields)).filter(|sight| *sight <= Sight::Masked)?;
-            let value = holder.get(field.name()).filter(|value| **value != Bson::Null)?;
-            let value = self.seen(sight, field.ty(), Some(value));
-            Some(if self.is_cell { value } else { named(field.label(), &value) })
-        });
+        let shown =
+            fields.iter().filter(|field| !field.is_sent_conditionally()).filter_map(|field| {
+                let sight =
+                    Some(Sight::of_field(field, fields)).filter(|sight| *sight <= Sight::Masked)?;
+                let value = holder.get(field.name()).filter(|value| **value != Bson::Null)?;
+                let value = self.seen(sight, field.ty(), Some(value));
+                Some(if self.is_cell { value } else { named(field.label(), &value) })
+            });
         let all = joined(Vec::from_iter(shown).into_iter());
-        if self.depth > 1 { html! { "(" (all) ")" } } else { all }
+        if self.depth > 1 {
+            html! { "(" (all) ")" }
+        } else {
+            all
+        }
     }
 
     fn leaf(self, ty: &Type, value: &Bson) -> Markup {
         let zone = &self.labels.call.zone;
         let text = leaf_text(ty, value, zone);
         match (ty.kind(), value) {
-            _ if ty.text_format().is_some() || ty.client_type().is_some() => html! { (self.cut(&text)) },
-            (Kind::Link(target), _) if let Some(key) = KeyValue::parse(target.collection(), &text) => self.labels.link(target.collection(), &key),
+            _ if ty.text_format().is_some() || ty.client_type().is_some() => {
+                html! { (self.cut(&text)) }
+            }
+            (Kind::Link(target), _)
+                if let Some(key) = KeyValue::parse(target.collection(), &text) =>
+            {
+                self.labels.link(target.collection(), &key)
+            }
             (Kind::Uid(_), Bson::String(uid)) => self.labels.uid(uid),
-            (_, Bson::Boolean(is_true)) => html! { @if *is_true { "Yes" } @else { span.muted { "No" } } },
+            (_, Bson::Boolean(is_true)) => {
+                html! { @if *is_true { "Yes" } @else { span.muted { "No" } } }
+            }
             (_, Bson::DateTime(moment)) if self.is_cell => date(zone, *moment),
-            (_, Bson::Binary(binary)) if matches!(ty.kind(), Kind::Binary) => html! { span.muted { (count(binary.bytes.len() as u64, "byte")) } },
-            _ => html! { (self.cut(&text)) @if let Some(units) = ty.units() { " " span.muted { (units.to_string()) } } },
+            (_, Bson::Binary(binary)) if matches!(ty.kind(), Kind::Binary) => {
+                html! { span.muted { (count(binary.bytes.len() as u64, "byte")) } }
+            }
+            _ => {
+                html! { (self.cut(&text)) @if let Some(units) = ty.units() { " " span.muted { (units.to_string()) } } }
+            }
         }
     }
 

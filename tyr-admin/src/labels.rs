@@ -26,11 +26,14 @@ pub(crate) struct Labels<'a> {
 /// What names a collection's documents: its label field, or else its first text.
 pub(crate) fn label_path(within: Within) -> Option<Path> {
     let collection = within.collection;
-    let is_usable = |path: &Path| Sight::of_path(path) <= Sight::Masked && within.readable.includes(path);
+    let is_usable =
+        |path: &Path| Sight::of_path(path) <= Sight::Masked && within.readable.includes(path);
     match collection.label_field() {
         Some(field) => Path::parse(collection, field.name()).ok().filter(is_usable),
         None => top_paths(collection).into_iter().filter(is_usable).find(|path| {
-            matches!(path.ty().kind(), Kind::String) && path.name() != collection.key_name() && path.ty().text_format().is_none()
+            matches!(path.ty().kind(), Kind::String)
+                && path.name() != collection.key_name()
+                && path.ty().text_format().is_none()
         }),
     }
 }
@@ -60,26 +63,38 @@ pub(crate) fn label_fields(within: Within) -> Projection {
 
 pub(crate) fn own_name(call: &Call) -> String {
     let user = call.frontend.who().caller().record();
-    let address = call.frontend.address_field().and_then(|field| field.get(user.as_ref()?.fields()));
+    let address =
+        call.frontend.address_field().and_then(|field| field.get(user.as_ref()?.fields()));
     address.as_ref().and_then(Bson::as_str).unwrap_or("Signed in").to_owned()
 }
 
 /// Draws a page with one query for each collection that it names documents of.
-pub(crate) async fn with_labels(call: &Call, reveals: bool, draw: impl Fn(&Labels) -> Markup) -> Result<Markup> {
+pub(crate) async fn with_labels(
+    call: &Call,
+    reveals: bool,
+    draw: impl Fn(&Labels) -> Markup,
+) -> Result<Markup> {
     let mut labels = Labels { call, reveals, known: BTreeMap::new(), wanted: Mutex::default() };
     let first = draw(&labels);
     let wanted = std::mem::take(labels.wanted.get_mut().unwrap_or_else(PoisonError::into_inner));
     if wanted.is_empty() {
         return Ok(first);
     }
-    let targets = call.collections().filter(|within| wanted.iter().any(|(id, _)| *id == within.collection.id()));
+    let targets = call
+        .collections()
+        .filter(|within| wanted.iter().any(|(id, _)| *id == within.collection.id()));
     let fetches = Vec::from_iter(targets.map(|within| {
-        let keys = wanted.iter().filter(|(id, _)| *id == within.collection.id()).map(|(_, key)| key.clone());
+        let keys = wanted
+            .iter()
+            .filter(|(id, _)| *id == within.collection.id())
+            .map(|(_, key)| key.clone());
         let query = call.db.records(within.collection).filter(having_keys(within.collection, keys));
         async move { query.select(&label_fields(within)).await.map(|found| (within, found)) }
     }));
     for (within, found) in futures_util::future::try_join_all(fetches).await? {
-        let labelled = |record: &Record| Some(((within.collection.id(), record.id()?), label_of(within, record, reveals)));
+        let labelled = |record: &Record| {
+            Some(((within.collection.id(), record.id()?), label_of(within, record, reveals)))
+        };
         labels.known.extend(found.iter().filter_map(labelled));
     }
     Ok(draw(&labels))
@@ -98,7 +113,9 @@ impl Labels<'_> {
         match self.get(collection, key).zip(self.call.within(collection)) {
             Some((label, _)) if collection.is_static() => html! { span.tag { (label) } },
             Some((label, within)) => html! { a href=(within.url_of("edit", key)) { (label) } },
-            None => html! { span.muted title="Removed, or not yours to see" { (unlabelled(collection, key)) } },
+            None => {
+                html! { span.muted title="Removed, or not yours to see" { (unlabelled(collection, key)) } }
+            }
         }
     }
 
@@ -110,6 +127,9 @@ impl Labels<'_> {
     }
 
     pub(crate) fn author(&self, author: Option<&Uid>) -> Markup {
-        author.map_or_else(|| html! { span.muted { "The application" } }, |uid| self.uid(uid.as_str()))
+        author.map_or_else(
+            || html! { span.muted { "The application" } },
+            |uid| self.uid(uid.as_str()),
+        )
     }
 }

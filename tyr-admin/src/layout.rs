@@ -81,13 +81,18 @@ impl Reply {
 
     pub(crate) fn into_response(self, call: &Call) -> Response {
         match self {
-            Self::Page { status, title, content } => (status, document(&call.admin, &call.base, &title, &framed(call, &content))).into_response(),
+            Self::Page { status, title, content } => {
+                (status, document(&call.admin, &call.base, &title, &framed(call, &content)))
+                    .into_response()
+            }
             Self::Fragment(content) => Html(content.into_string()).into_response(),
             Self::Redirect(address) => Redirect::to(&address).into_response(),
             Self::Download { name, kind, bytes } => {
-                let name = name.replace(|letter: char| !letter.is_ascii_alphanumeric() && letter != '.', "-");
+                let name = name
+                    .replace(|letter: char| !letter.is_ascii_alphanumeric() && letter != '.', "-");
                 let disposition = format!("attachment; filename=\"{name}\"");
-                ([(header::CONTENT_TYPE, kind), (header::CONTENT_DISPOSITION, &disposition)], bytes).into_response()
+                ([(header::CONTENT_TYPE, kind), (header::CONTENT_DISPOSITION, &disposition)], bytes)
+                    .into_response()
             }
         }
     }
@@ -95,7 +100,9 @@ impl Reply {
 
 pub(crate) fn explanation(problem: &Problem) -> String {
     match problem.status() {
-        StatusCode::INTERNAL_SERVER_ERROR => format!("{} The server's log has the cause.", sentence(problem.detail())),
+        StatusCode::INTERNAL_SERVER_ERROR => {
+            format!("{} The server's log has the cause.", sentence(problem.detail()))
+        }
         _ => sentence(problem.detail()),
     }
 }
@@ -112,7 +119,8 @@ fn explained(problem: &Problem) -> (&'static str, Markup) {
 
 pub(crate) fn bare_problem(admin: &Admin, base: &str, problem: &Problem) -> Response {
     let (title, content) = explained(problem);
-    (problem.status(), document(admin, base, title, &html! { main.alone { (content) } })).into_response()
+    (problem.status(), document(admin, base, title, &html! { main.alone { (content) } }))
+        .into_response()
 }
 
 pub(crate) fn digest(value: impl Hash) -> u32 {
@@ -141,7 +149,8 @@ pub(crate) fn document(admin: &Admin, base: &str, title: &str, body: &Markup) ->
 }
 
 fn navigation(call: &Call) -> Markup {
-    let is_open = |within: Within| call.collection_name.as_deref() == Some(within.collection.name());
+    let is_open =
+        |within: Within| call.collection_name.as_deref() == Some(within.collection.name());
     html! {
         h2 { "Collections" }
         ul {
@@ -231,6 +240,8 @@ pub(crate) fn reveal_link(within: Within, page: &str) -> Markup {
     let query = within.call.query.clone().without(&["reveal", "done", "count"]);
     match within.call.reveals() {
         true => html! { a.button href=(within.url(page, &query)) { "Hide personal data" } },
-        false => html! { a.button href=(within.url(page, &query.and("reveal", 1))) { "Show personal data" } },
+        false => {
+            html! { a.button href=(within.url(page, &query.and("reveal", 1))) { "Show personal data" } }
+        }
     }
 }

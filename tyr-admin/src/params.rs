@@ -40,7 +40,9 @@ impl Params {
     }
 
     pub(crate) fn without(mut self, names: &[&str]) -> Self {
-        self.0.retain(|name, values| !names.contains(&name.as_str()) && values.iter().any(|one| !one.is_empty()));
+        self.0.retain(|name, values| {
+            !names.contains(&name.as_str()) && values.iter().any(|one| !one.is_empty())
+        });
         self
     }
 
@@ -52,7 +54,8 @@ impl Params {
 /// The end of an address: nothing, or `?` and the pairs.
 impl fmt::Display for Params {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let pairs = self.0.iter().flat_map(|(name, all)| all.iter().map(move |value| (name, value)));
+        let pairs =
+            self.0.iter().flat_map(|(name, all)| all.iter().map(move |value| (name, value)));
         let text = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
         write!(f, "{}{text}", if text.is_empty() { "" } else { "?" })
     }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Multipart, OriginalUri, RawPathParams, Request};
+use axum::extract::{
+    DefaultBodyLimit, FromRequest, FromRequestParts, Multipart, OriginalUri, RawPathParams, Request,
+};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, Method, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
@@ -14,7 +16,10 @@ use tyr_web::extract::Frontend;
 
 use crate::call::Call;
 use crate::layout::{self, Reply};
-use crate::pages::{action, document, export, history, home, import, list, login, operations, personal, removal, schema};
+use crate::pages::{
+    action, document, export, history, home, import, list, login, operations, personal, removal,
+    schema,
+};
 use crate::params::Params;
 use crate::zone::Zone;
 use crate::{Admin, Result};
@@ -71,8 +76,13 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         ("/data/{collection}/personal", get(page!(personal::show)).post(page!(personal::act))),
     ];
     let root = admin.path.trim_end_matches('/');
-    let routes = routes.into_iter().map(|(path, route)| (format!("{root}{path}"), route)).filter(|(path, _)| !path.is_empty());
-    routes.fold(Router::new(), |all, (path, route)| all.route(&path, route)).layer(DefaultBodyLimit::max(BODY_BYTES))
+    let routes = routes
+        .into_iter()
+        .map(|(path, route)| (format!("{root}{path}"), route))
+        .filter(|(path, _)| !path.is_empty());
+    routes
+        .fold(Router::new(), |all, (path, route)| all.route(&path, route))
+        .layer(DefaultBodyLimit::max(BODY_BYTES))
 }
 
 /// Its address has a digest of its text.
@@ -89,7 +99,9 @@ fn base_of(admin: &Admin, parts: &Parts) -> String {
 
 fn cookie<'a>(parts: &'a Parts, name: &str) -> Option<&'a str> {
     let lines = parts.headers.get_all(header::COOKIE).iter().filter_map(|line| line.to_str().ok());
-    lines.flat_map(|line| line.split(';')).find_map(|pair| pair.trim().strip_prefix(name)?.strip_prefix('='))
+    lines
+        .flat_map(|line| line.split(';'))
+        .find_map(|pair| pair.trim().strip_prefix(name)?.strip_prefix('='))
 }
 
 fn query_of(parts: &Parts) -> Params {
@@ -97,7 +109,10 @@ fn query_of(parts: &Parts) -> Params {
 }
 
 fn too_large() -> Problem {
-    Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("A form may have at most {} MiB.", BODY_BYTES >> 20))
+    Problem::new(
+        StatusCode::PAYLOAD_TOO_LARGE,
+        format!("A form may have at most {} MiB.", BODY_BYTES >> 20),
+    )
 }
 
 async fn enter(admin: Arc<Admin>, request: Request) -> Response {
@@ -105,7 +120,8 @@ async fn enter(admin: Arc<Admin>, request: Request) -> Response {
     let base = base_of(&admin, &parts);
     let answered = async {
         let frontend = Frontend::from_request_parts(&mut parts, &()).await?;
-        let entrance = login::Entrance { admin: &admin, base: &base, frontend, query: query_of(&parts) };
+        let entrance =
+            login::Entrance { admin: &admin, base: &base, frontend, query: query_of(&parts) };
         if parts.method != Method::POST {
             return Ok(entrance.show());
         }
@@ -132,14 +148,22 @@ async fn answer(admin: Arc<Admin>, page: Page, request: Request) -> Response {
     let mut call = match admitted.await {
         Ok(Some(call)) => call,
         Ok(None) => {
-            let own = parts.uri.path_and_query().and_then(|all| all.as_str().strip_prefix(admin.path.trim_end_matches('/')));
-            let next = Params::default().and("next", own.unwrap_or_default().trim_start_matches('/'));
+            let own = parts
+                .uri
+                .path_and_query()
+                .and_then(|all| all.as_str().strip_prefix(admin.path.trim_end_matches('/')));
+            let next =
+                Params::default().and("next", own.unwrap_or_default().trim_start_matches('/'));
             return Redirect::to(&format!("{base}/login{}", next.without(&[]))).into_response();
         }
         Err(problem) => return layout::bare_problem(&admin, &base, &problem),
     };
     let named = RawPathParams::from_request_parts(&mut parts, &()).await.ok();
-    call.collection_name = named.iter().flatten().find(|(name, _)| *name == "collection").map(|(_, value)| value.to_owned());
+    call.collection_name = named
+        .iter()
+        .flatten()
+        .find(|(name, _)| *name == "collection")
+        .map(|(_, value)| value.to_owned());
     call.query = query_of(&parts);
     let reply = match receive(&mut call, Request::from_parts(parts, body)).await {
         Ok(()) => page(&call).await,
@@ -151,7 +175,8 @@ async fn answer(admin: Arc<Admin>, page: Page, request: Request) -> Response {
 async fn receive(call: &mut Call, request: Request) -> Result<()> {
     let kind = request.headers().get(header::CONTENT_TYPE);
     if !kind.is_some_and(|kind| kind.as_bytes().starts_with(b"multipart/")) {
-        let bytes = axum::body::to_bytes(request.into_body(), BODY_BYTES).await.map_err(|_| too_large())?;
+        let bytes =
+            axum::body::to_bytes(request.into_body(), BODY_BYTES).await.map_err(|_| too_large())?;
         call.form = Params::parse(&bytes);
         return Ok(());
     }
@@ -159,13 +184,20 @@ async fn receive(call: &mut Call, request: Request) -> Result<()> {
         StatusCode::PAYLOAD_TOO_LARGE => too_large(),
         status => Problem::new(status, "The upload cannot be read."),
     };
-    let mut parts = Multipart::from_request(request, &()).await.map_err(|cause| unread(cause.status()))?;
+    let mut parts =
+        Multipart::from_request(request, &()).await.map_err(|cause| unread(cause.status()))?;
     while let Some(part) = parts.next_field().await.map_err(|cause| unread(cause.status()))? {
-        let (name, file) = (part.name().unwrap_or_default().to_owned(), part.file_name().map(str::to_owned));
+        let (name, file) =
+            (part.name().unwrap_or_default().to_owned(), part.file_name().map(str::to_owned));
         let bytes = part.bytes().await.map_err(|cause| unread(cause.status()))?;
         match file {
-            Some(file) => call.upload = Some((file, bytes.into())).filter(|(file, _)| !file.is_empty()),
-            None => call.form = std::mem::take(&mut call.form).and(&name, String::from_utf8_lossy(&bytes)),
+            Some(file) => {
+                call.upload = Some((file, bytes.into())).filter(|(file, _)| !file.is_empty())
+            }
+            None => {
+                call.form =
+                    std::mem::take(&mut call.form).and(&name, String::from_utf8_lossy(&bytes))
+            }
         }
     }
     Ok(())

@@ -52,7 +52,9 @@ impl Zone {
     pub(crate) fn end_of(&self, text: &str) -> Option<DateTime> {
         let is_day = Pieces::parse(text.trim()).is_ok_and(|pieces| pieces.time().is_none());
         match is_day {
-            true => self.parse(&text.trim().parse::<jiff::civil::Date>().ok()?.tomorrow().ok()?.to_string()),
+            true => self.parse(
+                &text.trim().parse::<jiff::civil::Date>().ok()?.tomorrow().ok()?.to_string(),
+            ),
             false => Some(DateTime::from_millis(self.parse(text)?.timestamp_millis() + 1)),
         }
     }

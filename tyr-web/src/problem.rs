@@ -167,7 +167,12 @@ impl Problem {
     /// Its faults in the body, each as a dotted path and a sentence.
     pub fn faults(&self) -> impl Iterator<Item = (String, &str)> {
         self.errors.iter().filter_map(|fault| {
-            let steps = fault.pointer.as_ref()?.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~"));
+            let steps = fault
+                .pointer
+                .as_ref()?
+                .split('/')
+                .skip(1)
+                .map(|step| step.replace("~1", "/").replace("~0", "~"));
             Some((Vec::from_iter(steps).join("."), fault.detail.as_str()))
         })
     }

@@ -57,7 +57,8 @@ impl Browser {
     pub async fn send(&self, method: &str, address: &str, body: String) -> Page {
         let path = address.strip_prefix("/api").map_or(format!("/admin/{address}"), str::to_owned);
         let answer = self.0.text(method, &path, body).await;
-        let location = answer.headers.get("location").map(|value| value.to_str().unwrap().to_owned());
+        let location =
+            answer.headers.get("location").map(|value| value.to_str().unwrap().to_owned());
         let html = answer.body.as_str().map_or(answer.body.to_string(), str::to_owned);
         Page { status: answer.status, location, html, browser: self.clone() }
     }
@@ -75,8 +76,12 @@ impl Browser {
     }
 
     pub async fn upload(&self, address: &str, name: &str, text: &str) -> Page {
-        let body = format!("--x\r\ncontent-disposition: form-data; name=\"file\"; filename=\"{name}\"\r\n\r\n{text}\r\n--x--\r\n");
-        let page = Self(self.0.with("content-type", "multipart/form-data; boundary=x")).send("POST", address, body).await;
+        let body = format!(
+            "--x\r\ncontent-disposition: form-data; name=\"file\"; filename=\"{name}\"\r\n\r\n{text}\r\n--x--\r\n"
+        );
+        let page = Self(self.0.with("content-type", "multipart/form-data; boundary=x"))
+            .send("POST", address, body)
+            .await;
         Page { browser: self.clone(), ..page }
     }
 }
@@ -84,25 +89,43 @@ impl Browser {
 impl Page {
     #[track_caller]
     pub fn is(self, status: u16) -> Self {
-        assert_eq!(self.status, status, "{:?} {:?}", self.location, self.texts("#problems, .empty, .notice"));
+        assert_eq!(
+            self.status,
+            status,
+            "{:?} {:?}",
+            self.location,
+            self.texts("#problems, .empty, .notice")
+        );
         self
     }
 
     #[track_caller]
     pub fn says(self, done: &str) -> Self {
         let page = self.is(303);
-        assert!(page.location.as_ref().unwrap().contains(&format!("done={done}")), "{:?}", page.location);
+        assert!(
+            page.location.as_ref().unwrap().contains(&format!("done={done}")),
+            "{:?}",
+            page.location
+        );
         page
     }
 
     pub fn texts(&self, selector: &str) -> Vec<String> {
         let html = Html::parse_document(&self.html);
-        Vec::from_iter(all(html.root_element(), selector).iter().map(|one| String::from_iter(one.text()).trim().to_owned()))
+        Vec::from_iter(
+            all(html.root_element(), selector)
+                .iter()
+                .map(|one| String::from_iter(one.text()).trim().to_owned()),
+        )
     }
 
     pub fn links(&self, selector: &str) -> Vec<String> {
         let html = Html::parse_document(&self.html);
-        Vec::from_iter(all(html.root_element(), selector).iter().map(|one| one.attr("href").unwrap().to_owned()))
+        Vec::from_iter(
+            all(html.root_element(), selector)
+                .iter()
+                .map(|one| one.attr("href").unwrap().to_owned()),
+        )
     }
 
     pub fn errors_at(&self, input: &str) -> Vec<String> {
@@ -116,15 +139,25 @@ impl Page {
         let field = |one: ElementRef| {
             let value = match (one.value().name(), one.attr("type")) {
                 ("textarea", _) => String::from_iter(one.text()),
-                ("select", _) => all(one, "[selected]").into_iter().chain(all(one, "option")).next()?.attr("value")?.to_owned(),
+                ("select", _) => all(one, "[selected]")
+                    .into_iter()
+                    .chain(all(one, "option"))
+                    .next()?
+                    .attr("value")?
+                    .to_owned(),
                 (_, Some("checkbox")) => one.attr("checked").and(one.attr("value"))?.to_owned(),
                 (_, Some("hidden")) => one.attr("value")?.to_owned(),
                 _ => one.attr("value").unwrap_or_default().replace('\n', ""),
             };
             Some((one.attr("name")?.to_owned(), value.replace('\n', "\r\n")))
         };
-        let fields = Vec::from_iter(all(form, "input, textarea, select").into_iter().filter_map(field));
-        Form { fields, action: form.attr("action").unwrap_or("login").to_owned(), browser: self.browser.clone() }
+        let fields =
+            Vec::from_iter(all(form, "input, textarea, select").into_iter().filter_map(field));
+        Form {
+            fields,
+            action: form.attr("action").unwrap_or("login").to_owned(),
+            browser: self.browser.clone(),
+        }
     }
 }
 
@@ -135,7 +168,11 @@ impl Form {
 
     #[track_caller]
     pub fn set(self, name: &str, value: &str) -> Self {
-        assert!(self.get(name).is_some(), "no {name} among {:?}", Vec::from_iter(self.fields.iter().map(|(name, _)| name)));
+        assert!(
+            self.get(name).is_some(),
+            "no {name} among {:?}",
+            Vec::from_iter(self.fields.iter().map(|(name, _)| name))
+        );
         self.forge(name, value)
     }
 

@@ -107,17 +107,29 @@ async fn generated_documents_are_saved_unchanged_and_are_made_again_from_their_f
         let mut stored = sampler.document(Everything::info(), doc! { "_id": id }).unwrap();
         stored.extend(doc! { "large": i64::MIN + i64::from(id), "any": { "wide": 1_i64, "whole": 1.0, "list": [DateTime::MAX] } });
         db.seed::<Everything>([stored]).await;
-        let (form, before) = (browser.form(&format!("data/everything/edit?id={id}")).await, db.stored_bytes::<Everything>().await);
+        let (form, before) = (
+            browser.form(&format!("data/everything/edit?id={id}")).await,
+            db.stored_bytes::<Everything>().await,
+        );
         form.clone().then("refresh:").await.save().await.says("unchanged");
         assert_eq!(db.stored_bytes::<Everything>().await, before);
 
-        let draft = form.get("base").unwrap().replacen("{\"Fields\":{", &format!("{{\"Fields\":{{\"_id\":{{\"Text\":\"{}\"}},", id + 100), 1);
+        let draft = form.get("base").unwrap().replacen(
+            "{\"Fields\":{",
+            &format!("{{\"Fields\":{{\"_id\":{{\"Text\":\"{}\"}},", id + 100),
+            1,
+        );
         let mut copy = form.forge("draft", &draft);
         copy.action = "data/everything/new".into();
         copy.save().await.says("created");
-        let [original, made] = [id, id + 100].map(|id| db.by_id::<Everything>(id).required().into_future());
-        let (original, made) = (original.await.unwrap().into_inner(), made.await.unwrap().into_inner());
-        assert_eq!(format!("{:?}", Everything { id: original.id, ..made }), format!("{original:?}"));
+        let [original, made] =
+            [id, id + 100].map(|id| db.by_id::<Everything>(id).required().into_future());
+        let (original, made) =
+            (original.await.unwrap().into_inner(), made.await.unwrap().into_inner());
+        assert_eq!(
+            format!("{:?}", Everything { id: original.id, ..made }),
+            format!("{original:?}")
+        );
     }
 }
 
@@ -126,7 +138,11 @@ async fn a_save_writes_only_what_was_edited() {
     let db = firm().await;
     let form = Browser::of(&db).await.form(ORDER).await;
     let before = db.stored::<Order>().await.remove(0);
-    let form = form.set("f.weight", "500 g").set("f.serial", "9007199254740993").set("f.due", "2024-07-01 12:00").set("zone", "Europe/Oslo");
+    let form = form
+        .set("f.weight", "500 g")
+        .set("f.serial", "9007199254740993")
+        .set("f.due", "2024-07-01 12:00")
+        .set("zone", "Europe/Oslo");
     form.save().await.says("saved");
     let mut after = db.stored::<Order>().await.remove(0);
     let written = ["weight", "serial", "due", "version"].map(|key| after.remove(key).unwrap());
@@ -140,21 +156,56 @@ async fn a_save_writes_only_what_was_edited() {
 async fn elements_are_added_moved_and_removed_with_what_they_hide() {
     let db = firm().await;
     let form = Browser::of(&db).await.form(ORDER).await.set("f.lines.1.quantity", "5");
-    let form = form.then("up:f.lines.1").await.then("remove:f.lines.1").await.then("add:f.lines").await.set("f.lines.2.item", "pin");
-    let form = form.then("add:f.notes").await.set("key.f.notes.0", "gate").set("f.notes.0", "north");
-    form.set("f.-7e-0", "Card").then("refresh:").await.set("f.-7e-0.Card.holder", "Åse").save().await.says("saved");
+    let form = form
+        .then("up:f.lines.1")
+        .await
+        .then("remove:f.lines.1")
+        .await
+        .then("add:f.lines")
+        .await
+        .set("f.lines.2.item", "pin");
+    let form =
+        form.then("add:f.notes").await.set("key.f.notes.0", "gate").set("f.notes.0", "north");
+    form.set("f.-7e-0", "Card")
+        .then("refresh:")
+        .await
+        .set("f.-7e-0.Card.holder", "Åse")
+        .save()
+        .await
+        .says("saved");
     assert_eq!(lines(&db).await, ["nut 5 nut nut", "washer 1 washer washer", "pin 1 - -"]);
     let order = db.by_id::<Order>(1).required().await.unwrap().to_client().unwrap();
-    assert_eq!([&order["notes"]["gate"], &order["pay"], &order["holder"]], ["north", "Card", "Åse"]);
+    assert_eq!(
+        [&order["notes"]["gate"], &order["pay"], &order["holder"]],
+        ["north", "Card", "Åse"]
+    );
 }
 
 #[tokio::test]
 async fn errors_stand_at_their_fields_and_what_was_typed_stays() {
     let db = firm().await;
     let (browser, before) = (Browser::of(&db).await, db.stored::<Order>().await);
-    let page = browser.form(ORDER).await.set("f.weight", "3 m").set("f.lines.2.quantity", "0").set("f.title", "Kept").save().await.is(422);
-    assert_eq!([page.errors_at("f.weight").len(), page.errors_at("f.lines.2.quantity").len(), page.texts("#problems li").len()], [1, 1, 2]);
-    assert_eq!([page.form().get("f.weight"), page.form().get("f.title")], [Some("3 m"), Some("Kept")]);
+    let page = browser
+        .form(ORDER)
+        .await
+        .set("f.weight", "3 m")
+        .set("f.lines.2.quantity", "0")
+        .set("f.title", "Kept")
+        .save()
+        .await
+        .is(422);
+    assert_eq!(
+        [
+            page.errors_at("f.weight").len(),
+            page.errors_at("f.lines.2.quantity").len(),
+            page.texts("#problems li").len()
+        ],
+        [1, 1, 2]
+    );
+    assert_eq!(
+        [page.form().get("f.weight"), page.form().get("f.title")],
+        [Some("3 m"), Some("Kept")]
+    );
     assert_eq!(db.stored::<Order>().await, before);
     page.form().set("f.weight", "").set("f.lines.2.quantity", "2").save().await.says("saved");
 
@@ -165,17 +216,30 @@ async fn errors_stand_at_their_fields_and_what_was_typed_stays() {
 #[tokio::test]
 async fn a_link_is_typed_by_its_label_among_the_targets_that_it_may_have() {
     let db = firm().await;
-    let (browser, client) = (Browser::of(&db).await, async || db.stored::<Order>().await[0].get("client").cloned());
+    let (browser, client) =
+        (Browser::of(&db).await, async || db.stored::<Order>().await[0].get("client").cloned());
     let form = browser.form(ORDER).await;
     assert_eq!(form.get("typed.f.client"), Some("Åse Berg"));
-    let options = form.clone().set("typed.f.client", "berg").press("choices:f.client").await.is(200);
+    let options =
+        form.clone().set("typed.f.client", "berg").press("choices:f.client").await.is(200);
     assert_eq!(options.texts("li"), ["Berg Bros2", "Åse Berg1"]);
     let page = form.clone().set("typed.f.client", "berg").save().await.is(422);
     page.form().set("picked.f.client", "2").save().await.says("saved");
     assert_eq!(client().await, Some(2.into()));
     browser.form(ORDER).await.set("typed.f.client", "cov").save().await.says("saved");
     assert_eq!(client().await, Some(3.into()));
-    assert_eq!(browser.form(ORDER).await.set("f.client", "4").save().await.is(422).errors_at("f.client").len(), 1);
+    assert_eq!(
+        browser
+            .form(ORDER)
+            .await
+            .set("f.client", "4")
+            .save()
+            .await
+            .is(422)
+            .errors_at("f.client")
+            .len(),
+        1
+    );
     browser.form(ORDER).await.set("typed.f.client", "").save().await.says("saved");
     assert_eq!(client().await, None);
 }
@@ -190,7 +254,8 @@ async fn a_document_that_does_not_fit_is_listed_opened_and_mended() {
     assert!(page.html.contains("does not fit its type") && !page.html.contains("SECRET"));
     page.form().save().await.says("unchanged");
     page.form().set("f.serial", "12").save().await.says("saved");
-    let form = browser.form(address).await.then("replace:f.lines").await.then("replace:f.title").await;
+    let form =
+        browser.form(address).await.then("replace:f.lines").await.then("replace:f.title").await;
     form.set("f.title", "Seven").save().await.says("saved");
     let order = db.by_id::<Order>(2).required().await.unwrap();
     assert_eq!((order.title.as_str(), order.serial, order.lines.len()), ("Seven", Some(12), 0));
@@ -200,9 +265,15 @@ async fn a_document_that_does_not_fit_is_listed_opened_and_mended() {
 async fn a_new_document_gets_its_defaults_and_a_hashed_password() {
     let db = firm().await;
     let form = Browser::of(&db).await.form("data/client/new").await;
-    let page = form.clone().set("f.name", "D").set("f.password", "correct horse").save().await.is(422);
+    let page =
+        form.clone().set("f.name", "D").set("f.password", "correct horse").save().await.is(422);
     assert!(page.errors_at("f.name").len() == 1 && !page.html.contains("horse"));
     form.set("f.name", "Dune").set("f.password", "correct horse").save().await.says("created");
     let client = db.by_id::<Client>(5).required().await.unwrap();
-    assert!(!client.active && tyr::web::verify_password("correct horse", client.password.as_ref().unwrap()).await.unwrap());
+    assert!(
+        !client.active
+            && tyr::web::verify_password("correct horse", client.password.as_ref().unwrap())
+                .await
+                .unwrap()
+    );
 }

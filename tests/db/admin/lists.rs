@@ -20,14 +20,31 @@ async fn a_list_is_searched_filtered_and_sorted_by_its_address() {
         ("order?min.serial=8&max.serial=8&max.due=1970-01-01&is.pay=Cash", &["Second"]),
         ("order?min.due=1970-01-02", &[]),
     ] {
-        assert_eq!(browser.get(&format!("data/{address}")).await.is(200).texts("tbody th"), expected, "{address}");
+        assert_eq!(
+            browser.get(&format!("data/{address}")).await.is(200).texts("tbody th"),
+            expected,
+            "{address}"
+        );
     }
-    for address in ["order?min.serial=many", "client?has.risk=S", "client?sort=password", "order?has.lines.margin=S", "order?after=x"] {
-        assert_eq!(browser.get(&format!("data/{address}")).await.is(400).texts(".notice.bad").len(), 1, "{address}");
+    for address in [
+        "order?min.serial=many",
+        "client?has.risk=S",
+        "client?sort=password",
+        "order?has.lines.margin=S",
+        "order?after=x",
+    ] {
+        assert_eq!(
+            browser.get(&format!("data/{address}")).await.is(400).texts(".notice.bad").len(),
+            1,
+            "{address}"
+        );
     }
     assert_eq!(browser.get("data/order").await.texts("tbody td a"), ["Åse Berg", "Cove"]);
     assert_eq!(browser.get("data/client?q=berg").await.texts(".total"), ["3 documents"]);
-    assert_eq!(browser.get("data/order?q=s&sort=serial").await.texts(".total span"), ["No index serves this search.", "No index serves this order."]);
+    assert_eq!(
+        browser.get("data/order?q=s&sort=serial").await.texts(".total span"),
+        ["No index serves this search.", "No index serves this order."]
+    );
     let referrers = browser.get(CLIENT).await.links(".figures a");
     assert_eq!(browser.get(&referrers[0]).await.texts("tbody th"), ["First"]);
 }
@@ -36,10 +53,14 @@ async fn a_list_is_searched_filtered_and_sorted_by_its_address() {
 async fn pages_hold_every_document_once_and_send_as_many_commands_as_a_short_list() {
     let db = firm().await;
     let browser = Browser::of(&db).await;
+    browser.get("data/order").await.is(200);
     db.sent();
     browser.get("data/order").await.is(200);
     let few = db.sent().len();
-    db.seed::<Order>((2..=1100).map(|id| doc! { "_id": id, "title": format!("{id}"), "client": id % 4 + 1, "pay": "Cash" })).await;
+    db.seed::<Order>((2..=1100).map(
+        |id| doc! { "_id": id, "title": format!("{id}"), "client": id % 4 + 1, "pay": "Cash" },
+    ))
+    .await;
     let mut page = browser.get("data/order").await;
     assert_eq!((db.sent().len(), page.texts(".total")), (few, vec!["1,000+ documents".to_owned()]));
     page = browser.get("data/order?is.client=2&sort=-title").await;
@@ -54,10 +75,21 @@ async fn pages_hold_every_document_once_and_send_as_many_commands_as_a_short_lis
 #[tokio::test]
 async fn a_section_sets_columns_search_filters_and_read_only_fields() {
     let (db, o) = (firm().await, Order::path());
-    let section = Section::new().column(o.title()).column(o.count()).search(o.lines().each().item()).filter(o.serial()).read_only(o.lines().each().quantity());
+    let section = Section::new()
+        .column(o.title())
+        .column(o.serial())
+        .search(o.lines().each().item())
+        .filter(o.serial())
+        .read_only(o.lines().each().quantity());
     let browser = Browser::signed_in(Api::new(&db).admin(Admin::new(true).section(section))).await;
     let page = browser.get("data/order?q=wash").await.is(200);
-    assert_eq!((page.texts("tbody th, tbody td:not(.tick)"), page.texts(".filters legend, .filters label")), (vec!["First".into(), "3".into()], vec!["Serial".to_owned()]));
+    assert_eq!(
+        (
+            page.texts("tbody th, tbody td:not(.tick)"),
+            page.texts(".filters legend, .filters label")
+        ),
+        (vec!["First".into(), "—".into()], vec!["Serial".to_owned()])
+    );
     let form = browser.form("data/order/edit?id=1").await;
     assert_eq!((form.get("f.lines.0.item"), form.get("f.lines.0.quantity")), (Some("bolt"), None));
 }

@@ -94,7 +94,9 @@ pub async fn firm() -> TestDb {
         risk: Some("SECRET".into()),
         plan: Some("free".into()),
     };
-    db.insert_many((1..).zip(["Åse Berg", "Berg Bros", "Cove", "Berg Closed"]).map(client)).await.unwrap();
+    db.insert_many((1..).zip(["Åse Berg", "Berg Bros", "Cove", "Berg Closed"]).map(client))
+        .await
+        .unwrap();
     let line = |item: &str| doc! { "item": item, "quantity": 1_i64, "margin": format!("SECRET {item}"), "extra": item };
     let lines = ["bolt", "nut", "washer"].map(line).to_vec();
     db.seed::<Order>([doc! { "_id": 1, "legacy": 5_i64, "title": "First\r\n", "client": 1, "lines": lines, "pay": "Cash" }]).await;
@@ -105,7 +107,12 @@ pub async fn firm() -> TestDb {
 pub async fn lines(db: &TestDb) -> Vec<String> {
     let order = db.stored::<Order>().await.remove(0);
     let text = |line: &tyr::bson::Bson| {
-        let part = |key| line.as_document().unwrap().get(key).map_or("-".into(), |value| value.to_string().replace('"', ""));
+        let part = |key| {
+            line.as_document()
+                .unwrap()
+                .get(key)
+                .map_or("-".into(), |value| value.to_string().replace('"', ""))
+        };
         ["item", "quantity", "margin", "extra"].map(part).join(" ").replace("SECRET ", "")
     };
     Vec::from_iter(order.get_array("lines").unwrap().iter().map(text))

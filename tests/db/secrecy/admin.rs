@@ -42,9 +42,21 @@ async fn visit(browser: &Browser, dice: &mut Dice) -> Vec<(String, u16, String)>
     for address in addresses {
         pages.push((address.split('?').next().unwrap().to_owned(), browser.get(&address).await));
     }
-    if let Some(form) = pages.last().filter(|(_, page)| page.status == 200).map(|(_, page)| page.form()) {
-        pages.push(("choices".into(), form.clone().forge("typed.f.boss", &name).press("choices:f.boss").await));
-        let input = dice.pick(&["f.salary", "f.desk.pin", "f.desk.floor", "f.notes.0.mark", "f.notes.0.text", "f.name"]);
+    if let Some(form) =
+        pages.last().filter(|(_, page)| page.status == 200).map(|(_, page)| page.form())
+    {
+        pages.push((
+            "choices".into(),
+            form.clone().forge("typed.f.boss", &name).press("choices:f.boss").await,
+        ));
+        let input = dice.pick(&[
+            "f.salary",
+            "f.desk.pin",
+            "f.desk.floor",
+            "f.notes.0.mark",
+            "f.notes.0.text",
+            "f.name",
+        ]);
         pages.push(("save".into(), form.clone().forge(input, &guess.to_string()).save().await));
         pages.push(("link".into(), form.forge("f.boss", &dice.any_id().to_string()).save().await));
     }
@@ -53,15 +65,27 @@ async fn visit(browser: &Browser, dice: &mut Dice) -> Vec<(String, u16, String)>
 
 #[tokio::test]
 async fn pages_are_the_same_and_saves_spare_what_is_hidden() {
-    let mut unproven = vec!["data/staff", "data/staff/export", "data/staff/history", "data/staff/remove", "choices", "save"];
+    let mut unproven = vec![
+        "data/staff",
+        "data/staff/export",
+        "data/staff/history",
+        "data/staff/remove",
+        "choices",
+        "save",
+    ];
     for seed in seeds(4) {
         let policy = Policy::random(seed);
         let (one, other) = World::twins(seed, &policy).await;
-        let open = |world: &World| Browser::signed_in(Api::new(&policy.caller(&world.db).unguarded()).admin(Admin::new(true)));
+        let open = |world: &World| {
+            Browser::signed_in(
+                Api::new(&policy.caller(&world.db).unguarded()).admin(Admin::new(true)),
+            )
+        };
         let (browsers, mut dice) = ([open(&one).await, open(&other).await], Dice::new(seed, 0));
         for _ in 0..3 {
             let mut same = dice.clone();
-            let (ours, theirs) = tokio::join!(visit(&browsers[0], &mut dice), visit(&browsers[1], &mut same));
+            let (ours, theirs) =
+                tokio::join!(visit(&browsers[0], &mut dice), visit(&browsers[1], &mut same));
             for ((name, status, page), (.., twin)) in ours.iter().zip(&theirs) {
                 assert_alike(page, twin, &format!("`{name}` with seed {seed}, under {policy:?}"));
                 assert!(*status < 500, "{name}: {page}");

@@ -48,12 +48,19 @@ impl Op {
     }
 
     pub(crate) fn on(self, input: &str) -> String {
-        String::from_iter(OPS.iter().filter(|(op, _)| *op == self).map(|(_, name)| format!("{name}:{input}")))
+        String::from_iter(
+            OPS.iter().filter(|(op, _)| *op == self).map(|(_, name)| format!("{name}:{input}")),
+        )
     }
 }
 
 /// Visits each place that may be edited, parents first, with what `base` has there.
-pub(super) fn walk(node: &Node, draft: &mut Draft, base: Option<&Draft>, visit: &mut dyn FnMut(&Node, &mut Draft, Option<&Draft>)) {
+pub(super) fn walk(
+    node: &Node,
+    draft: &mut Draft,
+    base: Option<&Draft>,
+    visit: &mut dyn FnMut(&Node, &mut Draft, Option<&Draft>),
+) {
     if node.is_locked {
         return;
     }
@@ -62,7 +69,10 @@ pub(super) fn walk(node: &Node, draft: &mut Draft, base: Option<&Draft>, visit: 
         (_, Draft::Fields(fields)) => {
             for member in node.members() {
                 let base = base.and_then(|base| base.field(&member.key));
-                fields.get_mut(&member.key).into_iter().for_each(|draft| walk(&member.node, draft, base, visit));
+                fields
+                    .get_mut(&member.key)
+                    .into_iter()
+                    .for_each(|draft| walk(&member.node, draft, base, visit));
             }
         }
         (Widget::List(ty) | Widget::Map(ty), Draft::Items(items)) => {
@@ -84,12 +94,24 @@ pub(super) fn key_input(item: &str) -> String {
     format!("key.{item}")
 }
 
-pub(super) fn take_typed(filler: &Filler, form: &Params, node: &Node, draft: &mut Draft, base: Option<&Draft>) {
+pub(super) fn take_typed(
+    filler: &Filler,
+    form: &Params,
+    node: &Node,
+    draft: &mut Draft,
+    base: Option<&Draft>,
+) {
     match (&node.widget, draft, form.given(&node.name)) {
-        (_, Draft::Text(text) | Draft::Json(text) | Draft::Secret(text), Some(typed)) => *text = as_posted(typed),
+        (_, Draft::Text(text) | Draft::Json(text) | Draft::Secret(text), Some(typed)) => {
+            *text = as_posted(typed)
+        }
         (Widget::Enum(all), Draft::Variant(name, content), Some(chosen)) if name != chosen => {
             let blank = || Some(filler.blank(&node.content(all, all.variant(chosen)?)?));
-            **content = base.and_then(|base| base.content_of(chosen)).cloned().or_else(blank).unwrap_or(Draft::Absent);
+            **content = base
+                .and_then(|base| base.content_of(chosen))
+                .cloned()
+                .or_else(blank)
+                .unwrap_or(Draft::Absent);
             chosen.clone_into(name);
         }
         (Widget::Map(_), Draft::Items(items), _) => {
@@ -104,12 +126,25 @@ pub(super) fn take_typed(filler: &Filler, form: &Params, node: &Node, draft: &mu
 }
 
 /// Gives the input that should have the focus next, if the operation was about this place.
-pub(super) fn apply(filler: &Filler, (op, input): (Op, &str), node: &Node, draft: &mut Draft, base: Option<&Draft>) -> Option<String> {
+pub(super) fn apply(
+    filler: &Filler,
+    (op, input): (Op, &str),
+    node: &Node,
+    draft: &mut Draft,
+    base: Option<&Draft>,
+) -> Option<String> {
     let is_own = input == node.name;
-    let position = input.rsplit_once('.').filter(|(list, _)| *list == node.name).and_then(|(_, at)| at.parse::<usize>().ok());
+    let position = input
+        .rsplit_once('.')
+        .filter(|(list, _)| *list == node.name)
+        .and_then(|(_, at)| at.parse::<usize>().ok());
     let focus = match (op, &node.widget, &mut *draft, position) {
         (Op::Add, Widget::List(ty) | Widget::Map(ty), Draft::Items(items), _) if is_own => {
-            items.push(Item { origin: None, key: String::new(), draft: filler.blank(&node.item(ty, items.len(), "")) });
+            items.push(Item {
+                origin: None,
+                key: String::new(),
+                draft: filler.blank(&node.item(ty, items.len(), "")),
+            });
             Some(items.len() - 1)
         }
         (Op::Remove, _, Draft::Items(items), Some(at)) if at < items.len() => {

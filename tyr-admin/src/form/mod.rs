@@ -54,7 +54,8 @@ pub(crate) struct Form {
 impl Filler {
     /// A post keeps the zone that its form was drawn in.
     pub(crate) fn of(call: &Call, is_unfit: bool) -> Self {
-        let zone = call.form.get("zone").map_or_else(|| call.zone.clone(), |name| Zone::named(Some(name)));
+        let zone =
+            call.form.get("zone").map_or_else(|| call.zone.clone(), |name| Zone::named(Some(name)));
         Self { zone, reveals: call.reveals(), is_unfit }
     }
 }
@@ -64,7 +65,17 @@ impl Form {
         let base = value.map(|value| filler.draft(&root, Some(&value.clone().into())));
         let draft = base.clone().unwrap_or_else(|| filler.blank(&root));
         let (errors, conflicts, unresolved) = Default::default();
-        Self { root, filler, base, draft, errors, conflicts, unresolved, focus: None, shows_all_items: false }
+        Self {
+            root,
+            filler,
+            base,
+            draft,
+            errors,
+            conflicts,
+            unresolved,
+            focus: None,
+            shows_all_items: false,
+        }
     }
 
     /// Suggests a value for a top-level field of a new document.
@@ -76,11 +87,19 @@ impl Form {
 
     /// The form as it was in the browser. It has yet to be [rebased](Self::rebase_onto).
     pub(crate) fn posted(&self, form: &Params) -> Result<Self> {
-        let damaged = || Problem::new(StatusCode::BAD_REQUEST, "The form is damaged. Open it again.");
-        let parse = |name| form.get(name).map(serde_json::from_str::<Draft>).transpose().map_err(|_| damaged());
+        let damaged =
+            || Problem::new(StatusCode::BAD_REQUEST, "The form is damaged. Open it again.");
+        let parse = |name| {
+            form.get(name).map(serde_json::from_str::<Draft>).transpose().map_err(|_| damaged())
+        };
         let base = self.base.as_ref().map(|_| parse("base")?.ok_or_else(damaged)).transpose()?;
-        let mut draft = parse("draft")?.or_else(|| base.clone()).filter(|draft| matches!(draft, Draft::Fields(_))).ok_or_else(damaged)?;
-        walk(&self.root, &mut draft, base.as_ref(), &mut |node, draft, base| edits::take_typed(&self.filler, form, node, draft, base));
+        let mut draft = parse("draft")?
+            .or_else(|| base.clone())
+            .filter(|draft| matches!(draft, Draft::Fields(_)))
+            .ok_or_else(damaged)?;
+        walk(&self.root, &mut draft, base.as_ref(), &mut |node, draft, base| {
+            edits::take_typed(&self.filler, form, node, draft, base)
+        });
         let shows_all_items = form.has("all") || Op::posted(form).0 == Op::ShowAll;
         Ok(Self { base, draft, shows_all_items, ..self.clone() })
     }
@@ -136,8 +155,15 @@ impl Form {
 
     /// `stored` with the edits. What does not convert is left out, and noted as an error.
     pub(crate) fn read(&mut self, stored: Option<&Document>) -> Document {
-        let (mut reader, value) = (Reader { zone: &self.filler.zone, errors: Vec::new() }, stored.cloned().map(Bson::from));
-        let read = reader.value(&self.root, &self.draft, Stored { value: value.as_ref(), draft: self.base.as_ref() });
+        let (mut reader, value) = (
+            Reader { zone: &self.filler.zone, errors: Vec::new() },
+            stored.cloned().map(Bson::from),
+        );
+        let read = reader.value(
+            &self.root,
+            &self.draft,
+            Stored { value: value.as_ref(), draft: self.base.as_ref() },
+        );
         self.errors.extend(reader.errors);
         read.and_then(|value| value.as_document().cloned()).unwrap_or_default()
     }
@@ -145,14 +171,20 @@ impl Form {
     /// Puts each fault at the innermost input that holds its value. An input keeps the error that it has.
     pub(crate) fn blame(&mut self, problem: &Problem) {
         let mut places = Vec::new();
-        walk(&self.root, &mut self.draft, None, &mut |node, _, _| places.push((format!("{}.", node.stored_path), node.name.clone())));
+        walk(&self.root, &mut self.draft, None, &mut |node, _, _| {
+            places.push((format!("{}.", node.stored_path), node.name.clone()))
+        });
         let (faults, known) = (Vec::from_iter(problem.faults()), self.errors.len());
         if faults.is_empty() {
             self.errors.push((self.root.name.clone(), explanation(problem)));
         }
         for (path, message) in faults {
-            let around = places.iter().rev().filter(|(place, _)| format!("{path}.").starts_with(place));
-            let name = around.max_by_key(|(place, _)| place.len()).filter(|_| !path.is_empty()).map_or(&self.root.name, |(_, name)| name);
+            let around =
+                places.iter().rev().filter(|(place, _)| format!("{path}.").starts_with(place));
+            let name = around
+                .max_by_key(|(place, _)| place.len())
+                .filter(|_| !path.is_empty())
+                .map_or(&self.root.name, |(_, name)| name);
             if self.errors[..known].iter().all(|(other, _)| other != name) {
                 self.errors.push((name.clone(), message.to_owned()));
             }

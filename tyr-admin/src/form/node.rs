@@ -97,11 +97,16 @@ impl Slot {
         };
         match self {
             Self::Field(field) => {
-                let (holder, mut keys) = (holder.as_document()?, [field.name()].into_iter().chain(field.aliases().iter().copied()));
+                let (holder, mut keys) = (
+                    holder.as_document()?,
+                    [field.name()].into_iter().chain(field.aliases().iter().copied()),
+                );
                 keys.find_map(|key| holder.get(key)).cloned()
             }
             Self::Position(at) => holder.as_array()?.get(*at).cloned(),
-            Self::Flattened(keys) => part(&|key| keys.contains(key)).filter(|part| !part.is_empty()).map(Bson::from),
+            Self::Flattened(keys) => {
+                part(&|key| keys.contains(key)).filter(|part| !part.is_empty()).map(Bson::from)
+            }
             Self::Rest(shape) => part(&|key| !shape.declares(key)).map(Bson::from),
         }
     }
@@ -127,7 +132,11 @@ impl Node {
     }
 
     pub(crate) fn of_document(collection: &CollectionInfo, mut rights: Rights) -> Self {
-        let maintained = collection.fields().iter().map(Field::name).filter(|name| is_maintained(collection, name));
+        let maintained = collection
+            .fields()
+            .iter()
+            .map(Field::name)
+            .filter(|name| is_maintained(collection, name));
         rights.fixed.extend(maintained.map(str::to_owned));
         Self {
             widget: Widget::of(collection.ty()),
@@ -146,9 +155,14 @@ impl Node {
         let is_at_top = self.stored_path.is_empty();
         let (stored_path, path) = match (key, &self.path, &self.collection) {
             (None, ..) => (self.stored_path.clone(), self.path.clone()),
-            (Some((key, step)), _, Some(collection)) if is_at_top => (key.to_owned(), Path::parse(collection, step).ok()),
+            (Some((key, step)), _, Some(collection)) if is_at_top => {
+                (key.to_owned(), Path::parse(collection, step).ok())
+            }
             (Some((key, _)), ..) if is_at_top => (key.to_owned(), None),
-            (Some((key, step)), path, _) => (format!("{}.{key}", self.stored_path), path.as_ref().and_then(|path| path.walk(step).ok())),
+            (Some((key, step)), path, _) => (
+                format!("{}.{key}", self.stored_path),
+                path.as_ref().and_then(|path| path.walk(step).ok()),
+            ),
         };
         let is_closed = |path: &Path| {
             self.rights.writable.as_ref().is_some_and(|open| !open.overlaps(path))
@@ -160,7 +174,9 @@ impl Node {
             field: None,
             name: name_below(&self.name, name),
             is_optional: ty.is_optional(),
-            is_locked: self.is_locked || !ty.exposure().is_writable() || path.as_ref().is_some_and(is_closed),
+            is_locked: self.is_locked
+                || !ty.exposure().is_writable()
+                || path.as_ref().is_some_and(is_closed),
             depth: self.depth + 1,
             stored_path,
             path,
@@ -173,12 +189,17 @@ impl Node {
         match &self.widget {
             Widget::Tuple(types) => Vec::from_iter(types.iter().enumerate().map(|(at, ty)| {
                 let key = at.to_string();
-                let node = Self { label: format!("{} {}", self.label, at + 1), ..self.part(at, Some((&key, &key)), ty) };
+                let node = Self {
+                    label: format!("{} {}", self.label, at + 1),
+                    ..self.part(at, Some((&key, &key)), ty)
+                };
                 Member { key, slot: Slot::Position(at), node }
             })),
             Widget::Struct(fields, shape) => {
                 let own = fields.iter().filter_map(|field| self.field_member(field, fields));
-                Vec::from_iter(own.chain(shape.iter().flat_map(|shape| self.flattened_members(shape))))
+                Vec::from_iter(
+                    own.chain(shape.iter().flat_map(|shape| self.flattened_members(shape))),
+                )
             }
             _ => Vec::new(),
         }
@@ -188,10 +209,15 @@ impl Node {
         let (key, sight, rights) = (field.name(), Sight::of_field(field, siblings), &self.rights);
         let is_among = |names: &[String]| self.depth == 0 && names.iter().any(|name| name == key);
         let mut node = self.part(key, Some((key, key)), field.ty());
-        node.is_locked |= field.is_computed() || !field.exposure().is_writable() || is_among(&rights.fixed);
+        node.is_locked |=
+            field.is_computed() || !field.exposure().is_writable() || is_among(&rights.fixed);
         node.is_masked |= sight == Sight::Masked;
         (node.label, node.field) = (field.label().to_owned(), Some(field.clone()));
-        let is_readable = rights.readable.as_ref().zip(node.path.as_ref()).is_none_or(|(open, path)| open.overlaps(path));
+        let is_readable = rights
+            .readable
+            .as_ref()
+            .zip(node.path.as_ref())
+            .is_none_or(|(open, path)| open.overlaps(path));
         match sight {
             _ if is_among(&rights.omitted) => return None,
             Sight::WriteOnly if !node.is_locked => node.widget = Widget::Secret(field.ty().clone()),
@@ -218,13 +244,17 @@ impl Node {
 
     /// `key` is that of a map's entry.
     pub(super) fn item(&self, ty: &Type, at: usize, key: &str) -> Self {
-        let key = if matches!(self.widget, Widget::Map(_)) { key.to_owned() } else { at.to_string() };
+        let key =
+            if matches!(self.widget, Widget::Map(_)) { key.to_owned() } else { at.to_string() };
         Self { label: format!("{} {}", self.label, at + 1), ..self.part(at, Some((&key, "_")), ty) }
     }
 
     pub(super) fn content(&self, all: &EnumType, variant: &Variant) -> Option<Self> {
         let key = variant.content_key(all.tagging());
-        Some(Self { label: variant.label().to_owned(), ..self.part(variant.name(), key.zip(key), variant.content()?) })
+        Some(Self {
+            label: variant.label().to_owned(),
+            ..self.part(variant.name(), key.zip(key), variant.content()?)
+        })
     }
 
     /// What it reads as when it is missing, if that is always the same.

@@ -31,14 +31,22 @@ pub(super) struct Inputs {
 
 impl Inputs {
     pub(super) fn of(name: &str) -> Self {
-        let [typed, shown, picked] = ["typed", "shown", "picked"].map(|role| format!("{role}.{name}"));
+        let [typed, shown, picked] =
+            ["typed", "shown", "picked"].map(|role| format!("{role}.{name}"));
         Self { typed, shown, picked }
     }
 }
 
 /// `holder` is the document as edited so far, on which a link's `where` may depend.
-async fn allowed(call: &Call, node: &Node, holder: Option<&Record>, text: &str) -> Result<Vec<Choice>> {
-    let Some(within) = node.link_target().and_then(|target| call.within(target)) else { return Ok(Vec::new()) };
+async fn allowed(
+    call: &Call,
+    node: &Node,
+    holder: Option<&Record>,
+    text: &str,
+) -> Result<Vec<Choice>> {
+    let Some(within) = node.link_target().and_then(|target| call.within(target)) else {
+        return Ok(Vec::new());
+    };
     let constrained = match holder.zip(node.path.as_ref()) {
         Some((holder, path)) => match call.db.record_choices(holder, path).await {
             // The form is not filled in far enough to tell.
@@ -53,12 +61,19 @@ async fn allowed(call: &Call, node: &Node, holder: Option<&Record>, text: &str) 
 impl Form {
     fn pickers(&mut self) -> Vec<Node> {
         let mut all = Vec::new();
-        walk(&self.root, &mut self.draft, None, &mut |node, _, _| all.extend(node.link_target().map(|_| node.clone())));
+        walk(&self.root, &mut self.draft, None, &mut |node, _, _| {
+            all.extend(node.link_target().map(|_| node.clone()))
+        });
         all
     }
 
     /// The options that the script shows while the user types.
-    pub(crate) async fn options(&mut self, call: &Call, input: &str, holder: Option<&Record>) -> Result<Markup> {
+    pub(crate) async fn options(
+        &mut self,
+        call: &Call,
+        input: &str,
+        holder: Option<&Record>,
+    ) -> Result<Markup> {
         let text = call.form.given(&Inputs::of(input).typed).unwrap_or_default();
         let found = match self.pickers().iter().find(|node| node.name == input) {
             Some(node) => allowed(call, node, holder, text).await?,
@@ -72,21 +87,42 @@ impl Form {
     }
 
     /// Finds the targets of the links whose text was typed and not picked.
-    pub(crate) async fn resolve_links(&mut self, call: &Call, holder: Option<&Record>) -> Result<()> {
+    pub(crate) async fn resolve_links(
+        &mut self,
+        call: &Call,
+        holder: Option<&Record>,
+    ) -> Result<()> {
         let (mut keys, mut searches) = (std::collections::BTreeMap::new(), 0);
         for node in self.pickers() {
             let inputs = Inputs::of(&node.name);
-            let Some(typed) = call.form.given(&inputs.typed).filter(|typed| Some(*typed) != call.form.given(&inputs.shown)) else { continue };
-            if let Some(key) = call.form.get(&inputs.picked).or(typed.trim().is_empty().then_some("")) {
+            let Some(typed) = call
+                .form
+                .given(&inputs.typed)
+                .filter(|typed| Some(*typed) != call.form.given(&inputs.shown))
+            else {
+                continue;
+            };
+            if let Some(key) =
+                call.form.get(&inputs.picked).or(typed.trim().is_empty().then_some(""))
+            {
                 keys.insert(node.name, as_posted(key));
                 continue;
             }
             searches += 1;
-            let found = if searches > MOST_SEARCHES { Vec::new() } else { allowed(call, &node, holder, typed).await? };
+            let found = if searches > MOST_SEARCHES {
+                Vec::new()
+            } else {
+                allowed(call, &node, holder, typed).await?
+            };
             let called = Vec::from_iter(found.iter().filter(|choice| choice.is_called(typed)));
             match (&called[..], &found[..]) {
                 (&[only], _) | (_, [only]) => _ = keys.insert(node.name, only.key.clone()),
-                _ => _ = self.unresolved.insert(node.name, Unresolved { typed: typed.to_owned(), choices: found.clone() }),
+                _ => {
+                    _ = self.unresolved.insert(
+                        node.name,
+                        Unresolved { typed: typed.to_owned(), choices: found.clone() },
+                    )
+                }
             }
         }
         walk(&self.root, &mut self.draft, None, &mut |node, draft, _| {

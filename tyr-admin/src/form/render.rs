@@ -67,12 +67,20 @@ fn button(op: Op, input: &str, place: &str, text: &str, spoken: &str) -> Markup 
 
 fn is_required(node: &Node) -> bool {
     let is_flag = node.ty.as_ref().is_some_and(|ty| matches!(ty.kind(), Kind::Boolean));
-    !node.is_locked && !is_flag && node.field.as_ref().is_some_and(|field| field.is_required() && field.default_value().is_none())
+    !node.is_locked
+        && !is_flag
+        && node
+            .field
+            .as_ref()
+            .is_some_and(|field| field.is_required() && field.default_value().is_none())
 }
 
 fn is_long(node: &Node, text: &str) -> bool {
-    let allows_much = |rule: &Rule| matches!(rule, Rule::Length { max: Some(most), .. } if *most > 255);
-    text.contains('\n') || text.len() > 120 || node.field.iter().flat_map(Field::rules).any(allows_much)
+    let allows_much =
+        |rule: &Rule| matches!(rule, Rule::Length { max: Some(most), .. } if *most > 255);
+    text.contains('\n')
+        || text.len() > 120
+        || node.field.iter().flat_map(Field::rules).any(allows_much)
 }
 
 impl Painter<'_> {
@@ -81,7 +89,8 @@ impl Painter<'_> {
     }
 
     fn has_error(&self, node: &Node) -> bool {
-        self.form.errors.iter().any(|(name, _)| *name == node.name) || self.form.unresolved.contains_key(&node.name)
+        self.form.errors.iter().any(|(name, _)| *name == node.name)
+            || self.form.unresolved.contains_key(&node.name)
     }
 
     fn members(&self, node: &Node, draft: &Draft) -> Markup {
@@ -181,10 +190,25 @@ impl Painter<'_> {
 
     fn items(&self, node: &Node, ty: &Type, items: &[Item]) -> Markup {
         let form = self.form;
-        let noted = form.errors.iter().map(|(name, _)| name).chain(form.conflicts.keys()).chain(form.unresolved.keys());
-        let noted = Vec::from_iter(noted.filter_map(|name| name.strip_prefix(&node.name)?.split('.').nth(1)?.parse::<usize>().ok()));
-        let is_drawn = |(at, item): &(usize, &Item)| *at < ITEMS_AT_FIRST || form.shows_all_items || item.origin.is_none() || noted.contains(at);
-        let (drawn, is_map) = (Vec::from_iter(items.iter().enumerate().filter(is_drawn)), matches!(node.widget, Widget::Map(_)));
+        let noted = form
+            .errors
+            .iter()
+            .map(|(name, _)| name)
+            .chain(form.conflicts.keys())
+            .chain(form.unresolved.keys());
+        let noted = Vec::from_iter(noted.filter_map(|name| {
+            name.strip_prefix(&node.name)?.split('.').nth(1)?.parse::<usize>().ok()
+        }));
+        let is_drawn = |(at, item): &(usize, &Item)| {
+            *at < ITEMS_AT_FIRST
+                || form.shows_all_items
+                || item.origin.is_none()
+                || noted.contains(at)
+        };
+        let (drawn, is_map) = (
+            Vec::from_iter(items.iter().enumerate().filter(is_drawn)),
+            matches!(node.widget, Widget::Map(_)),
+        );
         html! {
             @for (at, item) in &drawn {
                 @let inner = node.item(ty, *at, &item.key);
@@ -213,7 +237,13 @@ impl Painter<'_> {
     }
 
     /// It always offers the value that it has, so that leaving it alone changes nothing.
-    fn select(&self, node: &Node, value: &str, options: &[(String, String)], redraws: bool) -> Markup {
+    fn select(
+        &self,
+        node: &Node,
+        value: &str,
+        options: &[(String, String)],
+        redraws: bool,
+    ) -> Markup {
         html! {
             select id=(node.name) name=(node.name) aria-describedby={ "notes." (node.name) } aria-invalid=[self.has_error(node).then_some("true")]
                 data-op=[redraws.then(|| Op::Refresh.on(&node.name))] {
@@ -228,7 +258,9 @@ impl Painter<'_> {
         if node.is_locked {
             return html! { .value { @if let Some(variant) = all.variant(name) { span.tag { (variant.label()) } } @else { (nothing()) } } };
         }
-        let options = Vec::from_iter(all.variants().iter().map(|one| (one.name().to_owned(), one.label().to_owned())));
+        let options = Vec::from_iter(
+            all.variants().iter().map(|one| (one.name().to_owned(), one.label().to_owned())),
+        );
         let has_data = all.variants().iter().any(|one| one.content().is_some());
         html! {
             .line {
@@ -240,7 +272,8 @@ impl Painter<'_> {
     }
 
     fn fixed(&self, node: &Node, ty: &Type, text: &str) -> Markup {
-        let target = node.link_target().and_then(|target| Some((target, KeyValue::parse(target, text)?)));
+        let target =
+            node.link_target().and_then(|target| Some((target, KeyValue::parse(target, text)?)));
         html! {
             .value {
                 @match (ty.kind(), target) {
@@ -257,22 +290,36 @@ impl Painter<'_> {
     /// A browser drops a line break that starts a text area.
     fn area(&self, node: &Node, text: &str, class: &str) -> Markup {
         html! {
-            textarea class=(class) id=(node.name) name=(node.name) rows=(text.lines().count().clamp(3, 16))
+            textarea class=(class) id=(node.name) name=(node.name) rows=(text.lines().count().clamp(if class == "json" { 1 } else { 3 }, 16))
                 aria-describedby={ "notes." (node.name) } aria-invalid=[self.has_error(node).then_some("true")] { "\n" (text) }
         }
     }
 
     fn input(&self, node: &Node, ty: &Type, text: &str) -> Markup {
-        let options = |all: &[(&str, &str)]| Vec::from_iter(all.iter().map(|(key, label)| (key.to_string(), label.to_string())));
-        let hint = ty.units().map(ToString::to_string).or(is_date(ty).then(|| self.form.filler.zone.name().to_owned()));
+        let options = |all: &[(&str, &str)]| {
+            Vec::from_iter(all.iter().map(|(key, label)| (key.to_string(), label.to_string())))
+        };
+        let hint = ty
+            .units()
+            .map(ToString::to_string)
+            .or(is_date(ty).then(|| self.form.filler.zone.name().to_owned()));
         match (ty.kind(), node.link_target()) {
             (_, Some(target)) if target.is_static() => {
                 let rows = target.static_records();
                 let rows = rows.iter().filter_map(|row| Some((key_text(target, &row.id()?), row)));
-                self.select(node, text, &Vec::from_iter(rows.map(|(key, row)| (key.clone(), row.label_text().unwrap_or(key)))), false)
+                self.select(
+                    node,
+                    text,
+                    &Vec::from_iter(
+                        rows.map(|(key, row)| (key.clone(), row.label_text().unwrap_or(key))),
+                    ),
+                    false,
+                )
             }
             (_, Some(target)) if !text.contains('\n') => self.picker(node, target, text),
-            (Kind::Boolean, _) if node.is_optional || !["true", "false"].contains(&text) => self.select(node, text, &options(&[("true", "Yes"), ("false", "No")]), false),
+            (Kind::Boolean, _) if node.is_optional || !["true", "false"].contains(&text) => {
+                self.select(node, text, &options(&[("true", "Yes"), ("false", "No")]), false)
+            }
             (Kind::Boolean, _) => html! {
                 input type="hidden" name=(node.name) value="false";
                 input type="checkbox" id=(node.name) name=(node.name) value="true" checked[text == "true"] aria-describedby={ "notes." (node.name) };
@@ -293,11 +340,19 @@ impl Painter<'_> {
     }
 
     fn picker(&self, node: &Node, target: &CollectionInfo, text: &str) -> Markup {
-        let (key, inputs) = (KeyValue::parse(target, text).filter(|_| !text.is_empty()), Inputs::of(&node.name));
+        let (key, inputs) =
+            (KeyValue::parse(target, text).filter(|_| !text.is_empty()), Inputs::of(&node.name));
         let known = key.as_ref().and_then(|key| self.labels.get(target, key));
-        let label = known.map(str::to_owned).or(key.as_ref().map(|key| unlabelled(target, key))).unwrap_or(text.to_owned());
-        let (label, search) = (as_posted(&label).replace('\n', " "), self.form.unresolved.get(&node.name));
-        let address = key.zip(self.labels.call.within(target)).filter(|_| known.is_some()).map(|(key, within)| within.url_of("edit", &key));
+        let label = known
+            .map(str::to_owned)
+            .or(key.as_ref().map(|key| unlabelled(target, key)))
+            .unwrap_or(text.to_owned());
+        let (label, search) =
+            (as_posted(&label).replace('\n', " "), self.form.unresolved.get(&node.name));
+        let address = key
+            .zip(self.labels.call.within(target))
+            .filter(|_| known.is_some())
+            .map(|(key, within)| within.url_of("edit", &key));
         html! {
             .line.picker data-op=(Op::Choices.on(&node.name)) {
                 input type="hidden" name=(node.name) value=(text);

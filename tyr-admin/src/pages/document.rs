@@ -41,18 +41,33 @@ fn tenant_names(within: Within) -> Vec<String> {
 impl<'a> Editor<'a> {
     async fn of_stored(within: Within<'a>) -> Result<Self> {
         let (record, collection) = (within.document().await?, within.collection);
-        let readable = within.db().with_deleted().permitted(Action::Read, &record).await?.ok_or_else(no_such_document)?;
-        let writable = within.may_with(Action::Update, &record).await?.filter(|_| record.deleted_at().is_none());
+        let readable = within
+            .db()
+            .with_deleted()
+            .permitted(Action::Read, &record)
+            .await?
+            .ok_or_else(no_such_document)?;
+        let writable = within
+            .may_with(Action::Update, &record)
+            .await?
+            .filter(|_| record.deleted_at().is_none());
         // A field that the caller lacks reads as missing.
         let is_whole = top_paths(collection).iter().all(|path| readable.includes(path));
-        let misfit = record.check_fit().err().filter(|_| is_whole).map(|cause| cause.path().to_owned());
+        let misfit =
+            record.check_fit().err().filter(|_| is_whole).map(|cause| cause.path().to_owned());
         let has_own_tenant = within.db().tenant().is_some();
         let rights = Rights {
             readable: Some(readable),
-            writable: Some(writable.clone().unwrap_or_else(|| Projection::none(collection).without_minimal())),
+            writable: Some(
+                writable.clone().unwrap_or_else(|| Projection::none(collection).without_minimal()),
+            ),
             read_only: within.settings.read_only.clone(),
             fixed: tenant_names(within),
-            omitted: [vec![collection.key_name().to_owned()], if has_own_tenant { tenant_names(within) } else { Vec::new() }].concat(),
+            omitted: [
+                vec![collection.key_name().to_owned()],
+                if has_own_tenant { tenant_names(within) } else { Vec::new() },
+            ]
+            .concat(),
         };
         let shown = record.to_document().unwrap_or_else(|_| record.fields().clone());
         let mut root = Node::of_document(record.collection(), rights);
@@ -67,14 +82,24 @@ impl<'a> Editor<'a> {
         let (collection, record) = (within.collection, Record::new(within.collection));
         let writable = within.may(Action::Create).await?.ok_or_else(Problem::forbidden)?;
         let is_derived = |field: &&tyr_core::schema::Field| {
-            field.is_computed() || !field.exposure().is_writable() || crate::sight::is_maintained(collection, field.name())
+            field.is_computed()
+                || !field.exposure().is_writable()
+                || crate::sight::is_maintained(collection, field.name())
         };
-        let mut omitted = Vec::from_iter(collection.fields().iter().filter(is_derived).map(|field| field.name().to_owned()));
+        let mut omitted = Vec::from_iter(
+            collection.fields().iter().filter(is_derived).map(|field| field.name().to_owned()),
+        );
         omitted.extend(record.id().map(|_| collection.key_name().to_owned()));
         omitted.extend(tenant_names(within).into_iter().filter(|_| within.db().tenant().is_some()));
         let writable = Some(writable.and(collection.key_name()));
-        let rights = Rights { writable, read_only: within.settings.read_only.clone(), omitted, ..Rights::default() };
-        let fresh = Form::new(Node::of_document(collection, rights), Filler::of(within.call, false), None);
+        let rights = Rights {
+            writable,
+            read_only: within.settings.read_only.clone(),
+            omitted,
+            ..Rights::default()
+        };
+        let fresh =
+            Form::new(Node::of_document(collection, rights), Filler::of(within.call, false), None);
         Ok(Self { within, record, shown: Document::new(), fresh, is_writable: true, misfit: None })
     }
 
@@ -141,30 +166,43 @@ impl<'a> Editor<'a> {
             @if self.is_writable { button.primary name="op" value=(Op::Save.on("")) { "Save" } }
             @if form.has_masks() { button name="op" value=(Op::Reveal.on("")) { "Show personal data" } }
         };
-        let address = key.as_ref().map_or_else(|| within.url("new", &Params::default()), |key| within.url_of("edit", key));
-        let content = with_labels(within.call, form.reveals(), |labels| html! {
-            .split {
-                form.editor method="post" action=(address) novalidate data-edited[form.is_edited() && !within.call.form.all("op").is_empty()] {
-                    (heading(Some(within), &title, &buttons))
-                    @if let Some(key) = &key { (document_tabs(within, key, "edit")) }
-                    @if let Some(at) = self.record.deleted_at() { p.notice { "This has been in the trash since " (date(&within.call.zone, at)) "." } }
-                    @if let Some(path) = &self.misfit {
-                        p.notice.caution { "This document does not fit its type, so the application cannot read it. The first fault is at " code { (path) } "." }
+        let address = key.as_ref().map_or_else(
+            || within.url("new", &Params::default()),
+            |key| within.url_of("edit", key),
+        );
+        let content = with_labels(within.call, form.reveals(), |labels| {
+            html! {
+                .split {
+                    form.editor method="post" action=(address) novalidate data-edited[form.is_edited() && !within.call.form.all("op").is_empty()] {
+                        (heading(Some(within), &title, &buttons))
+                        @if let Some(key) = &key { (document_tabs(within, key, "edit")) }
+                        @if let Some(at) = self.record.deleted_at() { p.notice { "This has been in the trash since " (date(&within.call.zone, at)) "." } }
+                        @if let Some(path) = &self.misfit {
+                            p.notice.caution { "This document does not fit its type, so the application cannot read it. The first fault is at " code { (path) } "." }
+                        }
+                        (form.markup(labels))
                     }
-                    (form.markup(labels))
+                    @if let Some(aside) = &aside { aside aria-label="About this document" { (aside) } }
                 }
-                @if let Some(aside) = &aside { aside aria-label="About this document" { (aside) } }
             }
         });
-        Ok(Reply::page(title.clone(), content.await?).with_status(form.hindrance().unwrap_or(StatusCode::OK)))
+        Ok(Reply::page(title.clone(), content.await?)
+            .with_status(form.hindrance().unwrap_or(StatusCode::OK)))
     }
 
     async fn aside(&self, key: &KeyValue) -> Result<Markup> {
         let (within, is_trashed) = (self.within, self.record.deleted_at().is_some());
-        let (may_delete, referrers) = futures_util::join!(within.may_with(Action::Delete, &self.record), linking_here(within, key));
+        let (may_delete, referrers) = futures_util::join!(
+            within.may_with(Action::Delete, &self.record),
+            linking_here(within, key)
+        );
         let (may_delete, actions) = (may_delete?.is_some(), Offered::all(within));
-        let stamps = [("Created", "createdAt"), ("Updated", "updatedAt")].into_iter().filter(|_| within.collection.has_timestamps());
-        let stamps = stamps.filter_map(|(label, name)| Some((label, *self.record.fields().get_datetime(name).ok()?)));
+        let stamps = [("Created", "createdAt"), ("Updated", "updatedAt")]
+            .into_iter()
+            .filter(|_| within.collection.has_timestamps());
+        let stamps = stamps.filter_map(|(label, name)| {
+            Some((label, *self.record.fields().get_datetime(name).ok()?))
+        });
         Ok(html! {
             section.card {
                 dl {
@@ -204,9 +242,21 @@ pub(crate) async fn blank(call: &Call) -> Result<Reply> {
     let (editor, key) = (Editor::of_new(within).await?, within.collection.key_name());
     let mut form = editor.fresh.clone();
     if matches!(within.collection.key_type().kind(), Kind::Integer { .. }) {
-        let last = call.db.records(within.collection).with_deleted().sort(Sort::parse(within.collection, &format!("-{key}"))?);
-        let last = last.select(&Projection::none(within.collection)).one().await?.and_then(|last| last.id());
-        form.suggest(key, if let Some(KeyValue::Integer(last)) = last { last.saturating_add(1) } else { 1 }.to_string());
+        let last = call
+            .db
+            .records(within.collection)
+            .with_deleted()
+            .sort(Sort::parse(within.collection, &format!("-{key}"))?);
+        let last = last
+            .select(&Projection::none(within.collection))
+            .one()
+            .await?
+            .and_then(|last| last.id());
+        form.suggest(
+            key,
+            if let Some(KeyValue::Integer(last)) = last { last.saturating_add(1) } else { 1 }
+                .to_string(),
+        );
     }
     editor.page(&form).await
 }
@@ -231,7 +281,8 @@ pub(crate) async fn create(call: &Call) -> Result<Reply> {
 
 pub(crate) async fn save(call: &Call) -> Result<Reply> {
     let within = call.addressed()?;
-    let (key, is_saving, mut attempts) = (within.key()?, Op::posted(&call.form).0 == Op::Save, 1..ATTEMPTS);
+    let (key, is_saving, mut attempts) =
+        (within.key()?, Op::posted(&call.form).0 == Op::Save, 1..ATTEMPTS);
     let done = |done: Done| Reply::Redirect(within.url("edit", &done.told(within.about(&key))));
     loop {
         // It is read first, so the write fails if what the edits were merged with is out of date. None of it is shown.
@@ -242,11 +293,15 @@ pub(crate) async fn save(call: &Call) -> Result<Reply> {
         let editor = Editor::of_stored(within).await?;
         let mut form = match editor.take_post().await? {
             Ok(_) if !editor.is_writable => return Err(Problem::forbidden()),
-            Ok(form) if !form.is_edited() && form.hindrance().is_none() => return Ok(done(Done::Unchanged)),
+            Ok(form) if !form.is_edited() && form.hindrance().is_none() => {
+                return Ok(done(Done::Unchanged));
+            }
             Ok(form) => form,
             Err(reply) => return Ok(reply),
         };
-        let Some(mut record) = editor.checked(&mut form).await else { return editor.page(&form).await };
+        let Some(mut record) = editor.checked(&mut form).await else {
+            return editor.page(&form).await;
+        };
         match call.db.save_record(&mut record).unless_changed_since(whole.as_ref()).await {
             Ok(()) => return Ok(done(Done::Saved)),
             Err(Error::Conflict { .. }) if attempts.next().is_some() => {}

@@ -26,21 +26,33 @@ fn address(call: &Call, query: &Params) -> String {
 }
 
 pub(crate) async fn show(call: &Call) -> Result<Reply> {
-    let (state, name) = STATES.into_iter().find(|(_, name)| call.query.get("state") == Some(name)).unwrap_or(STATES[0]);
+    let (state, name) = STATES
+        .into_iter()
+        .find(|(_, name)| call.query.get("state") == Some(name))
+        .unwrap_or(STATES[0]);
     let after = call.query.get("after").map(JobId::from);
     let mut jobs = call.operator_db()?.jobs(state, after.as_ref(), PAGE as u32 + 1).await?;
-    let next = jobs.get(PAGE - 1).filter(|_| jobs.len() > PAGE).map(|last| address(call, &call.query.clone().with("after", &last.id)));
+    let next = jobs
+        .get(PAGE - 1)
+        .filter(|_| jobs.len() > PAGE)
+        .map(|last| address(call, &call.query.clone().with("after", &last.id)));
     jobs.truncate(PAGE);
     // A payload can hold anything, so it is masked as personal data is.
     let others = call.query.clone().without(&["reveal"]);
-    let (toggled, toggle) = if call.reveals() { (others, "Hide payloads") } else { (others.and("reveal", 1), "Show payloads") };
-    let content = with_labels(call, false, |labels| html! {
-        (heading(None, "Jobs", &html! { a.button href=(address(call, &toggled)) { (toggle) } }))
-        (tabs(STATES.map(|(_, own)| (own, address(call, &Params::default().and("state", own)), own == name))))
-        @if jobs.is_empty() { (empty(&format!("No job is {}.", name.to_lowercase()))) } @else {
-            (table("Jobs", &["Job", "Due", "By", "Errors", "Actions"], &html! { @for job in &jobs { (row(call, job, labels)) } }))
+    let (toggled, toggle) = if call.reveals() {
+        (others, "Hide payloads")
+    } else {
+        (others.and("reveal", 1), "Show payloads")
+    };
+    let content = with_labels(call, false, |labels| {
+        html! {
+            (heading(None, "Jobs", &html! { a.button href=(address(call, &toggled)) { (toggle) } }))
+            (tabs(STATES.map(|(_, own)| (own, address(call, &Params::default().and("state", own)), own == name))))
+            @if jobs.is_empty() { (empty(&format!("No job is {}.", name.to_lowercase()))) } @else {
+                (table("Jobs", &["Job", "Due", "By", "Errors", "Actions"], &html! { @for job in &jobs { (row(call, job, labels)) } }))
+            }
+            @if let Some(next) = &next { nav.pages aria-label="Pages" { a.button href=(next) { "Next →" } } }
         }
-        @if let Some(next) = &next { nav.pages aria-label="Pages" { a.button href=(next) { "Next →" } } }
     });
     Ok(Reply::page("Jobs", content.await?))
 }

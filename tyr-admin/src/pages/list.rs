@@ -17,7 +17,7 @@ use crate::form::is_one_value;
 use crate::labels::{Labels, label_fields, label_of, label_path, with_labels};
 use crate::layout::{Reply, alert, empty, explanation, heading, reveal_link, tabs};
 use crate::params::Params;
-use crate::sight::{Sight, holds_personal, is_maintained, top_paths};
+use crate::sight::{Sight, holds_personal, is_maintained, path_label, top_paths};
 
 const PAGE: u64 = 50;
 const DEFAULT_COLUMNS: usize = 7;
@@ -35,21 +35,34 @@ struct Rows {
 /// The label comes first, then the single values, and then the others while there is room.
 fn columns(within: Within) -> Vec<Path> {
     let collection = within.collection;
-    let is_visible = |path: &Path| Sight::of_path(path) <= Sight::Masked && within.readable.overlaps(path);
-    let own = Vec::from_iter(within.settings.columns.iter().filter(|path| is_visible(path)).cloned());
+    let is_visible =
+        |path: &Path| Sight::of_path(path) <= Sight::Masked && within.readable.overlaps(path);
+    let own =
+        Vec::from_iter(within.settings.columns.iter().filter(|path| is_visible(path)).cloned());
     if !own.is_empty() {
         return own;
     }
     let label = label_path(within);
     let is_useful = |path: &Path| {
         let name = path.name();
-        let is_tenant = collection.tenant_field().is_some_and(|field| field.name() == name) && within.db().tenant().is_some();
-        let is_label_input = label.as_ref().and_then(Path::field).is_some_and(|field| field.name() == name || field.dependencies().contains(&&*name));
-        let is_opaque = matches!(path.ty().kind(), Kind::ObjectId | Kind::Uuid | Kind::Binary | Kind::Any);
-        is_visible(path) && !is_tenant && !is_label_input && !is_opaque && name != collection.key_name() && !is_maintained(collection, &name)
+        let is_tenant = collection.tenant_field().is_some_and(|field| field.name() == name)
+            && within.db().tenant().is_some();
+        let is_label_input = label
+            .as_ref()
+            .and_then(Path::field)
+            .is_some_and(|field| field.name() == name || field.dependencies().contains(&&*name));
+        let is_opaque =
+            matches!(path.ty().kind(), Kind::ObjectId | Kind::Uuid | Kind::Binary | Kind::Any);
+        is_visible(path)
+            && !is_tenant
+            && !is_label_input
+            && !is_opaque
+            && name != collection.key_name()
+            && !is_maintained(collection, &name)
     };
     let mut others = Vec::from_iter(top_paths(collection).into_iter().filter(is_useful));
-    others.sort_by_key(|path| !is_one_value(path.ty()) && !matches!(path.ty().kind(), Kind::Enum(_)));
+    others
+        .sort_by_key(|path| !is_one_value(path.ty()) && !matches!(path.ty().kind(), Kind::Enum(_)));
     let first = label.or_else(|| Path::parse(collection, collection.key_name()).ok());
     let updated = collection.has_timestamps().then(|| usable(within, "updatedAt")).flatten();
     Vec::from_iter(first.into_iter().chain(others).take(DEFAULT_COLUMNS).chain(updated))
@@ -61,18 +74,23 @@ async fn rows(within: Within<'_>, columns: &[Path]) -> Result<Result<Rows, Strin
         Err(fault) => return Ok(Err(fault)),
     };
     let cursor = |name| call.query.get(name).map(str::parse::<PageCursor>).transpose();
-    let (Ok(after), Ok(before)) = (cursor("after"), cursor("before")) else { return Ok(Err("There is no such page.".into())) };
+    let (Ok(after), Ok(before)) = (cursor("after"), cursor("before")) else {
+        return Ok(Err("There is no such page.".into()));
+    };
     let fields = columns.iter().fold(label_fields(within), Projection::and);
     let query = selection.records(within, &call.db).sort(selection.sort.clone()).select(&fields);
     let page = match before {
         Some(before) => query.page_before(Some(&before), PAGE),
         None => query.page_after(after.as_ref(), PAGE),
     };
-    let (page, total) = futures_util::join!(page, quick_count(call, |db| selection.records(within, db)));
+    let (page, total) =
+        futures_util::join!(page, quick_count(call, |db| selection.records(within, db)));
     let page = match page.map_err(Problem::from) {
         Ok(page) => page,
         Err(problem) if problem.status().is_server_error() => return Err(problem),
-        Err(problem) => return Ok(Err([vec![explanation(&problem)], selection.slow_parts].concat().join(" "))),
+        Err(problem) => {
+            return Ok(Err([vec![explanation(&problem)], selection.slow_parts].concat().join(" ")));
+        }
     };
     let readable = call.db.with_deleted().permitted_each(Action::Read, &page.items).await?;
     Ok(Ok(Rows { selection, page, readable, total }))
@@ -84,33 +102,36 @@ pub(crate) async fn show(call: &Call) -> Result<Reply> {
     let rows = rows(within, &columns).await?;
     let list = List { within, columns, may_delete: within.may(Action::Delete).await?.is_some() };
     let (may_create, is_trash) = (within.may(Action::Create).await?.is_some(), query.has("trash"));
-    let (given, reveals_any) = (filters::given(within).unwrap_or_default(), holds_personal(collection));
+    let (given, reveals_any) =
+        (filters::given(within).unwrap_or_default(), holds_personal(collection));
     let buttons = html! {
         @if may_create {
             a.button href=(within.url("import", &Params::default())) { "Import" }
             a.button.primary href=(within.url("new", &Params::default())) { "New " (collection.label()) }
         }
     };
-    let content = with_labels(call, call.reveals(), |labels| html! {
-        (heading(None, collection.label(), &buttons))
-        @if let Some(help) = collection.help() { p.lead { (help) } }
-        @if collection.has_soft_delete() {
-            (tabs([("Current", within.list_url(), !is_trash), ("Trash", within.url("", &Params::default().and("trash", 1)), is_trash)]))
-        }
-        form.finder role="search" action=(within.list_url()) {
-            input type="search" name="q" value=[query.get("q")] placeholder="Search" aria-label={ "Search " (collection.label()) } autocomplete="off";
-            button { "Search" }
-            details {
-                summary { "Filters" }
-                .filters { (filters::inputs(within, &given)) }
+    let content = with_labels(call, call.reveals(), |labels| {
+        html! {
+            (heading(None, collection.label(), &buttons))
+            @if let Some(help) = collection.help() { p.lead { (help) } }
+            @if collection.has_soft_delete() {
+                (tabs([("Current", within.list_url(), !is_trash), ("Trash", within.url("", &Params::default().and("trash", 1)), is_trash)]))
             }
-            @for name in ["sort", "trash", "reveal"] { @if let Some(value) = query.get(name) { input type="hidden" name=(name) value=(value); } }
-        }
-        #results {
-            .chips { @for one in &given { (one.chip(within, labels)) } }
-            @match &rows {
-                Ok(rows) => (list.results(rows, reveals_any, labels)),
-                Err(fault) => { (alert(fault)) p { a href=(within.list_url()) { "Show the whole list" } } },
+            form.finder role="search" action=(within.list_url()) {
+                input type="search" name="q" value=[query.get("q")] placeholder="Search" aria-label={ "Search " (collection.label()) } autocomplete="off";
+                button { "Search" }
+                details {
+                    summary { "Filters" }
+                    .filters { (filters::inputs(within, &given)) }
+                }
+                @for name in ["sort", "trash", "reveal"] { @if let Some(value) = query.get(name) { input type="hidden" name=(name) value=(value); } }
+            }
+            #results {
+                .chips { @for one in &given { (one.chip(within, labels)) } }
+                @match &rows {
+                    Ok(rows) => (list.results(rows, reveals_any, labels)),
+                    Err(fault) => { (alert(fault)) p { a href=(within.list_url()) { "Show the whole list" } } },
+                }
             }
         }
     });
@@ -131,11 +152,15 @@ impl List<'_> {
 
     fn results(&self, rows: &Rows, reveals_any: bool, labels: &Labels) -> Markup {
         let (within, Rows { selection, page, total, .. }) = (self.within, rows);
-        let (bulk, is_large) = (self.bulk_buttons(selection.is_trash), total.is_none_or(|total| total > MOST_COUNTED));
-        let turn = |name, cursor: &Option<PageCursor>, text| html! {
-            @if let Some(cursor) = cursor { a.button href=(within.url("", &self.steady_query().and(name, cursor))) { (text) } }
+        let (bulk, is_large) =
+            (self.bulk_buttons(selection.is_trash), total.is_none_or(|total| total > MOST_COUNTED));
+        let turn = |name, cursor: &Option<PageCursor>, text| {
+            html! {
+                @if let Some(cursor) = cursor { a.button href=(within.url("", &self.steady_query().and(name, cursor))) { (text) } }
+            }
         };
-        let is_narrowed = self.steady_query().without(&["sort", "trash", "reveal"]).pairs().next().is_some();
+        let is_narrowed =
+            self.steady_query().without(&["sort", "trash", "reveal"]).pairs().next().is_some();
         html! {
             form action=(within.url("remove", &Params::default())) {
                 .bar {
@@ -189,25 +214,45 @@ impl List<'_> {
 
     fn header(&self, column: &Path) -> Markup {
         let (name, sort) = (column.name(), self.within.call.query.get("sort"));
-        let order = [(name.clone(), "ascending"), (format!("-{name}"), "descending")].into_iter().find(|(text, _)| sort == Some(text));
+        let order = [(name.clone(), "ascending"), (format!("-{name}"), "descending")]
+            .into_iter()
+            .find(|(text, _)| sort == Some(text));
         let order = order.map(|(_, order)| order);
-        let is_sortable = usable(self.within, &name).is_some() && is_one_value(column.ty()) && column.ty().target().is_none();
+        let is_sortable = usable(self.within, &name).is_some()
+            && is_one_value(column.ty())
+            && column.ty().target().is_none();
         let next = if order == Some("ascending") { format!("-{name}") } else { name };
         html! {
             th.number[is_number(column.ty()) && !std::ptr::eq(column, &self.columns[0])] scope="col" aria-sort=[order] {
-                @if is_sortable { a href=(self.within.url("", &self.steady_query().with("sort", next))) { (column.label()) } } @else { (column.label()) }
+                @if is_sortable { a href=(self.within.url("", &self.steady_query().with("sort", next))) { (path_label(column)) } } @else { (path_label(column)) }
             }
         }
     }
 
-    fn row(&self, record: &Record, readable: Option<&Projection>, has_tick: bool, labels: &Labels) -> Markup {
+    fn row(
+        &self,
+        record: &Record,
+        readable: Option<&Projection>,
+        has_tick: bool,
+        labels: &Labels,
+    ) -> Markup {
         let (within, Some(key)) = (self.within, record.id()) else { return html! {} };
-        let (whole, label) = (record.to_document().unwrap_or_else(|_| record.fields().clone()), label_of(within, record, labels.reveals));
+        let (whole, label) = (
+            record.to_document().unwrap_or_else(|_| record.fields().clone()),
+            label_of(within, record, labels.reveals),
+        );
         let cell = |column: &Path| match readable.is_some_and(|open| open.overlaps(column)) {
-            true => Inline::cell(labels).seen(Sight::of_path(column), column.ty(), column.get(&whole).as_ref()),
+            true => Inline::cell(labels).seen(
+                Sight::of_path(column),
+                column.ty(),
+                column.get(&whole).as_ref(),
+            ),
             false => nothing(),
         };
-        let is_named_by = |column: &Path| [label_path(within).map(|path| path.name()), Some(within.collection.key_name().into())].contains(&Some(column.name()));
+        let is_named_by = |column: &Path| {
+            [label_path(within).map(|path| path.name()), Some(within.collection.key_name().into())]
+                .contains(&Some(column.name()))
+        };
         let address = within.url_of("edit", &key);
         html! {
             tr {

@@ -19,8 +19,15 @@ pub(crate) struct Entrance<'a> {
 impl Entrance<'_> {
     /// It is always a page of the site.
     fn onwards(&self) -> Response {
-        let is_plain = |next: &&str| next.starts_with(|first: char| first.is_ascii_lowercase()) && next.bytes().all(|byte| byte.is_ascii_graphic());
-        let next = self.query.get("next").filter(is_plain).filter(|next| !next.split('?').next().unwrap_or_default().contains(".."));
+        let is_plain = |next: &&str| {
+            next.starts_with(|first: char| first.is_ascii_lowercase())
+                && next.bytes().all(|byte| byte.is_ascii_graphic())
+        };
+        let next = self
+            .query
+            .get("next")
+            .filter(is_plain)
+            .filter(|next| !next.split('?').next().unwrap_or_default().contains(".."));
         Redirect::to(&format!("{}/{}", self.base, next.unwrap_or_default())).into_response()
     }
 
@@ -28,16 +35,21 @@ impl Entrance<'_> {
         let who = self.frontend.who();
         match (who.caller().uid(), self.admin.staff.holds(who)) {
             (Some(_), true) => self.onwards(),
-            (Some(_), false) => self.page(StatusCode::FORBIDDEN, "", Some("You are signed in, but not as staff.")),
+            (Some(_), false) => {
+                self.page(StatusCode::FORBIDDEN, "", Some("You are signed in, but not as staff."))
+            }
             (None, _) => self.page(StatusCode::OK, "", None),
         }
     }
 
     pub(crate) async fn log_in(&self, form: &Params) -> Response {
-        let [address, password] = ["address", "password"].map(|name| form.given(name).unwrap_or_default());
+        let [address, password] =
+            ["address", "password"].map(|name| form.given(name).unwrap_or_default());
         match self.frontend.log_in(address, password).await {
             Ok(()) => self.onwards(),
-            Err(problem) if problem.status() == StatusCode::UNAUTHORIZED => self.page(StatusCode::FORBIDDEN, address, Some(&explanation(&problem))),
+            Err(problem) if problem.status() == StatusCode::UNAUTHORIZED => {
+                self.page(StatusCode::FORBIDDEN, address, Some(&explanation(&problem)))
+            }
             Err(problem) => self.page(problem.status(), address, Some(&explanation(&problem))),
         }
     }

@@ -11,19 +11,27 @@ use crate::layout::{Reply, empty, heading, table};
 
 pub(crate) async fn show(call: &Call) -> Result<Reply> {
     let (db, known) = (call.operator_db()?, call.admin.migrations.as_deref());
-    let (plan, status) = (db.plan_indexes().await?, db.migrate(known.unwrap_or_default()).status().await?);
+    let (plan, status) =
+        (db.plan_indexes().await?, db.migrate(known.unwrap_or_default()).status().await?);
     let title = "Indexes and migrations";
-    Ok(Reply::page(title, html! {
-        (heading(None, title, &html! {}))
-        h2 { "Indexes" }
-        (indexes(&plan))
-        h2 { "Migrations" }
-        (migrations(call, &status, known.is_some()))
-    }))
+    Ok(Reply::page(
+        title,
+        html! {
+            (heading(None, title, &html! {}))
+            h2 { "Indexes" }
+            (indexes(&plan))
+            h2 { "Migrations" }
+            (migrations(call, &status, known.is_some()))
+        },
+    ))
 }
 
 fn indexes(plan: &IndexPlan) -> Markup {
-    let kinds = [("Missing", &plan.missing), ("Different", &plan.different), ("Not declared", &plan.undeclared)];
+    let kinds = [
+        ("Missing", &plan.missing),
+        ("Different", &plan.different),
+        ("Not declared", &plan.undeclared),
+    ];
     let rows = html! {
         @for name in &plan.missing_collections { tr { td { span.tag { "Missing" } } td { (name) } td { "The collection itself" } td {} } }
         @for (state, all) in kinds { @for index in all {
@@ -58,27 +66,36 @@ fn migrations(call: &Call, status: &Status, is_compared: bool) -> Markup {
 }
 
 fn check_page(call: &Call, result: &Markup) -> Reply {
-    Reply::page("Data check", html! {
-        (heading(None, "Data check", &html! { form method="post" action=(call.url("check")) { button.primary { "Run the check" } } }))
-        p.lead { "It reads every document, and reports where the data and the schema disagree. It changes nothing." }
-        (result)
-    })
+    Reply::page(
+        "Data check",
+        html! {
+            (heading(None, "Data check", &html! { form method="post" action=(call.url("check")) { button.primary { "Run the check" } } }))
+            p.lead { "It reads every document, and reports where the data and the schema disagree. It changes nothing." }
+            (result)
+        },
+    )
 }
 
 pub(crate) async fn offer_check(call: &Call) -> Result<Reply> {
     call.operator_db()?;
-    Ok(check_page(call, &empty("The check has not been run. On a large database it takes a while.")))
+    Ok(check_page(
+        call,
+        &empty("The check has not been run. On a large database it takes a while."),
+    ))
 }
 
 pub(crate) async fn check(call: &Call) -> Result<Reply> {
     let summary = call.operator_db()?.check().summary().await?;
     let rows = html! { @for group in &summary.groups { (fault(call, group)) } };
-    Ok(check_page(call, &html! {
-        p.notice.good[summary.is_empty()] role="status" {
-            "It read " (count(summary.documents, "document")) " and found " (count(summary.groups.len() as u64, "kind")) " of fault."
-        }
-        @if !summary.is_empty() { (table("Faults", &["Where", "Fault", "Documents", "Examples"], &rows)) }
-    }))
+    Ok(check_page(
+        call,
+        &html! {
+            p.notice.good[summary.is_empty()] role="status" {
+                "It read " (count(summary.documents, "document")) " and found " (count(summary.groups.len() as u64, "kind")) " of fault."
+            }
+            @if !summary.is_empty() { (table("Faults", &["Where", "Fault", "Documents", "Examples"], &rows)) }
+        },
+    ))
 }
 
 fn fault(call: &Call, group: &FaultGroup) -> Markup {

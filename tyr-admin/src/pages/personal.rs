@@ -19,7 +19,9 @@ fn reached<'a>(within: Within<'a>) -> Vec<&'a CollectionInfo> {
     let (mut all, mut visited) = (vec![within.collection], 0);
     while let Some(owner) = all.get(visited).copied() {
         visited += 1;
-        for link in within.db().schema().links_to(owner).filter(|link| link.relation() == Relation::OwnedBy) {
+        for link in
+            within.db().schema().links_to(owner).filter(|link| link.relation() == Relation::OwnedBy)
+        {
             all.extend(Some(link.path().collection()).filter(|owned| !all.contains(owned)));
         }
     }
@@ -70,12 +72,20 @@ pub(crate) async fn act(call: &Call) -> Result<Reply> {
     let ((_, db, may_erase), key) = (subject(within).await?, within.key()?);
     let text = key_text(within.collection, &key);
     if call.form.get("op") != Some("erase") {
-        let bytes = format!("{:#}\n", db.personal_data_of_record(within.collection, key).await?).into_bytes();
-        return Ok(Reply::Download { name: format!("{}-{text}.json", within.collection.name()), kind: "application/json", bytes });
+        let bytes = format!("{:#}\n", db.personal_data_of_record(within.collection, key).await?)
+            .into_bytes();
+        return Ok(Reply::Download {
+            name: format!("{}-{text}.json", within.collection.name()),
+            kind: "application/json",
+            bytes,
+        });
     }
     may_erase.then_some(()).ok_or_else(Problem::forbidden)?;
     if call.form.given("confirmation").map(str::trim) != Some(text.trim()) {
-        return Err(Problem::new(StatusCode::BAD_REQUEST, "That is not the key, so nothing was erased."));
+        return Err(Problem::new(
+            StatusCode::BAD_REQUEST,
+            "That is not the key, so nothing was erased.",
+        ));
     }
     db.erase_record(within.collection, key.clone()).await?;
     Ok(Reply::Redirect(within.url("edit", &Done::Erased.told(within.about(&key)))))

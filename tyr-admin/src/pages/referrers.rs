@@ -22,7 +22,9 @@ pub(super) struct Referrer<'a> {
 impl<'a> Referrer<'a> {
     pub(super) fn all_of(call: &'a Call, target: &'a CollectionInfo) -> Vec<Self> {
         Vec::from_iter(call.db.schema().links_to(target).filter_map(|link| {
-            let within = call.within(link.path().collection()).filter(|within| !within.collection.is_static())?;
+            let within = call
+                .within(link.path().collection())
+                .filter(|within| !within.collection.is_static())?;
             usable(within, &link.path().name()).map(|_| Self { within, link, target })
         }))
     }
@@ -40,7 +42,10 @@ impl<'a> Referrer<'a> {
     }
 
     fn list_url(&self, key: &KeyValue) -> String {
-        let text = self.link.target().map_or_else(|| Uid::of(self.target, key).to_string(), |target| key_text(target, key));
+        let text = self
+            .link
+            .target()
+            .map_or_else(|| Uid::of(self.target, key).to_string(), |target| key_text(target, key));
         self.within.url("", &Params::default().and(&Test::Is.parameter(self.link.path()), text))
     }
 }
@@ -48,7 +53,8 @@ impl<'a> Referrer<'a> {
 pub(super) async fn linking_here(within: Within<'_>, key: &KeyValue) -> Markup {
     let all = Referrer::all_of(within.call, within.collection);
     let counts = all.iter().map(|one| {
-        let (collection, filter) = (one.within.collection, one.linking_to(std::slice::from_ref(key)));
+        let (collection, filter) =
+            (one.within.collection, one.linking_to(std::slice::from_ref(key)));
         quick_count(within.call, move |db| db.records(collection).filter(filter))
     });
     let counts = join_all(Vec::from_iter(counts)).await;

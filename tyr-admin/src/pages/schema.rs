@@ -11,11 +11,14 @@ use crate::layout::{Reply, heading, table};
 use crate::sight::Sight;
 
 pub(crate) async fn show(call: &Call) -> Result<Reply> {
-    Ok(Reply::page("Schema", html! {
-        (heading(None, "Schema", &html! {}))
-        p.chips { @for within in call.collections() { a.chip href={ "#" (within.collection.id()) } { (within.collection.label()) } } }
-        @for within in call.collections() { (collection(within)) }
-    }))
+    Ok(Reply::page(
+        "Schema",
+        html! {
+            (heading(None, "Schema", &html! {}))
+            p.chips { @for within in call.collections() { a.chip href={ "#" (within.collection.id()) } { (within.collection.label()) } } }
+            @for within in call.collections() { (collection(within)) }
+        },
+    ))
 }
 
 fn tags<const N: usize>(all: [(bool, &str); N]) -> Markup {
@@ -25,7 +28,8 @@ fn tags<const N: usize>(all: [(bool, &str); N]) -> Markup {
 fn collection(within: Within) -> Markup {
     let collection = within.collection;
     let is_shown = |path: &Path| {
-        let is_field = path.steps().last().zip(path.field()).is_some_and(|(step, field)| step == field.name());
+        let is_field =
+            path.steps().last().zip(path.field()).is_some_and(|(step, field)| step == field.name());
         is_field && Sight::of_path(path) < Sight::Hidden && within.readable.overlaps(path)
     };
     let rows = html! { @for path in collection.paths().iter().filter(|path| is_shown(path)) { @if let Some(own) = path.field() { (field(within, path, own)) } } };

@@ -59,7 +59,9 @@ impl TransferCause {
         match self {
             Self::Text { path, .. } => Some(path),
             Self::Cells(first, _) => first.path(),
-            Self::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => Some(cause.path()),
+            Self::Store(Error::Decode { cause, .. } | Error::Unfit { cause, .. }) => {
+                Some(cause.path())
+            }
             Self::Store(Error::Encode { cause, .. }) => Some(cause.path()),
             Self::Store(Error::Invalid(cause)) => Some(cause.violations().first()?.path()),
             Self::Store(Error::DuplicateKey { fields, .. }) => Some(fields.first()?),
@@ -70,10 +72,15 @@ impl TransferCause {
     fn each(&self) -> Vec<(String, String)> {
         match self {
             Self::Text { path, reason } => vec![(path.clone(), reason.clone())],
-            Self::Cells(first, others) => Vec::from_iter([&**first].into_iter().chain(others).flat_map(Self::each)),
-            Self::Store(Error::Invalid(cause)) => {
-                Vec::from_iter(cause.violations().iter().map(|one| (one.path().to_owned(), one.message().to_owned())))
+            Self::Cells(first, others) => {
+                Vec::from_iter([&**first].into_iter().chain(others).flat_map(Self::each))
             }
+            Self::Store(Error::Invalid(cause)) => Vec::from_iter(
+                cause
+                    .violations()
+                    .iter()
+                    .map(|one| (one.path().to_owned(), one.message().to_owned())),
+            ),
             other => vec![(other.path().unwrap_or_default().to_owned(), other.to_string())],
         }
     }

@@ -31,7 +31,7 @@ pub(crate) use raw::{
     write_document,
 };
 pub(crate) use schema::{
-    CREATED_AT, Conversion, Copied, CopySource, DELETED_AT, HISTORY, ID, LABEL_WORDS, ORDERED_AS_TEXT, Pattern,
-    REMOVAL, RustType, UPDATED_AT, copy_name, copy_places, has_copies, holds_copies, id_of,
-    populated_name, registered_as, registered_with_id, through_copy,
+    CREATED_AT, Conversion, Copied, CopySource, DELETED_AT, HISTORY, ID, LABEL_WORDS,
+    ORDERED_AS_TEXT, Pattern, REMOVAL, RustType, UPDATED_AT, copy_name, copy_places, has_copies,
+    holds_copies, id_of, populated_name, registered_as, registered_with_id, through_copy,
 };

@@ -15,8 +15,8 @@ pub use crate::query::compute::{
     Expr, Fixed, HasVariants, IntoExpr, column, columns, constant, expr,
 };
 pub use crate::query::{
-    AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input, label_words_field,
-    output, passes, run_rule, run_setter, target_filter, target_path,
+    AsPath, DeclaredIndex, FieldIndex, NamedProjection, declared_index, filter_on, given, input,
+    label_words_field, output, passes, run_rule, run_setter, target_filter, target_path,
 };
 pub use crate::read::{
     EmbeddedRoot, Leaf, Miss, Planner, Reading, RootOf, SentField, Shown, Source, Sources, View,

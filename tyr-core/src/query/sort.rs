@@ -173,7 +173,10 @@ impl Order {
             Basis::Stored(path) => Some((path.dotted(None), direction.sign())),
             _ => None,
         };
-        self.0.iter().map(key).collect()
+        let mut keys = self.0.iter().map(key).collect::<Option<Vec<_>>>()?;
+        // Nothing after the id can break a tie.
+        keys.truncate(keys.iter().position(|(key, _)| key == ID).map_or(usize::MAX, |at| at + 1));
+        Some(keys)
     }
 
     fn declared(path: Path, direction: Direction) -> Self {

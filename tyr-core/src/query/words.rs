@@ -8,7 +8,8 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::{Condition, FieldIndex, Filter, Test, output};
 use crate::meta::{
-    CollectionInfo, Computed, DecodeError, Exposure, FieldDef, LABEL_WORDS, Path, Pattern, QueryError, Raw, Tag, Writer,
+    CollectionInfo, Computed, DecodeError, Exposure, FieldDef, LABEL_WORDS, Path, Pattern,
+    QueryError, Raw, Tag, Writer,
 };
 use crate::value::{Collection, Record, Value, compute};
 
@@ -40,7 +41,9 @@ fn folded(text: &str) -> String {
 }
 
 fn words(folded: &str) -> impl Iterator<Item = &str> {
-    folded.split(|letter: char| !letter.is_alphanumeric() && !is_combining_mark(letter)).filter(|word| !word.is_empty())
+    folded
+        .split(|letter: char| !letter.is_alphanumeric() && !is_combining_mark(letter))
+        .filter(|word| !word.is_empty())
 }
 
 fn start(word: &str, letters: usize) -> &str {
@@ -54,18 +57,28 @@ fn whole_term(folded: &str) -> String {
 
 fn terms(label: &str) -> Vec<String> {
     let folded = folded(label);
-    let starts = words(&folded).take(INDEXED_WORDS).flat_map(|word| (1..=LONGEST_START).map(|letters| start(word, letters)));
-    Vec::from_iter(BTreeSet::from_iter(starts).into_iter().map(str::to_owned).chain([whole_term(&folded)]))
+    let starts = words(&folded)
+        .take(INDEXED_WORDS)
+        .flat_map(|word| (1..=LONGEST_START).map(|letters| start(word, letters)));
+    Vec::from_iter(
+        BTreeSet::from_iter(starts).into_iter().map(str::to_owned).chain([whole_term(&folded)]),
+    )
 }
 
-fn write_terms(collection: &CollectionInfo, row: Raw<'_>, out: &mut Writer) -> Result<Tag, DecodeError> {
+fn write_terms(
+    collection: &CollectionInfo,
+    row: Raw<'_>,
+    out: &mut Writer,
+) -> Result<Tag, DecodeError> {
     let mut computed = Writer::new();
     let label = match collection.label_field() {
         Some(field) if field.is_computed() => {
             let tag = compute(field, row, &mut computed)?;
             computed.as_raw(tag).to_bson().ok()
         }
-        Some(field) => field.value_in(row).map_or_else(|| field.default_value(), |value| value.to_bson().ok()),
+        Some(field) => {
+            field.value_in(row).map_or_else(|| field.default_value(), |value| value.to_bson().ok())
+        }
         None => None,
     };
     output(&label.as_ref().and_then(bson::Bson::as_str).map(terms).unwrap_or_default(), out)
@@ -73,30 +86,52 @@ fn write_terms(collection: &CollectionInfo, row: Raw<'_>, out: &mut Writer) -> R
 
 /// What `label_index` adds to a collection. `uses` are the stored fields that its label follows from.
 pub fn label_words_field<T: Collection>(uses: &'static [&'static str]) -> FieldDef {
-    let computed = Computed { get: |row, out| write_terms(T::info(), row, out), set: None, stored: true, uses };
+    let computed = Computed {
+        get: |row, out| write_terms(T::info(), row, out),
+        set: None,
+        stored: true,
+        uses,
+    };
     let def = FieldDef::new(LABEL_WORDS, LABEL_WORDS, Vec::<String>::describe());
-    FieldDef { exposure: Exposure::Hidden, computed: Some(computed), ..def }.with(FieldIndex::Ordered)
+    FieldDef { exposure: Exposure::Hidden, computed: Some(computed), ..def }
+        .with(FieldIndex::Ordered)
 }
 
 /// Matches each spelling of a word's start.
 fn pattern(word: &str) -> Pattern {
     static SPELLINGS: LazyLock<Vec<(char, String)>> = LazyLock::new(|| {
-        let all = ('\u{c0}'..='\u{1fff}').filter(|letter| letter.is_alphabetic()).map(|letter| (letter, folded(&letter.to_string())));
-        Vec::from_iter(all.filter(|(letter, plain)| !plain.is_empty() && !letter.to_lowercase().eq(plain.chars())))
+        let all = ('\u{c0}'..='\u{1fff}')
+            .filter(|letter| letter.is_alphabetic())
+            .map(|letter| (letter, folded(&letter.to_string())));
+        Vec::from_iter(all.filter(|(letter, plain)| {
+            !plain.is_empty() && !letter.to_lowercase().eq(plain.chars())
+        }))
     });
     let spelled = |is_wanted: &dyn Fn(&str) -> bool| {
-        String::from_iter(SPELLINGS.iter().filter(|(_, plain)| is_wanted(plain)).map(|(letter, _)| letter))
+        String::from_iter(
+            SPELLINGS.iter().filter(|(_, plain)| is_wanted(plain)).map(|(letter, _)| letter),
+        )
     };
-    let (mut source, mut letters) = (r"(?:^|[^\p{L}\p{N}\p{M}])".to_owned(), word.chars().peekable());
+    let (mut source, mut letters) =
+        (r"(?:^|[^\p{L}\p{N}\p{M}])".to_owned(), word.chars().peekable());
     while let Some(first) = letters.next() {
         // The last letter that was typed may be the first half of one such as ß.
         let class = |letter: char, is_last: bool| {
-            let others = spelled(&|plain| plain.chars().eq([letter]) || is_last && plain.starts_with(letter));
+            let others = spelled(&|plain| {
+                plain.chars().eq([letter]) || is_last && plain.starts_with(letter)
+            });
             format!(r"[{letter}{others}]\p{{M}}*")
         };
-        let ligatures = letters.peek().map(|second| spelled(&|plain| plain.chars().eq([first, *second])));
+        let ligatures =
+            letters.peek().map(|second| spelled(&|plain| plain.chars().eq([first, *second])));
         match ligatures.filter(|all| !all.is_empty()).and_then(|all| Some((all, letters.next()?))) {
-            Some((all, second)) => source += &format!("(?:{}{}|[{all}])", class(first, false), class(second, letters.peek().is_none())),
+            Some((all, second)) => {
+                source += &format!(
+                    "(?:{}{}|[{all}])",
+                    class(first, false),
+                    class(second, letters.peek().is_none())
+                )
+            }
             None => source += &class(first, letters.peek().is_none()),
         }
     }
@@ -106,7 +141,9 @@ fn pattern(word: &str) -> Pattern {
 /// The longest first, since the server starts from that one.
 fn sought(text: &str) -> Vec<String> {
     let folded = folded(start(text, 1000));
-    let mut all = Vec::from_iter(words(&folded).take(SOUGHT_WORDS).map(|word| start(word, LONGEST_WORD).to_owned()));
+    let mut all = Vec::from_iter(
+        words(&folded).take(SOUGHT_WORDS).map(|word| start(word, LONGEST_WORD).to_owned()),
+    );
     all.sort_by_key(|word| std::cmp::Reverse(word.len()));
     all
 }
@@ -127,9 +164,13 @@ impl Condition {
     pub(crate) fn label_words(collection: &CollectionInfo, text: &str) -> Self {
         let is_stored = collection.label_field().is_none_or(|field| field.is_stored());
         each_word(text, |word| {
-            let (indexed, spelled) = (start(word, LONGEST_START), || Self::on_label(collection, Test::Matches(pattern(word))));
+            let (indexed, spelled) = (start(word, LONGEST_START), || {
+                Self::on_label(collection, Test::Matches(pattern(word)))
+            });
             match collection.has_label_index() {
-                true if indexed != word && is_stored => has_term(collection, indexed).and(spelled()),
+                true if indexed != word && is_stored => {
+                    has_term(collection, indexed).and(spelled())
+                }
                 true => has_term(collection, indexed),
                 false => spelled(),
             }
@@ -147,7 +188,10 @@ impl Filter<Record> {
     pub fn label_like(collection: &CollectionInfo, text: &str) -> Self {
         Self::new(match collection.has_label_index() {
             true => has_term(collection, &whole_term(&folded(text))),
-            false => Condition::Invalid(QueryError::new(format!("`{}` has no `label_index`", collection.name()))),
+            false => Condition::Invalid(QueryError::new(format!(
+                "`{}` has no `label_index`",
+                collection.name()
+            ))),
         })
     }
 
@@ -155,7 +199,11 @@ impl Filter<Record> {
     pub fn words_in(paths: &[Path], text: &str) -> Self {
         Self::new(each_word(text, |word| {
             let pattern = pattern(word);
-            Condition::any(paths.iter().map(|path| Condition::test(&path.innermost(), Test::Matches(pattern.clone()))))
+            Condition::any(
+                paths
+                    .iter()
+                    .map(|path| Condition::test(&path.innermost(), Test::Matches(pattern.clone()))),
+            )
         }))
     }
 }

@@ -468,8 +468,14 @@ impl Db {
     /// # Errors
     ///
     /// If a policy fails.
-    pub async fn permitted_in(&self, action: Action, collection: &CollectionInfo) -> Result<Option<Projection>> {
-        self.read_call("permitted", collection).run(self.reader().permitted_anywhere(action, collection)).await
+    pub async fn permitted_in(
+        &self,
+        action: Action,
+        collection: &CollectionInfo,
+    ) -> Result<Option<Projection>> {
+        self.read_call("permitted", collection)
+            .run(self.reader().permitted_anywhere(action, collection))
+            .await
     }
 
     /// The links that `after` has and `before` had not, whose targets are missing or hidden from the

@@ -12,7 +12,11 @@ use crate::query::{Condition, Projection};
 use crate::value::Record;
 
 impl Reader<'_> {
-    pub(super) async fn permitted_anywhere(&self, action: Action, collection: &CollectionInfo) -> Result<Option<Projection>> {
+    pub(super) async fn permitted_anywhere(
+        &self,
+        action: Action,
+        collection: &CollectionInfo,
+    ) -> Result<Option<Projection>> {
         let fields = match Guard::of(self, collection, action).await {
             Ok(Some(guard)) => guard.widest_fields(),
             Ok(None) => Some(Mask::All),

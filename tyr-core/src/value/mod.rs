@@ -65,5 +65,5 @@ pub(crate) use personal::{erase_from_past, erase_from_present};
 pub(crate) use scope::{Confines, Scoping, Tenants, Trash, is_trashed};
 pub(crate) use validate::{Deferred, Findings, Trail, lacks_value};
 
-pub(crate) use equality::{compare_as, compares_as_stored, comparison_key, reads_same};
 pub(crate) use convert::compute;
+pub(crate) use equality::{compare_as, compares_as_stored, comparison_key, reads_same};

@@ -80,9 +80,14 @@ impl Context<'_> {
     pub(super) fn label_words(&self, fields: &Fields) -> Option<TokenStream> {
         let (p, flag) = (&self.p, self.model.attrs.collection.behaviour.label_index.as_ref()?);
         let stored = fields.stored().find(|field| field.attrs.label_field.is_some());
-        let computed = || self.computed_fields(fields).find(|(one, _)| one.label_field).map(|(_, inputs)| inputs);
+        let computed = || {
+            self.computed_fields(fields).find(|(one, _)| one.label_field).map(|(_, inputs)| inputs)
+        };
         let Some(inputs) = stored.map(|field| vec![field]).or_else(computed) else {
-            return Some(syn::Error::new(flag.span(), "`label_index` needs a `label_field`").into_compile_error());
+            return Some(
+                syn::Error::new(flag.span(), "`label_index` needs a `label_field`")
+                    .into_compile_error(),
+            );
         };
         let uses = inputs.iter().map(|input| &input.stored_name);
         Some(quote!(#p::label_words_field::<Self>(&[#(#uses),*])))

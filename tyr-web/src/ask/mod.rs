@@ -184,7 +184,9 @@ pub(crate) fn id_text(id: &Json) -> Option<String> {
     match id {
         Json::String(text) => Some(text.clone()),
         Json::Number(number) => Some(number.to_string()),
-        Json::Object(parts) if !parts.keys().any(|key| key.starts_with('$')) => Some(id.to_string()),
+        Json::Object(parts) if !parts.keys().any(|key| key.starts_with('$')) => {
+            Some(id.to_string())
+        }
         _ => None,
     }
 }

@@ -46,7 +46,11 @@ impl Visit {
         self.settle_credentials(before, record).await
     }
 
-    pub(crate) async fn settle_credentials(&self, before: &Record, record: &mut Record) -> Result<()> {
+    pub(crate) async fn settle_credentials(
+        &self,
+        before: &Record,
+        record: &mut Record,
+    ) -> Result<()> {
         let is_inert =
             |name: &str| record.collection().field(name).is_some_and(|one| is_plain(one.ty()));
         let old = before.fields();

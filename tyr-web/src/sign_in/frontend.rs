@@ -32,7 +32,9 @@ impl Frontend {
     /// The same under only the policies of the API's own `Db`.
     pub fn db_without_models(&self) -> Db {
         let site = &self.0.visit.site;
-        site.scoped(&site.application, self.who()).with_time_limit(site.limits.query_time).as_caller(self.who().caller().clone())
+        site.scoped(&site.application, self.who())
+            .with_time_limit(site.limits.query_time)
+            .as_caller(self.who().caller().clone())
     }
 
     /// The field by which users sign in; `None` without [`Api::sign_in`](crate::Api::sign_in).

@@ -25,8 +25,8 @@ use tyr_core::{
 pub(crate) use accounts::{Accounts, Credential, identify};
 use cookies::Cookies;
 pub use cookies::SameSite;
-pub(crate) use routes::{NEW_PASSWORD, Way};
 pub use frontend::Frontend;
+pub(crate) use routes::{NEW_PASSWORD, Way};
 pub use session::Session;
 pub use sessions::SessionInfo;
 pub use store::SessionKind;

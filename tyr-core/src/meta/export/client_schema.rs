@@ -93,9 +93,9 @@ impl ClientSchema {
     }
 
     pub(crate) fn nullable(self) -> Self {
-        let null = json!({ "type": "null" });
+        let none = json!({ "type": "null" });
         self.wrapped("OrNull", |own| {
-            if own["anyOf"][1] == null { own } else { json!({ "anyOf": [own, null] }) }
+            if own["anyOf"][1] == none { own } else { json!({ "anyOf": [own, none] }) }
         })
     }
 

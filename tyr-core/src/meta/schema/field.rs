@@ -344,7 +344,8 @@ impl Field {
     /// Whether the client JSON of the struct that is stored as `holder` may have it.
     pub fn is_sent_in(&self, holder: &bson::Document) -> bool {
         let mut out = Writer::new();
-        let holds = |test: fn(Raw<'_>) -> bool| out.document(holder).is_ok_and(|tag| test(out.as_raw(tag)));
+        let holds =
+            |test: fn(Raw<'_>) -> bool| out.document(holder).is_ok_and(|tag| test(out.as_raw(tag)));
         self.exposure().is_readable() && self.def().client_if.is_none_or(holds)
     }
 

@@ -38,7 +38,9 @@ pub use shape::{Shape, ShapeDef, inline_object, object};
 pub use types::{Kind, LinkTarget, Type};
 pub use variants::{EnumDef, EnumType, Tagging, Variant, VariantDef, enumeration};
 
-pub(crate) use collection::{CREATED_AT, DELETED_AT, HISTORY, ID, LABEL_WORDS, REMOVAL, RustType, UPDATED_AT};
+pub(crate) use collection::{
+    CREATED_AT, DELETED_AT, HISTORY, ID, LABEL_WORDS, REMOVAL, RustType, UPDATED_AT,
+};
 pub(crate) use copies::{Copied, copy_places, has_copies, holds_copies, through_copy};
 pub(crate) use field::{copy_name, populated_name};
 pub(crate) use key::id_of;

@@ -136,7 +136,9 @@ pub(crate) fn declared_indexes(
                     plain().name(format!("{}_1_all", path.dotted(None))).specification()?
                 }
                 FieldIndex::Plain => plain().specification()?,
-                FieldIndex::Ordered => plain().key(&Path::top(collection, ID), 1).specification()?,
+                FieldIndex::Ordered => {
+                    plain().key(&Path::top(collection, ID), 1).specification()?
+                }
                 FieldIndex::Geo => Index::<Record>::new().key(&path, "2dsphere").specification()?,
                 FieldIndex::Expiring(lifetime) => {
                     plain().expire_after(*lifetime).specification()?
@@ -273,12 +275,18 @@ impl CollectionInfo {
         let Some(wanted) = sort.0.clone().total(self).stored_keys() else { return false };
         let serves = |keys: &Document| {
             let own = keys.iter().filter(|(key, _)| Some(key.as_str()) != self.tenant_key());
-            let own = Vec::from_iter(own.map(|(key, sign)| (key, sign.as_i32())).take(wanted.len()));
-            [1, -1].iter().any(|way| own.iter().copied().eq(wanted.iter().map(|(key, sign)| (key, Some(sign * way)))))
+            let own =
+                Vec::from_iter(own.map(|(key, sign)| (key, sign.as_i32())).take(wanted.len()));
+            [1, -1].iter().any(|way| {
+                own.iter().copied().eq(wanted.iter().map(|(key, sign)| (key, Some(sign * way))))
+            })
         };
         let declared = declared_indexes(self).unwrap_or_default();
-        let whole = declared.iter().filter(|(place, index)| place == self.db_name() && !index.contains_key("sparse"));
-        serves(&doc! { ID: 1 }) || whole.filter_map(|(_, index)| index.get_document("key").ok()).any(serves)
+        let whole = declared
+            .iter()
+            .filter(|(place, index)| place == self.db_name() && !index.contains_key("sparse"));
+        serves(&doc! { ID: 1 })
+            || whole.filter_map(|(_, index)| index.get_document("key").ok()).any(serves)
     }
 
     /// The stored names of the keys of each declared unique index.

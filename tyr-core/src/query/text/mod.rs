@@ -9,8 +9,8 @@ use serde_json::Value as Json;
 use super::condition::Comparison;
 use super::sort::Direction;
 use super::{Condition, Filter, Order, Sort, Test, Update};
-use crate::meta::{Writer, 
-    CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError, Type,
+use crate::meta::{
+    CollectionInfo, ID, Implied, IntoPath, Kind, Number, Path, Pattern, QueryError, Type, Writer,
 };
 use crate::value::{Collection, Findings, Record, Source, Trail, from_bson, from_json};
 
@@ -42,7 +42,8 @@ impl Path {
 pub(crate) fn operand(path: &Path, ty: &Type, value: Bson) -> Parsed<Bson> {
     let mut findings = Findings::default();
     let value = Source::Client.conform(ty, value, Trail::ROOT, &mut findings);
-    let unstorable = || Writer::new().bson(&value).err().map(|cause| format!("cannot be sent: {cause}"));
+    let unstorable =
+        || Writer::new().bson(&value).err().map(|cause| format!("cannot be sent: {cause}"));
     findings
         .first()
         .or_else(unstorable)

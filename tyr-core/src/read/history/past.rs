@@ -130,7 +130,8 @@ impl Record {
         if self.uid() != past.uid() {
             return Err(Error::query(format!("this is the past of another {}", collection.name())));
         }
-        let parts = Mask::of_keys(historical_keys(collection)).intersection(&fields.mask_for(collection)?);
+        let parts =
+            Mask::of_keys(historical_keys(collection)).intersection(&fields.mask_for(collection)?);
         self.tracked_mut().copy_with_masks(past.0.tracked(), &parts)
     }
 }

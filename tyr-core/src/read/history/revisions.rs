@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use bson::{Bson, DateTime, RawDocumentBuf};
 
-use super::{Past, PastRecord};
 use super::states::{Recorded, changes};
+use super::{Past, PastRecord};
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, Field, KeyValue, Mask, Path, Raw};
 use crate::value::{Collection, Doc, Interned, Record, Uid, Version, is_trashed};

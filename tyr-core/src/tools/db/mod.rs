@@ -18,9 +18,9 @@ use super::migrate::{Migrate, Migration};
 use super::migrate_history::migrate_history;
 use super::retention::{Keep, prune};
 use super::transfer::{Import, ImportSource};
-use crate::meta::CollectionInfo;
 use crate::error::{Error, Result};
 use crate::handle::{Announcement, Audience, Db, Documents, EventKind, Signal, When};
+use crate::meta::CollectionInfo;
 use crate::server::BoxFuture;
 use crate::value::{Collection, Stored, codec};
 

@@ -13,6 +13,8 @@ use crate::handle::Action;
 use crate::meta::Raw;
 use crate::value::Record;
 
+const MOST_KEPT_BYTES: usize = 64 << 20;
+
 /// What an import would make of a file. It prints one line for each fault.
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -44,44 +46,59 @@ impl Import<'_> {
     pub async fn dry_run(self) -> Result<DryRun> {
         self.db.driver_database()?;
         let mut documents = 0;
-        let faults = self.rehearse(usize::MAX, &mut |_, _| documents += 1).await?;
+        let faults = self.rehearse(None, &mut |_, _| documents += 1).await?;
         Ok(DryRun { documents, faults })
     }
 
     /// As [`dry_run`](Self::dry_run), but it gives each sound document with its line, for you to look at and insert.
-    /// It stops with a fault after `most` rows. A handle with a caller may call it, and learns of a unique value as
+    /// It stops with a fault after `most` rows, or 64 MiB. A handle with a caller may call it, and learns of a unique value as
     /// much as from an insert.
     ///
     /// # Errors
     ///
     /// If the file cannot be opened, [`Error::Forbidden`] if the caller can create nothing here, and [`Error::Driver`].
-    pub async fn read_records(self, most: usize) -> Result<(Vec<(u64, Record)>, Vec<TransferError>)> {
+    pub async fn read_records(
+        self,
+        most: usize,
+    ) -> Result<(Vec<(u64, Record)>, Vec<TransferError>)> {
         let (collection, mut rows) = (self.collection.clone(), Vec::new());
         if self.db.permitted_in(Action::Create, &collection).await?.is_none() {
             return Err(Error::forbidden(format!("you may not create {}", collection.name())));
         }
-        let faults = self.rehearse(most, &mut |place, row| rows.push((place.number(), row))).await?;
-        let record = |(line, row): (u64, RawDocumentBuf)| Ok((line, Record::edited(&collection, None, Raw::of(&row))?));
+        let faults =
+            self.rehearse(Some(most), &mut |place, row| rows.push((place.number(), row))).await?;
+        let record = |(line, row): (u64, RawDocumentBuf)| {
+            Ok((line, Record::edited(&collection, None, Raw::of(&row))?))
+        };
         Ok((rows.into_iter().map(record).collect::<Result<_>>()?, faults))
     }
 
-    async fn rehearse(self, most: usize, take: &mut (dyn FnMut(Place, RawDocumentBuf) + Send)) -> Result<Vec<TransferError>> {
+    async fn rehearse(
+        self,
+        most: Option<usize>,
+        take: &mut (dyn FnMut(Place, RawDocumentBuf) + Send),
+    ) -> Result<Vec<TransferError>> {
         let (db, collection, name) = (self.db.clone(), self.collection.clone(), self.name.clone());
         let (confines, tenant_part) = (db.confines(&collection)?, db.tenant_part(&collection)?);
-        let (mut source, mut faults, mut read) = (self.open().await?.0, Vec::new(), 0);
+        let (mut source, mut faults, mut read) = (self.open().await?.0, Vec::new(), (0, 0));
+        let is_too_much =
+            |(rows, bytes)| most.is_some_and(|most| rows > most || bytes > MOST_KEPT_BYTES);
         let mut uniques = Uniques::of(&collection)?;
         loop {
             let (mut rows, mut bytes) = (Vec::<Row>::new(), 0);
             while rows.len() < BATCH_DOCUMENTS
                 && bytes < BATCH_BYTES
-                && read <= most
+                && !is_too_much(read)
                 && let Some((place, content)) = source.next().await
             {
-                read += 1;
-                let too_many = || TransferCause::text(format!("a file may have at most {most} documents"));
-                let content = if read > most { Err(too_many()) } else { content };
                 let mut row =
                     content.and_then(|content| storable(&collection, &tenant_part, content));
+                read = (read.0 + 1, read.1 + row.as_ref().map_or(0, |row| row.as_bytes().len()));
+                if let Some(most) = most.filter(|_| is_too_much(read)) {
+                    row = Err(TransferCause::text(format!(
+                        "a file may have at most {most} documents, of 64 MiB in all"
+                    )));
+                }
                 if row.as_ref().is_ok_and(|document| confines.is_foreign(Raw::of(document))) {
                     row = Err(Error::of_another_tenant(&collection).into());
                 }
@@ -104,7 +121,9 @@ impl Import<'_> {
             if rows.is_empty() {
                 return Ok(faults);
             }
-            db.read_call("find", &collection).run(uniques.check(&db.unguarded(), &mut rows)).await?;
+            db.read_call("find", &collection)
+                .run(uniques.check(&db.unguarded(), &mut rows))
+                .await?;
             for (place, row) in rows {
                 match row {
                     Ok(document) => take(place, document),

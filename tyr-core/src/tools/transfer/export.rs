@@ -90,7 +90,10 @@ impl Records {
         let query = match self.for_rows() {
             Ok(_) if self.shown == Mask::All => self.query,
             Ok(query) => query,
-            Err(cause) => Query::new(&self.query.collection, Condition::Invalid(QueryError::new(cause.to_string()))),
+            Err(cause) => Query::new(
+                &self.query.collection,
+                Condition::Invalid(QueryError::new(cause.to_string())),
+            ),
         };
         let mut export = Export::new(self.db, query, Destination::Writer(Box::new(writer)));
         export.run.shown = self.shown;
@@ -227,7 +230,8 @@ impl Run<'_> {
     }
 
     async fn write(&mut self, out: &mut Sink<'_>) -> Result<(), TransferCause> {
-        let (db, mut query, is_whole) = (self.db.clone(), self.query.clone(), self.shown == Mask::All);
+        let (db, mut query, is_whole) =
+            (self.db.clone(), self.query.clone(), self.shown == Mask::All);
         if is_whole {
             query.patches = Patches::All;
         }
@@ -239,11 +243,16 @@ impl Run<'_> {
                 return history_of_tenant(&db, &collection, None).await;
             }
             db.reader().admit(&mut query, None).await?;
-            query.guard().filter(|_| is_whole).map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
+            query
+                .guard()
+                .filter(|_| is_whole)
+                .map_or(Ok(()), |guard| guard.require_unmasked(&Mask::All))?;
             db.reader().select(query).await
         };
         let mut cursor = step().run(select).await?;
-        let sheet = self.delimiter.map(|delimiter| Sheet::new(&self.query.collection, &self.shown, delimiter));
+        let sheet = self
+            .delimiter
+            .map(|delimiter| Sheet::new(&self.query.collection, &self.shown, delimiter));
         let (mut text, is_array) = (Vec::new(), self.array && sheet.is_none());
         sheet.iter().for_each(|sheet| sheet.header(&mut text));
         text.extend(is_array.then_some(b'['));

@@ -9,8 +9,8 @@ use foldhash::HashMap;
 use super::{Collection, Doc, Origin, Tracked, Uid, erased};
 use crate::error::{Error, Result, check_declared, document, looked_at};
 use crate::meta::{
-    CollectionInfo, DecodeError, DELETED_AT, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag, Writer,
-    needed,
+    CollectionInfo, DELETED_AT, DecodeError, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag,
+    Writer, needed,
 };
 use crate::value::{Findings, changed_paths, codec, convert, each_link_field, map_links};
 

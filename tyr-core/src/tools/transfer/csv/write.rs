@@ -6,7 +6,8 @@ use bson::Bson;
 
 use super::formula::{Cell, NULL, guarded};
 use crate::meta::{
-    CREATED_AT, CollectionInfo, DecodeError, Field, ID, Kind, Mask, Raw, Shape, Type, UPDATED_AT, to_json,
+    CREATED_AT, CollectionInfo, DecodeError, Field, ID, Kind, Mask, Raw, Shape, Type, UPDATED_AT,
+    to_json,
 };
 use crate::tools::transfer::json::{parse_value, relaxed};
 
@@ -44,7 +45,9 @@ impl Sheet {
     pub(crate) fn new(collection: &CollectionInfo, shown: &Mask, delimiter: u8) -> Self {
         let mut columns = Vec::new();
         collection.ty().shape().into_iter().for_each(|shape| gather(shape, &[], &mut columns));
-        columns.retain(|way: &Vec<Field>| *way.iter().fold(shown, |mask, field| mask.key(field.name())) != Mask::Nothing);
+        columns.retain(|way: &Vec<Field>| {
+            *way.iter().fold(shown, |mask, field| mask.key(field.name())) != Mask::Nothing
+        });
         let is_implied =
             |name: &&str| collection.has_timestamps() && collection.field(name).is_none();
         Self {
