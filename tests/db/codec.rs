@@ -12,6 +12,7 @@ use tyr::codec::{from_bson, from_raw, to_bson, to_raw};
 use tyr::prelude::*;
 
 use crate::model::{Continent, User};
+use crate::support::assert_fails;
 
 #[derive(Embedded, Serialize, Deserialize, Clone, Debug, PartialEq)]
 #[serde(rename_all = "camelCase")]
@@ -206,7 +207,7 @@ fn a_system_time_is_a_date_rounded_down() {
     stores(UNIX_EPOCH + Duration::from_millis(5), DateTime::from_millis(5));
     let just_before = UNIX_EPOCH - Duration::from_micros(1);
     assert_eq!(to_bson(&just_before), Ok(DateTime::from_millis(-1).into()));
-    assert!(to_bson(&(UNIX_EPOCH + Duration::from_millis(u64::MAX))).is_err());
+    assert_fails(to_bson(&(UNIX_EPOCH + Duration::from_millis(u64::MAX))), "");
 }
 
 #[cfg(all(feature = "chrono", feature = "jiff", feature = "uuid"))]
@@ -222,12 +223,12 @@ fn numbers_convert_only_when_nothing_is_lost() {
     assert_eq!(from_bson::<i32>(&bson!(3.0)), Ok(3));
     assert_eq!(from_bson::<u8>(&bson!(255_i64)), Ok(255));
     assert_eq!(from_bson::<f64>(&bson!(1_i64 << 53)), Ok(2_f64.powi(53)));
-    assert!(from_bson::<i32>(&bson!(3.5)).is_err());
-    assert!(from_bson::<u8>(&bson!(256)).is_err());
-    assert!(from_bson::<u64>(&bson!(-1)).is_err());
-    assert!(from_bson::<i64>(&bson!(2_f64.powi(63))).is_err());
-    assert!(from_bson::<f64>(&bson!((1_i64 << 53) + 1)).is_err());
-    assert!(to_bson(&u64::MAX).is_err());
+    assert_fails(from_bson::<i32>(&bson!(3.5)), "");
+    assert_fails(from_bson::<u8>(&bson!(256)), "");
+    assert_fails(from_bson::<u64>(&bson!(-1)), "");
+    assert_fails(from_bson::<i64>(&bson!(2_f64.powi(63))), "");
+    assert_fails(from_bson::<f64>(&bson!((1_i64 << 53) + 1)), "");
+    assert_fails(to_bson(&u64::MAX), "");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use tyr::bson::Bson;
 use tyr::prelude::*;
 
 use crate::support::TestDb;
+use crate::support::assert_fails;
 
 #[derive(Collection, Clone, Debug)]
 #[tyr(key = i32)]
@@ -114,7 +115,7 @@ async fn filters_and_sorts_use_the_copy() {
         (vec![2, 1], vec!["find player".into()])
     );
     assert_eq!(db.find::<Player>().filter(p.club_id().size().eq(10)).count().await.unwrap(), 2);
-    assert!(db.find::<Player>().sort(p.club_id().size().copied().asc()).await.is_err());
+    assert_fails(db.find::<Player>().sort(p.club_id().size().copied().asc()).await, "");
 }
 
 #[tokio::test]

@@ -10,6 +10,7 @@ use tyr::event::{Audience, Signal};
 use tyr::prelude::*;
 
 use crate::model::*;
+use crate::support::assert_fails;
 
 type Log = Arc<Mutex<Vec<String>>>;
 
@@ -229,5 +230,5 @@ async fn a_signal_reaches_another_process() {
     }
     assert!(peer.wait().unwrap().success());
     assert_eq!(db.instances().await.unwrap(), [instance.id()]);
-    assert!(db.fire::<User>(Ping("lost".into()), Audience::Instance("gone".into())).await.is_err());
+    assert_fails(db.fire::<User>(Ping("lost".into()), Audience::Instance("gone".into())).await, "");
 }

@@ -10,6 +10,7 @@ use serde_json::json;
 use tyr::prelude::*;
 use tyr::schema::Direction;
 
+use crate::support::assert_fails;
 use crate::support::violations;
 
 /// `$values` are in rising order. `$shown` is the client JSON of the first.
@@ -232,7 +233,7 @@ async fn one_instant_is_equal_under_any_offset() {
         parsed(["2024-01-31T18:00:00+09:00", "2024-01-31T09:00:00Z", "2024-01-31T04:00:00-05:00"]);
     db.sync_indexes().await.unwrap();
     let call = db.insert(Call { id: Id::of(1), at: Some(utc), moved: vec![east] }).await.unwrap();
-    assert!(db.insert(Call { id: Id::of(2), at: Some(west), moved: vec![] }).await.is_err());
+    assert_fails(db.insert(Call { id: Id::of(2), at: Some(west), moved: vec![] }).await, "");
     let same = p.at().eq(east)
         & p.at().gte(west)
         & p.at().lte(east)
@@ -368,4 +369,33 @@ async fn a_url_is_text_in_its_normal_form() {
     let found = db.find().filter(p.to().eq(&new.to) & p.to().starts_with("ftp:")).await.unwrap();
     assert_eq!(found[0].to_client().unwrap()["to"], "ftp://example.com/");
     assert_eq!(violations(new.apply_client(&json!({ "to": "/relative" }))), ["to:type"]);
+}
+
+#[tokio::test]
+async fn generic_code_has_the_id_and_runtime_filters_take_ids_and_links() {
+    #[derive(Collection)]
+    #[tyr(key = i32, unregistered)]
+    struct Contact {
+        #[tyr(primary_key)]
+        number: Id<Contact>,
+        email: Email,
+    }
+
+    async fn others<T: Collection>(db: &Db, id: Id<T>) -> u64 {
+        db.find::<T>().filter(Id::<T>::path().ne(id)).count().await.unwrap()
+    }
+
+    let db = open!(Contact);
+    db.insert_many(
+        [1, 2, 3].map(|number| Contact { number: Id::of(number), email: "a@example.com".into() }),
+    )
+    .await
+    .unwrap();
+    db.update(1, Contact::path().email().set(String::from("b@example.com"))).await.unwrap();
+    assert_eq!(db.by_id::<Contact>(1).required().await.unwrap().email.as_str(), "b@example.com");
+    assert_eq!(others(&db, Id::<Contact>::of(1)).await, 2);
+    let (key, links) = (Id::<Contact>::path(), [Link::<Contact>::to(1), Link::to(2)]);
+    let among =
+        Filter::is_in(key.as_path(), &links) | Filter::is_in(key.as_path(), [Id::<Contact>::of(3)]);
+    assert_eq!(db.records(Contact::info()).filter(among).count().await.unwrap(), 3);
 }

@@ -6,6 +6,7 @@ use tyr::history::Timeline;
 use tyr::prelude::*;
 
 use crate::model::{User, user};
+use crate::support::assert_fails;
 use crate::support::pause;
 
 macro_rules! in_format {
@@ -272,7 +273,7 @@ async fn rows_are_atomic_with_their_write_and_outlive_the_document() {
         .await
         .unwrap();
     let set = |title| db.update(Id::of(1), rows::Page::path().title().set(title));
-    assert!(set("refused").await.is_err());
+    assert_fails(set("refused").await, "");
     set("b").await.unwrap();
     assert_eq!(rows::titles(&db).await, ["found", "b"]);
     db.remove::<rows::Page>(1).comment("gone").await.unwrap();

@@ -5,6 +5,7 @@ use tyr::prelude::*;
 use tyr::{Missing, Path};
 
 use crate::model::*;
+use crate::support::assert_fails;
 
 fn path(text: &str) -> Path {
     Path::parse(User::info(), text).unwrap()
@@ -39,7 +40,7 @@ fn a_bad_path_says_why() {
 fn set_creates_ignores_or_refuses_what_is_missing() {
     let (city, mut document) =
         (path("homeAddress.city"), doc! { "jobs": [{ "months": 1 }, { "months": 1.0 }] });
-    assert!(city.set(&mut document, "Oslo", Missing::Refuse).is_err());
+    assert_fails(city.set(&mut document, "Oslo", Missing::Refuse), "");
     city.set(&mut document, "Oslo", Missing::Ignore).unwrap();
     assert!(!document.contains_key("homeAddress"));
     city.set(&mut document, "Oslo", Missing::Create).unwrap();
@@ -47,7 +48,7 @@ fn set_creates_ignores_or_refuses_what_is_missing() {
     assert_eq!(path("jobs.months").uniq(&document), [1.into()]);
     path("jobs._.title").set(&mut document, "x", Missing::Refuse).unwrap();
     assert_eq!(path("jobs.title").get(&document), Some(vec!["x", "x"].into()));
-    assert!(path("tags.999999999").set(&mut document, "x", Missing::Create).is_err());
+    assert_fails(path("tags.999999999").set(&mut document, "x", Missing::Create), "");
 }
 
 #[tokio::test]
@@ -108,7 +109,7 @@ async fn a_parsed_filter_converts_values_and_follows_links() {
         .unwrap();
     let ada = db.by_id::<User>(1).await.unwrap().unwrap();
     assert_eq!((ada.age, ada.tags.join("")), (Some(5), "ab".into()));
-    assert!(Update::parse(User::info(), &json!({ "$unset": { "name": 1 } })).is_err());
+    assert_fails(Update::parse(User::info(), &json!({ "$unset": { "name": 1 } })), "");
 }
 
 #[tokio::test]

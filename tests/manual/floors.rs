@@ -12,7 +12,7 @@ const FLOORS: [&str; 10] =
 const NAMING_THE_DRIVER: [(&str, &str); 4] = [
     ("lib.rs", "it re-exports the crate"),
     ("error/mod.rs", "`Error::Driver` holds the driver's error"),
-    ("handle/db.rs", "`Db::new` and the escape hatches take and give the driver's types"),
+    ("handle/db/mod.rs", "`Db::new` and the escape hatches take and give the driver's types"),
     ("handle/open.rs", "`client_options` gives the driver's options"),
 ];
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json, json};
 use crate::profile::{Counts, Node};
 use crate::source::Stored;
 
-struct Row {
+struct CensusLine {
     path: String,
     counts: Counts,
     /// How many of the documents that could have this key lack it.
@@ -27,7 +27,7 @@ pub fn documents(count: u64) -> String {
 }
 
 /// The paths below `path`, with `_` for the elements of an array and `*` for keys that are data.
-fn rows(mut node: Node, path: &str, all: &mut Vec<Row>) {
+fn rows(mut node: Node, path: &str, all: &mut Vec<CensusLine>) {
     let object = node.take_object().settled(path.is_empty());
     let fields = object
         .fields
@@ -40,12 +40,12 @@ fn rows(mut node: Node, path: &str, all: &mut Vec<Row>) {
         fields.chain(unnamed).filter(|(.., inner)| inner.counts.total() > 0)
     {
         let path = if path.is_empty() { step } else { format!("{path}.{step}") };
-        all.push(Row { path: path.clone(), counts: inner.counts, missing });
+        all.push(CensusLine { path: path.clone(), counts: inner.counts, missing });
         rows(inner, &path, all);
     }
 }
 
-fn census(root: Node) -> (u64, Vec<Row>) {
+fn census(root: Node) -> (u64, Vec<CensusLine>) {
     let (count, mut all) = (root.counts.total(), Vec::new());
     rows(root, "", &mut all);
     (count, all)
@@ -65,7 +65,7 @@ pub fn table(profiles: Vec<(Stored, Node)>) -> String {
             documents(count)
         );
         _ = writeln!(text, "  {:width$}  {:>11}  {:>11}  types", "path", "values", "missing");
-        for (Row { counts, missing, .. }, path) in rows.iter().zip(paths) {
+        for (CensusLine { counts, missing, .. }, path) in rows.iter().zip(paths) {
             let types = counts
                 .commonest_first()
                 .into_iter()
@@ -79,7 +79,7 @@ pub fn table(profiles: Vec<(Stored, Node)>) -> String {
 }
 
 pub fn json(profiles: Vec<(Stored, Node)>) -> String {
-    let row = |Row { path, counts, missing }| {
+    let row = |CensusLine { path, counts, missing }| {
         let types = counts
             .commonest_first()
             .into_iter()

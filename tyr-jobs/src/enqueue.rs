@@ -42,7 +42,7 @@ pub trait Jobs {
 
 impl Jobs for Db {
     fn enqueue<J: Job>(&self, job: J) -> Enqueue {
-        Enqueue { db: self.unguarded(), key: None, row: Row::of(&job) }.by(self)
+        Enqueue { db: self.unguarded(), key: None, row: NewJob::of(&job) }.by(self)
     }
 
     fn job(&self, id: &JobId) -> BoxFuture<'static, Option<JobInfo>> {
@@ -107,7 +107,7 @@ async fn change(db: Db, id: JobId, from: [JobState; 3], update: Vec<Document>) -
 
 /// A job on its way to being stored.
 #[derive(Clone, Default)]
-pub(crate) struct Row {
+pub(crate) struct NewJob {
     pub(crate) fields: Document,
     due: Bson,
     /// That of its payload, if that has encrypted fields.
@@ -116,7 +116,7 @@ pub(crate) struct Row {
     pub(crate) fault: Option<String>,
 }
 
-impl Row {
+impl NewJob {
     pub(crate) fn of<J: Job>(job: &J) -> Self {
         let (payload, unstorable) = match codec::to_bson(job) {
             Ok(payload) => (payload, None),
@@ -170,7 +170,7 @@ pub(crate) fn new_id() -> JobId {
 #[must_use = "nothing is enqueued until this is awaited"]
 pub struct Enqueue {
     db: Db,
-    row: Row,
+    row: NewJob,
     key: Option<String>,
 }
 

@@ -8,7 +8,7 @@ use croner::Cron;
 use croner::parser::{CronParser, Seconds, Year};
 use tyr_core::{Db, Error, Result};
 
-use crate::enqueue::{Row, new_id};
+use crate::enqueue::{NewJob, new_id};
 use crate::store::{JOBS, SCHEDULES, ServerClock, table, update_one};
 
 /// A running worker makes up for each tick that it is up to this late for.
@@ -23,11 +23,11 @@ pub(crate) struct Schedule {
     id: String,
     cron: Cron,
     zone: Tz,
-    job: Row,
+    job: NewJob,
 }
 
 impl Schedule {
-    pub(crate) fn new(pattern: &str, zone: &str, job: Row) -> Result<Self> {
+    pub(crate) fn new(pattern: &str, zone: &str, job: NewJob) -> Result<Self> {
         let parser =
             CronParser::builder().seconds(Seconds::Optional).year(Year::Disallowed).build();
         let refuse = |why: String| Error::application(format!("the schedule {pattern:?} {why}"));
@@ -116,7 +116,7 @@ mod tests {
 
     fn ticks_in_oslo<const N: usize>(pattern: &str, after: &str) -> [String; N] {
         let (cron, zone) = (pattern.parse().unwrap(), chrono_tz::Europe::Oslo);
-        let schedule = Schedule { id: String::new(), cron, zone, job: Row::default() };
+        let schedule = Schedule { id: String::new(), cron, zone, job: NewJob::default() };
         let mut time = DateTime::parse_rfc3339_str(after).unwrap();
         std::array::from_fn(|_| {
             time = schedule.tick_after(time).unwrap();

@@ -11,7 +11,7 @@ use tyr_core::{Db, Error, Result};
 
 use crate::claims::Wanted;
 use crate::engine::Engine;
-use crate::enqueue::Row;
+use crate::enqueue::NewJob;
 use crate::job::decoded;
 use crate::lease::Lease;
 use crate::run::{Handler, Runner};
@@ -104,7 +104,7 @@ impl Worker {
     /// Enqueues `job` at each tick of a cron pattern, which has five fields, or six with the seconds first.
     /// `zone` is an IANA name, such as `Europe/Oslo` or `UTC`.
     pub fn every<J: Job>(mut self, pattern: &str, zone: &str, job: J) -> Self {
-        match Schedule::new(pattern, zone, Row::of(&job)) {
+        match Schedule::new(pattern, zone, NewJob::of(&job)) {
             Ok(schedule) => self.schedules.push(schedule),
             Err(error) => self.fault = Some(error),
         }

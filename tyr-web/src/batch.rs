@@ -8,7 +8,7 @@ use crate::ask::{flattened, id_text};
 use crate::endpoint::{Body, Endpoint};
 use crate::extract::Visiting;
 use crate::reply::{Data, Item, Reply};
-use crate::serve::{Serving, Visit};
+use crate::serve::{ApiRequest, Serving};
 use crate::{Input, Operation, Problem, Result};
 
 /// The `op` of an entry, and the input of the route that it stands for.
@@ -106,7 +106,7 @@ fn endpoint_of<'a>(serving: Serving<'a>, entry: &Json) -> Option<&'a Endpoint> {
         .filter(|_| serving.model.is_data() == (entry["target"] == "data"))
 }
 
-async fn run(visit: &Visit, entry: &Json) -> Result<(StatusCode, Json)> {
+async fn run(visit: &ApiRequest, entry: &Json) -> Result<(StatusCode, Json)> {
     let serving = visit.named(entry["name"].as_str().unwrap_or_default(), "#/name")?;
     let endpoint = endpoint_of(serving, entry)
         .ok_or_else(|| Problem::bad("#/op", "this target has no such operation"))?;

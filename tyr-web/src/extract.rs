@@ -35,7 +35,7 @@ use tyr_core::{Collection, Db, Doc, Id, Record, Update};
 use crate::api::Site;
 use crate::policy::Purpose;
 use crate::problem::pointer_to;
-use crate::serve::Visit;
+use crate::serve::ApiRequest;
 pub use crate::service::{Search, Service};
 pub use crate::sign_in::{Frontend, Session, Users};
 use crate::whitelist::Clearance;
@@ -95,7 +95,7 @@ impl<T: Collection> PartialDoc<T> {
 
 /// A JSON body, with its request if that has come through an `Api`.
 struct Posted {
-    visit: Option<Visit>,
+    visit: Option<ApiRequest>,
     json: Json,
 }
 
@@ -123,15 +123,16 @@ impl<T> std::fmt::Debug for PartialDoc<T> {
 }
 
 /// A request of one of the library's own routes, with its body.
-pub(crate) struct Visiting(pub(crate) Visit, pub(crate) Json);
+pub(crate) struct Visiting(pub(crate) ApiRequest, pub(crate) Json);
 
-pub(crate) fn visit(parts: &Parts) -> Result<Visit> {
+pub(crate) fn visit(parts: &Parts) -> Result<ApiRequest> {
     let site = parts.extensions.get::<Arc<Site>>();
     let site = site.ok_or_else(|| {
         Problem::internal("this extractor works only in routes given to `Api::merge`")
     })?;
     let caller = parts.extensions.get::<Caller>().cloned().unwrap_or_default();
-    Ok(Visit::new(Arc::clone(site), site.who(parts, &caller)).with_clearance(Clearance::of(parts)))
+    Ok(ApiRequest::new(Arc::clone(site), site.who(parts, &caller))
+        .with_clearance(Clearance::of(parts)))
 }
 
 fn depth(json: &Json) -> usize {

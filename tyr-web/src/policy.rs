@@ -157,7 +157,7 @@ impl Case<'_> {
 
     /// Leaves out of a read the elements that the caller may not see, and keeps from a new document
     /// those that it may not create.
-    fn sifted(&self, scope: Scope) -> Scope {
+    fn with_element_filters(&self, scope: Scope) -> Scope {
         self.model.subs.iter().enumerate().fold(scope, |scope, (at, sub)| {
             let within = |operation| sub.within(&self.who, operation).unwrap_or(Filter::any([]));
             let filter = match self.route.filter(|route| route.sub == Some(at)) {
@@ -181,7 +181,7 @@ impl Secure for Policy {
     fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
         let scope = self.case(request).and_then(|case| {
             let (documents, fields) = (case.documents()?, case.fields(&case.who));
-            let scope = case.sifted(match case.has_document_flags() {
+            let scope = case.with_element_filters(match case.has_document_flags() {
                 _ if case.purpose.is_some_and(|purpose| purpose.has_fields) => {
                     Scope::matching(documents)
                 }

@@ -10,7 +10,7 @@ use serde_json::Value as Json;
 use tyr_core::{AsPath, Collection, Filter, Projection, Sort};
 
 use crate::ask::{Ask, Populate};
-use crate::serve::Visit;
+use crate::serve::ApiRequest;
 use crate::whitelist::Clearance;
 use crate::{Operation, Problem, Result, extract};
 
@@ -20,7 +20,7 @@ use crate::{Operation, Problem, Result, extract};
 /// Each call fails with the [`Problem`] that its route would answer with. An `id` is as it would stand in
 /// the route's path.
 pub struct Service<T> {
-    visit: Arc<Visit>,
+    visit: Arc<ApiRequest>,
     collection: PhantomData<fn() -> T>,
 }
 

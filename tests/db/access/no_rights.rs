@@ -6,6 +6,8 @@ use tyr::access::roles::{Grant, Roles};
 use tyr::access::rules::{Attempt, Rules};
 use tyr::history::Timeline;
 use tyr::prelude::*;
+
+use crate::support::assert_fails;
 use tyr::secure::Action;
 use tyr::{Error, KeyValue};
 
@@ -165,7 +167,7 @@ async fn reads_through_links(db: &Db) {
     nothing!(db.referrers(&held, Vault::path().door()), |all| all[0].is_empty());
     nothing!(async { db.choices(&held[0], d.vault()).await?.await }, |all| all.is_empty());
     nothing!(db.populate(&mut held, d.vault()), |()| held[0].vault.get().is_err());
-    assert!(doors().sort(d.vault().secret().copied().asc()).await.is_err());
+    assert_fails(doors().sort(d.vault().secret().copied().asc()).await, "");
 }
 
 async fn writes(db: &Db, mut held: Doc<Vault>, mut record: Record) {

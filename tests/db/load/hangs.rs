@@ -8,6 +8,8 @@ use tyr::Error;
 use tyr::bson::{Document, doc};
 use tyr::prelude::*;
 
+use crate::support::assert_fails;
+
 use super::{
     Checked, Counter, Plain, Rowed, at_once, count_of, hold, with_each_rule, without_hanging,
 };
@@ -99,7 +101,7 @@ async fn a_handled_duplicate_ends_its_transaction_at_once() {
     db.insert(Plain::new(1, 0)).await.unwrap();
     let result = db.transaction(async |tx| {
         tries.fetch_add(1, Ordering::Relaxed);
-        assert!(tx.insert(Plain::new(1, 0)).await.is_err());
+        assert_fails(tx.insert(Plain::new(1, 0)).await, "");
         tx.by_id::<Plain>(1).await
     });
     let result = without_hanging(result).await;

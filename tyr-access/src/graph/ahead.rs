@@ -12,7 +12,7 @@ use futures_util::future::try_join;
 use tyr_core::mongodb::error::ErrorKind;
 use tyr_core::{Error, Record};
 
-use super::habits::Listing;
+use super::prefetch_plans::Listing;
 use super::question::Question;
 use super::{Graph, Result};
 
@@ -33,8 +33,8 @@ pub(super) struct Ahead {
 impl Graph {
     /// The graph for one listing, with fresh answers to what it asked last time.
     pub(super) async fn reading_ahead(&self, listing: &Listing) -> Result<Self> {
-        let habit = self.model.habits.of(listing);
-        let [one, other] = halves(habit.as_deref().unwrap_or_default());
+        let plan = self.model.prefetch_plans.of(listing);
+        let [one, other] = halves(plan.as_deref().unwrap_or_default());
         let (mut answers, more) = try_join(self.answers(&one), self.answers(&other)).await?;
         answers.extend(more);
         let ahead = Ahead { answers, asked: Mutex::default() };
@@ -79,7 +79,7 @@ impl Graph {
     pub(super) fn remember(&self, listing: Listing) {
         if let Some(ahead) = &self.ahead {
             let mut asked = ahead.asked.lock().unwrap_or_else(PoisonError::into_inner);
-            self.model.habits.keep(listing, std::mem::take(&mut *asked).into());
+            self.model.prefetch_plans.keep(listing, std::mem::take(&mut *asked).into());
         }
     }
 }

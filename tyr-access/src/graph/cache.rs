@@ -8,7 +8,7 @@ use tyr_core::event::On;
 use tyr_core::{Collection, Db, Filter, Record, Tenant};
 
 use super::generations::Generations;
-use super::habits::Listing;
+use super::prefetch_plans::Listing;
 use super::question::size;
 use super::{PermissionRow, Result};
 

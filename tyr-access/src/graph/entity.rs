@@ -3,7 +3,7 @@
 use tyr_core::schema::CollectionInfo;
 use tyr_core::{Collection, Doc, Id, KeyValue, Link, Record, Uid};
 
-use super::hierarchy::Place;
+use super::hierarchy::HierarchyLevel;
 use super::{Graph, GraphError, Result, Side};
 
 /// A document, by any of its names: a `&Doc`, an id, a link, a UID or a UID's text.
@@ -44,7 +44,7 @@ entities! {
 /// A document in one of the two hierarchies.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Node {
-    pub(super) place: Place,
+    pub(super) place: HierarchyLevel,
     pub(super) key: KeyValue,
 }
 

@@ -5,7 +5,7 @@ use tyr_core::bson::Document;
 use tyr_core::{KeyValue, Record, Uid};
 
 use super::entity::Node;
-use super::hierarchy::{Hierarchy, Place, is_link};
+use super::hierarchy::{Hierarchy, HierarchyLevel, is_link};
 use super::question::Question;
 use super::{Graph, GraphError, Result, Side};
 
@@ -18,7 +18,7 @@ pub(super) struct Parents {
 }
 
 impl Parents {
-    pub(super) fn of(hierarchy: &Hierarchy, place: Place, fields: &Document) -> Self {
+    pub(super) fn of(hierarchy: &Hierarchy, place: HierarchyLevel, fields: &Document) -> Self {
         let mut ties = hierarchy.ties(place).iter().enumerate();
         let effective = ties.find_map(|(at, tie)| {
             Some((at, tie.target, fields.get(&tie.name).filter(|value| is_link(value))?))
@@ -69,7 +69,7 @@ impl Family {
     }
 }
 
-fn keys_at<'a>(place: Place, nodes: impl IntoIterator<Item = &'a Node>) -> Vec<KeyValue> {
+fn keys_at<'a>(place: HierarchyLevel, nodes: impl IntoIterator<Item = &'a Node>) -> Vec<KeyValue> {
     nodes.into_iter().filter(|node| node.place == place).map(|node| node.key.clone()).collect()
 }
 
@@ -78,7 +78,7 @@ impl Graph {
     pub(super) async fn load(
         &self,
         side: Side,
-        place: Place,
+        place: HierarchyLevel,
         keys: Vec<KeyValue>,
         above: &[&Node],
         most: Option<usize>,

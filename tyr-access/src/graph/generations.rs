@@ -9,10 +9,10 @@ use foldhash::HashMap;
 pub(super) struct Generations<K, V> {
     /// About how much each of the two holds.
     most_bytes: usize,
-    state: Mutex<State<K, V>>,
+    state: Mutex<Entries<K, V>>,
 }
 
-struct State<K, V> {
+struct Entries<K, V> {
     newer: HashMap<K, (V, usize)>,
     older: HashMap<K, (V, usize)>,
     bytes: usize,
@@ -20,11 +20,11 @@ struct State<K, V> {
 
 impl<K: Eq + Hash, V: Clone> Generations<K, V> {
     pub(super) fn of_bytes(most_bytes: usize) -> Self {
-        let state = State { newer: HashMap::default(), older: HashMap::default(), bytes: 0 };
+        let state = Entries { newer: HashMap::default(), older: HashMap::default(), bytes: 0 };
         Self { most_bytes, state: Mutex::new(state) }
     }
 
-    fn state(&self) -> MutexGuard<'_, State<K, V>> {
+    fn state(&self) -> MutexGuard<'_, Entries<K, V>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

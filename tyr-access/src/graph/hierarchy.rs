@@ -19,13 +19,13 @@ const SIDES: [Side; 2] = [Side::Subject, Side::Resource];
 
 /// A collection's position in one [`Hierarchy`]. Owners come before what they own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Place(usize);
+pub(super) struct HierarchyLevel(usize);
 
 /// A link that can give a document its parents.
 pub(super) struct Tie {
     pub(super) name: String,
     pub(super) path: Path,
-    pub(super) target: Place,
+    pub(super) target: HierarchyLevel,
 }
 
 struct Member {
@@ -84,36 +84,36 @@ impl Hierarchy {
         Ok(hierarchy)
     }
 
-    pub(super) fn places(&self) -> impl DoubleEndedIterator<Item = Place> + use<> {
-        (0..self.0.len()).map(Place)
+    pub(super) fn places(&self) -> impl DoubleEndedIterator<Item = HierarchyLevel> + use<> {
+        (0..self.0.len()).map(HierarchyLevel)
     }
 
-    pub(super) fn find(&self, collection: &CollectionInfo) -> Option<Place> {
-        self.0.iter().position(|member| member.info == *collection).map(Place)
+    pub(super) fn find(&self, collection: &CollectionInfo) -> Option<HierarchyLevel> {
+        self.0.iter().position(|member| member.info == *collection).map(HierarchyLevel)
     }
 
     /// A collection, then its owner, and so on.
-    pub(super) fn chain(&self, place: Place) -> impl Iterator<Item = Place> {
+    pub(super) fn chain(&self, place: HierarchyLevel) -> impl Iterator<Item = HierarchyLevel> {
         std::iter::successors(Some(place), |place| Some(self.ties(*place).first()?.target))
     }
 
-    pub(super) fn info(&self, place: Place) -> &CollectionInfo {
+    pub(super) fn info(&self, place: HierarchyLevel) -> &CollectionInfo {
         &self.0[place.0].info
     }
 
-    pub(super) fn key(&self, place: Place) -> &Path {
+    pub(super) fn key(&self, place: HierarchyLevel) -> &Path {
         &self.0[place.0].key
     }
 
-    pub(super) fn ties(&self, place: Place) -> &[Tie] {
+    pub(super) fn ties(&self, place: HierarchyLevel) -> &[Tie] {
         &self.0[place.0].ties
     }
 
-    pub(super) fn skeleton(&self, place: Place) -> &Projection {
+    pub(super) fn skeleton(&self, place: HierarchyLevel) -> &Projection {
         &self.0[place.0].skeleton
     }
 
-    pub(super) fn usable(&self, place: Place) -> &Usable {
+    pub(super) fn usable(&self, place: HierarchyLevel) -> &Usable {
         &self.0[place.0].usable
     }
 }

@@ -12,8 +12,8 @@ use tyr_core::{Collection, Filter, KeyValue, Path, Record};
 
 use super::cache::Rights;
 use super::entity::Node;
-use super::habits::Listing;
-use super::hierarchy::{Place, Tie};
+use super::hierarchy::{HierarchyLevel, Tie};
+use super::prefetch_plans::Listing;
 use super::question::{Question, size};
 use super::rule::{self, Say};
 use super::{AnyPermission, Entity, Graph, GraphError, Permission, Result, Side};
@@ -69,7 +69,7 @@ impl Graph {
         &self,
         subject: Node,
         permission: &Permission,
-        place: Place,
+        place: HierarchyLevel,
     ) -> Result<Filter<Record>> {
         let listing = (subject, permission.clone(), place);
         let read = self.read_rights(&listing);
@@ -88,7 +88,12 @@ impl Graph {
         Ok(rights)
     }
 
-    async fn walk(&self, subject: Node, permission: &Permission, place: Place) -> Result<Rights> {
+    async fn walk(
+        &self,
+        subject: Node,
+        permission: &Permission,
+        place: HierarchyLevel,
+    ) -> Result<Rights> {
         let (resources, closure) =
             (self.model.hierarchies.of(Side::Resource), self.model.types.closure(permission));
         let chain = Vec::from_iter(resources.chain(place));
@@ -133,7 +138,7 @@ impl Graph {
     /// The answer of each document above the first of `chain` that the verdicts reach.
     async fn reach(
         &self,
-        chain: &[Place],
+        chain: &[HierarchyLevel],
         verdicts: &HashMap<&Node, Say>,
     ) -> Result<HashMap<Node, Say>> {
         let resources = self.model.hierarchies.of(Side::Resource);
@@ -143,7 +148,7 @@ impl Graph {
             .flat_map(|one| resources.ties(*one))
             .any(|tie| tie.path.ty().element().is_some());
         let matters = |say: &Say| has_rivals || say.allows();
-        let granted = |place: Place| -> Vec<&Node> {
+        let granted = |place: HierarchyLevel| -> Vec<&Node> {
             let here = verdicts.iter().filter(|(node, say)| node.place == place && matters(say));
             here.map(|(node, _)| *node).collect()
         };

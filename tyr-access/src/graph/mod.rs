@@ -42,12 +42,12 @@ mod explain;
 mod family;
 mod generations;
 mod grants;
-mod habits;
 mod hierarchy;
 mod listing;
 mod open;
 mod permission;
 mod policy;
+mod prefetch_plans;
 mod question;
 mod row;
 mod rule;
@@ -88,7 +88,7 @@ struct Model {
     hierarchies: hierarchy::Hierarchies,
     types: types::Types,
     verbs: Vec<(Action, Verb)>,
-    habits: habits::Habits,
+    prefetch_plans: prefetch_plans::PrefetchPlans,
     cache: Option<cache::RightsCache>,
 }
 

@@ -9,8 +9,8 @@ use tyr_core::secure::Action;
 use tyr_core::{Collection, Db, Record};
 
 use super::cache::RightsCache;
-use super::habits::Habits;
 use super::hierarchy::Hierarchies;
+use super::prefetch_plans::PrefetchPlans;
 use super::types::Types;
 use super::{
     AnyPermission, Graph, Model, PermissionRow, PermissionType, Result, Side, Verb, grants,
@@ -112,7 +112,8 @@ impl OpenGraph {
             });
         }
         let cache = cache_for.map(|max_age| RightsCache::new(&db, max_age));
-        let model = Model { hierarchies, types, verbs, habits: Habits::new(), cache };
+        let model =
+            Model { hierarchies, types, verbs, prefetch_plans: PrefetchPlans::new(), cache };
         let db = if db.tenant().is_some() { db } else { db.across_tenants() };
         Ok(Graph { db, model: Arc::new(model), ahead: None })
     }

@@ -7,12 +7,15 @@ use tyr_core::{Collection, Error, Projection, Record};
 
 use super::entity::Node;
 use super::family::Parents;
-use super::hierarchy::Place;
+use super::hierarchy::HierarchyLevel;
 use super::{AnyPermission, Graph, Permission, PermissionRow, Side, Verb};
 
 impl Graph {
     /// Who asks, for which permission and where; `None` if that can only be refused.
-    fn question(&self, request: &Request) -> tyr_core::Result<Option<(Node, Permission, Place)>> {
+    fn question(
+        &self,
+        request: &Request,
+    ) -> tyr_core::Result<Option<(Node, Permission, HierarchyLevel)>> {
         let (action, collection) = (request.action(), request.collection());
         let place = self.model.hierarchies.of(Side::Resource).find(collection);
         let subject =

@@ -4,7 +4,7 @@ use tyr_core::action::Records;
 use tyr_core::bson::Bson;
 use tyr_core::{Collection, Filter, KeyValue, Path, Record, Uid};
 
-use super::hierarchy::Place;
+use super::hierarchy::HierarchyLevel;
 use super::row::{CHUNK, mentioning, naming};
 use super::{Graph, Permission, PermissionRow, Side};
 
@@ -16,9 +16,9 @@ const CHUNK_BYTES: usize = 4 << 20;
 pub(super) enum Question {
     /// The documents of one collection that have one of the first keys, or in each tie one of the
     /// following.
-    Documents { side: Side, place: Place, keys: Vec<Vec<KeyValue>> },
+    Documents { side: Side, place: HierarchyLevel, keys: Vec<Vec<KeyValue>> },
     /// The rows of some subjects that mention one of `closure`, on a collection or above it.
-    Rows { subjects: Vec<Uid>, closure: Vec<Permission>, place: Place },
+    Rows { subjects: Vec<Uid>, closure: Vec<Permission>, place: HierarchyLevel },
 }
 
 impl Question {

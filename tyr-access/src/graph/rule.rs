@@ -1,14 +1,14 @@
 //! The one rule behind checks, listings, who-queries and explanations.
 //!
 //! The nearest resource decides; on it, the nearest subject; in its row, any allow. Wherever two
-//! are equally near, deny wins. Along one chain of collections, a later `Place` is a nearer one.
+//! are equally near, deny wins. Along one chain of collections, a later `HierarchyLevel` is a nearer one.
 
 use std::cmp::Reverse;
 
 use foldhash::{HashMap, HashSet};
 
 use super::entity::Node;
-use super::hierarchy::Place;
+use super::hierarchy::HierarchyLevel;
 use super::{Graph, Permission, PermissionRow, Side};
 
 /// A row whose two ends are in their hierarchies.
@@ -33,12 +33,12 @@ impl Graph {
 /// An answer from some level. Of several, the greatest holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Say {
-    pub(super) from: Place,
+    pub(super) from: HierarchyLevel,
     allows: Reverse<bool>,
 }
 
 impl Say {
-    pub(super) fn new(from: Place, allows: bool) -> Self {
+    pub(super) fn new(from: HierarchyLevel, allows: bool) -> Self {
         Self { from, allows: Reverse(allows) }
     }
 

@@ -27,6 +27,7 @@ pub struct Field {
     pub name: String,
     pub ty: Type,
     pub is_ever_missing: bool,
+    pub is_ever_null: bool,
     /// `None` is more often missing than null.
     pub omits_none: bool,
     pub notes: Vec<String>,

@@ -117,6 +117,7 @@ impl Inference {
             name: String::new(),
             ty,
             is_ever_missing: missing > 0,
+            is_ever_null: nulls > 0,
             omits_none,
             notes,
         })

@@ -144,6 +144,7 @@ fn put_key_first(Collection { documents: count, root, key, .. }: &mut Collection
             name: String::new(),
             ty: Type::Named("ObjectId"),
             is_ever_missing: *count > 0,
+            is_ever_null: false,
             omits_none: false,
             notes: Vec::from_iter(note),
         }
@@ -224,8 +225,7 @@ impl Module {
     fn key_type(&mut self, key: &Field, owner: &str) -> (String, Option<String>) {
         let is_direct =
             ["ObjectId", "i32", "i64", "String", "Uuid"].iter().any(|name| key.ty.is(name));
-        let is_only_missing =
-            key.is_ever_missing && !key.notes.iter().any(|note| note.contains("null"));
+        let is_only_missing = key.is_ever_missing && !key.is_ever_null;
         match (&key.ty, key.ty.bare()) {
             _ if is_only_missing && key.ty.is("ObjectId") => {
                 ("ObjectId".into(), Some("default".into()))

@@ -7,7 +7,7 @@ use tyr::bson::{Bson, Document};
 use tyr::codec::Raw;
 use tyr::file::DocumentFile;
 
-use super::{Stored, Visit, is_users};
+use super::{DocumentVisitor, Stored, is_users};
 use crate::Result;
 
 #[derive(Default)]
@@ -92,7 +92,12 @@ impl Folder {
         Ok(all)
     }
 
-    pub async fn scan(&self, name: &str, sample: Option<u32>, visit: &mut Visit<'_>) -> Result<()> {
+    pub async fn scan(
+        &self,
+        name: &str,
+        sample: Option<u32>,
+        visit: &mut DocumentVisitor<'_>,
+    ) -> Result<()> {
         let mut file =
             DocumentFile::open(self.data.get(name).ok_or("the collection has no file")?).await?;
         for _ in 0..sample.map_or(u64::MAX, u64::from) {

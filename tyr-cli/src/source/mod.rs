@@ -29,7 +29,7 @@ pub enum Source {
     Folder(folder::Folder),
 }
 
-type Visit<'a> = dyn FnMut(Raw<'_>) + 'a;
+type DocumentVisitor<'a> = dyn FnMut(Raw<'_>) + 'a;
 
 impl Source {
     pub async fn open(source: &str, database: Option<&str>) -> Result<Self> {
@@ -51,7 +51,7 @@ impl Source {
         &self,
         stored: &Stored,
         sample: Option<u32>,
-        visit: &mut Visit<'_>,
+        visit: &mut DocumentVisitor<'_>,
     ) -> Result<()> {
         match self {
             Self::Server(server) => server.scan(&stored.name, sample, visit).await,

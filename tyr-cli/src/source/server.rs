@@ -12,7 +12,7 @@ use tyr::mongodb::options::ClientOptions;
 use tyr::mongodb::raw_batch_cursor::RawBatchCursor;
 use tyr::mongodb::{Client, Database};
 
-use super::{Stored, Visit, is_users};
+use super::{DocumentVisitor, Stored, is_users};
 use crate::Result;
 
 const BATCH: u32 = 8000;
@@ -76,7 +76,12 @@ impl Server {
         Ok(all)
     }
 
-    pub async fn scan_key(&self, name: &str, key: &str, visit: &mut Visit<'_>) -> Result<()> {
+    pub async fn scan_key(
+        &self,
+        name: &str,
+        key: &str,
+        visit: &mut DocumentVisitor<'_>,
+    ) -> Result<()> {
         let collection = self.0.collection::<Document>(name);
         read(
             collection.find(doc! {}).projection(doc! { key: 1 }).batch_size(BATCH).batch().await?,
@@ -85,7 +90,12 @@ impl Server {
         .await
     }
 
-    pub async fn scan(&self, name: &str, sample: Option<u32>, visit: &mut Visit<'_>) -> Result<()> {
+    pub async fn scan(
+        &self,
+        name: &str,
+        sample: Option<u32>,
+        visit: &mut DocumentVisitor<'_>,
+    ) -> Result<()> {
         let collection = self.0.collection::<Document>(name);
         let cursor = match sample {
             None => collection.find(doc! {}).batch_size(BATCH).batch().await?,
@@ -102,7 +112,7 @@ impl Server {
         name: &str,
         key: &str,
         values: &HashSet<KeyValue>,
-        visit: &mut Visit<'_>,
+        visit: &mut DocumentVisitor<'_>,
     ) -> Result<()> {
         let collection = self.0.collection::<Document>(name);
         for chunk in Vec::from_iter(values.iter().cloned().map(Bson::from)).chunks(20_000) {
@@ -114,7 +124,7 @@ impl Server {
 }
 
 /// The next batch is fetched while this one is looked at.
-async fn read(mut cursor: RawBatchCursor, visit: &mut Visit<'_>) -> Result<()> {
+async fn read(mut cursor: RawBatchCursor, visit: &mut DocumentVisitor<'_>) -> Result<()> {
     let (sender, mut batches) = tokio::sync::mpsc::channel(1);
     let fetching = tokio::spawn(async move {
         while let Some(batch) = cursor.next().await

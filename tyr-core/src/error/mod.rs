@@ -15,7 +15,7 @@ pub use migration::MigrationError;
 pub use transfer::TransferError;
 pub use validation::{ValidationError, Violation};
 
-pub(crate) use transfer::{Place, TransferCause};
+pub(crate) use transfer::{FilePosition, TransferCause};
 
 use std::fmt;
 
@@ -269,7 +269,7 @@ pub(crate) fn check_declared(collection: &CollectionInfo, row: Raw<'_>) -> Resul
 }
 
 /// As [`document`], for one that is not written back, and so may lack what does not decode.
-pub(crate) fn looked_at(collection: &CollectionInfo, row: Raw<'_>) -> Result<bson::Document> {
+pub(crate) fn decode_lenient(collection: &CollectionInfo, row: Raw<'_>) -> Result<bson::Document> {
     row.to_document().or_else(|_| check_declared(collection, row).map(|()| row.readable_part()))
 }
 
@@ -340,7 +340,7 @@ impl Error {
     }
 
     /// Notes that `written` documents were written before this error.
-    pub(crate) fn after(self, written: u64) -> Self {
+    pub(crate) fn with_written_count(self, written: u64) -> Self {
         match self {
             Self::Incomplete { written: more, exact, cause } => {
                 Self::Incomplete { written: written + more, exact, cause }

@@ -8,27 +8,27 @@ use super::Error;
 #[derive(Debug)]
 pub struct TransferError {
     pub(crate) file: String,
-    pub(crate) place: Option<Place>,
+    pub(crate) place: Option<FilePosition>,
     pub(crate) written: u64,
     pub(crate) cause: TransferCause,
 }
 
 /// Where in a file a document starts, counted from 1.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Place {
+pub(crate) enum FilePosition {
     Line(u64),
     /// BSON has no lines.
     Document(u64),
 }
 
-impl Place {
+impl FilePosition {
     pub(crate) fn number(self) -> u64 {
         let (Self::Line(number) | Self::Document(number)) = self;
         number
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for FilePosition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Line(number) => write!(f, "line {number}"),
@@ -88,7 +88,7 @@ impl TransferCause {
 
 impl TransferError {
     /// With nothing written.
-    pub(crate) fn new(file: String, place: Option<Place>, cause: TransferCause) -> Self {
+    pub(crate) fn new(file: String, place: Option<FilePosition>, cause: TransferCause) -> Self {
         Self { file, place, written: 0, cause }
     }
 
@@ -104,7 +104,7 @@ impl TransferError {
 
     /// The line on which the document at fault starts, counted from 1. In BSON, which document it is.
     pub fn line(&self) -> Option<u64> {
-        self.place.map(Place::number)
+        self.place.map(FilePosition::number)
     }
 
     /// The path of the value at fault within that document.

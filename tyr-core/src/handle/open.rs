@@ -10,13 +10,13 @@ use crate::server::{BoxFuture, OptionEdits, Server};
 /// A database about to be opened. Await it.
 #[must_use = "a database is opened when this is awaited"]
 pub struct Open {
-    place: Place,
+    place: ServerLocation,
     database: Option<String>,
     schema: Option<Schema>,
     edits: OptionEdits,
 }
 
-pub(super) enum Place {
+pub(super) enum ServerLocation {
     Uri(String),
     #[cfg(feature = "local")]
     Local(Option<std::path::PathBuf>),
@@ -26,7 +26,7 @@ pub(super) enum Place {
 }
 
 impl Open {
-    pub(super) fn at(place: Place) -> Self {
+    pub(super) fn at(place: ServerLocation) -> Self {
         Self { place, database: None, schema: None, edits: Vec::new() }
     }
 
@@ -61,14 +61,14 @@ impl Open {
     async fn run(self) -> Result<Db> {
         let schema = self.schema.map_or_else(Schema::registered, Ok)?;
         let server = match self.place {
-            Place::Uri(uri) => Server::connect(&uri, self.database, self.edits).await?,
+            ServerLocation::Uri(uri) => Server::connect(&uri, self.database, self.edits).await?,
             #[cfg(feature = "local")]
-            Place::Local(dir) => {
+            ServerLocation::Local(dir) => {
                 Server::start_local(dir, self.database.as_deref().unwrap_or("tyr"), self.edits)
                     .await?
             }
             #[cfg(feature = "local")]
-            Place::Shared => Server::share_local(self.database, self.edits).await?,
+            ServerLocation::Shared => Server::share_local(self.database, self.edits).await?,
         };
         Ok(Db::assemble(server, schema))
     }

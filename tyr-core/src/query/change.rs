@@ -3,7 +3,7 @@
 use bson::RawDocumentBuf;
 
 use crate::meta::{EncodeError, Mask, Raw, with_fields};
-use crate::value::State;
+use crate::value::HistoricalState;
 
 /// One document's passage from one stored state to the next. Neither includes its `_history`.
 #[derive(Clone, Default)]
@@ -29,7 +29,7 @@ pub(crate) struct Details {
     /// The time of the last entry of its `_history`, if it was read and has one.
     pub(crate) latest: Option<i64>,
     /// The states of an imported document, the last of which is the present one.
-    pub(crate) past: Vec<State>,
+    pub(crate) past: Vec<HistoricalState>,
     /// A caller's edit of a whole value: the document as the caller had it, and as it wants it.
     pub(crate) intended: Option<[RawDocumentBuf; 2]>,
     /// The parts that a caller has set, whether or not they changed.

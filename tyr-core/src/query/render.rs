@@ -12,7 +12,7 @@ use crate::meta::{Kind, Path, QueryError, Step, Type};
 const ITSELF: &str = "";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum FilterContext {
     Document,
     /// Inside an `$elemMatch` or a `$pull`, where `$expr` is not allowed.
     Element,
@@ -24,10 +24,10 @@ type Rendered = Result<Option<Document>, QueryError>;
 impl Condition {
     /// Joins must have been resolved.
     pub(crate) fn render(&self) -> Result<Document, QueryError> {
-        let mut filter = clause(self, Place::Document)?;
+        let mut filter = clause(self, FilterContext::Document)?;
         // The server finds no plan for a text search beside a clause that is always false.
         if self.matches_nothing() && self.paths().is_none() {
-            filter = clause(&Self::NEVER, Place::Document)?;
+            filter = clause(&Self::NEVER, FilterContext::Document)?;
         }
         filter.ok_or_else(|| QueryError::new("the filter cannot be expressed"))
     }
@@ -39,7 +39,7 @@ impl Condition {
             !element.is_optional() && !element.children().is_empty() && !element.is_list()
         };
         let skips_some = path.ty().element().is_some_and(|element| !is_document(element));
-        let Some(mut inner) = clause(self, Place::Element)? else { return Ok(None) };
+        let Some(mut inner) = clause(self, FilterContext::Element)? else { return Ok(None) };
         Ok(match inner.remove(ITSELF) {
             Some(Bson::Document(operators)) if inner.is_empty() => Some(operators),
             None if !skips_some && !inner.is_empty() && !mentions_itself(&inner) => Some(inner),
@@ -60,7 +60,7 @@ impl Condition {
                 _ => return Ok(None),
             }
         }
-        Ok(clause(&named, Place::Element)?.filter(names_a_field_in_every_clause))
+        Ok(clause(&named, FilterContext::Element)?.filter(names_a_field_in_every_clause))
     }
 }
 
@@ -78,7 +78,7 @@ fn mentions_itself(filter: &Document) -> bool {
     })
 }
 
-fn clause(condition: &Condition, place: Place) -> Rendered {
+fn clause(condition: &Condition, place: FilterContext) -> Rendered {
     let each = |conditions: &[Condition]| -> Result<Option<Vec<Document>>, QueryError> {
         conditions.iter().map(|condition| clause(condition, place)).collect()
     };
@@ -88,13 +88,15 @@ fn clause(condition: &Condition, place: Place) -> Rendered {
         Condition::Any(any) => each(any)?.map(|any| doc! { "$or": any }),
         Condition::Not(inner) => clause(inner, place)?.map(negation),
         Condition::Test(path, test) => match leaf(path, test)? {
-            None if place == Place::Document => Some(doc! { "$expr": expression::of(condition)? }),
+            None if place == FilterContext::Document => {
+                Some(doc! { "$expr": expression::of(condition)? })
+            }
             rendered => rendered,
         },
-        Condition::Between(..) if place == Place::Element => None,
+        Condition::Between(..) if place == FilterContext::Element => None,
         Condition::Between(..) => Some(doc! { "$expr": expression::of(condition)? }),
         Condition::Raw(filter) if filter.is_empty() => Some(Document::new()),
-        Condition::Raw(filter) if place == Place::Element => Some(filter.clone()),
+        Condition::Raw(filter) if place == FilterContext::Element => Some(filter.clone()),
         // Kept apart, so that nothing here merges into it or rewrites it.
         Condition::Raw(filter) => Some(doc! { "$and": [filter] }),
         Condition::Invalid(error) => return Err(error.clone()),

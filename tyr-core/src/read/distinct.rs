@@ -5,7 +5,7 @@ use bson::{Bson, Document, doc};
 use super::FindHandlers;
 use super::query::Query;
 use super::select::Reader;
-use crate::error::{Error, Result, looked_at};
+use crate::error::{Error, Result, decode_lenient};
 use crate::meta::{Mask, Path, Raw, Step, any_value, order};
 use crate::query::compute::{Absent, converted, holding, step};
 use crate::value::{comparison_key, normalize};
@@ -45,7 +45,7 @@ impl Reader<'_> {
         let mut rows = self.select(Query { mask: Mask::to_read(path), ..query }).await?;
         while let Some(batch) = rows.next().await? {
             for row in batch.documents()? {
-                let mut fields = looked_at(&collection, row)?;
+                let mut fields = decode_lenient(&collection, row)?;
                 normalize(&collection, &mut fields, &mut |_, _| {});
                 any_value(Some(&fields.into()), &path.segments, &mut |value| {
                     values.extend(

@@ -44,7 +44,7 @@ pub use view::{
 
 pub(crate) use builders::StreamStep;
 pub(crate) use guard::{
-    Guard, changed_outside, link_places, new_links, probed, with_placeholders,
+    Guard, changed_outside, fields_referenced, link_places, new_links, with_placeholders,
     without_closed_defaults,
 };
 pub(crate) use history::{fields_at_from_rows, history_format};

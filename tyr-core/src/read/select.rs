@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::FindHandlers;
-use super::guard::{Guard, probed};
+use super::guard::{Guard, fields_referenced};
 use super::join::Joining;
 use super::lens::Lens;
 use super::query::{Patches, Query, key_chunks_of};
@@ -77,7 +77,7 @@ impl Reader<'_> {
         also: Option<&Path>,
     ) -> Result<Condition> {
         let Query { collection, condition, order, options, .. } = query;
-        let mut used = probed(collection, condition, order, also)?;
+        let mut used = fields_referenced(collection, condition, order, also)?;
         if let Some(hint) = &options.hint {
             let refusal = || {
                 Error::forbidden("a caller's hint must be a declared index with no copies in it")
@@ -332,8 +332,8 @@ fn may_be_respelled(asked: &[KeyValue], rows: &[(KeyValue, RawDocumentBuf)]) -> 
     // Of ASCII, a collation can overlook case, punctuation and leading zeros.
     let outline = |key: &KeyValue| {
         let text = Some(key.to_string()).filter(|text| text.is_ascii())?;
-        let telling = text.chars().filter(|letter| letter.is_alphanumeric() && *letter != '0');
-        Some(telling.map(|letter| letter.to_ascii_lowercase()).collect::<String>())
+        let significant = text.chars().filter(|letter| letter.is_alphanumeric() && *letter != '0');
+        Some(significant.map(|letter| letter.to_ascii_lowercase()).collect::<String>())
     };
     let outlines: Option<HashSet<_>> = exact.iter().copied().map(outline).collect();
     let outlines = outlines.filter(|_| exact.len() == found.len());

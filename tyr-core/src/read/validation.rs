@@ -147,9 +147,12 @@ impl Reader<'_> {
         };
         let condition = self.constraint(&field, &new).await?;
         let fingerprint = |condition: &Condition| {
-            let paths = condition.paths().unwrap_or_default();
-            let all =
-                bson::doc! { target.name(): condition.render()?, "paths": format!("{paths:?}") };
+            // A join renders without the collections that it passes.
+            let hops =
+                condition.paths().unwrap_or_default().into_iter().flat_map(|path| path.hops());
+            let paths =
+                Vec::from_iter(hops.map(|hop| vec![hop.collection().id().to_owned(), hop.name()]));
+            let all = bson::doc! { target.name(): condition.render()?, "paths": paths };
             codec::to_raw(&all)
                 .map(RawDocumentBuf::into_bytes)
                 .map_err(|cause| Error::encode(target, cause))

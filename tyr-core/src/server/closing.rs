@@ -16,7 +16,7 @@ tokio::task_local! {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum State {
+enum Lifecycle {
     #[default]
     Open,
     /// Only a write that is under way may start another, as its handlers do.
@@ -26,7 +26,7 @@ enum State {
 
 #[derive(Default)]
 pub(super) struct Lifetime {
-    state: watch::Sender<State>,
+    state: watch::Sender<Lifecycle>,
     writes: Arc<Tracker>,
 }
 
@@ -55,9 +55,9 @@ impl Server {
     pub(crate) fn begin_write(&self) -> Result<Underway> {
         let underway = self.continue_write();
         match *self.lifetime.state.borrow() {
-            State::Open => Ok(underway),
-            State::Closing if PART_OF_WRITE.try_get().is_ok() => Ok(underway),
-            State::Closing | State::Closed => Err(Error::Closed),
+            Lifecycle::Open => Ok(underway),
+            Lifecycle::Closing if PART_OF_WRITE.try_get().is_ok() => Ok(underway),
+            Lifecycle::Closing | Lifecycle::Closed => Err(Error::Closed),
         }
     }
 
@@ -67,11 +67,11 @@ impl Server {
     }
 
     pub(super) fn require_open(&self) -> Result<()> {
-        if *self.lifetime.state.borrow() == State::Closed { Err(Error::Closed) } else { Ok(()) }
+        if *self.lifetime.state.borrow() == Lifecycle::Closed { Err(Error::Closed) } else { Ok(()) }
     }
 
     pub(crate) async fn until_closed(&self) {
-        _ = self.lifetime.state.subscribe().wait_for(|state| *state == State::Closed).await;
+        _ = self.lifetime.state.subscribe().wait_for(|state| *state == Lifecycle::Closed).await;
     }
 
     /// Starts closing, and gives a future for the end of that.
@@ -82,14 +82,14 @@ impl Server {
             ));
         }
         self.lifetime.state.send_modify(|state| {
-            if *state == State::Open {
-                *state = State::Closing;
+            if *state == Lifecycle::Open {
+                *state = Lifecycle::Closing;
             }
         });
         let server = Arc::clone(self);
         let closing = tokio::spawn(async move {
             server.lifetime.writes.until_empty().await;
-            server.lifetime.state.send_replace(State::Closed);
+            server.lifetime.state.send_replace(Lifecycle::Closed);
             server.released.get_or_try_init(|| server.release()).await.copied()
         });
         Ok(async { joined(closing.await)? })

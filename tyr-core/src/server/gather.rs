@@ -85,17 +85,17 @@ impl<C: Carrier> Default for Lanes<C> {
 
 impl<C: Carrier> Lanes<C> {
     pub(crate) fn named(&self, name: C::Name, new: impl FnOnce() -> C) -> Option<Arc<Lane<C>>> {
-        let lane = || Lane { carrier: new(), state: Mutex::new(State::new()) };
+        let lane = || Lane { carrier: new(), state: Mutex::new(WaitingCalls::new()) };
         Some(shared(&self.0, (Handle::try_current().ok()?.id(), name), lane))
     }
 }
 
 pub(crate) struct Lane<C: Carrier> {
     carrier: C,
-    state: Mutex<State<C>>,
+    state: Mutex<WaitingCalls<C>>,
 }
 
-struct State<C: Carrier> {
+struct WaitingCalls<C: Carrier> {
     waiting: VecDeque<Waiter<C>>,
     /// The calls that go alone or are in a batch.
     sent: usize,
@@ -116,7 +116,7 @@ pub(crate) enum Passage<C: Carrier> {
     Carried(C::Answer),
 }
 
-impl<C: Carrier> State<C> {
+impl<C: Carrier> WaitingCalls<C> {
     fn new() -> Self {
         let (written_alone, written_in_batches) = Default::default();
         Self { waiting: VecDeque::new(), sent: 0, carriers: 0, written_alone, written_in_batches }
@@ -166,7 +166,7 @@ impl<C: Carrier> Lane<C> {
 
     fn counted(
         self: &Arc<Self>,
-        mut state: std::sync::MutexGuard<'_, State<C>>,
+        mut state: std::sync::MutexGuard<'_, WaitingCalls<C>>,
         written: Option<KeyValue>,
     ) -> Solo<C> {
         state.sent += 1;

@@ -33,7 +33,7 @@ impl Refusal {
             }
             None => error.into(),
         };
-        typed.after(refusal.written)
+        typed.with_written_count(refusal.written)
     }
 
     fn of(error: &Error) -> Self {

@@ -54,8 +54,8 @@ pub(crate) use convert::{
 pub(crate) use copies::{Copies, without_copies};
 pub(crate) use diff::{Entries, changed_keys, changed_paths, identities};
 pub(crate) use history::{
-    INSERT, Interned, Note, OF, ON, OWN_KEYS, PARTIAL, REMOVED, Rows, SEQUENCE, SILENT, State,
-    Tail, Version, advance, date_in, each_state_from_patches, ends_earlier_document,
+    HistoricalState, INSERT, Interned, Note, OF, ON, OWN_KEYS, PARTIAL, REMOVED, Rows, SEQUENCE,
+    SILENT, Tail, Version, advance, date_in, each_state_from_patches, ends_earlier_document,
     fields_at_from_patches, historical_keys, historical_part, history_index, history_table,
     history_table_of, latest_time, patch, patch_between, patch_entry, picked, restore, row_key,
     same, states_from_patches,

@@ -119,10 +119,14 @@ pub(crate) fn open_all(cipher: &dyn Cipher, value: &mut Bson) -> Outcome<()> {
     each_ciphertext(value, &mut |sealed| opened(cipher, sealed))
 }
 
-type Visit<'a> = dyn FnMut(Encryption, &mut Bson) -> Outcome<()> + 'a;
+type SecretVisitor<'a> = dyn FnMut(Encryption, &mut Bson) -> Outcome<()> + 'a;
 
 /// Calls `visit` with the value of each encrypted field in a `ty`, unless that is null.
-pub(crate) fn each_secret_in(ty: &Type, value: &mut Bson, visit: &mut Visit<'_>) -> Outcome<()> {
+pub(crate) fn each_secret_in(
+    ty: &Type,
+    value: &mut Bson,
+    visit: &mut SecretVisitor<'_>,
+) -> Outcome<()> {
     let mut outcome = Ok(());
     traverse(ty, value, &mut |place, value| match place
         .field()
@@ -137,7 +141,11 @@ pub(crate) fn each_secret_in(ty: &Type, value: &mut Bson, visit: &mut Visit<'_>)
     outcome
 }
 
-pub(crate) fn each_secret(field: &Field, value: &mut Bson, visit: &mut Visit<'_>) -> Outcome<()> {
+pub(crate) fn each_secret(
+    field: &Field,
+    value: &mut Bson,
+    visit: &mut SecretVisitor<'_>,
+) -> Outcome<()> {
     match field.encryption() {
         _ if matches!(value, Bson::Null | Bson::Undefined) => Ok(()),
         Some(how) => visit(how, value),

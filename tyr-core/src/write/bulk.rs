@@ -38,7 +38,7 @@ impl Task {
         }
         let mut outcome = Outcome::default();
         let done = self.write_pages(&mut outcome).await;
-        done.map_err(|error| error.after(outcome.modified)).map(|()| outcome)
+        done.map_err(|error| error.with_written_count(outcome.modified)).map(|()| outcome)
     }
 
     /// Commits all the changes of the write, which are prepared.
@@ -58,7 +58,7 @@ impl Task {
             changes = self.reload(&changes).await?;
         }
         let done = self.store(changes, &mut outcome).await;
-        done.map_err(|error| error.after(outcome.modified)).map(|()| outcome)
+        done.map_err(|error| error.with_written_count(outcome.modified)).map(|()| outcome)
     }
 
     fn is_indivisible(&self) -> bool {

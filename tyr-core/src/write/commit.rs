@@ -137,7 +137,9 @@ pub(super) async fn commit_inserts(job: &Job, changes: &[Change]) -> Result<()> 
     let mut pieces = Pieces::of(changes.len());
     while let Some(piece) = pieces.next() {
         let inserted = insert_batch(job, &changes[piece.clone()]).await;
-        if let Inserted::Only(count) = inserted.map_err(|error| error.after(piece.start as u64))? {
+        if let Inserted::Only(count) =
+            inserted.map_err(|error| error.with_written_count(piece.start as u64))?
+        {
             pieces.split(piece.start + count..piece.end);
         }
     }

@@ -43,7 +43,7 @@ impl Task {
         let (removes, may_miss) = (direct.effect == Effect::Remove, !direct.condition.is_vacuous());
         // The server makes rivals for one document start again, which repeats whatever the stages
         // gave it to work out. Committing them together costs less.
-        let turn = match (direct.is_laden && !removes)
+        let turn = match (direct.adds_server_work && !removes)
             .then(|| Target::of(self))
             .filter(Target::is_keyed)
         {
@@ -91,7 +91,7 @@ impl Task {
     pub(super) async fn send_many(&self, direct: &Direct) -> Result<Outcome> {
         let sent = match self.job.db.is_in_transaction() {
             true => self.send_in_transaction(direct).await?,
-            false if direct.strict => None,
+            false if direct.needs_transactional_batches => None,
             false => self.send_at_once(direct).await?,
         };
         if let Some(counts) = sent {
@@ -99,7 +99,7 @@ impl Task {
         }
         let mut outcome = Outcome::default();
         let done = self.quietly().send_in_batches(direct, &mut outcome).await;
-        done.map_err(|error| error.after(outcome.modified)).map(|()| outcome)
+        done.map_err(|error| error.with_written_count(outcome.modified)).map(|()| outcome)
     }
 
     /// `None`, with nothing written, if a match fails the condition.

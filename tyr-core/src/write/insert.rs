@@ -38,7 +38,7 @@ impl Job {
             let chunk = &changes[written..written + fitting.count().max(1)];
             commit_inserts(&job, chunk)
                 .await
-                .map_err(|error| job.explain(None, error).after(written as u64))?;
+                .map_err(|error| job.explain(None, error).with_written_count(written as u64))?;
             written += chunk.len();
         }
         Ok(Outcome { inserted: true, changes, ..Outcome::default() })

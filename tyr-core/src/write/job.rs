@@ -26,7 +26,7 @@ pub(crate) struct Job {
     pub(super) guard: Option<Arc<Guard>>,
     pub(super) after_commit: AfterCommit,
     /// Its handlers are told of the write as a whole, so not of each document.
-    pub(super) quiet: bool,
+    pub(super) skip_document_handlers: bool,
     /// Set within a cascade, whose first job follows the links of all that is removed.
     pub(super) removed: Option<Removed>,
     /// Set in a removal that only puts its documents in the trash.
@@ -51,7 +51,7 @@ impl Job {
                 .active_transaction()
                 .map(|transaction| transaction.after_commit.clone())
                 .unwrap_or_default(),
-            quiet: false,
+            skip_document_handlers: false,
             removed: None,
             marks: None,
             fetched: None,

@@ -17,10 +17,10 @@ pub(super) struct Direct {
     pub(super) operations: Operations,
     /// The documents for which the effect is right. The others have to be read.
     pub(super) condition: Condition,
-    /// As [`Needs::strict`].
-    pub(super) strict: bool,
+    /// As [`Needs::needs_transactional_batches`].
+    pub(super) needs_transactional_batches: bool,
     /// The stages have given the server more to work out.
-    pub(super) is_laden: bool,
+    pub(super) adds_server_work: bool,
     /// As [`Statement::exact`].
     pub(super) exact: bool,
 }
@@ -59,7 +59,8 @@ impl Task {
         if operations.on_existing().next().is_some() {
             job.stages.iter().for_each(|stage| stage.add_operations(job, &mut operations));
         }
-        let mut needs = Needs { strict: operations.nears_a_limit(), ..Needs::default() };
+        let mut needs =
+            Needs { needs_transactional_batches: operations.nears_a_limit(), ..Needs::default() };
         job.stages.iter().try_for_each(|stage| stage.plan(self, &operations, &mut needs))?;
         Ok((operations, needs))
     }
@@ -67,8 +68,11 @@ impl Task {
     /// `None` if the documents have to be read.
     async fn choose(&self, operations: Operations, needs: Needs) -> Result<Option<Direct>> {
         let (job, many) = (&self.job, self.selection.is_many());
-        let (strict, derives) = (needs.strict && many, !needs.derived.is_empty());
-        if needs.documents || needs.as_it_is && (strict || derives || !needs.conditions.is_empty())
+        let (needs_transactional_batches, derives) =
+            (needs.needs_transactional_batches && many, !needs.derived.is_empty());
+        if needs.documents
+            || needs.needs_plain_statement
+                && (needs_transactional_batches || derives || !needs.conditions.is_empty())
         {
             return Ok(None);
         }
@@ -98,7 +102,7 @@ impl Task {
         let Some(effect) = effect.filter(|_| !is_unsortable && !is_hopeless) else {
             return Ok(None);
         };
-        if strict && !job.has_transactions().await? {
+        if needs_transactional_batches && !job.has_transactions().await? {
             return Ok(None);
         }
         // One statement has one collation. Its filter wants the collection's, and its operators none.
@@ -107,13 +111,13 @@ impl Task {
         if compares_text && filter_follows && job.db.server().is_collated(&job.collection).await? {
             return Ok(None);
         }
-        let is_laden = needs.is_laden || derives || !condition.is_vacuous();
+        let adds_server_work = needs.adds_server_work || derives || !condition.is_vacuous();
         Ok(Some(Direct {
             effect,
-            is_laden,
+            adds_server_work,
             operations,
             condition,
-            strict,
+            needs_transactional_batches,
             exact: compares_text && !filter_follows,
         }))
     }

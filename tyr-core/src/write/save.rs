@@ -55,7 +55,7 @@ impl Save {
             let applied =
                 apply(&self.edits.operations, current).map_err(|_| job.conflict(original))?;
             codec::to_raw(&applied).map_err(job.unstorable())
-        } else if diff::is_within(original, stored, edited) {
+        } else if diff::is_within(job.collection.ty(), original, stored, edited) {
             diff::merge(job.collection.ty(), stored, original, edited).map_err(job.unstorable())
         } else {
             Err(job.conflict(original))

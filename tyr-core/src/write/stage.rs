@@ -138,13 +138,13 @@ pub(super) struct Needs {
     pub(super) conditions: Vec<Condition>,
     /// A write of many must not leave it to chance which documents it has reached. Other writers
     /// can make one fail the conditions at any time, or the server may refuse one.
-    pub(super) strict: bool,
+    pub(super) needs_transactional_batches: bool,
     /// Top-level fields that the server works out from the old document, in an update pipeline.
     pub(super) derived: Document,
     /// The server has more to test for each document than the caller asked.
-    pub(super) is_laden: bool,
+    pub(super) adds_server_work: bool,
     /// It must be a single plain statement, or else the documents are read.
-    pub(super) as_it_is: bool,
+    pub(super) needs_plain_statement: bool,
     /// A later stage cannot yet refuse a value, since an earlier one may still change it.
     pub(super) may_be_edited: bool,
     /// What the documents are expected to be refused for. It is the result even if none is changed.

@@ -119,7 +119,7 @@ impl Task {
     /// The same task, of whose documents the handlers are not told one by one.
     pub(super) fn quietly(&self) -> Self {
         let mut task = self.clone();
-        task.job.quiet = true;
+        task.job.skip_document_handlers = true;
         task
     }
 

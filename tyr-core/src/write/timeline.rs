@@ -4,7 +4,7 @@ use bson::DateTime;
 
 use crate::error::{Error, Result};
 use crate::meta::Raw;
-use crate::value::{Note, State, Stored, Uid, codec, historical_part};
+use crate::value::{HistoricalState, Note, Stored, Uid, codec, historical_part};
 
 /// A new document and the states that it went through.
 ///
@@ -23,7 +23,7 @@ use crate::value::{Note, State, Stored, Uid, codec, historical_part};
 #[must_use]
 pub struct Timeline<T> {
     pub(super) value: T,
-    pub(super) states: Result<Vec<State>>,
+    pub(super) states: Result<Vec<HistoricalState>>,
 }
 
 impl<T: Stored> Timeline<T> {
@@ -43,7 +43,11 @@ impl<T: Stored> Timeline<T> {
             let row =
                 codec::to_raw(&self.value).map_err(|cause| Error::encode(T::info(), cause))?;
             let fields = historical_part(T::info(), Raw::of(&row))?;
-            states.push(State { note: Note { at, ..Note::default() }, fields, ..State::default() });
+            states.push(HistoricalState {
+                note: Note { at, ..Note::default() },
+                fields,
+                ..HistoricalState::default()
+            });
             Ok(states)
         });
         Self { value: self.value, states }

@@ -11,12 +11,12 @@ use tyr_units::Units;
 use crate::ask::{Ask, id_text};
 use crate::extract::{Payload, Visiting, deserialize};
 use crate::policy::Purpose;
-use crate::serve::{Serving, Visit, permitted_data};
+use crate::serve::{ApiRequest, Serving, permitted_data};
 use crate::{Operation, Problem, Result};
 
 const CHOICES: u64 = 50;
 
-pub(super) fn offered<'a>(visit: &'a Visit, name: &str) -> Result<Serving<'a>> {
+pub(super) fn offered<'a>(visit: &'a ApiRequest, name: &str) -> Result<Serving<'a>> {
     visit
         .named(name, "")
         .ok()

@@ -24,7 +24,7 @@ use crate::api::Site;
 use crate::ask::Ask;
 use crate::identity::Bare;
 use crate::provider::Provided;
-use crate::serve::Visit;
+use crate::serve::ApiRequest;
 use crate::sign_in::{Credential, SOCKET_PROTOCOL};
 use crate::whitelist::Clearance;
 use crate::{Operation, Problem, Result, extract};
@@ -217,7 +217,7 @@ impl Connection {
         let caller = self.caller().await?;
         let user = caller.record();
         let caller = self.site.completed(&self.request, caller).await?;
-        let visit = Visit::new(Arc::clone(&self.site), self.site.who(&self.request, &caller))
+        let visit = ApiRequest::new(Arc::clone(&self.site), self.site.who(&self.request, &caller))
             .with_clearance(Clearance::renewed(&self.request, &caller).await?);
         let serving = offered(&visit, collection)?;
         serving.admit_nested(Operation::List)?;

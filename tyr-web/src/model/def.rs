@@ -207,8 +207,8 @@ impl ModelDef {
 
     /// The fields of which `who` sees everything in every document, and so may search by.
     pub(crate) fn searchable_fields(&self, who: &Who, access: Operation) -> Projection {
-        let sifted = self.subs.iter().filter(|sub| sub.shown_in_parent(who).is_some());
-        sifted.fold(self.certain_fields(who, access), |open, sub| open.except(&sub.path))
+        let filtered = self.subs.iter().filter(|sub| sub.shown_in_parent(who).is_some());
+        filtered.fold(self.certain_fields(who, access), |open, sub| open.except(&sub.path))
     }
 
     /// As `fields`, for whoever passes every rule that can be passed.

@@ -28,11 +28,11 @@ pub(super) struct Keys {
     pub(super) lifetime: Duration,
     /// Those that may vouch for the URL, in place of the public ones.
     pub(super) authorities: Option<Vec<Certificate<'static>>>,
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<KeyCache>>,
 }
 
 #[derive(Default)]
-struct State {
+struct KeyCache {
     known: Option<Arc<Fetched>>,
     running: Option<Fetch>,
     /// When the last fetch ended, if it failed.
@@ -52,7 +52,7 @@ struct Fetched {
     keys: Vec<Jwk>,
 }
 
-fn locked(state: &Mutex<State>) -> MutexGuard<'_, State> {
+fn locked(state: &Mutex<KeyCache>) -> MutexGuard<'_, KeyCache> {
     state.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

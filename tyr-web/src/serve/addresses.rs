@@ -4,7 +4,7 @@ use serde_json::json;
 use tyr_core::bson::Bson;
 use tyr_core::{Filter, Path, Projection, Record};
 
-use super::{Visit, having_keys};
+use super::{ApiRequest, having_keys};
 use crate::{Problem, Result};
 
 /// How many letters are spelled out in each case, so that an index narrows the search.
@@ -27,7 +27,7 @@ pub(crate) fn in_any_case(path: &Path, address: &str) -> Result<Filter<Record>> 
     Ok(Filter::parse(path.collection(), &json!({ "$and": [{ "$or": starts }, whole] }))?)
 }
 
-impl Visit {
+impl ApiRequest {
     /// Lowers the case of each address that `record` has and `before` had not, if it is unique or is
     /// what users sign in by. Refuses one that another document has in another case.
     pub(crate) async fn settle_new_addresses(

@@ -15,7 +15,7 @@ use crate::{Operation, Problem, Result};
 impl Serving<'_> {
     pub(super) async fn distinct(self, ask: Ask) -> Result<Reply> {
         let filter = self.filter(Operation::Read, &ask).await?;
-        self.reach(Operation::Read)?;
+        self.require_base_filter(Operation::Read)?;
         let is_shown = |path: &Path| {
             let open = self.model.fields(&self.visit.who, Operation::Read);
             path.collection() == self.collection()

@@ -13,7 +13,7 @@ impl Serving<'_> {
     /// The newest first, in pages as a list has them.
     pub(super) async fn history(self, ask: Ask) -> Result<Reply> {
         let filter = self.filter(Operation::Read, &ask).await?;
-        self.reach(Operation::Read)?;
+        self.require_base_filter(Operation::Read)?;
         let db = self.visit.db(Purpose::reading(Operation::Read, false)
             .on(self.route(Action::Read, Operation::History)));
         let key = db

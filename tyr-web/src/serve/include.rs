@@ -45,7 +45,8 @@ impl<'a> Serving<'a> {
             } else {
                 Operation::List
             };
-            if other.admit_nested(include.operation).and(other.reach(access)).is_err() {
+            if other.admit_nested(include.operation).and(other.require_base_filter(access)).is_err()
+            {
                 return Ok(None);
             }
             let local = self.seen_path(own_access, &include.local, "#/include/localField")?;

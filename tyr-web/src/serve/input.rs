@@ -4,7 +4,7 @@ use serde_json::{Map, Value as Json};
 use tyr_core::secure::HiddenLink;
 use tyr_core::{Projection, Record};
 
-use super::Visit;
+use super::ApiRequest;
 use super::show::put;
 use crate::policy::Purpose;
 use crate::{Problem, Result};
@@ -24,7 +24,7 @@ pub(crate) fn permitted_data(record: &Record, data: &Json, open: &Projection) ->
     Ok(record.permitted_input(&given, open)?)
 }
 
-impl Visit {
+impl ApiRequest {
     /// Refuses each link that `record` has and `before` had not, unless the caller can read or list
     /// its target.
     pub(crate) async fn check_new_links(&self, before: &Record, record: &Record) -> Result<()> {

@@ -42,7 +42,7 @@ use crate::whitelist::Clearance;
 use crate::{Answer, Context, Operation, Problem, Result, Who};
 
 /// One request.
-pub(crate) struct Visit {
+pub(crate) struct ApiRequest {
     pub(crate) site: Arc<Site>,
     /// The site's, for the request's tenant.
     pub(crate) unbound: Db,
@@ -55,14 +55,14 @@ pub(crate) struct Visit {
 /// A request's work on one model.
 #[derive(Clone, Copy)]
 pub(crate) struct Serving<'a> {
-    pub(crate) visit: &'a Visit,
+    pub(crate) visit: &'a ApiRequest,
     pub(crate) model: &'a ModelDef,
 }
 
 /// The `id`, `subId` and `field` of a route.
 pub(crate) type Parameters = [Option<String>; 3];
 
-impl Visit {
+impl ApiRequest {
     pub(crate) fn new(site: Arc<Site>, who: Who) -> Self {
         Self {
             budget: Budget::new(site.limits.response_bytes),
@@ -187,7 +187,7 @@ impl<'a> Serving<'a> {
     }
 
     /// As `admit`, for a base filter.
-    pub(crate) fn reach(self, operation: Operation) -> Result<()> {
+    pub(crate) fn require_base_filter(self, operation: Operation) -> Result<()> {
         self.model.base_filter(&self.visit.who, operation).map(drop).ok_or_else(Problem::forbidden)
     }
 
@@ -195,7 +195,7 @@ impl<'a> Serving<'a> {
     fn accesses(self) -> impl Iterator<Item = Operation> {
         [Operation::Read, Operation::List]
             .into_iter()
-            .filter(move |one| self.admit(*one, None).and(self.reach(*one)).is_ok())
+            .filter(move |one| self.admit(*one, None).and(self.require_base_filter(*one)).is_ok())
     }
 
     pub(crate) fn collection(self) -> &'a CollectionInfo {

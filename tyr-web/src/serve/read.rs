@@ -34,7 +34,7 @@ impl<'a> Serving<'a> {
         filter: Filter<Record>,
     ) -> Result<(Records, Showing<'a>)> {
         let (sort, (skip, limit)) = (self.sort(Operation::List, ask)?, self.window(ask));
-        self.reach(Operation::List)?;
+        self.require_base_filter(Operation::List)?;
         let showing = self.showing(ask, Operation::List, Operation::List)?;
         let query = match ask.is_of_trash {
             true => showing.query_on(self.route(Action::Read, Operation::Trash)).only_deleted(),
@@ -92,7 +92,7 @@ impl<'a> Serving<'a> {
         let filter = self.filter(access, ask).await?;
         let is_unsorted = ask.id.is_some() && ask.sort.is_empty() && ask.typed.sort.is_none();
         let sort = (!is_unsorted).then(|| self.sort(access, ask)).transpose()?;
-        self.reach(access)?;
+        self.require_base_filter(access)?;
         let showing = self.showing(ask, access, Operation::Read)?.tagged(true);
         let showing = showing.through(self.cached_for(ask, access));
         let query = showing.query().filter(filter);
@@ -109,7 +109,7 @@ impl<'a> Serving<'a> {
 
     pub(super) async fn count(self, ask: Ask) -> Result<Reply> {
         let filter = self.filter(Operation::List, &ask).await?;
-        self.reach(Operation::List)?;
+        self.require_base_filter(Operation::List)?;
         Ok(Reply::value(
             self.skimming(Operation::Count, Operation::List).filter(filter).count().await?,
         ))

@@ -155,7 +155,12 @@ impl<'a> Serving<'a> {
             let select = wanted.select.as_deref().filter(|_| at + 1 == hops.len());
             let shown;
             (open, shown) = match self.visit.on(target) {
-                Some(other) if other.admit_nested(access).and(other.reach(access)).is_ok() => {
+                Some(other)
+                    if other
+                        .admit_nested(access)
+                        .and(other.require_base_filter(access))
+                        .is_ok() =>
+                {
                     (other.model.fields(who, access), other.selection(select, ""))
                 }
                 None if target.is_static() => (Projection::all(target), Projection::all(target)),

@@ -101,7 +101,7 @@ impl Array<'_> {
             }
             None => Filter::all([]),
         };
-        serving.reach(Operation::Read).map_err(|_| Problem::not_found())?;
+        serving.require_base_filter(Operation::Read).map_err(|_| Problem::not_found())?;
         let populate = ask
             .populate
             .iter()
@@ -175,7 +175,7 @@ impl Array<'_> {
         within: &Filter<Record>,
     ) -> Result<Option<(KeyValue, Vec<Json>)>> {
         let serving = self.serving;
-        serving.reach(Operation::Update).map_err(|_| Problem::not_found())?;
+        serving.require_base_filter(Operation::Update).map_err(|_| Problem::not_found())?;
         let mut draft = serving
             .load(
                 &Ask {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use serde_json::{Map, Value as Json};
 use tyr_core::bson::DateTime;
 
-use super::Visit;
+use super::ApiRequest;
 use crate::ask::{Ask, id_text};
 use crate::{Answer, Operation, Problem, Result};
 
@@ -39,7 +39,7 @@ pub(super) fn value_at(value: &Json, path: &str) -> Json {
     }
 }
 
-impl Visit {
+impl ApiRequest {
     pub(super) fn resolved<'a>(&'a self, value: Json, at: &'a str) -> Answer<'a, Json> {
         Box::pin(async move {
             if !has_key(&value, &|key| matches!(key, "$$date" | "$$sq")) {

@@ -7,7 +7,7 @@ use tyr_core::secure::Action;
 use tyr_core::{Db, Error, KeyValue, Path, Projection, Record};
 
 use super::show::Shown;
-use super::{Serving, Visit, permitted_data};
+use super::{ApiRequest, Serving, permitted_data};
 use crate::ask::{Ask, id_text};
 use crate::policy::{Judged, Purpose, Route};
 use crate::reply::Reply;
@@ -39,7 +39,7 @@ fn is_plain(ty: &Type) -> bool {
         }
 }
 
-impl Visit {
+impl ApiRequest {
     /// Checks and completes what a client has made of `before`.
     pub(crate) async fn accept(&self, before: &Record, record: &mut Record) -> Result<()> {
         self.check_new_links(before, record).await?;
@@ -70,7 +70,7 @@ impl Serving<'_> {
     pub(crate) async fn load(self, ask: &Ask, route: Route) -> Result<Draft> {
         let access =
             if route.action == Action::Delete { Operation::Delete } else { Operation::Update };
-        self.reach(access)?;
+        self.require_base_filter(access)?;
         let (filter, judged) = (self.filter(access, ask).await?, Judged::default());
         let cached = self.cached_for(ask, access);
         let purpose = Purpose {
@@ -139,7 +139,7 @@ impl Serving<'_> {
     pub(super) async fn create(self, ask: Ask) -> Result<Reply> {
         let (collection, who, route) =
             (self.collection(), &self.visit.who, self.route(Action::Create, Operation::Create));
-        self.reach(Operation::Create)?;
+        self.require_base_filter(Operation::Create)?;
         // A fault in what is asked back must show before anything is written.
         self.showing(&ask, Operation::Read, Operation::Create)?;
         let data = self.visit.resolved_data(&ask.data, ask.data_at).await?;
@@ -299,7 +299,8 @@ impl Serving<'_> {
             Problem::bad(format!("{}/{key}", ask.data_at), "must be text or a number")
         })?;
         let is_absent = |problem: &Problem| {
-            problem.status() == StatusCode::NOT_FOUND || self.reach(Operation::Update).is_err()
+            problem.status() == StatusCode::NOT_FOUND
+                || self.require_base_filter(Operation::Update).is_err()
         };
         self.update(Ask { id: Some(id), ..ask })
             .await

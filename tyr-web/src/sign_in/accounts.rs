@@ -10,7 +10,7 @@ use tyr_core::secure::Caller;
 use tyr_core::{Db, Filter, Record};
 
 use super::attempts::Attempts;
-use super::store::{Errand, LOGIN, Login, Secret, SessionKind, State, Store, digest};
+use super::store::{Errand, LOGIN, Login, Secret, SessionKind, SessionState, Store, digest};
 use super::{Session, SignInDef, token};
 use crate::api::Site;
 use crate::provider::Provided;
@@ -93,7 +93,7 @@ impl Accounts {
 
     /// It is tied to the password and the address, so a change of either ends it.
     pub(super) async fn token_for(&self, errand: Errand, user: &Record) -> Result<String> {
-        let state = State::default().with(LOGIN, self.login_of(user));
+        let state = SessionState::default().with(LOGIN, self.login_of(user));
         let lifetime = match errand {
             Errand::Reset => self.def.reset_lifetime,
             Errand::Verification => super::VERIFICATION_LIFETIME,

@@ -10,11 +10,11 @@ use super::Accounts;
 use super::attempts::Attempt;
 use super::store::Errand;
 use crate::password::{self, Verified};
-use crate::serve::{Visit, having_keys, permitted_data};
+use crate::serve::{ApiRequest, having_keys, permitted_data};
 use crate::{Problem, Result, extract};
 
 pub(super) struct Desk {
-    pub(super) visit: Visit,
+    pub(super) visit: ApiRequest,
     pub(super) request: Parts,
 }
 

@@ -11,7 +11,7 @@ use tyr_core::{KeyValue, Record};
 
 use super::Accounts;
 use super::desk::Desk;
-use crate::serve::Visit;
+use crate::serve::ApiRequest;
 use crate::{Problem, Result, extract};
 
 /// One of the sign-in routes.
@@ -159,7 +159,7 @@ async fn answer(way: Way, request: Request) -> Result<Response> {
 }
 
 /// `{user, flags}`, where the user is as its model shows it, or else only its key.
-async fn described(visit: &Visit) -> Result<Json> {
+async fn described(visit: &ApiRequest) -> Result<Json> {
     let user = match visit
         .who
         .caller()
@@ -182,7 +182,7 @@ impl Desk {
     async fn described_as(&self, caller: Caller) -> Result<Json> {
         let site = &self.visit.site;
         let who = site.who(&self.request, &site.completed(&self.request, caller).await?);
-        described(&Visit::new(site.clone(), who)).await
+        described(&ApiRequest::new(site.clone(), who)).await
     }
 
     async fn enter(&self, user: &Record, with_token: bool) -> Result<Json> {

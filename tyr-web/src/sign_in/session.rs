@@ -13,7 +13,7 @@ use tokio::sync::{Mutex, MutexGuard};
 use tyr_core::bson::DateTime;
 
 use super::cookies::Cookies;
-use super::store::{LOGIN, Login, Secret, SessionKind, State, Store, after};
+use super::store::{LOGIN, Login, Secret, SessionKind, SessionState, Store, after};
 use crate::{Problem, Result};
 
 /// Values that are stored for a visitor's cookie, such as a basket. They are kept when the visitor
@@ -29,7 +29,7 @@ struct Held {
     is_loaded: bool,
     /// The stored session, with its expiry.
     found: Option<(Secret, DateTime)>,
-    state: State,
+    state: SessionState,
     /// Only these are written, so that another request's stay. `None` removes a key.
     changes: BTreeMap<String, Option<Json>>,
     /// The visitor has logged in or out.
@@ -135,7 +135,7 @@ impl Session {
             return Ok(());
         }
         let (headers, expires) = (response.headers_mut(), after(cookies.lifetime));
-        let edit = |state: &mut State| {
+        let edit = |state: &mut SessionState| {
             for (key, value) in &held.changes {
                 match value {
                     Some(value) => state.0.insert(key.clone(), value.clone()),

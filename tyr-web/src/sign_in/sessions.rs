@@ -6,7 +6,7 @@ use tyr_core::Record;
 use tyr_core::bson::DateTime;
 
 use super::desk::Desk;
-use super::store::{LOGIN, Secret, SessionKind, State, after};
+use super::store::{LOGIN, Secret, SessionKind, SessionState, after};
 use super::{Credential, Session, token};
 use crate::{Problem, Result};
 
@@ -65,7 +65,8 @@ impl Desk {
         expires: DateTime,
     ) -> Result<Secret> {
         let accounts = self.accounts()?;
-        let state = State::default().with(LOGIN, accounts.login_of(user)).described(kind, name);
+        let state =
+            SessionState::default().with(LOGIN, accounts.login_of(user)).described(kind, name);
         accounts.store.create(&state, expires).await
     }
 

@@ -21,9 +21,9 @@ const MOST_LISTED: u64 = 1000;
 
 #[derive(Collection)]
 #[tyr(crate = tyr_core, id = "_ts", name = "tyrSession", key = String, unregistered)]
-struct Row {
+struct SessionRow {
     /// A digest of the secret, so that reading this collection signs nobody in.
-    id: Id<Row>,
+    id: Id<SessionRow>,
     /// As JSON.
     state: String,
     /// The UID that it signs in, or else empty. Formats 1 and 2 have it only in `state`.
@@ -96,9 +96,9 @@ impl fmt::Display for Secret {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct State(pub(super) Map<String, Json>);
+pub(super) struct SessionState(pub(super) Map<String, Json>);
 
-impl State {
+impl SessionState {
     fn parse(text: &str) -> Result<Self> {
         serde_json::from_str(text).map(Self).map_err(Problem::internal)
     }
@@ -134,15 +134,15 @@ impl State {
 
 pub(super) struct Stored {
     pub(super) public_id: String,
-    pub(super) state: State,
+    pub(super) state: SessionState,
     pub(super) expires: DateTime,
 }
 
 impl Stored {
     /// The server removes expired rows only once a minute.
-    fn unless_expired(row: Option<Doc<Row>>) -> Result<Option<Self>> {
+    fn unless_expired(row: Option<Doc<SessionRow>>) -> Result<Option<Self>> {
         let Some(row) = row.filter(|row| row.expires > DateTime::now()) else { return Ok(None) };
-        let state = State::parse(&row.state)?;
+        let state = SessionState::parse(&row.state)?;
         Ok(Some(Self { public_id: row.id.to_string(), state, expires: row.expires }))
     }
 }
@@ -155,12 +155,12 @@ pub(super) fn after(lifetime: Duration) -> DateTime {
     DateTime::now().saturating_add_duration(lifetime)
 }
 
-fn row_id(secret: Secret) -> Id<Row> {
+fn row_id(secret: Secret) -> Id<SessionRow> {
     Id::of(secret.public_id())
 }
 
 /// No session's id has a colon.
-fn errand_id(errand: Errand, token: &str) -> Id<Row> {
+fn errand_id(errand: Errand, token: &str) -> Id<SessionRow> {
     let prefix = match errand {
         Errand::Reset => "reset",
         Errand::Verification => "verify",
@@ -184,17 +184,17 @@ pub(super) struct Store(pub(super) Db);
 
 impl Store {
     pub(super) async fn open(db: &Db) -> tyr_core::Result<Self> {
-        let schema = Schema::builder().with::<Row>().with::<Debt>().build()?;
+        let schema = Schema::builder().with::<SessionRow>().with::<Debt>().build()?;
         let db = Db::with_schema(db.driver_database()?.clone(), schema);
         db.sync_indexes().await?;
         // A secondary could still hold a session that has ended.
         Ok(Self(db.unguarded()))
     }
 
-    pub(super) async fn create(&self, state: &State, expires: DateTime) -> Result<Secret> {
+    pub(super) async fn create(&self, state: &SessionState, expires: DateTime) -> Result<Secret> {
         let (secret, user) = (Secret::random()?, state.login().map(|login| login.uid));
         let user = Some(user.unwrap_or_default());
-        let row = Row { id: row_id(secret), state: state.text()?, user, expires };
+        let row = SessionRow { id: row_id(secret), state: state.text()?, user, expires };
         self.0.insert(row).await.map(|_| secret).map_err(failed)
     }
 
@@ -207,12 +207,12 @@ impl Store {
     pub(super) async fn amend(
         &self,
         secret: Secret,
-        edit: impl Fn(&mut State),
+        edit: impl Fn(&mut SessionState),
         expires: DateTime,
     ) -> Result<bool> {
-        let r = Row::path();
+        let r = SessionRow::path();
         while let Some(row) = self.0.by_id(row_id(secret)).await.map_err(failed)? {
-            let mut state = State::parse(&row.state)?;
+            let mut state = SessionState::parse(&row.state)?;
             edit(&mut state);
             let unchanged = r.id().eq(row_id(secret)) & r.state().eq(row.state.as_str());
             let update = r.state().set(state.text()?) & r.expires().set(expires);
@@ -225,24 +225,25 @@ impl Store {
 
     /// Ends a session, and gives it as it last was.
     pub(super) async fn end(&self, secret: Secret) -> Result<Option<Stored>> {
-        self.take(Row::path().id().eq(row_id(secret))).await
+        self.take(SessionRow::path().id().eq(row_id(secret))).await
     }
 
-    async fn take(&self, one: Filter<Row>) -> Result<Option<Stored>> {
+    async fn take(&self, one: Filter<SessionRow>) -> Result<Option<Stored>> {
         Stored::unless_expired(self.0.find_and_remove(one).await.map_err(failed)?)
     }
 
     /// A user's sessions, those that last longest first.
     pub(super) async fn of_user(&self, login: &Login) -> Result<Vec<Stored>> {
-        let own = Self::signing_in(login) & Row::path().state().contains(login.stamp.as_str());
-        let rows = self.0.find().filter(own).sort(Row::path().expires().desc());
+        let own =
+            Self::signing_in(login) & SessionRow::path().state().contains(login.stamp.as_str());
+        let rows = self.0.find().filter(own).sort(SessionRow::path().expires().desc());
         let rows = rows.limit(MOST_LISTED).await.map_err(failed)?;
         rows.into_iter().filter_map(|row| Stored::unless_expired(Some(row)).transpose()).collect()
     }
 
     /// False if the user has no such session.
     pub(super) async fn end_one_of(&self, login: &Login, public_id: &str) -> Result<bool> {
-        let named = Row::path().id().eq(Id::of(public_id.to_owned()));
+        let named = SessionRow::path().id().eq(Id::of(public_id.to_owned()));
         Ok(self.take(Self::signing_in(login) & named).await?.is_some())
     }
 
@@ -250,8 +251,8 @@ impl Store {
         self.0.remove_many(Self::signing_in(login)).await.map(drop).map_err(failed)
     }
 
-    fn signing_in(login: &Login) -> Filter<Row> {
-        let (r, quoted) = (Row::path(), Json::from(login.uid.as_str()));
+    fn signing_in(login: &Login) -> Filter<SessionRow> {
+        let (r, quoted) = (SessionRow::path(), Json::from(login.uid.as_str()));
         let in_state = r.state().contains(format!(r#""{LOGIN}":{{"uid":{quoted},"#));
         let is_reset = r.state().contains(r#""},"address":"#);
         r.user().eq(login.uid.as_str()) | (r.user().is_none() & in_state & !is_reset)
@@ -260,19 +261,23 @@ impl Store {
     pub(super) async fn put_errand(
         &self,
         errand: Errand,
-        state: &State,
+        state: &SessionState,
         lifetime: Duration,
     ) -> Result<String> {
         let (token, user) = (Secret::random()?.to_string(), Some(String::new()));
         let (id, state) = (errand_id(errand, &token), state.text()?);
-        let row = Row { id, state, user, expires: after(lifetime) };
+        let row = SessionRow { id, state, user, expires: after(lifetime) };
         self.0.insert(row).await.map(|_| token).map_err(failed)
     }
 
     /// Of several who bring one token at once, one gets its state.
-    pub(super) async fn take_errand(&self, errand: Errand, token: &str) -> Result<Option<State>> {
+    pub(super) async fn take_errand(
+        &self,
+        errand: Errand,
+        token: &str,
+    ) -> Result<Option<SessionState>> {
         Ok(self
-            .take(Row::path().id().eq(errand_id(errand, token)))
+            .take(SessionRow::path().id().eq(errand_id(errand, token)))
             .await?
             .map(|stored| stored.state))
     }

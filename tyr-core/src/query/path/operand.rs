@@ -46,7 +46,11 @@ operands! {
     [] &str => Box<str>: |text, out| out.str(text);
     [] &str => std::borrow::Cow<'static, str>: |text, out| out.str(text);
     [] &str => Email: |text, out| out.str(text);
+    [] String => Email: |text, out| out.str(&text);
+    [] &String => Email: |text, out| out.str(text);
     [] &str => Url: |text, out| out.str(text);
+    [] String => Url: |text, out| out.str(&text);
+    [] &String => Url: |text, out| out.str(text);
     [T: Collection] Row<T> => Link<T>: |row, out| Value::encode(&row.into_id(), out);
     [T: Collection] Row<T> => Id<T>: |row, out| Value::encode(&row.into_id(), out);
     [T: Collection, S] Id<T> => Uid<S>: |id, out| out.str(Uid::<AnyCollection>::to(id).as_str());

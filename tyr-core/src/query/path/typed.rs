@@ -54,6 +54,13 @@ impl<R, V, M> TypedPath<R, V, M> {
     }
 }
 
+impl<T: crate::value::Collection> crate::value::Id<T> {
+    /// The path to the primary key of `T`, whatever its field is called. It is for code that is generic over `T`.
+    pub fn path() -> TypedPath<T, Self> {
+        TypedPath::new(Path::top(T::info(), T::info().key_name()))
+    }
+}
+
 impl<R, V: Value, M: Mode> TypedPath<R, V, M> {
     pub(crate) fn wrapped(path: Path) -> PathTo<R, V, M> {
         <V::Form as Form>::wrap(Self::new(path))

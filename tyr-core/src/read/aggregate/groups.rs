@@ -2,7 +2,7 @@
 
 use bson::{Bson, Document, bson, doc};
 
-use super::plan::{Place, Planner, Row};
+use super::plan::{PathRoot, Planner, RowLayout};
 use crate::error::Result;
 use crate::meta::{ID, Path, Type};
 use crate::query::compute::{Accumulator, Node, has_several_forms, quotient};
@@ -125,9 +125,9 @@ impl Planner<'_> {
             columns.iter_mut().try_for_each(|column| early.take_from(self, column))?;
             let keys = early.keys.into_iter().enumerate().map(|(at, key)| (format!("k{at}"), key));
             self.stages.push(group_stage(Document::from_iter(keys), &early.summaries));
-            self.row = Row::default();
+            self.row = RowLayout::default();
             for slot in early.slots {
-                self.add_slot(&slot, Place::made(&format!("$_id.{slot}")));
+                self.add_slot(&slot, PathRoot::made(&format!("$_id.{slot}")));
             }
             follows = 1;
         }

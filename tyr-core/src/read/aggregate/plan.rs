@@ -19,7 +19,7 @@ pub(super) enum Ending {
 
 /// A value that paths start from.
 #[derive(Clone)]
-pub(super) struct Place<'a> {
+pub(super) struct PathRoot<'a> {
     /// Its expression.
     pub(super) value: Bson,
     /// Set if it is a stored document or part of one, as opposed to what a step has made.
@@ -35,7 +35,7 @@ pub(super) struct Origin<'a> {
     pub(super) path: Path,
 }
 
-impl<'a> Place<'a> {
+impl<'a> PathRoot<'a> {
     pub(super) fn made(value: &str) -> Self {
         Self { value: value.into(), origin: None }
     }
@@ -55,7 +55,7 @@ pub(super) struct Planner<'a> {
     /// The stage that adds the rows of each other pipeline.
     unions: &'a [Document],
     pub(super) stages: Vec<Document>,
-    pub(super) row: Row<'a>,
+    pub(super) row: RowLayout<'a>,
     /// An array may be unwound where it is, which is faster than unwinding a copy.
     unwinds_in_place: bool,
     /// A later step needs an array that was unwound where it was, so the plan is wrong.
@@ -64,13 +64,13 @@ pub(super) struct Planner<'a> {
 
 /// What the documents that flow between two stages hold.
 #[derive(Clone, Default)]
-pub(super) struct Row<'a> {
+pub(super) struct RowLayout<'a> {
     /// By the first key of their paths.
-    pub(super) slots: Vec<(String, Place<'a>)>,
+    pub(super) slots: Vec<(String, PathRoot<'a>)>,
     /// The top-level keys that the stages have added.
     pub(super) scratch: Vec<String>,
     /// The targets that have been looked up, by the expression of their link.
-    pub(super) targets: Vec<(Bson, CollectionInfo, Place<'a>)>,
+    pub(super) targets: Vec<(Bson, CollectionInfo, PathRoot<'a>)>,
     /// The arrays that were unwound where they were: the value that held each, and its first key there.
     pub(super) spent: Vec<(Bson, Option<String>)>,
 }
@@ -88,11 +88,11 @@ pub(super) fn plan(
             sources,
             unions,
             stages,
-            row: Row::default(),
+            row: RowLayout::default(),
             unwinds_in_place,
             has_clashed: false,
         };
-        let start = Place::stored("$$ROOT".to_owned(), sources.get(collection)?);
+        let start = PathRoot::stored("$$ROOT".to_owned(), sources.get(collection)?);
         planner.add_slot(&slot(collection, 0, collection.ty().clone()), start);
         if let Some(total) = planner.run(steps, ending, "$all")? {
             // A group of no rows gives no document, and a facet always gives one.
@@ -182,13 +182,13 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    pub(super) fn add_slot(&mut self, slot: &Path, place: Place<'a>) {
+    pub(super) fn add_slot(&mut self, slot: &Path, place: PathRoot<'a>) {
         self.row.slots.push((slot.to_string(), place));
     }
 
     fn start_afresh(&mut self, slot: &Path) {
-        self.row = Row::default();
-        self.add_slot(slot, Place::made("$$ROOT"));
+        self.row = RowLayout::default();
+        self.add_slot(slot, PathRoot::made("$$ROOT"));
     }
 
     /// Leaves each document with nothing but the struct of its row.
@@ -250,7 +250,7 @@ impl<'a> Planner<'a> {
         keys
     }
 
-    fn unwind(&mut self, path: &Path, keeps_empty: bool) -> Result<Place<'a>> {
+    fn unwind(&mut self, path: &Path, keeps_empty: bool) -> Result<PathRoot<'a>> {
         let (holder, rest) = self.reach(path)?;
         let array = self.array(&holder, &rest)?;
         let name = match field_name(&array).filter(|_| self.unwinds_in_place) {
@@ -265,7 +265,7 @@ impl<'a> Planner<'a> {
             path: origin.path.followed_by(&rest.segments).each(),
             ..origin
         });
-        Ok(Place { value: format!("${name}").into(), origin })
+        Ok(PathRoot { value: format!("${name}").into(), origin })
     }
 
     fn push_unwind(&mut self, name: &str, keeps_empty: bool) {
@@ -297,7 +297,7 @@ impl<'a> Planner<'a> {
         Ok(source)
     }
 
-    fn join(&mut self, key: &Node, link: &Path, keeps_unmatched: bool) -> Result<Place<'a>> {
+    fn join(&mut self, key: &Node, link: &Path, keeps_unmatched: bool) -> Result<PathRoot<'a>> {
         self.check_joinable(link)?;
         let key = self.value(key)?;
         let is_sorted = self.sources.get(link.collection())?.hides_anything();
@@ -312,7 +312,7 @@ impl<'a> Planner<'a> {
         foreign: &Path,
         then: Vec<Document>,
         keeps_unmatched: bool,
-    ) -> Result<Place<'a>> {
+    ) -> Result<PathRoot<'a>> {
         let source = self.joined_source(foreign)?;
         let (collection, name) = (&source.collection, foreign.dotted(None));
         // To the server, a missing key equals a missing link. No key is an empty document.
@@ -333,7 +333,7 @@ impl<'a> Planner<'a> {
         options.extend((!pipeline.is_empty()).then(|| ("pipeline".to_owned(), pipeline.into())));
         self.stages.push(doc! { "$lookup": options });
         self.push_unwind(&key, keeps_unmatched);
-        Ok(Place::stored(format!("${key}"), source))
+        Ok(PathRoot::stored(format!("${key}"), source))
     }
 
     fn facets(&mut self, row: &Node) -> Result<Bson> {

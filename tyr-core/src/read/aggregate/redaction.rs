@@ -52,7 +52,11 @@ pub(super) fn redacted<E>(
 }
 
 /// `document` with only those elements of a top-level array that pass the test.
-pub(super) fn sifted(document: Bson, array: &Path, test: &Condition) -> Result<Bson, QueryError> {
+pub(super) fn with_visible_elements(
+    document: Bson,
+    array: &Path,
+    test: &Condition,
+) -> Result<Bson, QueryError> {
     let Some(field) = array.field() else { return Ok(document) };
     let alone = doc! { "alone": { field.name(): ["$$element"] } };
     let passes = bson!({ "$let": { "vars": alone, "in": expression::on(test, "$$alone")? } });

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bson::{Bson, Document};
 
-use super::redaction::{redacted, sifted};
+use super::redaction::{redacted, with_visible_elements};
 use crate::error::{Error, Result, document};
 use crate::handle::{Action as Access, Db};
 use crate::meta::{CollectionInfo, Mask, Path, Raw, Segment, copy_places, holds_copies};
@@ -163,7 +163,7 @@ impl Source {
             if needed.intersection(&Mask::of_path(array)) != Mask::Nothing {
                 let (start, test) =
                     (partial.unwrap_or(document.into()), self.as_its_own(guard, test.clone())?);
-                partial = Some(sifted(start, array, &test).map_err(unfit)?);
+                partial = Some(with_visible_elements(start, array, &test).map_err(unfit)?);
             }
         }
         let test = |condition: &Condition| {

@@ -2,7 +2,7 @@
 
 use bson::{Bson, bson, doc};
 
-use super::plan::{Origin, Place, Planner};
+use super::plan::{Origin, PathRoot, Planner};
 use super::redaction::is_object;
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, HISTORY, ID, Path, without_keys};
@@ -23,7 +23,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Follows the links on a path. It gives the last target, or else the slot, and the way on from there.
-    pub(super) fn reach(&mut self, path: &Path) -> Result<(Place<'a>, Path)> {
+    pub(super) fn reach(&mut self, path: &Path) -> Result<(PathRoot<'a>, Path)> {
         let slot = self.row.slots.iter().find(|(name, _)| path.first_key() == Some(name));
         let foreign = || Error::query(format!("`{path}` is not a path of this step's rows"));
         let (mut place, mut rest) = (slot.ok_or_else(foreign)?.1.clone(), path.after(0));
@@ -34,7 +34,7 @@ impl<'a> Planner<'a> {
         Ok((place, rest))
     }
 
-    fn target(&mut self, key: Bson, collection: &CollectionInfo) -> Result<Place<'a>> {
+    fn target(&mut self, key: Bson, collection: &CollectionInfo) -> Result<PathRoot<'a>> {
         let known = self.row.targets.iter().find(|(link, of, _)| *link == key && of == collection);
         if let Some((.., place)) = known {
             return Ok(place.clone());
@@ -46,7 +46,7 @@ impl<'a> Planner<'a> {
             // A key that is not found has the index -1, which is the null at the end.
             let rows = Vec::from_iter(rows.iter().map(Bson::from).chain([Bson::Null]));
             let index = bson!({ "$indexOfArray": [literal(keys), &key] });
-            Place { value: bson!({ "$arrayElemAt": [literal(rows), index] }), origin: None }
+            PathRoot { value: bson!({ "$arrayElemAt": [literal(rows), index] }), origin: None }
         } else {
             // Of several documents with one custom key, the one with the least `_id` counts.
             let first = [doc! { "$sort": { ID: 1 } }, doc! { "$limit": 1 }];
@@ -57,7 +57,7 @@ impl<'a> Planner<'a> {
         Ok(place)
     }
 
-    fn read(&mut self, start: &Place<'a>, path: &Path) -> Result<Bson> {
+    fn read(&mut self, start: &PathRoot<'a>, path: &Path) -> Result<Bson> {
         if path.segments.is_empty() && path.ty().shape().is_some() {
             path.check_keys()?;
             return self.whole(start);
@@ -67,13 +67,13 @@ impl<'a> Planner<'a> {
     }
 
     /// An array to unwind.
-    pub(super) fn array(&mut self, start: &Place<'a>, path: &Path) -> Result<Bson> {
+    pub(super) fn array(&mut self, start: &PathRoot<'a>, path: &Path) -> Result<Bson> {
         let start = self.visible(start, std::slice::from_ref(path))?;
         Ok(as_read(start, path, Absent::StaysMissing)?)
     }
 
     /// All of a struct, without what the stages have added to it, and without its history.
-    pub(super) fn whole(&mut self, place: &Place<'a>) -> Result<Bson> {
+    pub(super) fn whole(&mut self, place: &PathRoot<'a>) -> Result<Bson> {
         let own = place.origin.as_ref().map(|origin| origin.path.rebased());
         let is_historical = |origin: &Origin<'_>| {
             origin.path.segments.is_empty() && origin.source.collection.history_format().is_some()
@@ -113,7 +113,7 @@ impl<'a> Planner<'a> {
     }
 
     /// The value at `start`, to read `paths` from, without what the caller may not see of them.
-    fn visible(&mut self, start: &Place<'a>, paths: &[Path]) -> Result<Bson> {
+    fn visible(&mut self, start: &PathRoot<'a>, paths: &[Path]) -> Result<Bson> {
         let meets = |key: &Option<String>, path: &Path| {
             key.as_deref().zip(path.first_key()).is_none_or(|(spent, read)| spent == read)
         };

@@ -2,7 +2,7 @@
 
 use bson::{bson, doc};
 
-use super::plan::{Place, Planner};
+use super::plan::{PathRoot, Planner};
 use crate::error::{Error, Result};
 use crate::meta::{ID, without_keys};
 use crate::query::compute::Walk;
@@ -14,7 +14,7 @@ impl<'a> Planner<'a> {
     pub(super) fn walk(
         &mut self,
         Walk { start, link, is_down, .. }: &Walk,
-    ) -> Result<[Place<'a>; 2]> {
+    ) -> Result<[PathRoot<'a>; 2]> {
         self.check_joinable(link)?;
         if link.ty().is_in_hex() {
             return Err(Error::query(format!("cannot walk along `{link}`: it is stored as text")));
@@ -46,8 +46,8 @@ impl<'a> Planner<'a> {
         self.stages
             .extend([doc! { "$set": { &found: sorted } }, doc! { "$unwind": format!("${found}") }]);
         Ok([
-            Place::stored(format!("${found}.document"), source),
-            Place::made(&format!("${found}.depth")),
+            PathRoot::stored(format!("${found}.document"), source),
+            PathRoot::made(&format!("${found}.depth")),
         ])
     }
 }

@@ -5,7 +5,7 @@ mod notation;
 use bson::{Bson, Document};
 use foldhash::HashMap;
 
-use crate::error::{Result, looked_at};
+use crate::error::{Result, decode_lenient};
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, Companion, Invalid, Raw, Schema, order, registered_with_id};
 use crate::server::BoxFuture;
@@ -122,7 +122,7 @@ impl DynamicSchemas {
         Ok(if self.is_empty() {
             Vec::new()
         } else {
-            self.matching_fields(&looked_at(&self.collection, row)?)
+            self.matching_fields(&decode_lenient(&self.collection, row)?)
         })
     }
 

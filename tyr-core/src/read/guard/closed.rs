@@ -2,7 +2,7 @@
 
 use bson::{Bson, Document, RawDocumentBuf, Timestamp};
 
-use crate::error::{Error, Result, looked_at};
+use crate::error::{Error, Result, decode_lenient};
 use crate::meta::{CollectionInfo, Field, Mask, Raw, Tag, order};
 use crate::value::{Contents, codec, traverse_fields};
 
@@ -53,7 +53,7 @@ pub(crate) fn with_placeholders(
 ) -> Result<Document> {
     let seen = Mask::All.without(unseen).apply(row);
     let seen = seen.map_err(|cause| Error::encode(collection, cause))?;
-    let (mut fields, mut count) = (looked_at(collection, Raw::of(&seen))?, 0);
+    let (mut fields, mut count) = (decode_lenient(collection, Raw::of(&seen))?, 0);
     traverse_fields(collection.ty(), &mut fields, &mut |place, value| {
         let unseen @ Mask::Keys(_) = place.share_of(unseen) else { return Contents::Skip };
         if let Some((shape, holder)) = place.shape.zip(value.as_document_mut()) {

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::error::{Error, Result, looked_at};
+use crate::error::{Error, Result, decode_lenient};
 use crate::meta::{CollectionInfo, Invalid, KeyValue, Kind, Mask, Path, Raw, Schema, Type, key_of};
 use crate::read::guard::Guard;
 use crate::read::select::Reader;
@@ -52,7 +52,7 @@ pub(crate) fn link_places(collection: &CollectionInfo) -> Mask {
 /// Apart from those to static rows, which their type checks.
 fn links_in(schema: &Schema, collection: &CollectionInfo, row: Raw<'_>) -> Result<Vec<HiddenLink>> {
     let mut links = Vec::new();
-    traverse_fields(collection.ty(), &mut looked_at(collection, row)?, &mut |place, value| {
+    traverse_fields(collection.ty(), &mut decode_lenient(collection, row)?, &mut |place, value| {
         let link = match place.ty.kind() {
             Kind::Link(target) => key_of(place.ty, value).map(|key| (target.collection(), key)),
             Kind::Uid(_) => value.as_str().and_then(|uid| schema.parse_uid(uid).ok()),

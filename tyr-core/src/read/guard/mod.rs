@@ -9,13 +9,13 @@ pub use links::HiddenLink;
 
 pub(crate) use closed::{changed_outside, with_placeholders, without_closed_defaults};
 pub(crate) use links::{link_places, new_links};
-pub(crate) use probing::probed;
+pub(crate) use probing::fields_referenced;
 
 use std::sync::Arc;
 
 use bson::{Bson, RawDocumentBuf};
 
-use crate::error::{Error, Result, document, looked_at};
+use crate::error::{Error, Result, decode_lenient, document};
 use crate::handle::{Action, Db, Public, Request, Secure, Verdict};
 use crate::meta::{
     CollectionInfo, HISTORY, Mask, Path, Raw, copy_places, has_copies, id_of, identity,
@@ -28,7 +28,7 @@ pub(crate) struct Guard {
     request: Request,
     parts: Vec<Part>,
     /// The arrays of which only some elements are shown, each with the test of those.
-    sifted: Vec<(Path, Condition)>,
+    element_filters: Vec<(Path, Condition)>,
     /// What a reader is shown only as the find handlers leave it.
     masked: Mask,
     /// Set only by `of_result`.
@@ -65,7 +65,7 @@ impl Guard {
                     Arc::new(Self {
                         request,
                         parts: Vec::new(),
-                        sifted: Vec::new(),
+                        element_filters: Vec::new(),
                         masked: Mask::Nothing,
                         is_blind: true,
                     })
@@ -97,11 +97,13 @@ impl Guard {
 
     fn ask(db: &Db, request: Request) -> BoxFuture<'_, Self> {
         Box::pin(async move {
-            let (collection, mut parts, mut sifted) = (&request.collection, Vec::new(), Vec::new());
+            let (collection, mut parts, mut element_filters) =
+                (&request.collection, Vec::new(), Vec::new());
             let mut masked = Mask::Nothing;
             for policy in db.policies().iter().filter(|policy| policy.covers(collection)) {
                 let scope = policy.scope(&request).await?;
-                sifted.extend(scope.elements.into_iter().map(|(array, filter)| (array, filter.0)));
+                element_filters
+                    .extend(scope.elements.into_iter().map(|(array, filter)| (array, filter.0)));
                 if let Some(fields) = scope.masked {
                     masked = masked.union(&fields.mask_for(collection)?);
                 }
@@ -129,7 +131,7 @@ impl Guard {
                     "you may not {action} {name}: no policy covers it"
                 )));
             }
-            Ok(Self { request, parts, sifted, masked, is_blind: false })
+            Ok(Self { request, parts, element_filters, masked, is_blind: false })
         })
     }
 
@@ -175,14 +177,14 @@ impl Guard {
     fn reads_documents(&self) -> bool {
         self.inspects()
             || self.parts.iter().any(|part| !part.is_uniform())
-            || !self.sifted.is_empty()
+            || !self.element_filters.is_empty()
     }
 
     /// The documents in which the caller has all of `used`. Leaving out the others, instead of
     /// matching them as if the fields were missing, is what keeps a filter from probing.
     pub(crate) fn condition(&self, used: &Mask) -> Result<Condition> {
         let used = used.without(&identity(self.collection()));
-        if used.intersection(&self.sifted_arrays()) != Mask::Nothing {
+        if used.intersection(&self.filtered_arrays()) != Mask::Nothing {
             return Err(self.refusal("some of these elements of"));
         }
         self.require_unmasked(&used)?;
@@ -234,7 +236,7 @@ impl Guard {
 
     /// The arrays of which only some elements are shown, each with the test of those.
     pub(crate) fn element_filters(&self) -> &[(Path, Condition)] {
-        &self.sifted
+        &self.element_filters
     }
 
     /// The parts of a row whose stored values a reader knows. A write may be allowed to others.
@@ -244,7 +246,7 @@ impl Guard {
             Err(Error::Query(_)) => Mask::Nothing,
             fields => fields?,
         };
-        Ok(self.shown(&fields).without(&self.masked).without(&self.sifted_arrays()))
+        Ok(self.shown(&fields).without(&self.masked).without(&self.filtered_arrays()))
     }
 
     /// One of its conditions, for a command with another collation than the collection's. Left as it
@@ -285,8 +287,8 @@ impl Guard {
         selected: bool,
     ) -> Result<Option<Mask>> {
         let (collection, mut mask) = (self.collection(), Mask::All);
-        if let (None, Some(new), false) = (old, new, self.sifted.is_empty())
-            && self.sift(&mut looked_at(collection, new)?)?
+        if let (None, Some(new), false) = (old, new, self.element_filters.is_empty())
+            && self.drop_hidden_elements(&mut decode_lenient(collection, new)?)?
         {
             return Ok(None);
         }
@@ -317,22 +319,25 @@ impl Guard {
 
     /// What a reader with these fields is given. A computed field gives its inputs away.
     pub(crate) fn shown(&self, fields: &Mask) -> Mask {
-        if *fields == Mask::All && self.sifted.is_empty() {
+        if *fields == Mask::All && self.element_filters.is_empty() {
             return Mask::All;
         }
         let collection = self.collection();
         let version = Mask::of_keys(collection.version_field().map(|field| field.name()));
-        fields.without(&self.telling(fields)).union(&identity(collection)).union(&version)
+        fields
+            .without(&self.computed_from_hidden_inputs(fields))
+            .union(&identity(collection))
+            .union(&version)
     }
 
     /// The computed fields of which a reader with these fields lacks an input, or elements of one.
-    fn telling(&self, fields: &Mask) -> Mask {
+    fn computed_from_hidden_inputs(&self, fields: &Mask) -> Mask {
         let collection = self.collection();
         if !collection.ty().holds_computed() {
             return Mask::Nothing;
         }
         let of = |had: &Mask| had.union(&identity(collection)).computed_from_more(collection.ty());
-        of(fields).union(&of(&fields.without(&self.sifted_arrays())))
+        of(fields).union(&of(&fields.without(&self.filtered_arrays())))
     }
 
     /// The parts of a row that a reader with these fields gets. Copies go, since they are of
@@ -344,7 +349,9 @@ impl Guard {
 
     /// The mask that does all that [`redact`](Self::redact) would, to every document in the scope.
     pub(crate) fn as_projection(&self) -> Option<Mask> {
-        let fields = self.fields_of_all().filter(|fields| self.telling(fields) == Mask::Nothing)?;
+        let fields = self
+            .fields_of_all()
+            .filter(|fields| self.computed_from_hidden_inputs(fields) == Mask::Nothing)?;
         Some(self.visible(&fields))
     }
 
@@ -354,37 +361,39 @@ impl Guard {
             .then(|| grants.fold(Mask::All, |all, (_, mask)| all.intersection(mask)))
     }
 
-    fn sifted_arrays(&self) -> Mask {
-        self.sifted.iter().fold(Mask::Nothing, |all, (array, _)| all.union(&Mask::of_path(array)))
+    fn filtered_arrays(&self) -> Mask {
+        self.element_filters
+            .iter()
+            .fold(Mask::Nothing, |all, (array, _)| all.union(&Mask::of_path(array)))
     }
 
     /// What a reader with these fields has of a past state. An element that is hidden now may have
     /// passed the test then.
     pub(crate) fn of_the_past(&self, fields: &Mask) -> Mask {
-        fields.without(&self.sifted_arrays())
+        fields.without(&self.filtered_arrays())
     }
 
     pub(crate) fn redact(&self, row: Raw<'_>, fields: &Mask) -> Result<RawDocumentBuf> {
         let unstorable = |cause| Error::encode(self.collection(), cause);
-        let mut sifted = None;
-        if !self.sifted.is_empty() {
+        let mut filtered = None;
+        if !self.element_filters.is_empty() {
             let mut fields = document(self.collection(), row)?;
-            self.sift(&mut fields)?;
-            sifted = Some(codec::to_raw(&fields).map_err(unstorable)?);
+            self.drop_hidden_elements(&mut fields)?;
+            filtered = Some(codec::to_raw(&fields).map_err(unstorable)?);
         }
-        let row = sifted.as_deref().map_or(row, Raw::of);
+        let row = filtered.as_deref().map_or(row, Raw::of);
         let seen = self.visible(fields).apply(row).map_err(unstorable)?;
-        match self.telling(fields) {
+        match self.computed_from_hidden_inputs(fields) {
             Mask::Nothing => Ok(seen),
             hidden => withholding(self.collection(), Raw::of(&seen), &hidden),
         }
     }
 
     /// Takes out the elements that fail their test, and says whether there were any.
-    fn sift(&self, fields: &mut bson::Document) -> Result<bool> {
+    fn drop_hidden_elements(&self, fields: &mut bson::Document) -> Result<bool> {
         let mut has_dropped = false;
         for (field, test) in
-            self.sifted.iter().filter_map(|(array, test)| Some((array.field()?, test)))
+            self.element_filters.iter().filter_map(|(array, test)| Some((array.field()?, test)))
         {
             for key in field.keys() {
                 let Ok(elements) = fields.get_array_mut(key) else { continue };
@@ -434,7 +443,7 @@ impl Part {
         {
             return Ok(self.grants.first().map(|(_, mask)| mask.clone()));
         }
-        let (value, mut fields) = (Bson::Document(looked_at(collection, row)?), None);
+        let (value, mut fields) = (Bson::Document(decode_lenient(collection, row)?), None);
         for (condition, mask) in &self.grants {
             if condition.matches(&value)? {
                 fields = Some(mask.union(fields.as_ref().unwrap_or(&Mask::Nothing)));

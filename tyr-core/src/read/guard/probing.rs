@@ -5,7 +5,7 @@ use crate::meta::{CollectionInfo, Mask, Path, has_copies, through_copy};
 use crate::query::{Condition, Order};
 
 /// The fields that a condition, an order and some more paths look at.
-pub(crate) fn probed<'a>(
+pub(crate) fn fields_referenced<'a>(
     collection: &CollectionInfo,
     condition: &Condition,
     order: &'a Order,

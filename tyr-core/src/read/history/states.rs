@@ -11,8 +11,8 @@ use crate::read::query::{Patches, Query};
 use crate::read::select::Reader;
 use crate::read::{FindHandlers, Guard};
 use crate::value::{
-    Interned, Note, State, Version, codec, diff, each_state_from_patches, historical_keys, patch,
-    restore, row_key,
+    HistoricalState, Interned, Note, Version, codec, diff, each_state_from_patches,
+    historical_keys, patch, restore, row_key,
 };
 
 /// How many bytes of states the find handlers are given at once.
@@ -167,7 +167,7 @@ fn recorded(
     collection: &CollectionInfo,
     versions: &mut Interned,
     present: &Document,
-    state: &State,
+    state: &HistoricalState,
 ) -> Result<Recorded> {
     let mut whole = present.clone();
     restore(collection, &mut whole, &state.fields, historical_keys(collection));

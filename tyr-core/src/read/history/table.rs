@@ -9,7 +9,8 @@ use crate::meta::{CollectionInfo, KeyValue, Raw};
 use crate::read::query::key_chunks;
 use crate::server::{Fetch, Tuning};
 use crate::value::{
-    OF, ON, PARTIAL, State, advance, date_in, ends_earlier_document, history_index, history_table,
+    HistoricalState, OF, ON, PARTIAL, advance, date_in, ends_earlier_document, history_index,
+    history_table,
 };
 
 async fn scan(
@@ -33,8 +34,9 @@ pub(crate) async fn fields_at_from_rows(
     collection: &CollectionInfo,
     ids: Vec<KeyValue>,
     time: i64,
-) -> Result<HashMap<KeyValue, State>> {
-    let (mut found, time) = (HashMap::<KeyValue, State>::default(), DateTime::from_millis(time));
+) -> Result<HashMap<KeyValue, HistoricalState>> {
+    let (mut found, time) =
+        (HashMap::<KeyValue, HistoricalState>::default(), DateTime::from_millis(time));
     for chunk in key_chunks(ids.clone()) {
         scan(db, collection, doc! { OF: { "$in": chunk }, ON: { "$lte": time } }, |id, row| {
             let next = advance(collection, found.get(&id), row)?;
@@ -63,8 +65,8 @@ pub(super) async fn own_fields_at_from_rows(
     collection: &CollectionInfo,
     ids: Vec<KeyValue>,
     time: i64,
-) -> Result<HashMap<KeyValue, State>> {
-    let mut found = HashMap::<KeyValue, State>::default();
+) -> Result<HashMap<KeyValue, HistoricalState>> {
+    let mut found = HashMap::<KeyValue, HistoricalState>::default();
     for chunk in key_chunks(ids) {
         scan(db, collection, doc! { OF: { "$in": chunk } }, |id, row| {
             if ends_earlier_document(row) {
@@ -87,7 +89,7 @@ pub(super) async fn each_state_from_rows(
     db: &Db,
     collection: &CollectionInfo,
     id: KeyValue,
-    mut visit: impl FnMut(Option<&State>) -> Result<()>,
+    mut visit: impl FnMut(Option<&HistoricalState>) -> Result<()>,
 ) -> Result<()> {
     /// Each row may be a large document.
     const ROWS_AT_ONCE: u32 = 50;

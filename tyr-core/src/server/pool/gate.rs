@@ -26,9 +26,9 @@ pub(in crate::server) enum Use {
 const USES: [Use; 5] =
     [Use::Write, Use::ContendedWrite, Use::ChangeStream, Use::Cursor, Use::Transaction];
 
-pub(super) struct Gate(Mutex<State>);
+pub(super) struct Gate(Mutex<Permits>);
 
-struct State {
+struct Permits {
     size: usize,
     lanes: [Lane; USES.len()],
     tickets: u64,
@@ -47,7 +47,7 @@ pub(in crate::server) struct Permit {
     granted_for: Use,
 }
 
-impl State {
+impl Permits {
     fn lane(&mut self, of: Use) -> &mut Lane {
         &mut self.lanes[of as usize]
     }
@@ -95,7 +95,7 @@ impl Gate {
     /// It starts from a pool of one, which every client has.
     pub(super) fn new() -> Arc<Self> {
         let lane = |_| Lane { held: 0, waiting: VecDeque::new(), last_grant: Instant::now() };
-        Arc::new(Self(Mutex::new(State { size: 1, lanes: USES.map(lane), tickets: 0 })))
+        Arc::new(Self(Mutex::new(Permits { size: 1, lanes: USES.map(lane), tickets: 0 })))
     }
 
     pub(super) fn size(&self) -> usize {

@@ -141,13 +141,13 @@ pub(super) fn is_each(key: &str) -> bool {
     key == EACH
 }
 
-type Visit<'a, T> = &'a mut dyn FnMut(&mut T) -> Result<(), Refusal>;
+type RouteVisitor<'a, T> = &'a mut dyn FnMut(&mut T) -> Result<(), Refusal>;
 
 /// Visits each value that `keys` lead to.
 pub(super) fn each_value(
     holder: &mut Document,
     keys: &[String],
-    visit: Visit<'_, Bson>,
+    visit: RouteVisitor<'_, Bson>,
 ) -> Result<(), Refusal> {
     match keys.split_first() {
         None => Ok(()),
@@ -158,7 +158,7 @@ pub(super) fn each_value(
     }
 }
 
-fn within(value: &mut Bson, keys: &[String], visit: Visit<'_, Bson>) -> Result<(), Refusal> {
+fn within(value: &mut Bson, keys: &[String], visit: RouteVisitor<'_, Bson>) -> Result<(), Refusal> {
     let Some((key, rest)) = keys.split_first() else { return visit(value) };
     match (value, key.parse::<usize>()) {
         (Bson::Document(holder), _) => each_value(holder, keys, visit),
@@ -174,7 +174,7 @@ fn within(value: &mut Bson, keys: &[String], visit: Visit<'_, Bson>) -> Result<(
 }
 
 /// Visits a value, or else each element of it, however deeply its arrays nest.
-pub(super) fn each_element(value: &mut Bson, visit: Visit<'_, Bson>) -> Result<(), Refusal> {
+pub(super) fn each_element(value: &mut Bson, visit: RouteVisitor<'_, Bson>) -> Result<(), Refusal> {
     match value {
         Bson::Array(items) => items.iter_mut().try_for_each(|item| each_element(item, visit)),
         value => visit(value),
@@ -185,7 +185,7 @@ pub(super) fn each_element(value: &mut Bson, visit: Visit<'_, Bson>) -> Result<(
 pub(super) fn each_holder(
     root: &mut Document,
     keys: &[String],
-    visit: Visit<'_, Document>,
+    visit: RouteVisitor<'_, Document>,
 ) -> Result<(), Refusal> {
     if keys.is_empty() {
         return visit(root);

@@ -31,6 +31,14 @@ fn sort_arrays(value: &mut Json) {
     }
 }
 
+fn holds_date(value: &bson::Bson) -> bool {
+    match value {
+        bson::Bson::Array(items) => items.iter().any(holds_date),
+        bson::Bson::Document(fields) => fields.values().any(holds_date),
+        other => other.as_datetime().is_some(),
+    }
+}
+
 /// `None` if it varies by more than the order in which a set or a map gives its contents.
 fn default_of(field: &Field) -> Option<Json> {
     let has_set = field.ty().descendants().iter().any(|ty| matches!(ty.kind(), Kind::Set(_)));
@@ -42,7 +50,7 @@ fn default_of(field: &Field) -> Option<Json> {
         value
     };
     let first = sample();
-    let is_dated = field.default_varies() && first.to_string().contains("\"$date\"");
+    let is_dated = field.default_varies() && field.default_value().as_ref().is_some_and(holds_date);
     (!is_dated && (0..8).all(|_| sample() == first)).then_some(first)
 }
 

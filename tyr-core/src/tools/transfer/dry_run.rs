@@ -6,7 +6,7 @@ use bson::RawDocumentBuf;
 
 use super::Import;
 use super::import::{BATCH_BYTES, BATCH_DOCUMENTS, storable};
-use super::source::Place;
+use super::source::FilePosition;
 use super::uniques::Uniques;
 use crate::error::{Error, Result, TransferCause, TransferError};
 use crate::handle::Action;
@@ -32,7 +32,7 @@ impl fmt::Display for DryRun {
     }
 }
 
-pub(super) type Row = (Place, Result<RawDocumentBuf, TransferCause>);
+pub(super) type CheckedRow = (FilePosition, Result<RawDocumentBuf, TransferCause>);
 
 impl Import<'_> {
     /// Reads the whole file and lists every bad document, and writes nothing.
@@ -76,7 +76,7 @@ impl Import<'_> {
     async fn rehearse(
         self,
         most: Option<usize>,
-        take: &mut (dyn FnMut(Place, RawDocumentBuf) + Send),
+        take: &mut (dyn FnMut(FilePosition, RawDocumentBuf) + Send),
     ) -> Result<Vec<TransferError>> {
         let (db, collection, name) = (self.db.clone(), self.collection.clone(), self.name.clone());
         let (confines, tenant_part) = (db.confines(&collection)?, db.tenant_part(&collection)?);
@@ -85,7 +85,7 @@ impl Import<'_> {
             |(rows, bytes)| most.is_some_and(|most| rows > most || bytes > MOST_KEPT_BYTES);
         let mut uniques = Uniques::of(&collection)?;
         loop {
-            let (mut rows, mut bytes) = (Vec::<Row>::new(), 0);
+            let (mut rows, mut bytes) = (Vec::<CheckedRow>::new(), 0);
             while rows.len() < BATCH_DOCUMENTS
                 && bytes < BATCH_BYTES
                 && !is_too_much(read)

@@ -2,7 +2,7 @@
 
 use bson::RawDocumentBuf;
 
-use super::source::{Content, Entry, Place};
+use super::source::{Content, Entry, FilePosition};
 use crate::error::TransferCause;
 use crate::meta::Raw;
 
@@ -36,8 +36,8 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    pub(super) fn place(&self) -> Place {
-        Place::Document(self.count + 1)
+    pub(super) fn place(&self) -> FilePosition {
+        FilePosition::Document(self.count + 1)
     }
 
     pub(super) fn push(

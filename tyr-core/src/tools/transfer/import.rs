@@ -5,7 +5,7 @@ use std::pin::pin;
 
 use bson::{Document, RawDocumentBuf};
 
-use super::source::{Content, DocumentFile, Place, Reading};
+use super::source::{Content, DocumentFile, FilePosition, Reading};
 use super::unpack::Input;
 use super::{DateOrder, DecimalMark, OnProgress, Progress};
 use crate::error::{Error, Result, TransferCause, TransferError};
@@ -193,7 +193,7 @@ fn with_key(collection: &CollectionInfo, mut raw: RawDocumentBuf) -> Result<RawD
 }
 
 /// The document at fault, and why.
-type Stop = (Option<Place>, TransferCause);
+type Stop = (Option<FilePosition>, TransferCause);
 
 struct Run<'a> {
     db: Db,
@@ -204,7 +204,7 @@ struct Run<'a> {
 
 #[derive(Default)]
 struct Batch {
-    places: Vec<Place>,
+    places: Vec<FilePosition>,
     documents: Vec<RawDocumentBuf>,
     bytes: usize,
     /// How much of the file had been read when it was complete.

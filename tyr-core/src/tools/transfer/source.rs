@@ -16,7 +16,7 @@ use crate::error::{Result, TransferCause, TransferError};
 use crate::meta::{CollectionInfo, Kind};
 use crate::value::codec;
 
-pub(super) use crate::error::Place;
+pub(super) use crate::error::FilePosition;
 
 /// How much of a file its format is told by.
 const HEAD_BYTES: usize = 64 << 10;
@@ -29,7 +29,7 @@ pub(super) enum Content {
 }
 
 /// A document, or what is wrong with the one at that place.
-pub(super) type Entry = (Place, Result<Content, TransferCause>);
+pub(super) type Entry = (FilePosition, Result<Content, TransferCause>);
 
 /// How to read a file.
 #[derive(Clone, Default)]
@@ -123,7 +123,7 @@ impl<'a> DocumentFile<'a> {
             if let Err(cause) = self.advance().await {
                 self.is_over = true;
                 self.found.push_back((
-                    self.format.as_ref().map_or(Place::Line(1), Format::place),
+                    self.format.as_ref().map_or(FilePosition::Line(1), Format::place),
                     Err(cause),
                 ));
             }
@@ -217,13 +217,13 @@ impl Format {
         })
     }
 
-    fn place(&self) -> Place {
+    fn place(&self) -> FilePosition {
         match self {
             Self::Bson(frames) => frames.place(),
-            Self::Json { splitter, .. } => Place::Line(splitter.line()),
-            Self::Table(_, table) => Place::Line(table.line()),
+            Self::Json { splitter, .. } => FilePosition::Line(splitter.line()),
+            Self::Table(_, table) => FilePosition::Line(table.line()),
             #[cfg(feature = "xlsx")]
-            Self::Workbook(_) => Place::Line(1),
+            Self::Workbook(_) => FilePosition::Line(1),
         }
     }
 
@@ -243,7 +243,7 @@ impl Format {
                 };
                 let transcoded = transcoder.push(bytes, is_end, &mut text);
                 splitter.push(&text, |line, document| {
-                    found.push_back((Place::Line(line), document.and_then(content)))
+                    found.push_back((FilePosition::Line(line), document.and_then(content)))
                 });
                 transcoded.and_then(|()| if is_end { splitter.finish() } else { Ok(()) })
             }

@@ -3,8 +3,8 @@
 use bson::{Bson, Document, doc};
 use foldhash::{HashMap, HashSet};
 
-use super::dry_run::Row;
-use super::source::Place;
+use super::dry_run::CheckedRow;
+use super::source::FilePosition;
 use crate::error::{Error, Result, TransferCause};
 use crate::handle::Db;
 use crate::meta::{CollectionInfo, ID, KeyValue, Raw, Tag, order};
@@ -30,7 +30,7 @@ struct Unique {
     partial: Document,
     collation: Option<Document>,
     /// Where the file first has each entry.
-    seen: HashMap<KeyValue, Place>,
+    seen: HashMap<KeyValue, FilePosition>,
 }
 
 impl Uniques {
@@ -53,7 +53,7 @@ impl Uniques {
     }
 
     /// Turns each row that an index would refuse into a fault. Such a row takes up no entry.
-    pub(super) async fn check(&mut self, db: &Db, rows: &mut [Row]) -> Result<()> {
+    pub(super) async fn check(&mut self, db: &Db, rows: &mut [CheckedRow]) -> Result<()> {
         let mut stored = Vec::new();
         for index in &self.indexes {
             let sound = rows.iter().filter_map(|(_, row)| row.as_ref().ok());

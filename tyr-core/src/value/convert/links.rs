@@ -6,9 +6,13 @@ use super::traverse::{Contents, below, traverse_fields};
 use crate::meta::{Field, Type};
 
 /// Given the document that has a field of links, the field, and its [`route_of`](super::route_of).
-type Visit<'a> = dyn FnMut(&mut Document, &Field, &str) + 'a;
+type LinkFieldVisitor<'a> = dyn FnMut(&mut Document, &Field, &str) + 'a;
 
-pub(crate) fn each_link_field(ty: &Type, document: &mut Document, visit: &mut Visit<'_>) {
+pub(crate) fn each_link_field(
+    ty: &Type,
+    document: &mut Document,
+    visit: &mut LinkFieldVisitor<'_>,
+) {
     traverse_fields(ty, document, &mut |place, value| {
         if let Some((shape, holder)) = place.shape.zip(value.as_document_mut()) {
             for field in shape.fields().iter().filter(|field| field.holds_links()) {

@@ -2,8 +2,8 @@
 
 use bson::{Bson, Document, RawDocumentBuf};
 
-use super::traverse::{Contents, Place, traverse, traverse_fields};
-use crate::error::{Error, Result, looked_at};
+use super::traverse::{Contents, ValueSite, traverse, traverse_fields};
+use crate::error::{Error, Result, decode_lenient};
 use crate::meta::{CollectionInfo, Raw, Type, order, with_fields};
 use crate::value::codec;
 
@@ -12,7 +12,7 @@ pub(crate) fn has_normal_forms(collection: &CollectionInfo) -> bool {
     collection.derived(|own| HasNormalForms(own.ty().holds_normal_form())).0
 }
 
-fn respell(place: &Place<'_>, value: &mut Bson) -> Contents {
+fn respell(place: &ValueSite<'_>, value: &mut Bson) -> Contents {
     if let (Some(form), Bson::String(text)) = (place.ty.normal_form(), value) {
         *text = form.of(text);
     }
@@ -37,7 +37,7 @@ pub(crate) fn normal_values(collection: &CollectionInfo, row: Raw<'_>) -> Result
     if !has_normal_forms(collection) {
         return Ok(Document::new());
     }
-    let (mut fields, mut changed) = (looked_at(collection, row)?, false);
+    let (mut fields, mut changed) = (decode_lenient(collection, row)?, false);
     traverse_fields(collection.ty(), &mut fields, &mut |place, value| {
         let given = place.ty.normal_form().map(|_| value.clone());
         let contents = respell(place, value);
@@ -47,7 +47,7 @@ pub(crate) fn normal_values(collection: &CollectionInfo, row: Raw<'_>) -> Result
     if !changed {
         return Ok(Document::new());
     }
-    let given = looked_at(collection, row)?;
+    let given = decode_lenient(collection, row)?;
     let is_new =
         |(key, value): &(String, Bson)| given.get(key).is_none_or(|old| !order::equal(old, value));
     Ok(fields.into_iter().filter(is_new).collect())

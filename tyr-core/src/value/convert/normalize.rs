@@ -3,7 +3,7 @@
 use bson::{Bson, Decimal128, Document};
 
 use super::scalar::scalar;
-use super::traverse::{Contents, Place, traverse_fields};
+use super::traverse::{Contents, ValueSite, traverse_fields};
 use crate::meta::{
     CollectionInfo, EnumType, Field, ID, Kind, Path, Raw, Shape, Tagging, Type, order,
 };
@@ -82,7 +82,7 @@ pub(crate) fn convert_json(
     fields: &mut Document,
     digits: Option<Raw<'_>>,
 ) {
-    let written = |place: &Place<'_>| Some(Bson::from(place.in_twin(digits?)?.str().ok()?));
+    let written = |place: &ValueSite<'_>| Some(Bson::from(place.in_twin(digits?)?.str().ok()?));
     traverse_fields(collection.ty(), fields, &mut |place, value| {
         let given = match (place.ty.kind(), &*value) {
             (Kind::Decimal, Bson::Double(_)) => written(place).unwrap_or_else(|| value.clone()),

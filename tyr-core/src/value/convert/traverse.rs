@@ -6,14 +6,14 @@ use super::variant_in;
 use crate::meta::{CollectionInfo, Field, Kind, Mask, Path, Raw, Segment, Shape, Type, Variant};
 
 /// Where a value stands.
-pub(crate) struct Place<'a> {
+pub(crate) struct ValueSite<'a> {
     pub(crate) ty: &'a Type,
     /// Of a struct: its fields, with those of the variants that are flattened in this value.
     pub(crate) shape: Option<&'a Shape>,
     /// The key of an enum's tag, where the value shares its document with that.
     pub(crate) tag: Option<&'a str>,
     /// The place that holds it, and the way from there.
-    within: Option<(&'a Place<'a>, Way<'a>)>,
+    within: Option<(&'a ValueSite<'a>, Way<'a>)>,
 }
 
 #[derive(Clone, Copy)]
@@ -35,16 +35,16 @@ pub(crate) enum Contents {
     Skip,
 }
 
-type Visit<'v> = dyn FnMut(&Place<'_>, &mut Bson) -> Contents + 'v;
+type ValueVisitor<'v> = dyn FnMut(&ValueSite<'_>, &mut Bson) -> Contents + 'v;
 
 /// Calls `visit` with each value before those inside it. Links are not followed, and a value that
 /// does not have its type's form is not entered.
-pub(crate) fn traverse(ty: &Type, value: &mut Bson, visit: &mut Visit<'_>) {
+pub(crate) fn traverse(ty: &Type, value: &mut Bson, visit: &mut ValueVisitor<'_>) {
     walk(ty, None, None, value, visit);
 }
 
 /// As [`traverse`].
-pub(crate) fn traverse_fields(ty: &Type, fields: &mut Document, visit: &mut Visit<'_>) {
+pub(crate) fn traverse_fields(ty: &Type, fields: &mut Document, visit: &mut ValueVisitor<'_>) {
     let mut value = Bson::Document(std::mem::take(fields));
     traverse(ty, &mut value, visit);
     if let Bson::Document(visited) = value {
@@ -54,13 +54,13 @@ pub(crate) fn traverse_fields(ty: &Type, fields: &mut Document, visit: &mut Visi
 
 fn walk(
     ty: &Type,
-    within: Option<(&Place<'_>, Way<'_>)>,
+    within: Option<(&ValueSite<'_>, Way<'_>)>,
     tag: Option<&str>,
     value: &mut Bson,
-    visit: &mut Visit<'_>,
+    visit: &mut ValueVisitor<'_>,
 ) {
     let shape = ty.shape().zip(value.as_document()).map(|(shape, own)| shape.of_fields(own));
-    let place = Place { ty, shape, tag, within };
+    let place = ValueSite { ty, shape, tag, within };
     if visit(&place, value) == Contents::Skip {
         return;
     }
@@ -132,7 +132,7 @@ fn items(value: &mut Bson) -> impl Iterator<Item = &mut Bson> {
     value.as_array_mut().into_iter().flatten()
 }
 
-impl Place<'_> {
+impl ValueSite<'_> {
     /// The field whose whole value it is.
     pub(crate) fn field(&self) -> Option<&Field> {
         if let Some((_, Way::Field(field))) = self.within { Some(field) } else { None }

@@ -3,40 +3,56 @@
 use bson::RawDocumentBuf;
 
 use super::{align, changed_keys};
-use crate::meta::{EncodeError, Raw, Tag, Type, Writer, write_document};
+use crate::meta::{EncodeError, Field, Kind, Raw, Shape, Tag, Type, Writer, write_document};
 
 /// Whether, in each field that `edited` changes, `stored` differs from `original` only by having
 /// more keys or other copies.
-pub(crate) fn is_within(original: Raw<'_>, stored: Raw<'_>, edited: Raw<'_>) -> bool {
+pub(crate) fn is_within(ty: &Type, original: Raw<'_>, stored: Raw<'_>, edited: Raw<'_>) -> bool {
     changed_keys(original, edited).into_iter().all(|key| {
         match (original.get(key), stored.get(key)) {
-            (Some(part), Some(whole)) => is_part(part, whole),
+            (Some(part), Some(whole)) => is_part(type_at(Some(ty), stored, key), part, whole),
             (part, whole) => part == whole,
         }
     })
 }
 
-fn is_part(part: Raw<'_>, whole: Raw<'_>) -> bool {
-    match (part.tag, whole.tag) {
-        (Tag::DOCUMENT, Tag::DOCUMENT) => {
-            // `undefined` stands for a computed field that a guard has withheld.
-            let mut entries = part
-                .entries()
-                .filter(|(key, value)| value.tag != Tag::UNDEFINED && !is_copy(part, key));
-            entries.all(|(key, value)| whole.get(key).is_some_and(|other| is_part(value, other)))
-        }
-        (Tag::ARRAY, Tag::ARRAY) => {
-            part.values().count() == whole.values().count()
-                && part.values().zip(whole.values()).all(|(a, b)| is_part(a, b))
-        }
-        _ => part == whole,
+fn shape_of<'a>(ty: Option<&'a Type>, holder: Raw<'_>) -> Option<&'a Shape> {
+    Some(ty?.own_shape()?.of_document(holder))
+}
+
+fn type_at<'a>(ty: Option<&'a Type>, holder: Raw<'_>, key: &[u8]) -> Option<&'a Type> {
+    match shape_of(ty, holder) {
+        Some(shape) => shape.reader_of(key).map(Field::ty).or(shape.rest()),
+        None => ty?.element(),
     }
 }
 
-fn is_copy(holder: Raw<'_>, key: &[u8]) -> bool {
-    key.strip_suffix(b"_").is_some_and(|stem| {
-        holder.get(stem).or_else(|| holder.get([stem, b"Id"].concat())).is_some()
-    })
+fn is_part(ty: Option<&Type>, part: Raw<'_>, whole: Raw<'_>) -> bool {
+    match (part.tag, whole.tag) {
+        (Tag::DOCUMENT, Tag::DOCUMENT) => {
+            let is_copy =
+                |key| shape_of(ty, whole).is_some_and(|shape| shape.copied_link(key).is_some());
+            // `undefined` stands for a computed field that a guard has withheld.
+            let mut entries =
+                part.entries().filter(|(key, value)| value.tag != Tag::UNDEFINED && !is_copy(key));
+            entries.all(|(key, value)| {
+                whole.get(key).is_some_and(|other| is_part(type_at(ty, whole, key), value, other))
+            })
+        }
+        (Tag::ARRAY, Tag::ARRAY) => {
+            let item_type = |at| match ty?.kind() {
+                Kind::Tuple(types) => types.get(at),
+                _ => ty?.element(),
+            };
+            part.values().count() == whole.values().count()
+                && part
+                    .values()
+                    .zip(whole.values())
+                    .enumerate()
+                    .all(|(at, (a, b))| is_part(item_type(at), a, b))
+        }
+        _ => part == whole,
+    }
 }
 
 /// `given`, without the nulls, empty values and defaults that it has where `seen` has nothing.

@@ -142,14 +142,15 @@ impl Edit<'_> {
         let (end, Some(first), Some(last)) = (start + kept.len(), kept.first(), kept.last()) else {
             return false;
         };
-        let marks: HashSet<_> = lost.iter().flat_map(|old| telling(self.before[*old])).collect();
+        let marks: HashSet<_> =
+            lost.iter().flat_map(|old| identifying_entries(self.before[*old])).collect();
         let mut added = self.after[..start].iter().chain(&self.after[end..]);
         kept.is_sorted()
             && origins[end..].iter().all(Option::is_none)
             && lost
                 .iter()
                 .all(|old| (start == 0 || old > first) && (end == origins.len() || old < last))
-            && !added.any(|new| telling(*new).any(|entry| marks.contains(&entry)))
+            && !added.any(|new| identifying_entries(*new).any(|entry| marks.contains(&entry)))
     }
 
     /// Pairs equal elements. `None` if it matters which of several is which, and they have moved.
@@ -195,7 +196,7 @@ impl Edit<'_> {
                 neighbour = origins[new];
                 continue;
             }
-            let named: HashSet<usize> = telling(*element)
+            let named: HashSet<usize> = identifying_entries(*element)
                 .filter_map(|entry| *owners.get(&entry)?)
                 .filter(|old| !kept.contains(old))
                 .collect();
@@ -219,7 +220,7 @@ fn shared(a: Raw<'_>, b: Raw<'_>) -> usize {
 }
 
 /// The fields that could name an element. Flags never do, and numbers only where it has nothing else.
-fn telling(element: Raw<'_>) -> impl Iterator<Item = (&[u8], Raw<'_>)> {
+fn identifying_entries(element: Raw<'_>) -> impl Iterator<Item = (&[u8], Raw<'_>)> {
     let rank = |value: Raw<'_>| match value.tag {
         Tag::BOOL => 0,
         _ if [Raw::EMPTY_ARRAY, Raw::EMPTY_DOCUMENT].contains(&value) => 0,

@@ -3,7 +3,7 @@
 use bson::{Bson, DateTime, Document, doc};
 
 use super::state::{Note, historical_part};
-use super::{State, historical_keys};
+use super::{HistoricalState, historical_keys};
 use crate::error::{Error, Result};
 use crate::meta::{CREATED_AT, CollectionInfo, DecodeError, HISTORY, Raw};
 use crate::value::{Value, patch};
@@ -84,7 +84,10 @@ pub(crate) fn patch_between(
 }
 
 /// Every state of a row with its `_history`, oldest first.
-pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> Result<Vec<State>> {
+pub(crate) fn states_from_patches(
+    collection: &CollectionInfo,
+    row: Raw<'_>,
+) -> Result<Vec<HistoricalState>> {
     let mut states = Vec::new();
     each_state_from_patches(collection, row, |state| {
         states.push(state);
@@ -98,7 +101,7 @@ pub(crate) fn states_from_patches(collection: &CollectionInfo, row: Raw<'_>) -> 
 pub(crate) fn each_state_from_patches(
     collection: &CollectionInfo,
     row: Raw<'_>,
-    mut visit: impl FnMut(State) -> Result<()>,
+    mut visit: impl FnMut(HistoricalState) -> Result<()>,
 ) -> Result<()> {
     let (mut fields, mut unrecorded) = (historical_part(collection, row)?, None);
     for entry in newest_first(row) {
@@ -109,18 +112,18 @@ pub(crate) fn each_state_from_patches(
             continue;
         }
         let text = |key| Some(entry.get(key)?.str().ok()?.to_owned());
-        visit(State {
+        visit(HistoricalState {
             note: Note { at: Some(time_of(entry)), author: text("a"), comment: text("c") },
             fields: after,
-            ..State::default()
+            ..HistoricalState::default()
         })?;
     }
     let created = row.get(CREATED_AT).and_then(|date| <DateTime as Value>::decode(date).ok());
     if newest_first(row).last().is_none_or(|oldest| oldest.get(INSERT).is_none()) {
-        visit(State {
+        visit(HistoricalState {
             note: Note { at: created.map(DateTime::timestamp_millis), ..Note::default() },
             fields,
-            ..State::default()
+            ..HistoricalState::default()
         })?;
     }
     Ok(())

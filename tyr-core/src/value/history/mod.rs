@@ -19,4 +19,4 @@ pub(crate) use rows::{
     OF, ON, OWN_KEYS, PARTIAL, REMOVED, Rows, SEQUENCE, Tail, advance, date_in,
     ends_earlier_document, history_index, history_table, history_table_of, row_key,
 };
-pub(crate) use state::{Note, State, historical_keys, historical_part, picked, restore};
+pub(crate) use state::{HistoricalState, Note, historical_keys, historical_part, picked, restore};

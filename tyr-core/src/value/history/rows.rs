@@ -4,7 +4,7 @@ use bson::oid::ObjectId;
 use bson::{Bson, DateTime, Document, RawDocumentBuf, doc};
 
 use super::state::Note;
-use super::{State, historical_keys};
+use super::{HistoricalState, historical_keys};
 use crate::error::{Error, Result};
 use crate::meta::{CollectionInfo, ID, KeyValue, Raw};
 use crate::value::{Value, codec};
@@ -58,9 +58,9 @@ impl Rows<'_> {
         &mut self,
         document: Raw<'_>,
         tail: &mut Option<Tail>,
-        state: State,
+        state: HistoricalState,
     ) -> Result<()> {
-        let State { note, fields, removed, reuses_id } = state;
+        let HistoricalState { note, fields, removed, reuses_id } = state;
         let Tail(time, number) =
             tail.map_or(Tail(i64::MIN, 0), |Tail(time, number)| Tail(time, number + 1));
         let time = time.max(note.at.unwrap_or_default());
@@ -91,9 +91,9 @@ impl Rows<'_> {
 /// The state after a row, given the one before it.
 pub(crate) fn advance(
     collection: &CollectionInfo,
-    earlier: Option<&State>,
+    earlier: Option<&HistoricalState>,
     row: Raw<'_>,
-) -> Result<Option<State>> {
+) -> Result<Option<HistoricalState>> {
     let (is_ours, mut fields) = (row.get(SEQUENCE).is_some(), Document::new());
     if row.get(PARTIAL).is_some_and(|partial| bool::decode(partial) == Ok(true)) {
         let Some(earlier) = earlier else { return Ok(None) };
@@ -112,7 +112,7 @@ pub(crate) fn advance(
     let text = |key| Some(row.get(key)?.str().ok()?.to_owned());
     // Tyranid puts the author where the comment belongs.
     let comment = text(COMMENT).filter(|comment| is_ours || Some(comment) != text(AUTHOR).as_ref());
-    Ok(Some(State {
+    Ok(Some(HistoricalState {
         note: Note { at: date_in(row, ON), author: text(AUTHOR), comment },
         fields,
         removed: row.get(REMOVED).is_some(),

@@ -17,7 +17,7 @@ pub(crate) struct Note {
 
 /// A document's historical fields after one write.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct State {
+pub(crate) struct HistoricalState {
     pub(crate) note: Note,
     pub(crate) fields: Document,
     pub(crate) removed: bool,

@@ -80,6 +80,12 @@ impl<T: Collection<Key = bson::oid::ObjectId>> From<bson::oid::ObjectId> for Id<
     }
 }
 
+impl<T: Collection> From<Id<T>> for bson::Bson {
+    fn from(id: Id<T>) -> Self {
+        id.into_value().into()
+    }
+}
+
 impl<T: Collection> Clone for Id<T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())

@@ -131,6 +131,12 @@ impl<T: Collection> From<&Doc<T>> for Link<T> {
     }
 }
 
+impl<T: Collection> From<Link<T>> for bson::Bson {
+    fn from(link: Link<T>) -> Self {
+        link.id().into()
+    }
+}
+
 impl<T> Clone for Link<T> {
     fn clone(&self) -> Self {
         Self::new(self.key.clone(), self.target.clone())

@@ -7,7 +7,7 @@ use bson::{Bson, Document, RawDocument, RawDocumentBuf};
 use foldhash::HashMap;
 
 use super::{Collection, Doc, Origin, Tracked, Uid, erased};
-use crate::error::{Error, Result, check_declared, document, looked_at};
+use crate::error::{Error, Result, check_declared, decode_lenient, document};
 use crate::meta::{
     CollectionInfo, DELETED_AT, DecodeError, EncodeError, IntoPath, KeyValue, Mask, Path, Raw, Tag,
     Writer, needed,
@@ -131,7 +131,7 @@ impl Record {
     ) -> Result<Self> {
         let origin = stored.map(|stored| Origin::read(stored.to_owned())).unwrap_or_default();
         let mut record =
-            Self { origin, ..Self::unsaved(collection, looked_at(collection, current)?) };
+            Self { origin, ..Self::unsaved(collection, decode_lenient(collection, current)?) };
         record.tracked_mut().stands_for(current.to_owned());
         Ok(record)
     }
@@ -427,7 +427,7 @@ impl Tracked for Record {
 
     fn adopt(&mut self, _from: Raw<'_>, to: Raw<'_>) -> Result<()> {
         let masked = self.tracked().masked(to)?;
-        looked_at(&self.collection, masked.as_deref().map_or(to, Raw::of))
+        decode_lenient(&self.collection, masked.as_deref().map_or(to, Raw::of))
             .map(|fields| self.fields = fields.into())
     }
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bson::{Document, RawDocument, RawDocumentBuf};
 
 use super::masks::Masks;
-use crate::error::{Error, Result, looked_at};
+use crate::error::{Error, Result, decode_lenient};
 use crate::meta::{CollectionInfo, EncodeError, HISTORY, ID, Mask, Missing, Path, Raw};
 use crate::value::diff::Doubt;
 use crate::value::{codec, convert, diff};
@@ -254,7 +254,7 @@ impl dyn Tracked + '_ {
         let current = self.current()?;
         let (fields, decodes) = match Raw::of(&current).to_document() {
             Ok(fields) => (fields, true),
-            Err(_) => (looked_at(self.collection(), Raw::of(&current))?, false),
+            Err(_) => (decode_lenient(self.collection(), Raw::of(&current))?, false),
         };
         self.pass_to_fields(&current, decodes, &edit(fields)?)
     }

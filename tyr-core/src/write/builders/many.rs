@@ -41,7 +41,9 @@ impl Written {
     /// That of the first item that failed, inside [`Error::Incomplete`] if others were written.
     pub fn into_result(mut self) -> Result<()> {
         let first = self.failed.drain(..).next();
-        first.map_or(Ok(()), |first| Err(first.error.after(self.inserted + self.updated)))
+        first.map_or(Ok(()), |first| {
+            Err(first.error.with_written_count(self.inserted + self.updated))
+        })
     }
 }
 

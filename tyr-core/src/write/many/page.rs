@@ -109,7 +109,7 @@ impl Many {
             late = late.or(job.after_commit.run().await);
             if let Err(error) = done {
                 // The documents that were saved are still told so.
-                late = Some(error.after(self.written.inserted + self.written.updated));
+                late = Some(error.with_written_count(self.written.inserted + self.written.updated));
                 break;
             }
         }

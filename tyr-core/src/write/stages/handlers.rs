@@ -33,7 +33,7 @@ impl Stage for Handlers {
         let [pre, post] =
             [When::Pre, When::Post].map(|when| task.job.is_watched(task.kind(), when));
         needs.documents |= post && !can_find_again(task, operations);
-        needs.as_it_is |= pre || post;
+        needs.needs_plain_statement |= pre || post;
         needs.may_be_edited |= pre;
         Ok(())
     }
@@ -140,7 +140,7 @@ impl Stage for Handlers {
 
 impl Job {
     pub(super) fn is_watched(&self, kind: EventKind, when: When) -> bool {
-        !self.quiet && self.db.shared.handlers.any(&self.collection, kind, when)
+        !self.skip_document_handlers && self.db.shared.handlers.any(&self.collection, kind, when)
     }
 }
 

@@ -44,7 +44,7 @@ impl Stage for Indexes {
     }
 
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
-        needs.strict |= task.selection.is_many()
+        needs.needs_transactional_batches |= task.selection.is_many()
             && task
                 .job
                 .collection

@@ -35,10 +35,10 @@ pub(in crate::tools::migrate) struct CopyPass {
     edit: Edit,
 }
 
-type Visit<'a> = &'a mut dyn FnMut(KeyValue, &mut Bson) -> Result<(), Refusal>;
+type CopyVisitor<'a> = &'a mut dyn FnMut(KeyValue, &mut Bson) -> Result<(), Refusal>;
 
 /// Visits each copy in what stands beside a link, or beside an array or a map of links.
-fn each_copy(value: &mut Bson, visit: Visit<'_>) -> Result<(), Refusal> {
+fn each_copy(value: &mut Bson, visit: CopyVisitor<'_>) -> Result<(), Refusal> {
     match value {
         Bson::Document(copy) if let Some(key) = copy.get(ID).and_then(KeyValue::from_bson) => {
             visit(key, value)
@@ -101,7 +101,7 @@ impl CopyPass {
         Ok(is_needed.then_some(pass))
     }
 
-    fn visit(&self, subject: &mut Subject, visit: Visit<'_>) {
+    fn visit(&self, subject: &mut Subject, visit: CopyVisitor<'_>) {
         let (Some(document), None) = (&mut subject.document, &subject.refusal) else { return };
         let (route, top) = (&self.place.route, self.place.route.first());
         let edit = |fields: &mut Document| {

@@ -68,7 +68,7 @@ pub(super) struct Dialect {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Scanning {
     Start,
     Plain,
     Quoted,
@@ -79,7 +79,7 @@ enum State {
 
 pub(super) struct Records {
     dialect: Dialect,
-    state: State,
+    state: Scanning,
     record: Record,
     cell: Vec<u8>,
     /// How much of the text the record has taken, without the empty lines before it.
@@ -91,7 +91,15 @@ pub(super) struct Records {
 impl Records {
     pub(super) fn new(dialect: Dialect) -> Self {
         let (record, cell) = Default::default();
-        Self { dialect, state: State::Start, record, cell, bytes: 0, line_breaks: 0, previous: 0 }
+        Self {
+            dialect,
+            state: Scanning::Start,
+            record,
+            cell,
+            bytes: 0,
+            line_breaks: 0,
+            previous: 0,
+        }
     }
 
     /// The rows at the start of a text, which may end anywhere.
@@ -120,7 +128,7 @@ impl Records {
                 ));
             }
         }
-        if is_end && self.state == State::Quoted {
+        if is_end && self.state == Scanning::Quoted {
             let column = super::header::letters(self.record.cells.len());
             return Err(TransferCause::text(format!(
                 "the quote that opens column {column} never closes; {WITHOUT_QUOTES}"
@@ -140,14 +148,14 @@ impl Records {
         self.line_breaks += u64::from(is_break && (self.previous, byte) != (b'\r', b'\n'));
         self.previous = byte;
         // A file that was joined to another brings its byte-order mark along.
-        let is_at_start = self.state == State::Start
+        let is_at_start = self.state == Scanning::Start
             || self.record.cells.is_empty() && self.cell == "\u{FEFF}".as_bytes();
         self.state = match (self.state, byte) {
-            _ if self.bytes == 0 => State::Start,
-            (State::Quoted, b'"') => State::Closing,
-            (State::Quoted, _) | (State::Closing, b'"') => {
+            _ if self.bytes == 0 => Scanning::Start,
+            (Scanning::Quoted, b'"') => Scanning::Closing,
+            (Scanning::Quoted, _) | (Scanning::Closing, b'"') => {
                 self.cell.push(byte);
-                State::Quoted
+                Scanning::Quoted
             }
             _ if is_break || byte == self.dialect.delimiter => {
                 self.record.cells.push(std::mem::take(&mut self.cell));
@@ -155,23 +163,23 @@ impl Records {
                     found.push(std::mem::take(&mut self.record));
                     self.bytes = 0;
                 }
-                State::Start
+                Scanning::Start
             }
-            (State::Start | State::Plain, b'"') if is_at_start && self.dialect.has_quotes => {
-                State::Quoted
+            (Scanning::Start | Scanning::Plain, b'"') if is_at_start && self.dialect.has_quotes => {
+                Scanning::Quoted
             }
-            (State::Closing | State::Closed, b' ' | 0x1A) => State::Closed,
-            (State::Closing | State::Closed, _) => {
+            (Scanning::Closing | Scanning::Closed, b' ' | 0x1A) => Scanning::Closed,
+            (Scanning::Closing | Scanning::Closed, _) => {
                 let line = self.line_breaks + 1;
                 let why =
                     format!("has text after its closing quote, in line {line}; {WITHOUT_QUOTES}");
                 self.record.fault.get_or_insert((self.record.cells.len(), why));
                 self.cell.push(byte);
-                State::Plain
+                Scanning::Plain
             }
-            (State::Start | State::Plain, _) => {
+            (Scanning::Start | Scanning::Plain, _) => {
                 self.cell.push(byte);
-                State::Plain
+                Scanning::Plain
             }
         };
     }

@@ -8,7 +8,7 @@ use super::records::Record;
 use super::{DecimalMark, Spelling, cell, dates};
 use crate::error::TransferCause;
 use crate::meta::{CollectionInfo, Kind, Missing, Path};
-use crate::tools::transfer::source::{Content, Entry, Place};
+use crate::tools::transfer::source::{Content, Entry, FilePosition};
 use crate::value::completed;
 
 pub(super) struct Rows {
@@ -95,7 +95,7 @@ impl Rows {
             ))),
             () => self.document(record).map(Content::Parsed),
         };
-        Some((Place::Line(record.line), content))
+        Some((FilePosition::Line(record.line), content))
     }
 
     fn document(&mut self, record: &Record) -> Result<Document, TransferCause> {

@@ -11,7 +11,7 @@ use super::records::{MAX_COLUMNS, MAX_ROW_BYTES, Record};
 use super::rows::Rows;
 use crate::error::TransferCause;
 use crate::meta::CollectionInfo;
-use crate::tools::transfer::source::{Entry, Place};
+use crate::tools::transfer::source::{Entry, FilePosition};
 
 /// A zip file is read from its end, so all of it is in memory.
 pub(in crate::tools::transfer) const MAX_BYTES: usize = 128 << 20;
@@ -37,7 +37,7 @@ pub(in crate::tools::transfer) fn entries(
     tokio::task::spawn_blocking(move || {
         let mut line = 1;
         let mut send = |entry: Entry| {
-            line = if let Place::Line(own) = entry.0 { own + 1 } else { line };
+            line = if let FilePosition::Line(own) = entry.0 { own + 1 } else { line };
             sender.blocking_send(entry).is_ok()
         };
         let reading =
@@ -45,7 +45,7 @@ pub(in crate::tools::transfer) fn entries(
         // Without a fault, a panic of the parser would look like the end of the sheet.
         let outcome = std::panic::catch_unwind(reading)
             .unwrap_or_else(|_| Err(damaged("it cannot be parsed")));
-        outcome.err().map(|cause| sender.blocking_send((Place::Line(line), Err(cause))));
+        outcome.err().map(|cause| sender.blocking_send((FilePosition::Line(line), Err(cause))));
     });
     receiver
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::handle::{Action, When};
 use crate::meta::{ID, Mask, Path, Raw, id_of, identity};
 use crate::query::{Change, Condition, Operation, Operations, Operator};
-use crate::read::{Guard, Query, link_places, probed};
+use crate::read::{Guard, Query, fields_referenced, link_places};
 use crate::server::BoxFuture;
 use crate::write::job::Job;
 use crate::write::reads::Reads;
@@ -27,7 +27,7 @@ impl Stage for Access {
     /// a document out of them, and names nothing that the caller has only a part of.
     fn plan(&self, task: &Task, operations: &Operations, needs: &mut Needs) -> Result<()> {
         let Some(guard) = &task.job.guard else { return Ok(()) };
-        needs.is_laden = true;
+        needs.adds_server_work = true;
         let is_touched = |path: &Path| path.first_key().is_none_or(|key| operations.touches(key));
         needs.documents |= guard.tested_paths().is_none_or(|paths| paths.iter().any(is_touched));
         let asked = task.operations().into_iter().flat_map(Operations::on_existing);
@@ -121,7 +121,8 @@ impl Job {
         let mut allowed = self.writable(operations)?;
         if self.guard.is_some() {
             let tested = Vec::from_iter(operations.on_existing().flat_map(Operation::inputs));
-            let used = probed(&self.collection, &query.condition, &query.order, &tested)?;
+            let used =
+                fields_referenced(&self.collection, &query.condition, &query.order, &tested)?;
             let is_blind = identity(&self.collection).contains(&used)
                 && !matches!(selection.extent, Extent::Returning(_));
             if !is_blind && let Some(reader) = self.reader().await? {

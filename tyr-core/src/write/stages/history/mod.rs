@@ -40,7 +40,7 @@ impl Stage for History {
                 None => needs.documents = true,
             }
             // Any document may have no room left for its patch.
-            needs.strict = true;
+            needs.needs_transactional_batches = true;
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::query::Condition;
 use crate::read::{Patches, Query, fields_at_from_rows, key_chunks};
 use crate::server::{Effect, Fetch, Statement, Tuning};
 use crate::value::{
-    Note, OF, ON, Rows, SEQUENCE, State, Tail, date_in, historical_part, history_index,
+    HistoricalState, Note, OF, ON, Rows, SEQUENCE, Tail, date_in, historical_part, history_index,
     history_table, patch, row_key, states_from_patches,
 };
 use crate::write::commit::Part;
@@ -105,15 +105,20 @@ pub(super) async fn rows_for<'a>(
             // The document is older than its history, whose first row is the state it was found in.
             Some(before) if tail.is_none() => {
                 let note = Note { at: date_in(before, CREATED_AT), ..Note::default() };
-                earlier.push(State {
+                earlier.push(HistoricalState {
                     note,
                     fields: historical_part(collection, before)?,
-                    ..State::default()
+                    ..HistoricalState::default()
                 });
             }
             _ => {}
         }
-        earlier.push(State { note, fields, removed: change.after.is_none(), ..State::default() });
+        earlier.push(HistoricalState {
+            note,
+            fields,
+            removed: change.after.is_none(),
+            ..HistoricalState::default()
+        });
         earlier[0].reuses_id = reuses_id;
         earlier.into_iter().try_for_each(|state| rows.push(row, &mut tail, state))?;
         tails.extend(id.zip(tail));
@@ -130,7 +135,7 @@ pub(crate) async fn take_patches(
     db: &Db,
     collection: &CollectionInfo,
     before: Raw<'_>,
-) -> Result<Vec<State>> {
+) -> Result<Vec<HistoricalState>> {
     let identity = Condition::has_row_id(collection, before)?;
     let stored = db
         .reader()

@@ -50,7 +50,7 @@ impl Stage for Rules {
                     needs
                         .conditions
                         .extend(Some(condition).filter(|condition| !condition.is_vacuous()));
-                    needs.strict |= nears_a_bound;
+                    needs.needs_transactional_batches |= nears_a_bound;
                 }
                 None => needs.documents = true,
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Permission;
 use super::entity::Node;
 use super::generations::Generations;
-use super::hierarchy::Place;
+use super::hierarchy::HierarchyLevel;
 use super::question::{Question, size};
 
 /// About how much each of the two generations holds.
@@ -14,14 +14,14 @@ const GENERATION_BYTES: usize = 4 << 20;
 const QUESTION_BYTES: usize = 256;
 
 /// Whose listing it is, for which permission, and of which collection.
-pub(super) type Listing = (Node, Permission, Place);
+pub(super) type Listing = (Node, Permission, HierarchyLevel);
 
 /// Questions, each with the number of documents that answered it.
 pub(super) type Asked = Arc<[(Question, usize)]>;
 
-pub(super) struct Habits(Generations<Listing, Asked>);
+pub(super) struct PrefetchPlans(Generations<Listing, Asked>);
 
-impl Habits {
+impl PrefetchPlans {
     pub(super) fn new() -> Self {
         Self(Generations::of_bytes(GENERATION_BYTES))
     }
