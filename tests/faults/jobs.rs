@@ -1,12 +1,12 @@
 //! Atomic jobs, while workers are killed and paused and primaries die.
 
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use tyr::jobs::{Job, JobState, Jobs, Run, Worker};
 use tyr::prelude::*;
 use tyr_local::Server;
 
+use crate::process::Process;
 use crate::replica_set::ReplicaSet;
 
 const TEST: &str = "jobs::killed_and_paused_workers_lose_and_repeat_nothing";
@@ -70,28 +70,6 @@ async fn audit(db: &Db, fault: &str) {
     println!("{fault}: {bills} jobs, each done once");
 }
 
-struct Process(Child);
-
-impl Process {
-    fn start(uri: &str) -> Self {
-        let mut command = Command::new(std::env::current_exe().unwrap());
-        Self(
-            command.args([TEST, "--exact"]).env(WORKER, uri).stdout(Stdio::null()).spawn().unwrap(),
-        )
-    }
-
-    fn signal(&self, name: &str) {
-        let script = format!("kill -{name} {}", self.0.id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn killed_and_paused_workers_lose_and_repeat_nothing() {
     if let Ok(uri) = std::env::var(WORKER) {
@@ -101,14 +79,14 @@ async fn killed_and_paused_workers_lose_and_repeat_nothing() {
     let (_turn, server) = (crate::MACHINE.lock().await, Server::temporary().unwrap());
     let db = connect(server.uri()).await;
     db.insert_many((0..JOBS).map(|id| Bill { id: Id::of(id), payments: 0 })).await.unwrap();
-    let paused = Process::start(server.uri());
+    let paused = Process::start(TEST, &[(WORKER, server.uri())]);
     until_paid(&db, 10).await;
     paused.signal("STOP");
     for round in 1..=4 {
-        let _killed = Process::start(server.uri());
+        let _killed = Process::start(TEST, &[(WORKER, server.uri())]);
         until_paid(&db, 10 + 30 * round).await;
     }
-    let _last = Process::start(server.uri());
+    let _last = Process::start(TEST, &[(WORKER, server.uri())]);
     until_paid(&db, 170).await;
     paused.signal("CONT");
     audit(&db, "4 workers killed and 1 paused").await;

@@ -10,11 +10,14 @@ mod deadlines;
 mod dropped;
 mod failover;
 mod failpoints;
+#[cfg(all(feature = "admin", feature = "encryption", feature = "jobs"))]
+mod freight;
 #[cfg(feature = "jobs")]
 mod jobs;
 mod killed;
 mod migrations;
 mod overload;
+mod process;
 mod replica_set;
 #[path = "../support/servers/mod.rs"]
 mod servers;
