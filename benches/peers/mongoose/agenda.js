@@ -25,7 +25,7 @@ async function run(jobs, concurrency) {
   await agenda.start();
   await done;
   const time = process.hrtime.bigint() - start;
-  await agenda.drain();
+  await agenda.stop();
   return time;
 }
 
