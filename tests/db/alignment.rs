@@ -58,7 +58,10 @@ async fn an_edit_in_doubt_is_refused_and_kept_and_two_saves_do_it() {
         assert!(error.contains(way), "{error}");
     }
     assert_eq!(ada.to_client().unwrap()["scores"], json!([{ "points": 21 }, { "points": 30 }]));
-    assert_fails(db.save_record(&mut ada.to_record().unwrap()).await, "");
+    assert_fails(
+        db.save_record(&mut ada.to_record().unwrap()).await,
+        "unclear which element is which",
+    );
     assert_eq!(db.stored::<Student>().await[0].get("scores"), Some(&marks()));
 
     ada.revert().unwrap();
@@ -79,7 +82,7 @@ async fn data_deep_in_an_element_is_at_stake_and_a_name_follows_it() {
     let mut ada = student(&db, terms.clone()).await;
     ada.terms.remove(0);
     (ada.terms[0].name, ada.terms[0].scores[0].points) = ("autumn".into(), 11);
-    assert_fails(db.save(&mut ada).await, "");
+    assert_fails(db.save(&mut ada).await, "unclear which element is which");
     ada.terms[0].name = "fall".into();
     db.save(&mut ada).await.unwrap();
     assert!(
@@ -96,7 +99,7 @@ async fn equal_elements_cannot_be_told_apart_and_bare_ones_need_not_be() {
     )
     .await;
     ada.scores.remove(0);
-    assert_fails(db.save(&mut ada).await, "");
+    assert_fails(db.save(&mut ada).await, "unclear which element is which");
 
     let mut ada = student(&db, doc! { "scores": [{ "points": 1 }, { "points": 2 }] }).await;
     ada.scores = vec![Score { points: 3 }];
@@ -111,7 +114,7 @@ async fn an_element_that_is_edited_and_then_sorted_is_not_taken_for_a_new_one() 
     let mut ada = student(&db, terms).await;
     ada.terms[0].scores.push(Score { points: 1 });
     ada.terms.sort_by_key(|term| term.scores.len());
-    assert_fails(db.save(&mut ada).await, "");
+    assert_fails(db.save(&mut ada).await, "unclear which element is which");
 }
 
 #[derive(Clone, Debug)]

@@ -144,7 +144,7 @@ async fn parsed_filters_and_updates_take_the_client_form() {
         assert!(Filter::parse(Offer::info(), &filter).is_err(), "{filter}");
     }
     let update = |json| Update::parse(Offer::info(), &json);
-    assert_fails(update(json!({ "$inc": { "price": "1.00" } })), "");
+    assert_fails(update(json!({ "$inc": { "price": "1.00" } })), "cannot convert a difference");
     let push = update(json!({ "$push": { "tiers": "4.00" } })).unwrap();
     db.update_all(push.typed::<Offer>()).await.unwrap();
     assert_eq!(db.find::<Offer>().await.unwrap()[0].tiers.last(), Some(&Money(400)));

@@ -207,7 +207,10 @@ fn a_system_time_is_a_date_rounded_down() {
     stores(UNIX_EPOCH + Duration::from_millis(5), DateTime::from_millis(5));
     let just_before = UNIX_EPOCH - Duration::from_micros(1);
     assert_eq!(to_bson(&just_before), Ok(DateTime::from_millis(-1).into()));
-    assert_fails(to_bson(&(UNIX_EPOCH + Duration::from_millis(u64::MAX))), "");
+    assert_fails(
+        to_bson(&(UNIX_EPOCH + Duration::from_millis(u64::MAX))),
+        "outside the range of a BSON date",
+    );
 }
 
 #[cfg(all(feature = "chrono", feature = "jiff", feature = "uuid"))]
@@ -223,12 +226,12 @@ fn numbers_convert_only_when_nothing_is_lost() {
     assert_eq!(from_bson::<i32>(&bson!(3.0)), Ok(3));
     assert_eq!(from_bson::<u8>(&bson!(255_i64)), Ok(255));
     assert_eq!(from_bson::<f64>(&bson!(1_i64 << 53)), Ok(2_f64.powi(53)));
-    assert_fails(from_bson::<i32>(&bson!(3.5)), "");
-    assert_fails(from_bson::<u8>(&bson!(256)), "");
-    assert_fails(from_bson::<u64>(&bson!(-1)), "");
-    assert_fails(from_bson::<i64>(&bson!(2_f64.powi(63))), "");
-    assert_fails(from_bson::<f64>(&bson!((1_i64 << 53) + 1)), "");
-    assert_fails(to_bson(&u64::MAX), "");
+    assert_fails(from_bson::<i32>(&bson!(3.5)), "does not fit it exactly");
+    assert_fails(from_bson::<u8>(&bson!(256)), "does not fit it exactly");
+    assert_fails(from_bson::<u64>(&bson!(-1)), "does not fit it exactly");
+    assert_fails(from_bson::<i64>(&bson!(2_f64.powi(63))), "does not fit it exactly");
+    assert_fails(from_bson::<f64>(&bson!((1_i64 << 53) + 1)), "does not fit it exactly");
+    assert_fails(to_bson(&u64::MAX), "too large for an int64");
 }
 
 #[test]

@@ -184,7 +184,7 @@ async fn records_projections_and_the_past_have_them() {
     let mut record = db.records(Desk::info()).one().await.unwrap().unwrap();
     record.set("size.text", "2x2").unwrap();
     record.set("drawers.1.text", "9x1").unwrap();
-    assert_fails(record.set("size.area", 1), "");
+    assert_fails(record.set("size.area", 1), "is computed and has no setter");
     let whole = record.to_document().unwrap();
     assert_eq!(whole.get_document("size").unwrap().get_bool("is_square").ok(), Some(true));
     db.save_record(&mut record).await.unwrap();

@@ -115,7 +115,10 @@ async fn filters_and_sorts_use_the_copy() {
         (vec![2, 1], vec!["find player".into()])
     );
     assert_eq!(db.find::<Player>().filter(p.club_id().size().eq(10)).count().await.unwrap(), 2);
-    assert_fails(db.find::<Player>().sort(p.club_id().size().copied().asc()).await, "");
+    assert_fails(
+        db.find::<Player>().sort(p.club_id().size().copied().asc()).await,
+        "cannot sort by `clubId.size`",
+    );
 }
 
 #[tokio::test]

@@ -230,5 +230,8 @@ async fn a_signal_reaches_another_process() {
     }
     assert!(peer.wait().unwrap().success());
     assert_eq!(db.instances().await.unwrap(), [instance.id()]);
-    assert_fails(db.fire::<User>(Ping("lost".into()), Audience::Instance("gone".into())).await, "");
+    assert_fails(
+        db.fire::<User>(Ping("lost".into()), Audience::Instance("gone".into())).await,
+        "no instance `gone`",
+    );
 }

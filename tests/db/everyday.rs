@@ -233,7 +233,10 @@ async fn one_instant_is_equal_under_any_offset() {
         parsed(["2024-01-31T18:00:00+09:00", "2024-01-31T09:00:00Z", "2024-01-31T04:00:00-05:00"]);
     db.sync_indexes().await.unwrap();
     let call = db.insert(Call { id: Id::of(1), at: Some(utc), moved: vec![east] }).await.unwrap();
-    assert_fails(db.insert(Call { id: Id::of(2), at: Some(west), moved: vec![] }).await, "");
+    assert_fails(
+        db.insert(Call { id: Id::of(2), at: Some(west), moved: vec![] }).await,
+        "already has the same",
+    );
     let same = p.at().eq(east)
         & p.at().gte(west)
         & p.at().lte(east)

@@ -171,9 +171,11 @@ async fn open_jobs(db: &Db) -> tyr::Result<()> {
 }
 
 #[derive(Collection, Debug)]
-#[tyr(id = "f0t", key = i32, historical = "document", soft_delete, unregistered)]
+#[tyr(id = "f0t", key = i32, historical = "document", soft_delete, label_index, unregistered)]
 struct Tray {
     id: Id<Tray>,
+    #[tyr(label_field)]
+    crop: String,
     #[tyr(tenant)]
     farm: String,
     #[tyr(foreign_key, on_delete = "cascade", relate = "owned_by")]
@@ -193,6 +195,7 @@ async fn write_scopes(farm: &Db) -> tyr::Result<()> {
     for (id, under) in [(1, None), (2, Some(Link::to(1))), (3, Some(Link::to(1)))] {
         farm.insert(Tray {
             id: Id::of(id),
+            crop: "Rødkløver".into(),
             farm: "hill".into(),
             under,
             code: format!("T{id}"),
@@ -209,7 +212,7 @@ async fn write_scopes(farm: &Db) -> tyr::Result<()> {
 async fn open_scopes(farm: &Db) -> tyr::Result<()> {
     assert_eq!(farm.find::<Tray>().count().await?, 0);
     farm.restore::<Tray>(1).await?;
-    assert_eq!(farm.find::<Tray>().count().await?, 2);
+    assert_eq!(farm.find::<Tray>().search_words("rodk").count().await?, 2);
     assert_eq!(farm.find().filter(Tray::path().code().eq("T2")).await?[0].notes, ["dry"]);
     assert_eq!(farm.personal_data::<Tray>(1).await?["tray"].as_array().map(Vec::len), Some(3));
     assert!(farm.revisions::<Tray>(2).await?[1].is_removal());

@@ -273,7 +273,7 @@ async fn rows_are_atomic_with_their_write_and_outlive_the_document() {
         .await
         .unwrap();
     let set = |title| db.update(Id::of(1), rows::Page::path().title().set(title));
-    assert_fails(set("refused").await, "");
+    assert_fails(set("refused").await, "Document failed validation");
     set("b").await.unwrap();
     assert_eq!(rows::titles(&db).await, ["found", "b"]);
     db.remove::<rows::Page>(1).comment("gone").await.unwrap();

@@ -40,7 +40,7 @@ fn a_bad_path_says_why() {
 fn set_creates_ignores_or_refuses_what_is_missing() {
     let (city, mut document) =
         (path("homeAddress.city"), doc! { "jobs": [{ "months": 1 }, { "months": 1.0 }] });
-    assert_fails(city.set(&mut document, "Oslo", Missing::Refuse), "");
+    assert_fails(city.set(&mut document, "Oslo", Missing::Refuse), "on the way to it is missing");
     city.set(&mut document, "Oslo", Missing::Ignore).unwrap();
     assert!(!document.contains_key("homeAddress"));
     city.set(&mut document, "Oslo", Missing::Create).unwrap();
@@ -48,7 +48,10 @@ fn set_creates_ignores_or_refuses_what_is_missing() {
     assert_eq!(path("jobs.months").uniq(&document), [1.into()]);
     path("jobs._.title").set(&mut document, "x", Missing::Refuse).unwrap();
     assert_eq!(path("jobs.title").get(&document), Some(vec!["x", "x"].into()));
-    assert_fails(path("tags.999999999").set(&mut document, "x", Missing::Create), "");
+    assert_fails(
+        path("tags.999999999").set(&mut document, "x", Missing::Create),
+        "too far past the end",
+    );
 }
 
 #[tokio::test]
@@ -109,7 +112,10 @@ async fn a_parsed_filter_converts_values_and_follows_links() {
         .unwrap();
     let ada = db.by_id::<User>(1).await.unwrap().unwrap();
     assert_eq!((ada.age, ada.tags.join("")), (Some(5), "ab".into()));
-    assert_fails(Update::parse(User::info(), &json!({ "$unset": { "name": 1 } })), "");
+    assert_fails(
+        Update::parse(User::info(), &json!({ "$unset": { "name": 1 } })),
+        "needs an optional field",
+    );
 }
 
 #[tokio::test]

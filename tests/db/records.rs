@@ -80,7 +80,7 @@ async fn a_partial_read_never_erases_what_it_did_not_read() {
         part.unset(erasing).unwrap();
         assert!(db.save_record(&mut part).await.unwrap_err().to_string().contains("not read"));
     }
-    assert_fails(read().await.into_doc::<User>(), "");
+    assert_fails(read().await.into_doc::<User>(), "not a whole user");
     assert_eq!(db.stored::<User>().await, [expected]);
 }
 
@@ -227,8 +227,8 @@ async fn a_computed_field_follows_every_write() {
         record.to_client().unwrap(),
         json!({ "_id": ada.id.to_string(), "first": "Cy", "last": "D", "fullName": "Cy D" })
     );
-    assert_fails(db.find::<Person>().filter(p.initial().eq("C")).await, "");
-    assert_fails(db.update(&ada, p.full_name().set("x")).await, "");
+    assert_fails(db.find::<Person>().filter(p.initial().eq("C")).await, "computed and not stored");
+    assert_fails(db.update(&ada, p.full_name().set("x")).await, "maintained by the library");
 }
 
 #[tokio::test]

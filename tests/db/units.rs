@@ -150,7 +150,7 @@ async fn a_header_may_name_its_unit_in_words_and_an_increment_of_heat_is_a_diffe
     let file = "id,heat,Area (square cm)\n1,20,5000\n";
     db.import_from::<Motor>("motors", file.as_bytes()).await.unwrap();
     let warmer = |by| Update::parse(Motor::info(), &json!({ "$inc": { "heat": by } }));
-    assert_fails(warmer("9 degF"), "");
+    assert_fails(warmer("9 degF"), "a number of delta_degC");
     assert_eq!(
         warmer("9 delta_degF").unwrap().to_document().unwrap(),
         Some(doc! { "$inc": { "heat": 5.0 } })
@@ -177,7 +177,7 @@ impl RateProvider for Once {
 #[tokio::test]
 async fn rates_are_cached_and_the_last_good_ones_are_kept() {
     let (db, provider, hour) = (open!(Tank), Once(AtomicU32::new(0)), Duration::from_secs(3600));
-    assert_fails(db.exchange_rates(&Once(AtomicU32::new(1)), hour).await, "");
+    assert_fails(db.exchange_rates(&Once(AtomicU32::new(1)), hour).await, "down");
     for _ in 0..2 {
         assert_eq!(
             db.exchange_rates(&provider, hour).await.unwrap().rates.rate("USD", "EUR"),

@@ -209,12 +209,5 @@ pub async fn pause() -> DateTime {
 #[track_caller]
 pub fn assert_fails<T>(result: Result<T, impl std::fmt::Display>, cause: &str) {
     let Err(error) = result else { panic!("it did not fail with {cause:?}") };
-    if cause.is_empty() {
-        std::fs::write(
-            format!("/tmp/errs/{}", std::panic::Location::caller().to_string().replace('/', "%")),
-            error.to_string(),
-        )
-        .unwrap();
-    }
     assert!(error.to_string().contains(cause), "{error}");
 }

@@ -167,7 +167,10 @@ async fn reads_through_links(db: &Db) {
     nothing!(db.referrers(&held, Vault::path().door()), |all| all[0].is_empty());
     nothing!(async { db.choices(&held[0], d.vault()).await?.await }, |all| all.is_empty());
     nothing!(db.populate(&mut held, d.vault()), |()| held[0].vault.get().is_err());
-    assert_fails(doors().sort(d.vault().secret().copied().asc()).await, "");
+    assert_fails(
+        doors().sort(d.vault().secret().copied().asc()).await,
+        "cannot sort by `vault.secret`",
+    );
 }
 
 async fn writes(db: &Db, mut held: Doc<Vault>, mut record: Record) {

@@ -101,7 +101,7 @@ async fn a_handled_duplicate_ends_its_transaction_at_once() {
     db.insert(Plain::new(1, 0)).await.unwrap();
     let result = db.transaction(async |tx| {
         tries.fetch_add(1, Ordering::Relaxed);
-        assert_fails(tx.insert(Plain::new(1, 0)).await, "");
+        assert_fails(tx.insert(Plain::new(1, 0)).await, "already has the same");
         tx.by_id::<Plain>(1).await
     });
     let result = without_hanging(result).await;

@@ -247,5 +247,5 @@ async fn a_unique_index_is_not_given_up_for_a_plain_one_of_its_new_name() {
     let t = db.database.collection("t");
     t.drop_index("b_1").await.unwrap();
     db.migrate(&migrations).await.unwrap();
-    assert_fails(t.insert_many([doc! { "b": 1 }, doc! { "b": 1 }]).await, "");
+    assert_fails(t.insert_many([doc! { "b": 1 }, doc! { "b": 1 }]).await, "E11000");
 }

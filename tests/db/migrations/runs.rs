@@ -91,7 +91,7 @@ async fn a_program_that_disagrees_with_the_record_is_reported_and_runs_nothing()
         }
     }
     assert!(db.migrate(&named(&["a"])).allow_newer().await.unwrap().migrations.is_empty());
-    assert_fails(db.migrate(&named(&["b"])).allow_newer().await, "");
+    assert_fails(db.migrate(&named(&["b"])).allow_newer().await, "is not in this program");
     let retired = [Migration::new("a"), Migration::new("b")];
     assert!(db.migrate(&retired).status().await.unwrap().is_current());
     assert!(failure(db.migrate(&retired).down().await).contains("no longer has its steps"));
