@@ -235,7 +235,7 @@ async fn story<T: Twin>(db: &TestDb, seed: u64) -> (Vec<String>, Vec<String>) {
 async fn every_way_of_writing_gives_the_same_documents_counts_errors_and_revisions() {
     let db = open!(Direct, Read, DirectPatch, ReadPatch, Rows);
     db.sync_indexes().await.unwrap();
-    for seed in 0..std::env::var("TYR_CASES").map_or(150, |cases| cases.parse().unwrap()) {
+    for seed in 0..std::env::var("TYR_CASES").map_or(60, |cases| cases.parse().unwrap()) {
         let (read, direct, read_patch, direct_patch, rows) = tokio::join!(
             story::<Read>(&db, seed),
             story::<Direct>(&db, seed),

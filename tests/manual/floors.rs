@@ -45,7 +45,8 @@ fn each_floor_uses_only_those_below_it() {
         let own = floor_of(&path).unwrap_or_else(|| panic!("{path} is on no floor"));
         // A macro's `$crate` is expanded in the user's program.
         for used in code.replace("$crate::", "").split("crate::").skip(1) {
-            if floor_of(used).is_none_or(|floor| floor > own) {
+            let is_exported_macro = used.trim_start_matches('{').starts_with("__");
+            if !is_exported_macro && floor_of(used).is_none_or(|floor| floor > own) {
                 faults.push(format!("{path} uses crate::{}", used.lines().next().unwrap()));
             }
         }

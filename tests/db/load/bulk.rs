@@ -100,6 +100,7 @@ async fn a_bulk_update_finishes_while_other_writers_keep_going() {
 }
 
 #[tokio::test]
+#[ignore = "takes a minute; `.ci/release bulk` runs it"]
 async fn more_documents_than_can_be_listed_are_each_written_once() {
     let db = filled::<Checked>(100_500).await;
     db.raw::<Checked>()
