@@ -73,7 +73,7 @@ async fn pages_are_the_same_and_saves_spare_what_is_hidden() {
         "choices",
         "save",
     ];
-    for seed in seeds(2) {
+    for seed in seeds(4) {
         let policy = Policy::random(seed);
         let (one, other) = World::twins(seed, &policy).await;
         let open = |world: &World| {

@@ -150,15 +150,15 @@ async fn compare(calls: &[Call], seeds: std::ops::Range<u32>, rounds: usize) {
 
 #[tokio::test]
 async fn reads_give_the_same_answers() {
-    compare(reads::CALLS, seeds(4), 3).await;
+    compare(reads::CALLS, seeds(6), 3).await;
 }
 
 #[tokio::test]
 async fn pipelines_give_the_same_answers() {
-    compare(pipelines::CALLS, seeds(4), 2).await;
+    compare(pipelines::CALLS, seeds(6), 2).await;
 }
 
 #[tokio::test]
 async fn writes_give_the_same_answers_and_spare_what_is_hidden() {
-    compare(writes::CALLS, seeds(4), 3).await;
+    compare(writes::CALLS, seeds(6), 3).await;
 }

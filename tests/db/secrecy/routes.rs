@@ -322,7 +322,7 @@ async fn heard(world: &World, http: &Http, mut dice: Dice, mut own: Dice) -> Vec
 async fn routes_give_the_same_answers_and_spare_what_is_hidden() {
     let (mut successes, mut batched) = (BTreeMap::<String, usize>::new(), BTreeSet::new());
     let mut operations = Vec::new();
-    for seed in seeds(3) {
+    for seed in seeds(6) {
         let (policy, mut dice) = (Policy::random(seed), Dice::new(seed, 5));
         let (one, other) = World::twins(seed, &policy).await;
         let clients =

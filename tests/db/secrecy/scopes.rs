@@ -127,7 +127,7 @@ async fn another_tenant_and_the_trash_change_no_answer() {
     let mut unproven = Vec::from_iter(
         CALLS.iter().map(|(name, _)| *name).filter(|name| !name.starts_with("refused")),
     );
-    for seed in seeds(3) {
+    for seed in seeds(4) {
         let of = |stream| world(Dice::new(seed, 2), Dice::new(seed, stream));
         let (worlds, mut dice) = (<[_; 2]>::from(tokio::join!(of(3), of(4))), Dice::new(seed, 0));
         let hidden = async |db: &TestDb| {
