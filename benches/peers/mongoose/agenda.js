@@ -15,7 +15,8 @@ async function run(jobs, concurrency) {
   // At its default of five seconds, it would mostly wait.
   const backend = new MongoBackend({ address: address.href, collection: "agenda", ensureIndex: true });
   const agenda = new Agenda({ backend, processEvery: 100, maxConcurrency: concurrency, removeOnComplete: true });
-  agenda.define("empty", async () => {}, { concurrency });
+  // With no limit, it locks every job that is due before it runs one.
+  agenda.define("empty", async () => {}, { concurrency, lockLimit: 4 * concurrency });
   for (let n = 0; n < jobs; n += 100) {
     await Promise.all(Array.from({ length: 100 }, (_, more) => agenda.now("empty", { n: n + more })));
   }
