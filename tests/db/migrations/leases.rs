@@ -9,6 +9,7 @@ use tyr::migrate::Step;
 use tyr::prelude::*;
 
 use super::{all, bare, only, put, release};
+use crate::support::FAILPOINT;
 
 const LEASE: Duration = Duration::from_secs(1);
 
@@ -27,9 +28,30 @@ async fn two_processes_finish_a_slow_function_once() {
     let finished =
         tokio::time::timeout(Duration::from_secs(90), futures_util::future::join_all(runs));
     let reports = finished.await.unwrap().into_iter().map(|run| run.unwrap().unwrap().migrations);
-    assert_eq!(reports.flatten().count(), 1);
+    // One that is ousted during its last commit does not learn that it was the one to finish.
+    assert!(reports.flatten().count() <= 1);
+    assert!(db.migrate(&slow).await.unwrap().steps.is_empty());
     assert!(all(&db, "t").await.iter().all(|t| t.get_i32("n").unwrap() == 1));
     assert!(calls.load(Ordering::Relaxed) >= 8);
+}
+
+#[tokio::test]
+async fn a_commit_that_is_interrupted_after_the_lease_ran_out_is_taken_up_again() {
+    let (db, _turn) = (bare().await, FAILPOINT.lock().await);
+    put(&db, "t", [doc! { "_id": 1, "n": 0 }]).await;
+    let data = doc! {
+        "failCommands": ["commitTransaction"],
+        "appName": db.database.name(),
+        "writeConcernError": { "code": 11601, "errmsg": "operation was interrupted" },
+    };
+    let once = doc! { "configureFailPoint": "failCommand", "mode": { "times": 1 }, "data": data };
+    db.database.client().database("admin").run_command(once).await.unwrap();
+    let stalled = only([Step::map("t", |t| {
+        std::thread::sleep(LEASE + LEASE / 10);
+        Ok(_ = t.insert("n", t.get_i32("n")? + 1))
+    })]);
+    assert_eq!(db.migrate(&stalled).lease(LEASE).await.unwrap().migrations, ["only"]);
+    assert_eq!(all(&db, "t").await, [doc! { "_id": 1, "n": 1 }]);
 }
 
 #[tokio::test]

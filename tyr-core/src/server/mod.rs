@@ -41,9 +41,9 @@ pub(crate) use deadline::Clock;
 pub(crate) use discretion::without_server_message;
 pub(crate) use gather::{Carrier, Lanes, Passage, Waiter};
 pub(crate) use outage::{
-    back_off, back_off_after, back_off_from_lock, is_outage, is_overburdened, is_refusal_for_load,
-    is_transient, is_unauthorized, is_write_conflict, may_succeed_smaller, unreachable_server,
-    wait_out,
+    back_off, back_off_after, back_off_from_lock, is_interrupted, is_outage, is_overburdened,
+    is_refusal_for_load, is_transient, is_unauthorized, is_write_conflict, may_succeed_smaller,
+    unreachable_server, wait_out,
 };
 pub(crate) use refusal::{
     code_of, duplicate_key_of, is_index_gone, is_index_taken, is_out_of_range, is_refusal,

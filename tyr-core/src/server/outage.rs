@@ -11,6 +11,8 @@ use mongodb::error::{
 use super::refusal::code_of;
 use crate::error::{Error, Result};
 
+const INTERRUPTED: i32 = 11601;
+
 const RETRY: Duration = Duration::from_millis(250);
 
 /// Gives back an error that is not an outage, and otherwise waits a little.
@@ -112,8 +114,20 @@ pub(crate) fn is_refusal_for_load(error: &Error) -> bool {
 /// is often reported as a conflict.
 pub(crate) fn may_succeed_smaller(error: &Error) -> bool {
     // A command is interrupted when its transaction runs out of time.
-    const INTERRUPTED: i32 = 11601;
     is_transient(error) || is_overburdened(error) || code_of(error) == Some(INTERRUPTED)
+}
+
+/// Whether the server ended a command, or the wait for its replication, at someone's request.
+pub(crate) fn is_interrupted(error: &Error) -> bool {
+    match error {
+        Error::Incomplete { cause, .. } => is_interrupted(cause),
+        Error::Driver(cause)
+            if let ErrorKind::Write(WriteFailure::WriteConcernError(wait)) = &*cause.kind =>
+        {
+            wait.code == INTERRUPTED
+        }
+        _ => code_of(error) == Some(INTERRUPTED),
+    }
 }
 
 /// A copy of the error, if it says that no server could be found to send a command to.

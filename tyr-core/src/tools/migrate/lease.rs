@@ -27,6 +27,7 @@ pub(super) struct Lease {
     sessions: Vec<Document>,
     /// Whether the lock may name it.
     may_hold: bool,
+    had_lapsed: bool,
 }
 
 fn lost() -> Error {
@@ -58,7 +59,17 @@ impl Lease {
     pub(super) fn new(db: &Db, length: Duration) -> Self {
         let (db, owner, renewed) = (db.clone(), ObjectId::new(), Instant::now());
         let sessions = Vec::new();
-        Self { db, owner, turn: 0, length, renewed, pulsed: None, sessions, may_hold: false }
+        Self {
+            db,
+            owner,
+            turn: 0,
+            length,
+            renewed,
+            pulsed: None,
+            sessions,
+            may_hold: false,
+            had_lapsed: false,
+        }
     }
 
     /// Whether some process has the lease now.
@@ -77,8 +88,15 @@ impl Lease {
         self.pulsed.map_or(self.renewed, |pulsed| pulsed.max(self.renewed))
     }
 
+    /// Whether it has ever run out. A process that finds it so ends this one's commands, even if
+    /// it then fails to take over.
+    pub(super) fn has_lapsed(&self) -> bool {
+        self.had_lapsed || self.may_hold && self.last_sign().elapsed() > self.length
+    }
+
     /// Takes the lock unless another process has it.
     pub(super) async fn take(&mut self) -> Result<bool> {
+        self.had_lapsed = self.has_lapsed();
         let db = &self.db;
         let free = doc! { "$or": [{ "owner": null }, { "owner": self.owner }, expired()] };
         match Lock::read(db, doc! { ID: LOCK, "$and": [&free] }).await? {
@@ -116,7 +134,7 @@ impl Lease {
     pub(super) async fn renew(&mut self) -> Result<()> {
         let (db, now) = (self.db.clone(), Instant::now());
         self.write(&db, doc! { "sessions": &self.sessions }).await?;
-        self.renewed = now;
+        (self.had_lapsed, self.renewed) = (self.has_lapsed(), now);
         Ok(())
     }
 
@@ -142,19 +160,18 @@ impl Lease {
     /// Runs what no transaction can hold, and stops it if the lease is lost.
     pub(super) async fn during<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
         self.renew().await?;
-        let (mut work, mut has_lapsed) = (std::pin::pin!(work), false);
+        let mut work = std::pin::pin!(work);
         loop {
             // A renewal is never dropped halfway, to land in the middle of the next transaction.
-            let (outcome, before) =
-                (tokio::time::timeout(self.length / 3, &mut work).await, self.renewed);
+            let outcome = tokio::time::timeout(self.length / 3, &mut work).await;
             if let Ok(Ok(done)) = outcome {
                 return Ok(done);
             }
+            let before = self.renewed;
             self.renew().await?;
-            has_lapsed |= before.elapsed() > self.length;
-            // A process that finds the lease run out ends this one's commands, even if it then fails to take over.
             if let Ok(Err(error)) = outcome {
-                return Err(if has_lapsed { lost() } else { error });
+                // An index build that is cut short has many errors besides an interruption.
+                return Err(if before.elapsed() > self.length { lost() } else { error });
             }
         }
     }
@@ -183,7 +200,7 @@ impl Lease {
             let first = Effect::InsertIfAbsent(doc! { "owner": null });
             wire(db, table_name()).send(Statement::one(doc! { ID: PULSE }, first)).await?;
         }
-        self.pulsed = Some(now);
+        (self.had_lapsed, self.pulsed) = (self.has_lapsed(), Some(now));
         Ok(())
     }
 

@@ -22,7 +22,7 @@ use super::warnings::warning;
 use crate::error::{Error, MigrationError, Result};
 use crate::handle::Db;
 use crate::meta::ID;
-use crate::server::{AfterCommit, Effect, Statement, is_transient, wait_out};
+use crate::server::{AfterCommit, Effect, Statement, is_interrupted, is_transient, wait_out};
 use crate::value::{Collection, Id, codec};
 
 /// How often a process that waits looks at the lock.
@@ -114,6 +114,7 @@ impl Run<'_> {
             } else if self.failing_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
                 break Err(error);
             } else if !is_transient(&error)
+                && !self.may_be_from_a_takeover(&error)
                 && let Err(error) = wait_out(error).await
             {
                 break Err(error);
@@ -122,6 +123,11 @@ impl Run<'_> {
         let outcome = outcome.map_err(|cause| self.located(cause));
         self.lease.release().await;
         outcome.map(|()| self.report)
+    }
+
+    /// Outside a step it may be waiting, on a client that it shares with the one who is ousted.
+    fn may_be_from_a_takeover(&self, error: &Error) -> bool {
+        is_interrupted(error) && (self.lease.has_lapsed() || !self.is_in_step)
     }
 
     fn located(&self, cause: Error) -> Error {
