@@ -250,6 +250,45 @@ async fn a_find_handlers_mask_stays_in_every_form_of_a_document_and_is_never_sav
 }
 
 #[tokio::test]
+async fn a_save_masks_what_it_takes_in_from_another_writer() {
+    let (db, c) = (office().await, Clerk::path());
+    db.on(On::find(), async |event: Event<Clerk>| {
+        event.documents().await?.iter_mut().for_each(|one| one.salary = one.salary.and(Some(0)));
+        Ok(())
+    });
+    // So that each save reads the document.
+    db.on(On::update().with_originals(), async |event: Event<Clerk>| {
+        event.originals().await.map(drop)
+    });
+    let name = Projection::of(c.name());
+    for (way, before) in
+        (0..4).flat_map(|way| [(way, c.salary().unset()), (way, c.salary().set(1))])
+    {
+        db.update::<Clerk>(1, before).await.unwrap();
+        let mut clerk = db.by_id::<Clerk>(1).await.unwrap().unwrap();
+        db.update::<Clerk>(1, c.salary().set(8000)).await.unwrap();
+        clerk.name.push('!');
+        match way {
+            0 => db.save(&mut clerk).await.unwrap(),
+            1 => db.save_only(&mut clerk, &name).await.unwrap(),
+            2 => assert_eq!(db.save_many([&mut clerk]).await.unwrap().updated, 1),
+            _ => db.transaction(async |tx| tx.save(&mut clerk).await).await.unwrap(),
+        }
+        assert_eq!(
+            (clerk.salary, &clerk.to_client().unwrap()["salary"]),
+            (Some(0), &0.into()),
+            "{way}"
+        );
+        clerk.name.push('?');
+        db.save(&mut clerk).await.unwrap();
+        assert_eq!(clerk.salary, Some(0));
+        let stored = &db.stored::<Clerk>().await[0];
+        assert_eq!(stored.get("salary").unwrap().to_string(), "8000");
+        assert_eq!(stored.get_str("name").unwrap(), clerk.name);
+    }
+}
+
+#[tokio::test]
 async fn restoring_a_masked_past_stores_its_true_value_and_shows_the_mask() {
     let (db, p) = (office().await, Page::path());
     db.on(On::find(), async |event: Event<Page>| {

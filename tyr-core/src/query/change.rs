@@ -36,6 +36,10 @@ pub(crate) struct Details {
     pub(crate) overwritten: Mask,
     /// `before` without those of them that the caller cannot read, which are to be checked as new.
     pub(crate) known_before: Option<RawDocumentBuf>,
+    /// It is a save that took in what another writer had changed.
+    pub(crate) merges: bool,
+    /// What the find handlers make of `after`, if they have seen it.
+    pub(crate) shown: Option<RawDocumentBuf>,
 }
 
 impl Change {
@@ -79,6 +83,8 @@ impl Change {
             intended: None,
             overwritten: Mask::Nothing,
             known_before: None,
+            merges: false,
+            shown: None,
         };
         self.details.as_deref().unwrap_or(&NONE)
     }

@@ -159,7 +159,21 @@ impl Job {
         } else if self.asked.is_guarded() {
             Box::pin(self.redact(&mut outcome.changes, is_whole)).await.map_err(stored)?;
         }
+        if is_whole && self.db.reader().has_find_handlers(&self.collection) {
+            Box::pin(self.announce_merged(&mut outcome.changes)).await.map_err(stored)?;
+        }
         Ok(outcome)
+    }
+
+    /// A save that takes in another writer's values has read them, so the find handlers must see them.
+    async fn announce_merged(&self, changes: &mut [Change]) -> Result<()> {
+        let merged = changes.iter_mut().filter(|change| change.details().merges);
+        let rows = merged.filter_map(|change| {
+            let after = change.after.clone()?;
+            Some(change.details_mut().shown.insert(after))
+        });
+        let rows = rows.collect();
+        self.db.reader().announce_rows(&self.collection, &FindHandlers::Run(None), rows).await
     }
 
     /// Checks and completes `changes`, which are of one kind. If it fails, nothing has been written.

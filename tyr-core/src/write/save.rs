@@ -78,6 +78,7 @@ impl Edit for Save {
             change.after = Some(self.rebased(job, change.row())?);
             change.requested = Some(self.edited.clone());
             change.details_mut().in_doubt = self.in_doubt;
+            change.details_mut().merges = change.row() != Raw::of(&self.original);
             let states = [&self.original, &self.edited].map(|row| Raw::of(row));
             job.note_edit(change, states, &self.edits.operations, &self.assigned);
             Ok(())

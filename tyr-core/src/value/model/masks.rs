@@ -55,6 +55,12 @@ impl dyn Tracked + '_ {
         Ok(self.masked(Raw::of(&whole))?.unwrap_or(whole))
     }
 
+    /// Replaces the masks, if the find handlers have seen what was just stored.
+    pub(crate) fn show_stored_as(&mut self, shown: Option<RawDocumentBuf>) -> Result<()> {
+        let Some((shown, read)) = shown.zip(self.origin().stored()) else { return Ok(()) };
+        self.put_on(Arc::new(Masks { read: read.to_owned(), shown }))
+    }
+
     /// Masks a value that was just made from the outline of another.
     pub(super) fn take_masks_of(&mut self, source: &dyn Tracked) -> Result<()> {
         source.origin().masks.clone().map_or(Ok(()), |masks| self.put_on(masks))

@@ -32,12 +32,10 @@ pub(crate) fn record(
     change: Option<Change>,
     fate: &Option<Fate>,
 ) -> Result<()> {
-    match change {
-        Some(Change { after: Some(after), requested, .. }) => {
-            document.written(after, requested.as_deref(), fate.clone())
-        }
-        _ => Ok(()),
-    }
+    let shown = change.as_ref().and_then(|change| change.details().shown.clone());
+    let Some(Change { after: Some(after), requested, .. }) = change else { return Ok(()) };
+    document.written(after, requested.as_deref(), fate.clone())?;
+    document.show_stored_as(shown)
 }
 
 pub(crate) fn tracked<T: Collection>(

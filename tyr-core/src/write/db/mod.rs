@@ -152,7 +152,7 @@ impl Db {
                 .origin_mut()
                 .set_in_doubt(in_doubt || matches!(outcome, Err(Error::Driver(_))));
             let mut outcome = outcome?;
-            let (Some((sent, all)), Some(Change { after: Some(stored), .. })) =
+            let (Some((sent, all)), Some(change @ Change { after: Some(stored), .. })) =
                 (unsaved, outcome.changes.last())
             else {
                 return record(document, outcome.changes.pop(), &outcome.fate);
@@ -165,7 +165,8 @@ impl Db {
             );
             let next = next.map_err(|cause| Error::encode(document.collection(), cause))?;
             document.written(stored.clone(), Some(&all), outcome.fate.clone())?;
-            document.overwrite(next)
+            document.overwrite(next)?;
+            document.show_stored_as(change.details().shown.clone())
         })
     }
 
