@@ -149,10 +149,9 @@ async fn shared_text_and_non_zero_numbers_take_plain_operands() {
             .await
             .unwrap()
     );
-    assert!(
-        db.update(&crew, p.size().dec(1)).await.is_err()
-            && db.update(&crew, p.size().set(0)).await.is_err()
-    );
+    for to_zero in [p.size().dec(1), p.size().set(0)] {
+        crate::support::assert_fails(db.update(&crew, to_zero).await, "ize");
+    }
     assert_eq!(violations(db.update(&crew, p.size().inc(9)).await), ["size:range"]);
     assert_eq!(
         violations(Doc::<Crew>::from_client(&json!({ "_id": 2, "name": "day", "size": 0 }))),
@@ -205,11 +204,11 @@ async fn decimals_add_exactly_under_a_range_and_as_text_refuse_to_be_ordered() {
     );
 
     for unfit in ["NaN", "1E+29", "0.00000000000000000000000000001"] {
-        assert!(
+        crate::support::assert_fails(
             tyr::codec::from_bson::<Decimal>(
-                &unfit.parse::<tyr::bson::Decimal128>().unwrap().into()
-            )
-            .is_err()
+                &unfit.parse::<tyr::bson::Decimal128>().unwrap().into(),
+            ),
+            "expected",
         );
     }
     assert_eq!(tyr::codec::from_bson::<Decimal>(&0.1.into()).unwrap(), Decimal::new(1, 1));
@@ -326,6 +325,41 @@ fn an_adapted_field_takes_back_what_it_sent() {
     assert_eq!((&back.foreign, back.at), (&foreign, Some(DateTime::MIN)));
     sent["foreign"]["by"] = json!("nobody");
     assert_eq!(violations(Doc::<Import>::from_client(&sent)), ["foreign:type"]);
+}
+
+#[test]
+fn each_text_of_a_serde_field_is_read_as_its_own_type_however_many_there_are() {
+    #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
+    struct Entry {
+        at: DateTime,
+        typed: String,
+        code: String,
+    }
+    #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
+    #[serde(tag = "kind")]
+    enum Tagged {
+        Entry(Entry),
+    }
+    #[derive(Collection, Debug, PartialEq)]
+    #[tyr(unregistered)]
+    struct Diary {
+        id: Id<Diary>,
+        #[tyr(serde)]
+        days: (std::collections::BTreeMap<String, Entry>, Vec<Entry>, Tagged),
+    }
+
+    let entry = || Entry {
+        at: DateTime::from_millis(86_400_000),
+        typed: "2024-01-31T00:00:00Z".into(),
+        code: ObjectId::new().to_hex(),
+    };
+    let named = (0..20).map(|day| (format!("day {day}"), entry())).collect();
+    let days = (named, (0..50).map(|_| entry()).collect(), Tagged::Entry(entry()));
+    let diary = Doc::new(Diary { id: Id::new(), days });
+    let mut sent = diary.to_client().unwrap();
+    assert_eq!(Doc::<Diary>::from_client(&sent).unwrap().days, diary.days);
+    sent["days"][1][30]["at"] = json!("soon");
+    assert_eq!(violations(Doc::<Diary>::from_client(&sent)), ["days:type"]);
 }
 
 #[tokio::test]

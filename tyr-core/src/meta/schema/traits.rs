@@ -269,6 +269,15 @@ impl Type {
         out.as_raw(tag).to_bson().ok()
     }
 
+    /// The path within `value` at which its Rust type refuses to read it.
+    pub(crate) fn refused_at(&self, value: &Bson) -> Option<String> {
+        let mut given = Writer::new();
+        let tag = given.bson(value).ok()?;
+        (self.rewrite?)(given.as_raw(tag), &mut Writer::new())
+            .err()
+            .map(|cause| cause.path().into())
+    }
+
     pub(crate) fn is_adapted(&self) -> bool {
         matches!(self.kind(), Kind::Any) && self.rewrite.is_some()
     }

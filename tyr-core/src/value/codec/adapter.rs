@@ -8,6 +8,7 @@ use std::marker::PhantomData;
 use serde::de::DeserializeOwned;
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
+use serde_path_to_error::Segment;
 
 use super::Value;
 use crate::meta::{DecodeError, EncodeError, Kind, Raw, Tag, Type, Writer};
@@ -34,10 +35,6 @@ pub struct BySerde;
 impl<V: Serialize + DeserializeOwned> Adapter<V, 0> for BySerde {
     fn absent() -> Option<V> {
         // serde has no way to ask whether a type is an `Option` but to offer it nothing.
-        #[derive(Deserialize)]
-        struct Holder<V> {
-            v: V,
-        }
         bson::deserialize_from_slice(Raw::EMPTY_DOCUMENT.bytes).ok().map(|Holder { v }| v)
     }
 
@@ -63,24 +60,45 @@ pub fn serialize_with(value: &impl Serialize, out: &mut Writer) -> Result<Tag, E
     out.unwrapped(bson::serialize_to_raw_document_buf(&Holder(value)))
 }
 
-/// Reads any serde value.
-pub fn deserialize_with<V: DeserializeOwned>(raw: Raw<'_>) -> Result<V, DecodeError> {
-    #[derive(Deserialize)]
-    struct Holder<V> {
-        v: V,
-    }
+#[derive(Deserialize)]
+struct Holder<V> {
+    v: V,
+}
+
+/// A document whose one field is `raw`.
+fn held(raw: Raw<'_>) -> Result<bson::RawDocumentBuf, DecodeError> {
     // The bson crate has no nesting limit of its own.
     if matches!(raw.tag, Tag::DOCUMENT | Tag::ARRAY | Tag(0x0F)) {
         raw.to_bson()?;
     }
-    let holder = raw.wrapped().map_err(DecodeError::unreadable)?;
-    match bson::deserialize_from_slice(holder.as_bytes()) {
-        Ok(Holder { v }) => Ok(v),
-        Err(error) => Err(DecodeError::new(
-            "a value that the field's deserializer accepts",
-            format!("{} ({})", raw.tag.name(), error.message.as_deref().unwrap_or("refused")),
-        )),
-    }
+    raw.wrapped().map_err(DecodeError::unreadable)
+}
+
+/// Reads any serde value.
+pub fn deserialize_with<V: DeserializeOwned>(raw: Raw<'_>) -> Result<V, DecodeError> {
+    let holder = held(raw)?;
+    bson::deserialize_from_slice(holder.as_bytes()).map(|Holder { v }| v).map_err(|error| {
+        let found =
+            format!("{} ({})", raw.tag.name(), error.message.as_deref().unwrap_or("refused"));
+        let refusal = DecodeError::new("a value that the field's deserializer accepts", found);
+        refusal.at(&path_of_refusal::<V>(holder.as_bytes()).unwrap_or_default())
+    })
+}
+
+/// Keeping track of the path is slow, so it takes a second reading.
+#[cold]
+fn path_of_refusal<V: DeserializeOwned>(holder: &[u8]) -> Option<String> {
+    let bytes = bson::RawDeserializer::new(holder).ok()?;
+    serde_path_to_error::deserialize::<_, Holder<V>>(bytes).err().map(|error| dotted(error.path()))
+}
+
+fn dotted(path: &serde_path_to_error::Path) -> String {
+    let steps = path.iter().skip(1).map_while(|step| match step {
+        Segment::Seq { index } => Some(index.to_string()),
+        Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
+        Segment::Unknown => None,
+    });
+    Vec::from_iter(steps).join(".")
 }
 
 /// Reads what another program, or `#[tyr(serde)]`, may have stored for a type that has its own form.
@@ -93,7 +111,9 @@ pub(super) fn read_other_form<V: DeserializeOwned>(
     raw.str()
         .ok()
         .and_then(parse)
-        .or_else(|| deserialize_with(raw).ok())
+        .or_else(|| {
+            bson::deserialize_from_slice(held(raw).ok()?.as_bytes()).ok().map(|Holder { v }| v)
+        })
         .ok_or_else(|| raw.mismatch(expected))
 }
 
