@@ -112,11 +112,16 @@ impl std::fmt::Debug for Admin {
 }
 
 /// Adds [`admin`](Self::admin) to an [`Api`]. It is in the prelude.
-pub trait MountAdmin {
+pub trait MountAdmin: Sealed {
     /// Serves the admin site.
     #[must_use]
     fn admin(self, admin: impl Into<Admin>) -> Self;
 }
+
+/// Nobody outside can name it, so [`MountAdmin`] can gain methods.
+pub trait Sealed {}
+
+impl Sealed for Api {}
 
 impl MountAdmin for Api {
     fn admin(self, admin: impl Into<Admin>) -> Self {

@@ -28,7 +28,7 @@ use tyr_core::action::BoxFuture;
 use tyr_core::{Db, Stored};
 
 /// The calls on a `Db`.
-pub trait Fakes {
+pub trait Fakes: sealed::Sealed {
     /// Inserts `count` valid documents, and the targets that their links need. Await it for the documents.
     ///
     /// The same calls on an empty database give the same documents. A rule that it cannot keep is an
@@ -40,6 +40,13 @@ pub trait Fakes {
     ///
     /// History and undeclared keys are left behind. Both handles must be without a caller.
     fn copy_anonymized(&self, target: &Db, secret: impl AsRef<[u8]>) -> BoxFuture<'static, u64>;
+}
+
+mod sealed {
+    /// Nobody outside can name it, so `Fakes` can gain methods.
+    pub trait Sealed {}
+
+    impl Sealed for tyr_core::Db {}
 }
 
 impl Fakes for Db {

@@ -17,7 +17,7 @@ const MAX_KEY_BYTES: usize = 512;
 
 /// The jobs of a database. A handle that acts for a user may only enqueue. On a transaction's handle these
 /// calls are part of the transaction, and on a tenant's they reach only the jobs that it enqueued.
-pub trait Jobs {
+pub trait Jobs: Sealed {
     /// Stores a job. Await it for the job's id.
     fn enqueue<J: Job>(&self, job: J) -> Enqueue;
 
@@ -39,6 +39,11 @@ pub trait Jobs {
     /// is under way goes on, but an atomic one cannot commit.
     fn cancel_job(&self, id: &JobId) -> BoxFuture<'static, bool>;
 }
+
+/// Nobody outside can name it, so [`Jobs`] can gain methods.
+pub trait Sealed {}
+
+impl Sealed for Db {}
 
 impl Jobs for Db {
     fn enqueue<J: Job>(&self, job: J) -> Enqueue {

@@ -155,11 +155,16 @@ impl JobInfo {
 }
 
 /// Puts payloads in a [`Snapshot`], so that a change of one is noticed.
-pub trait JobSnapshot {
+pub trait JobSnapshot: Sealed {
     /// Adds the shape of a job's payload.
     #[must_use]
     fn with_job<J: Job>(self) -> Self;
 }
+
+/// Nobody outside can name it, so [`JobSnapshot`] can gain methods.
+pub trait Sealed {}
+
+impl Sealed for Snapshot {}
 
 impl JobSnapshot for Snapshot {
     fn with_job<J: Job>(self) -> Self {
