@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Doc, Id};
 
+use crate::{Problem, Rule};
+
 /// A named permission, which a request has [globally](crate::Api::flags) or
 /// [on one document](crate::Model::document_flags).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -44,6 +46,19 @@ impl Who {
             missed.lock().unwrap_or_else(PoisonError::into_inner).push(flag);
         }
         is_held
+    }
+
+    /// Stops a handler unless `rule` holds.
+    ///
+    /// # Errors
+    ///
+    /// Status 401 for a visitor who is not signed in, and 403 for a user.
+    pub fn require(&self, rule: impl Into<Rule>) -> Result<(), Problem> {
+        match (rule.into().holds(self), self.caller().uid()) {
+            (true, _) => Ok(()),
+            (false, None) => Err(Problem::unauthorized()),
+            (false, Some(_)) => Err(Problem::forbidden()),
+        }
     }
 
     /// The caller.

@@ -51,7 +51,8 @@ struct Load {
     mass: U!("kg"),
 }
 
-async fn dashboard(Guarded(db): Guarded) -> Result<ClientJson<Vec<Load>>, Problem> {
+async fn dashboard(who: Who, Guarded(db): Guarded) -> Result<ClientJson<Vec<Load>>, Problem> {
+    who.require(Rule::signed_in())?;
     let loads = db
         .find::<Shipment>()
         .pipeline()
@@ -61,9 +62,11 @@ async fn dashboard(Guarded(db): Guarded) -> Result<ClientJson<Vec<Load>>, Proble
 
 /// Clients cannot set the status themselves.
 async fn deliver(
+    who: Who,
     AllFields(db): AllFields,
     PathId(id): PathId<Shipment>,
 ) -> Result<ClientJson<Doc<Shipment>>, Problem> {
+    who.require(Rule::signed_in())?;
     let mut shipment = db.by_id(id).required().await?;
     shipment.status = Status::Delivered;
     db.save(&mut shipment).await?;
@@ -75,9 +78,7 @@ async fn erase(
     Guarded(db): Guarded,
     PathId(id): PathId<Customer>,
 ) -> Result<(), Problem> {
-    if !who.has(STAFF) {
-        return Err(Problem::forbidden());
-    }
+    who.require(STAFF)?;
     let customer = db.by_id(id).required().await?;
     Ok(db.unguarded().erase(customer.id).await?)
 }

@@ -54,7 +54,7 @@ pub struct Shipment {
     #[tyr(personal, historical)]
     pub street: Option<String>,
     /// In any unit, such as "40 lb".
-    #[tyr(historical)]
+    #[tyr(historical, range = 0.0 * U!("kg")..=40_000.0 * U!("kg"))]
     pub mass: U!("kg"),
     #[tyr(historical, default = Status::Booked)]
     pub status: Status,
