@@ -9,7 +9,8 @@ use syn::Ident;
 use crate::attr::Tagging;
 use crate::errors::Errors;
 use crate::model::{
-    Body, Derive, Field, Fields, Model, Row, Style, Variant, is_option, parameter_name, type_name,
+    Body, ConstantVariant, Derive, Field, Fields, Model, Style, Variant, is_option, parameter_name,
+    type_name,
 };
 
 pub fn check(model: &Model<'_>, errors: &Errors) {
@@ -279,7 +280,7 @@ fn variants(model: &Model<'_>, variants: &[Variant], errors: &Errors) {
     }
 }
 
-fn rows(model: &Model<'_>, rows: &[Row], errors: &Errors) {
+fn rows(model: &Model<'_>, rows: &[ConstantVariant], errors: &Errors) {
     let columns = &model.attrs.collection.columns;
     for column in
         columns.iter().filter(|column| matches!(column.name().as_str(), "id" | "name" | "label"))
@@ -290,7 +291,7 @@ fn rows(model: &Model<'_>, rows: &[Row], errors: &Errors) {
         );
     }
     let mut seen = HashSet::new();
-    for Row { ident, attrs } in rows {
+    for ConstantVariant { ident, attrs } in rows {
         match &attrs.id {
             None => errors.at(
                 ident,

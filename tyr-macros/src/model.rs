@@ -37,7 +37,7 @@ pub enum Body {
     Struct(Fields),
     Enum(Vec<Variant>),
     /// An enum that is a collection.
-    Rows(Vec<Row>),
+    Rows(Vec<ConstantVariant>),
 }
 
 pub struct Fields {
@@ -72,7 +72,7 @@ pub struct Variant {
     pub fields: Fields,
 }
 
-pub struct Row {
+pub struct ConstantVariant {
     pub ident: Ident,
     pub attrs: RowAttrs,
 }
@@ -271,7 +271,7 @@ impl Reader<'_> {
         Variant { ident: variant.ident.clone(), stored_name, attrs, fields }
     }
 
-    fn row(&self, variant: &syn::Variant) -> Row {
+    fn row(&self, variant: &syn::Variant) -> ConstantVariant {
         if !variant.fields.is_empty() {
             let message = "a variant of a collection holds no data; declare `columns(..)`, or derive `Embedded`";
             self.errors.at(&variant.fields, message);
@@ -279,7 +279,7 @@ impl Reader<'_> {
         let mut attrs = RowAttrs::new(&variant.attrs, &self.attrs.collection.columns, self.errors);
         let discriminant: Option<&Expr> = variant.discriminant.as_ref().map(|(_, value)| value);
         attrs.id = attrs.id.or_else(|| discriminant.cloned());
-        Row { ident: variant.ident.clone(), attrs }
+        ConstantVariant { ident: variant.ident.clone(), attrs }
     }
 }
 

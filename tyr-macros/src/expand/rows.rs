@@ -10,7 +10,7 @@ use super::content::bytes;
 use super::table::constant_for;
 use super::{Context, ValueImpl};
 use crate::attr::Column;
-use crate::model::{Row, is_option};
+use crate::model::{ConstantVariant, is_option};
 
 /// A column as a field of the row.
 struct Cell {
@@ -23,12 +23,12 @@ struct Cell {
     value: TokenStream,
 }
 
-pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
+pub(super) fn expand(cx: &Context<'_>, rows: &[ConstantVariant]) -> TokenStream {
     let (p, owner, vis) = (&cx.p, &cx.model.input.ident, &cx.model.input.vis);
     let idents: Vec<_> = rows.iter().map(|row| &row.ident).collect();
     let (cells, columns) = (cells(cx), cx.model.attrs.collection.columns.iter().enumerate());
     let columns = columns.map(|(index, column)| column_method(cx, rows, index, column));
-    let label = |Row { ident, attrs }: &Row| {
+    let label = |ConstantVariant { ident, attrs }: &ConstantVariant| {
         attrs
             .label
             .as_ref()
@@ -94,7 +94,7 @@ pub(super) fn expand(cx: &Context<'_>, rows: &[Row]) -> TokenStream {
     }
 }
 
-fn collection(cx: &Context<'_>, rows: &[Row], cells: &[Cell]) -> TokenStream {
+fn collection(cx: &Context<'_>, rows: &[ConstantVariant], cells: &[Cell]) -> TokenStream {
     let (p, owner, name) = (&cx.p, &cx.model.input.ident, cx.model.name());
     let is_text = |id: &Expr| matches!(id, Expr::Lit(ExprLit { lit: Lit::Str(_), .. }));
     let key_type = match &cx.model.attrs.collection.key {
@@ -104,7 +104,7 @@ fn collection(cx: &Context<'_>, rows: &[Row], cells: &[Cell]) -> TokenStream {
         }
         None => quote!(#p::i32),
     };
-    let ids = rows.iter().map(|Row { ident, attrs }| {
+    let ids = rows.iter().map(|ConstantVariant { ident, attrs }| {
         let id = attrs
             .id
             .as_ref()
@@ -187,7 +187,7 @@ fn cells(cx: &Context<'_>) -> Vec<Cell> {
 
 fn column_method(
     cx: &Context<'_>,
-    rows: &[Row],
+    rows: &[ConstantVariant],
     index: usize,
     column @ Column { attrs, ident, ty }: &Column,
 ) -> TokenStream {

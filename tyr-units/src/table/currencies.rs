@@ -1,7 +1,7 @@
 //! The currency codes of ISO 4217, with a few recently withdrawn ones that stored data still uses.
 
 use super::prefixes::Prefixes;
-use super::row::{Row, System};
+use super::row::{System, UnitEntry};
 use super::unit_types;
 use crate::conversion::Gauge;
 
@@ -22,8 +22,8 @@ macro_rules! with_currencies {
 }
 pub(crate) use with_currencies;
 
-const fn currency(code: &'static str, names: &[&'static str]) -> Row {
-    Row {
+const fn currency(code: &'static str, names: &[&'static str]) -> UnitEntry {
+    UnitEntry {
         symbol: code,
         name: if let [name] = names { name } else { code },
         aliases: &[],
@@ -39,7 +39,7 @@ macro_rules! define_currencies {
         #[allow(clippy::upper_case_acronyms)]
         pub enum CurrencyId { $($code,)* }
 
-        pub static CURRENCIES: &[Row] = &[$(currency(stringify!($code), &[$($name)?]),)*];
+        pub static CURRENCIES: &[UnitEntry] = &[$(currency(stringify!($code), &[$($name)?]),)*];
     };
 }
 with_currencies!(define_currencies);

@@ -39,7 +39,7 @@ impl fmt::Display for System {
     }
 }
 
-pub struct Row {
+pub struct UnitEntry {
     pub symbol: &'static str,
     pub name: &'static str,
     pub aliases: &'static [&'static str],
@@ -62,7 +62,7 @@ impl Builtin {
         Self { row: unit as usize, prefix: 0 }
     }
 
-    pub const fn entry(self) -> &'static Row {
+    pub const fn entry(self) -> &'static UnitEntry {
         if self.is_currency() { &CURRENCIES[self.row - UNIT_COUNT] } else { &UNITS[self.row] }
     }
 

@@ -1,7 +1,7 @@
 //! Every built-in unit other than a currency.
 
 use super::prefixes::Prefixes;
-use super::row::{Row, System};
+use super::row::{System, UnitEntry};
 use super::sizes::*;
 use super::unit_types;
 use crate::conversion::{Gauge, Reading};
@@ -184,7 +184,7 @@ macro_rules! define_units {
 
         pub const UNIT_COUNT: usize = [$($symbol,)*].len();
 
-        pub static UNITS: [Row; UNIT_COUNT] = [$(Row {
+        pub static UNITS: [UnitEntry; UNIT_COUNT] = [$(UnitEntry {
             symbol: $symbol,
             name: stringify!($name),
             aliases: &[$($alias,)*],

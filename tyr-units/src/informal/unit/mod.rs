@@ -49,7 +49,7 @@ impl Reader<'_> {
         let mut readings = Vec::new();
         for notation in combinations(text, self.rewrite(&tokens, case)?)? {
             let units =
-                self.registry.parse(&notation).map_err(|error| place(error, text, &exact))?;
+                self.registry.parse(&notation).map_err(|error| as_refusal(error, text, &exact))?;
             if !readings.contains(&units) {
                 readings.push(units);
             }
@@ -100,8 +100,9 @@ impl Reader<'_> {
         let (readings, rest) = match (phrases::find(tokens), tokens) {
             (Some((units, length)), _) => (vec![units], &tokens[length..]),
             (None, [Token::Word(word), rest @ ..]) if !is_per(word) => {
-                let place = words::Place { is_below, has_negative_power: is_negative_power(rest) };
-                (words::readings(word, self.registry, case, place)?, rest)
+                let position =
+                    words::WordPosition { is_below, has_negative_power: is_negative_power(rest) };
+                (words::readings(word, self.registry, case, position)?, rest)
             }
             // `10 ft square` is 100 square feet to some, and 10 to others.
             _ => return Err(Refusal::syntax(first, "this word goes before a unit, as in `sq ft`")),
@@ -140,7 +141,7 @@ fn combinations(text: &str, pieces: Vec<Choices>) -> Result<Vec<String>, Refusal
 }
 
 /// Moves an error in the rewritten text to the one that was typed, whose own error is `exact`.
-fn place<'a>(error: Error, text: &'a str, exact: &Result<Units, Error>) -> Refusal<'a> {
+fn as_refusal<'a>(error: Error, text: &'a str, exact: &Result<Units, Error>) -> Refusal<'a> {
     let Error::Syntax { reason, .. } = error else { return error.into() };
     match exact {
         Err(Error::Syntax { position, reason: same, .. }) if *same == reason => {

@@ -31,7 +31,7 @@ const COLLOQUIAL: &[(&str, &[&str])] = &[
 
 /// Where a word stands in the product.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct WordPosition {
     pub is_below: bool,
     pub has_negative_power: bool,
 }
@@ -41,12 +41,12 @@ pub fn readings<'a>(
     written: &'a str,
     registry: &Registry,
     case: Case,
-    place: Place,
+    position: WordPosition,
 ) -> Result<Vec<Units>, Refusal<'a>> {
     let word = &*undotted(written);
     let mut readings = match (word, registry.parse(word)) {
         // Nobody who writes `KM/H` or `M/S` divides by henries or siemens.
-        ("H" | "S", _) if place.is_below && case != Case::Trusted => {
+        ("H" | "S", _) if position.is_below && case != Case::Trusted => {
             return Ok(vec![Units::parse(&word.to_lowercase())?]);
         }
         _ if has_plural_like_seconds(word) => Vec::new(),
@@ -55,7 +55,7 @@ pub fn readings<'a>(
     };
     let others = Some(regardless_of_case(word, registry))
         .filter(|found| !found.is_empty())
-        .or_else(|| as_plural(word, registry, place))
+        .or_else(|| as_plural(word, registry, position))
         .or_else(|| as_power(word, registry));
     for units in others.into_iter().flatten() {
         if !readings.contains(&units) {
@@ -106,7 +106,7 @@ fn bits_or_bytes(word: &str, reading: &str) -> Vec<String> {
     }
 }
 
-fn as_plural(word: &str, registry: &Registry, place: Place) -> Option<Vec<Units>> {
+fn as_plural(word: &str, registry: &Registry, position: WordPosition) -> Option<Vec<Units>> {
     let stem = word.strip_suffix(['s', 'S'])?;
     let readings = singular(stem, registry);
     // After a short symbol an `s` may be seconds, as in `mAs` and `kms-1`.
@@ -115,7 +115,7 @@ fn as_plural(word: &str, registry: &Registry, place: Place) -> Option<Vec<Units>
     };
     match stem.chars().count() {
         0 | 1 => None,
-        2 if place.has_negative_power || !readings.iter().all(is_counted) => None,
+        2 if position.has_negative_power || !readings.iter().all(is_counted) => None,
         _ if readings.is_empty() => {
             // As in `boxes`.
             let stem = stem.strip_suffix(['e', 'E']).map(str::to_lowercase)?;
