@@ -40,6 +40,9 @@ impl Describer<'_> {
     /// A field that no rule opens is left out.
     fn collection(&mut self, collection: &CollectionInfo, model: Option<&ModelDef>) -> Json {
         let mut fields = Vec::new();
+        let for_all = model.map(|model| {
+            [Operation::List, Operation::Read].map(|one| model.fields.universal(model, one))
+        });
         for (field, presence) in members(collection.ty().shape()) {
             let is_open = |operations: [Operation; 2]| {
                 let path = Path::parse(collection, field.name());
@@ -54,17 +57,14 @@ impl Describer<'_> {
             let writable = is_open([Operation::Create, Operation::Update])
                 && !collection.is_static()
                 && !is_own;
-            let is_for_all = |model: &ModelDef| {
-                let has = |operation, path: &Path| {
-                    model.fields.universal(model, operation).overlaps(path)
-                };
+            let is_for_all = for_all.as_ref().is_none_or(|both| {
                 Path::parse(collection, field.name())
-                    .is_ok_and(|path| has(Operation::List, &path) && has(Operation::Read, &path))
-            };
+                    .is_ok_and(|path| both.iter().all(|fields| fields.overlaps(&path)))
+            });
             let described =
                 self.field(field, is_open([Operation::List, Operation::Read]), writable);
             fields.extend(described.map(|mut json| {
-                json["always"] = (json["always"] == true && model.is_none_or(is_for_all)).into();
+                json["always"] = (json["always"] == true && is_for_all).into();
                 presence.describe(json)
             }));
         }

@@ -281,12 +281,14 @@ impl CollectionInfo {
                 own.iter().copied().eq(wanted.iter().map(|(key, sign)| (key, Some(sign * way))))
             })
         };
+        if serves(&doc! { ID: 1 }) {
+            return true;
+        }
         let declared = declared_indexes(self).unwrap_or_default();
         let whole = declared
             .iter()
             .filter(|(place, index)| place == self.db_name() && !index.contains_key("sparse"));
-        serves(&doc! { ID: 1 })
-            || whole.filter_map(|(_, index)| index.get_document("key").ok()).any(serves)
+        whole.filter_map(|(_, index)| index.get_document("key").ok()).any(serves)
     }
 
     /// The stored names of the keys of each declared unique index.
