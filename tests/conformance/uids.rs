@@ -17,7 +17,9 @@ fn every_uid_parses_and_prints() {
         assert_eq!(Some(&key), KeyValue::from_bson(&data::bson(&row["id"])).as_ref());
         assert_eq!(Uid::of(collection, &key), text.parse::<Uid>().unwrap());
     }
-    assert!(schema.parse_uid("of112x").is_err() && schema.parse_uid("zz91").is_err());
+    for bad in ["of112x", "zz91"] {
+        assert!(schema.parse_uid(bad).unwrap_err().to_string().contains(bad));
+    }
 }
 
 #[tokio::test]

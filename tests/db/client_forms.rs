@@ -141,7 +141,7 @@ async fn parsed_filters_and_updates_take_the_client_form() {
         assert_eq!(db.records(Offer::info()).filter(parsed).count().await.unwrap(), expected);
     }
     for filter in [json!({ "price": 1250 }), json!({ "price": { "$regex": "^12" } })] {
-        assert!(Filter::parse(Offer::info(), &filter).is_err(), "{filter}");
+        assert_fails(Filter::parse(Offer::info(), &filter), "`price`");
     }
     let update = |json| Update::parse(Offer::info(), &json);
     assert_fails(update(json!({ "$inc": { "price": "1.00" } })), "cannot convert a difference");

@@ -158,10 +158,10 @@ macro_rules! in_format {
                         title
                     );
                 }
-                assert!(
+                crate::support::assert_fails(
                     db.insert_timelines([Timeline::new(page(2, "a"), at(10)).then(at(9), |_| {})])
-                        .await
-                        .is_err()
+                        .await,
+                    "in order of time",
                 );
             }
 

@@ -28,7 +28,8 @@ async fn a_uid_is_a_value_or_a_key_and_populates() {
     let filter = p.targets().contains(&ada) & p.votes().key(ada.id).eq(2);
     let pin = db.find::<Pin>().filter(filter).populate(p.targets()).one().await.unwrap().unwrap();
     assert_eq!(pin.targets[0].get::<User>().unwrap().unwrap().name, "Ada");
-    assert!(pin.targets[0].get::<Org>().unwrap().is_none() && pin.targets[1].get::<Org>().is_err());
+    assert!(pin.targets[0].get::<Org>().unwrap().is_none());
+    assert!(matches!(pin.targets[1].get::<Org>(), Err(tyr::LinkError::Missing { .. })));
     assert_eq!(pin.to_client().unwrap()["targets"][0]["name"], "Ada");
     db.seed::<Pin>([doc! { "_id": 2, "targets": ["co01"] }]).await;
     assert!(db.by_id::<Pin>(2).await.unwrap_err().to_string().contains("UID of user or org"));

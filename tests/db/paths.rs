@@ -84,14 +84,14 @@ async fn a_parsed_filter_converts_values_and_follows_links() {
             .populate(&path("org"));
         assert_eq!(ids(&found.await.unwrap()), expected, "{filter}");
     }
-    for bad in [
-        json!({ "nope": 1 }),
-        json!({ "$where": "1" }),
-        json!({ "age": "x" }),
-        json!({ "name": { "$function": 1 } }),
-        json!([]),
+    for (bad, cause) in [
+        (json!({ "nope": 1 }), "nope"),
+        (json!({ "$where": "1" }), "$where"),
+        (json!({ "age": "x" }), "the value for `age`"),
+        (json!({ "name": { "$function": 1 } }), "$function"),
+        (json!([]), "must be an object"),
     ] {
-        assert!(Filter::parse(User::info(), &bad).is_err(), "{bad}");
+        crate::support::assert_fails(Filter::parse(User::info(), &bad), cause);
     }
     let foreign = Filter::parse(Org::info(), &json!({ "name": "Ada" })).unwrap().typed();
     assert!(

@@ -11,4 +11,10 @@ struct Shared {
     code: String,
 }
 
+#[derive(Collection)]
+#[tyr(label_index)]
+struct Unlabelled {
+    id: Id<Unlabelled>,
+}
+
 fn main() {}

@@ -130,7 +130,8 @@ async fn saving_or_replacing_a_redacted_document_keeps_what_is_hidden() {
     );
 
     other.jobs.clear();
-    assert!(first.save(&mut other).await.is_err(), "that would erase a review");
+    // That would erase a review.
+    assert_forbidden(first.save(&mut other).await);
 }
 
 #[tokio::test]

@@ -64,10 +64,9 @@ async fn a_subtype_reaches_only_its_own_documents() {
     db.replace(click(4, "c")).await.unwrap();
     assert!(db.upsert(c.id().eq(5), c.url().set("d") & c.count().set(1)).await.unwrap().inserted);
     assert_fails(db.replace_or_insert(click(3, "e")).await, "already has the same");
-    assert!(
-        db.import_from::<Click>("file", &b"{_id: 6, __t: 'Scroll', url: 'f', count: 0}"[..])
-            .await
-            .is_err()
+    crate::support::assert_fails(
+        db.import_from::<Click>("file", &b"{_id: 6, __t: 'Scroll', url: 'f', count: 0}"[..]).await,
+        "__t",
     );
     assert_eq!(db.find::<Click>().page_after(None, 9).await.unwrap().items.len(), 3);
     assert_eq!(db.remove_all::<Click>().await.unwrap(), 3);

@@ -93,10 +93,10 @@ fn each_legacy_uuid_has_its_drivers_order_of_bytes() {
         (from_bson(&stored[0]), from_bson(&stored[1])),
         (Ok(JavaUuid(uuid)), Ok(CSharpUuid(uuid)))
     );
-    assert!(
+    crate::support::assert_fails(
         from_bson::<JavaUuid>(
-            &Binary { subtype: BinarySubtype::Generic, bytes: vec![0; 16] }.into()
-        )
-        .is_err()
+            &Binary { subtype: BinarySubtype::Generic, bytes: vec![0; 16] }.into(),
+        ),
+        "found binary",
     );
 }

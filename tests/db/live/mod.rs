@@ -164,8 +164,9 @@ async fn a_window_and_a_filter_through_a_link_follow_their_other_documents() {
 #[tokio::test]
 async fn it_is_refused_in_a_transaction_and_without_rights() {
     let db = open!(User);
-    assert!(
-        db.transaction(async |tx| tx.find::<User>().subscribe().await.map(drop)).await.is_err()
+    crate::support::assert_fails(
+        db.transaction(async |tx| tx.find::<User>().subscribe().await.map(drop)).await,
+        "transaction",
     );
     assert!(matches!(
         db.as_anonymous().find::<User>().subscribe().await,

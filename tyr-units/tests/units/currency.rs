@@ -52,5 +52,6 @@ fn unusable_rates_are_refused() {
         let result = Rates::new("EUR", [quote]);
         assert!(matches!(result, Err(Error::InvalidRate { code, .. }) if code == quote.0));
     }
-    assert!(from_value::<Rates>(json!({"$ne": {"USD": 1}})).is_err());
+    let refusal = from_value::<Rates>(json!({"$ne": {"USD": 1}})).unwrap_err();
+    assert!(refusal.to_string().contains("$ne"), "{refusal}");
 }

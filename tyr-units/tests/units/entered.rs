@@ -98,6 +98,7 @@ fn a_defined_unit_keeps_its_angle() {
 fn parsing_a_quantity_minds_angles_and_converting_one_does_not() {
     assert_eq!("3000 rpm".parse(), Ok(50.0 * U!("Hz")));
     assert_eq!("0.5".parse(), Ok(50.0 * U!("%")));
-    assert!("12 %".parse::<U!("deg")>().is_err() && "5".parse::<U!("m")>().is_err());
+    assert!(matches!("12 %".parse::<U!("deg")>(), Err(Error::Angle { .. })));
+    assert!(matches!("5".parse::<U!("m")>(), Err(Error::Incompatible { .. })));
     assert_eq!(amount("60 rpm").to(&units("Hz")).unwrap().value(), std::f64::consts::TAU);
 }

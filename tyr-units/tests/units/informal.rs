@@ -248,7 +248,9 @@ fn text_in_the_notation_keeps_its_meaning() {
         ("20 coulomb", "20 C|20,0 C"),
         ("2 lb*ft", "2 ft lb|2,0 ft lb"),
     ]);
-    assert!(Units::parse("sq ft").is_err() && Units::parse("Kg").is_err());
+    for text in ["sq ft", "Kg"] {
+        assert!(matches!(Units::parse(text), Err(Error::UnknownUnit { .. })), "{text}");
+    }
 }
 
 #[test]

@@ -66,7 +66,7 @@ fn equal_units_hash_alike() {
 fn comparison_converts_first() {
     assert_eq!(amount("1 ft").compare(&amount("12 in")), Ok(Some(Ordering::Equal)));
     assert_eq!(amount("1 m").compare(&amount("1 yd")), Ok(Some(Ordering::Greater)));
-    assert!(amount("1 m").compare(&amount("1 kg")).is_err());
+    assert!(matches!(amount("1 m").compare(&amount("1 kg")), Err(Error::Incompatible { .. })));
 }
 
 #[test]
@@ -75,5 +75,6 @@ fn serde_uses_text_and_reports_bad_text() {
     assert_eq!(from_value::<Units>(json!("mph")).unwrap(), units("mph"));
     assert_eq!(from_value::<Measurement>(json!("3ft")).unwrap(), amount("3 ft"));
     assert!(from_value::<Units>(json!("xyz")).unwrap_err().to_string().contains("unknown unit"));
-    assert!(to_value(Measurement::new(f64::NAN, units("m"))).is_err());
+    let unwritable = to_value(Measurement::new(f64::NAN, units("m"))).unwrap_err();
+    assert!(unwritable.to_string().contains("finite"), "{unwritable}");
 }
