@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use tyr_core::Collection;
-use tyr_core::action::BoxFuture;
 use tyr_core::migrate::Migration;
 use tyr_core::schema::CollectionInfo;
-use tyr_core::secure::{Request, Scope, Secure};
 use tyr_web::{Api, Flag, Rule};
 
 use crate::Section;
@@ -15,7 +13,7 @@ use crate::section::Settings;
 /// An admin site, for [`admin`](MountAdmin::admin). A rule converts into one with no other settings.
 ///
 /// Staff can do anything in a collection that no policy and no model covers. Elsewhere they can do what
-/// those let them.
+/// those let them. A tenant's staff get only their own tenant's document, and not other tenants' users.
 #[must_use]
 pub struct Admin {
     pub(crate) staff: Rule,
@@ -126,23 +124,5 @@ impl Sealed for Api {}
 impl MountAdmin for Api {
     fn admin(self, admin: impl Into<Admin>) -> Self {
         self.merge(crate::routes::router(Arc::new(admin.into())))
-    }
-}
-
-/// Only a handle of someone who is known to be staff gets it.
-pub(crate) struct StaffPolicy(pub(crate) Arc<Admin>);
-
-impl Secure for StaffPolicy {
-    fn covers(&self, collection: &CollectionInfo) -> bool {
-        !collection.is_built_in()
-    }
-
-    fn scope<'a>(&'a self, request: &'a Request) -> BoxFuture<'a, Scope> {
-        let is_open = self.0.offers(request.collection());
-        Box::pin(std::future::ready(Ok(if is_open {
-            Scope::everything()
-        } else {
-            Scope::nothing()
-        })))
     }
 }

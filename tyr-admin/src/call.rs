@@ -9,8 +9,8 @@ use tyr_core::{Db, Filter, KeyValue, Path, Projection, Record, Uid};
 use tyr_web::Problem;
 use tyr_web::extract::Frontend;
 
-use crate::admin::StaffPolicy;
 use crate::params::Params;
+use crate::policy::StaffPolicy;
 use crate::section::Settings;
 use crate::zone::Zone;
 use crate::{Admin, Result};
@@ -70,7 +70,9 @@ impl Call {
             .operators
             .as_ref()
             .map_or_else(is_unrestricted, |rule| rule.holds(frontend.who()));
-        let db = restricted.with_policy(StaffPolicy(Arc::clone(&admin))).with_link_checks();
+        let db = restricted
+            .with_policy(StaffPolicy::new(Arc::clone(&admin), &frontend, &restricted))
+            .with_link_checks();
         let has_tenant = db.tenant().is_some() || db.is_across_tenants();
         let offered = db
             .schema()

@@ -32,6 +32,7 @@ mod labels;
 mod layout;
 mod pages;
 mod params;
+mod policy;
 mod routes;
 mod search;
 mod section;

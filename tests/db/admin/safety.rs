@@ -32,6 +32,63 @@ struct Trophy {
 }
 
 #[tokio::test]
+async fn a_tenants_staff_reach_neither_other_tenants_documents_nor_their_users() {
+    #[derive(Collection, Clone)]
+    #[tyr(key = i32, unregistered)]
+    struct League {
+        id: Id<League>,
+        #[tyr(label_field)]
+        name: String,
+    }
+    #[derive(Collection, Clone)]
+    #[tyr(key = i32, unregistered)]
+    struct Fixture {
+        id: Id<Fixture>,
+        #[tyr(tenant)]
+        league: Link<League>,
+    }
+
+    let (db, m) = (open!(Member, Fixture), Member::path());
+    let password = tyr::web::hash_password("correct horse").await.unwrap();
+    for club in [1, 2] {
+        let (email, password) = (format!("m{club}@example.com").into(), password.clone());
+        db.insert(Member { id: Id::of(club), email, password, club }).await.unwrap();
+        db.insert(League { id: Id::of(club), name: format!("League {club}") }).await.unwrap();
+    }
+    let signed_in = async |api: Api| {
+        let api = api.sign_in(SignIn::new(m.email(), m.password()).cookie_when_needed());
+        let browser = Browser(Http::serve(api.admin(tyr::web::Rule::signed_in())).await);
+        browser
+            .post("login", &[("address", "m1@example.com"), ("password", "correct horse")])
+            .await
+            .is(303);
+        browser
+    };
+    let per_tenant = || Api::new(&db).tenant(|caller, _| Some(caller.doc::<Member>()?.club));
+
+    let browser = signed_in(per_tenant()).await;
+    assert_eq!(browser.get("data/league").await.texts("tbody th"), ["League 1"]);
+    assert!(!browser.get("data/member").await.html.contains("m2@"));
+    let before = (db.stored::<League>().await, db.stored::<Member>().await);
+    for collection in ["league", "member"] {
+        browser.get(&format!("data/{collection}/edit?id=2")).await.is(404);
+        browser.get(&format!("data/{collection}/new")).await.is(403);
+        for id in ["1", "2"] {
+            browser.post(&format!("data/{collection}/remove"), &[("id", id)]).await;
+        }
+    }
+    assert_eq!((db.stored::<League>().await, db.stored::<Member>().await), before);
+    browser.form("data/fixture/new").await.set("f._id", "1").save().await.says("created");
+
+    let of_no_tenant = signed_in(Api::new(&db).tenant(|_, _| None::<i32>)).await;
+    of_no_tenant.get("data/league").await.is(404);
+    let leagues = Model::<League>::new().allow(Operation::all(), true).other_fields(true);
+    for api in [per_tenant().model(leagues), Api::new(&db.across_tenants())] {
+        assert_eq!(signed_in(api).await.get("data/league").await.texts("tbody th").len(), 2);
+    }
+}
+
+#[tokio::test]
 async fn only_staff_get_in_and_they_act_in_their_tenant_and_name() {
     let raw = open!(Member, Trophy);
     let (db, m) = (raw.with_master_key([7; 96]), Member::path());

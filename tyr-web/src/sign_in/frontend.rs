@@ -37,6 +37,11 @@ impl Frontend {
             .as_caller(self.who().caller().clone())
     }
 
+    /// Whether [`Api::tenant`](crate::Api::tenant) says whose each request is, even if this one is nobody's.
+    pub fn has_tenants(&self) -> bool {
+        self.0.visit.site.options.tenant.is_some()
+    }
+
     /// The field by which users sign in; `None` without [`Api::sign_in`](crate::Api::sign_in).
     pub fn address_field(&self) -> Option<&Path> {
         self.0.visit.site.accounts.as_ref().map(|accounts| &accounts.def.address)
