@@ -80,6 +80,15 @@ async fn a_user_signs_in_to_its_own_tenant_and_to_no_other() {
     north.get("/cards").await.is(200);
     north.with("cookie", north.cookie()).get("/cards").await.is(200);
     http.with("firm", SOUTH).with("cookie", north.cookie()).get("/cards").await.is(403);
+
+    // With no tenant named, the password says which of the two it is.
+    let signed_in =
+        async |password| http.post("/login", given(password)).await.is(200)["user"].clone();
+    assert_ne!(signed_in("in the north").await, signed_in("in the south").await);
+    http.post("/login", given("in the west")).await.is(401);
+    let same = m.password().set(tyr::web::hash_password("everywhere").await.unwrap());
+    db.across_tenants().update_all(same).await.unwrap();
+    http.post("/login", given("everywhere")).await.is(409);
 }
 
 #[tokio::test]

@@ -91,6 +91,20 @@ impl Accounts {
         Ok(found.pop())
     }
 
+    /// As [`find`](Self::find). Among all tenants, each may have a user with the address.
+    pub(super) async fn find_each(&self, among: &Db, address: &str) -> Result<Vec<Record>> {
+        const MOST_TENANTS: u64 = 10;
+        let (field, found) = (&self.def.address, self.find(among, address).await?);
+        let is_among_all = field.collection().tenant_field().is_some() && among.tenant().is_none();
+        let Some(stored) =
+            found.as_ref().and_then(|user| field.get(user.fields())).filter(|_| is_among_all)
+        else {
+            return Ok(Vec::from_iter(found));
+        };
+        let same = among.records(field.collection()).filter(Filter::is_in(field, [stored]));
+        Ok(same.limit(MOST_TENANTS).await?)
+    }
+
     /// It is tied to the password and the address, so a change of either ends it.
     pub(super) async fn token_for(&self, errand: Errand, user: &Record) -> Result<String> {
         let state = SessionState::default().with(LOGIN, self.login_of(user));

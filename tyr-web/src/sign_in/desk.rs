@@ -84,17 +84,29 @@ impl Desk {
         }
         let attempt = self.attempt(address).await?;
         loop {
-            let user = accounts.find(users, address).await?;
-            let stored = user.as_ref().and_then(|user| accounts.hash_of(user));
-            match (password::verify(given, stored.as_deref()).await?, user) {
-                (Verified::Yes, Some(user)) => {
+            let (candidates, mut proven) = (accounts.find_each(users, address).await?, Vec::new());
+            if candidates.is_empty() {
+                password::verify(given, None).await?;
+            }
+            for user in candidates {
+                let verdict = password::verify(given, accounts.hash_of(&user).as_deref()).await?;
+                if matches!(verdict, Verified::Yes | Verified::Outdated) {
+                    proven.push((verdict, user));
+                }
+            }
+            match proven.pop() {
+                None => return Err(wrong()),
+                Some(_) if !proven.is_empty() => {
+                    let detail = "this address and password are those of users in several tenants";
+                    return Err(Problem::new(StatusCode::CONFLICT, detail));
+                }
+                Some((Verified::Outdated, user)) => {
+                    _ = self.store_hash(&user, given, false).await?
+                }
+                Some((_, user)) => {
                     attempt.forgive().await;
                     return Ok(user);
                 }
-                (Verified::Outdated, Some(user)) => {
-                    _ = self.store_hash(&user, given, false).await?
-                }
-                _ => return Err(wrong()),
             }
         }
     }

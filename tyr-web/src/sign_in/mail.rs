@@ -39,15 +39,16 @@ impl SignInDef {
 }
 
 impl Desk {
-    /// Finds the user and sends the token after the answer. A problem is logged when it is made.
+    /// Finds the users and sends their tokens after the answer. A problem is logged when it is made.
     fn send_later(
         &self,
         errand: Errand,
-        user: impl Future<Output = Result<Option<Record>>> + Send + 'static,
+        users: impl Future<Output = Result<Vec<Record>>> + Send + 'static,
     ) {
         let site = self.visit.site.clone();
         tokio::spawn(async move {
-            if let (Some(accounts), Ok(Some(user))) = (&site.accounts, user.await) {
+            let (Some(accounts), Ok(users)) = (&site.accounts, users.await) else { return };
+            for user in users {
                 _ = accounts.send(errand, user).await;
             }
         });
@@ -60,14 +61,14 @@ impl Desk {
         let (site, address) = (self.visit.site.clone(), address.to_owned());
         let users = self.entrance().await?;
         self.send_later(Errand::Reset, async move {
-            let Some(accounts) = &site.accounts else { return Ok(None) };
-            accounts.find(&users, &address).await
+            let Some(accounts) = &site.accounts else { return Ok(Vec::new()) };
+            accounts.find_each(&users, &address).await
         });
         Ok(())
     }
 
     pub(super) fn send_verification(&self, user: Record) {
-        self.send_later(Errand::Verification, std::future::ready(Ok(Some(user))));
+        self.send_later(Errand::Verification, std::future::ready(Ok(vec![user])));
     }
 
     pub(super) async fn ask_verification(&self) -> Result<()> {
