@@ -357,6 +357,7 @@ fn each_text_of_a_serde_field_is_read_as_its_own_type_however_many_there_are() {
     let days = (named, (0..50).map(|_| entry()).collect(), Tagged::Entry(entry()));
     let diary = Doc::new(Diary { id: Id::new(), days });
     let mut sent = diary.to_client().unwrap();
+    sent.as_object_mut().unwrap().remove("_id");
     assert_eq!(Doc::<Diary>::from_client(&sent).unwrap().days, diary.days);
     sent["days"][1][30]["at"] = json!("soon");
     assert_eq!(violations(Doc::<Diary>::from_client(&sent)), ["days:type"]);

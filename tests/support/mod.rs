@@ -11,9 +11,8 @@ use tyr::mongodb::event::command::CommandEvent;
 use tyr::mongodb::options::{ClientOptions, ServerApi, ServerApiVersion};
 use tyr::mongodb::{Client, Database};
 use tyr::prelude::*;
-use tyr_local::Server;
 
-use self::servers::{Cluster, Secured, start_shared};
+use self::servers::{Cluster, Mongod, Secured, start_shared};
 
 /// Opens a database whose schema is the listed collections and what they link to.
 macro_rules! open {
@@ -44,8 +43,10 @@ impl Setup {
             if let Ok(uri) = std::env::var("TYR_MONGO_URI") {
                 return Setup { is_lasting: true, ..Setup::at(uri) };
             }
-            let local =
-                || Setup::at(Box::leak(Box::new(Server::temporary().unwrap())).uri().into());
+            let local = || {
+                let server = Box::leak(Box::new(start_shared(Mongod::shared_set)));
+                Setup::at(format!("mongodb://{}/?directConnection=true", server.host()))
+            };
             match std::env::var("TYR_SETUP").unwrap_or_default().as_str() {
                 "" => local(),
                 "strict" => Setup { is_strict: true, ..local() },

@@ -7,12 +7,16 @@ use tyr::bson::doc;
 use tyr::prelude::*;
 
 use super::{Counter, Plain, at_once, count_of, with_each_rule, without_hanging};
-use crate::support::TestDb;
 use crate::support::servers::eventually;
+use crate::support::{Setup, TestDb};
 
 async fn counters<T: Counter>(pool: u32, count: i32) -> TestDb {
+    counters_at::<T>(Setup::shared(), pool, count).await
+}
+
+async fn counters_at<T: Counter>(setup: &Setup, pool: u32, count: i32) -> TestDb {
     let schema = tyr::Schema::builder().with::<T>();
-    let db = TestDb::open_with(schema, |options| options.max_pool_size = Some(pool)).await;
+    let db = TestDb::open_at(setup, schema, |options| options.max_pool_size = Some(pool)).await;
     db.sync_indexes().await.unwrap();
     db.insert_many((0..count).map(|id| T::new(id, 0))).await.unwrap();
     db.sent();
@@ -21,8 +25,8 @@ async fn counters<T: Counter>(pool: u32, count: i32) -> TestDb {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_transaction_commits_while_writes_wait_for_thirty_of_its_documents() {
-    async fn commit<T: Counter>(pool: u32) {
-        let db = counters::<T>(pool, 31).await;
+    async fn commit<T: Counter>(setup: &Setup, pool: u32) {
+        let db = counters_at::<T>(setup, pool, 31).await;
         let other = Db::with_schema(db.driver_database().unwrap().clone(), db.schema().clone());
         let (handles, mut waiting, mut tries) = ([db.clone(), other], Vec::new(), 0);
         let holding = db.transaction(async |tx| {
@@ -51,10 +55,12 @@ async fn a_transaction_commits_while_writes_wait_for_thirty_of_its_documents() {
     let [least, for_two] =
         if crate::support::uri().contains("loadBalanced") { [2, 4] } else { [1, 1] };
     for pool in [1, 2, 3, 10].into_iter().filter(|pool| *pool >= least) {
-        commit::<Plain>(pool).await;
-        commit::<super::Checked>(pool).await;
-        commit::<super::Rowed>(pool.max(for_two)).await;
+        commit::<Plain>(Setup::shared(), pool).await;
+        commit::<super::Checked>(Setup::shared(), pool).await;
+        commit::<super::Rowed>(Setup::shared(), pool.max(for_two)).await;
     }
+    let with_few_tickets = tyr_local::Server::temporary().unwrap();
+    commit::<Plain>(&Setup::at(with_few_tickets.uri().into()), 10).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -92,7 +98,9 @@ async fn send_all_at_once(db: &TestDb, count: usize) -> Vec<String> {
         .await;
         session.commit_transaction().await.unwrap();
     };
-    let writes = at_once(count, |id| db.update::<Plain>(id as i32, Plain::add(1)));
+    // Updates by id would be batched while the pool is measured.
+    let only = |id: usize| Plain::path().id().gte(id as i32) & Plain::path().id().lte(id as i32);
+    let writes = at_once(count, |id| db.update_many(only(id), Plain::add(1)));
     let (results, ()) = without_hanging(async { tokio::join!(writes, releasing) }).await;
     assert!(results.iter().all(Result::is_ok));
     sent.into_inner().unwrap()

@@ -139,13 +139,13 @@ async fn a_request_schema_runs_after_the_shape_check_also_in_a_batch() {
 
 #[tokio::test]
 async fn a_custom_route_requires_a_rule_with_401_for_a_visitor_and_403_for_a_user() {
-    let routes = Router::new()
-        .route("/staff", get(async |who: Who| who.require(STAFF)))
-        .route("/nobody", get(async |who: Who| who.require(false)));
+    let routes = Router::new().route("/staff", get(async |who: Who| who.require(STAFF)));
     let (_db, guest, staff) = shop_with(|api| api.merge(routes)).await;
     guest.get("/staff").await.is(401);
     staff.get("/staff").await.is(200);
-    staff.get("/nobody").await.is(403);
+
+    let user = tyr::secure::Caller::user(&Doc::new(crate::model::user(1, "Ada")));
+    assert_eq!(Who::of(&user).require(STAFF).unwrap_err().status(), 403);
 }
 
 #[tokio::test]

@@ -16,7 +16,13 @@ pub struct Cluster {
 /// A replica set of one, and the name that a `mongos` knows it by.
 async fn member(role: &str, set: &str) -> (Mongod, String) {
     // A change stream gives an event only once every shard has written something later.
-    let options = [role, "--replSet", set, "--setParameter=periodicNoopIntervalSecs=1"];
+    let options = [
+        role,
+        "--replSet",
+        set,
+        "--setParameter=periodicNoopIntervalSecs=1",
+        super::mongod::AMPLE_TICKETS,
+    ];
     let server = Mongod::start(&options).await;
     server.become_primary(set).await;
     let name = format!("{set}/{}", server.host());

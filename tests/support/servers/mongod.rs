@@ -15,6 +15,10 @@ use super::{admin, eventually};
 /// gone. In that case it removes the folder too.
 const SUPERVISOR: &str = r#"folder=$1; shift; "$@" & read _; asked=$?; kill -9 $!; wait; [ $asked = 0 ] || rm -rf "$folder""#;
 
+/// For a server that tests share. In 7.0 and 8.0 a write that waits for a transaction keeps one of a
+/// few tickets, so the tests that make many wait would starve each other's transactions.
+pub(super) const AMPLE_TICKETS: &str = "--setParameter=wiredTigerConcurrentWriteTransactions=128";
+
 pub struct Mongod {
     command: Command,
     process: Option<Child>,
@@ -42,6 +46,13 @@ pub(super) fn free_port() -> u16 {
 impl Mongod {
     pub async fn start(options: &[&str]) -> Self {
         Self::start_for(options, "").await
+    }
+
+    /// A replica set of one, for many tests at once.
+    pub async fn shared_set() -> Self {
+        let server = Self::start(&["--replSet=tests", "--oplogSize=512", AMPLE_TICKETS]).await;
+        server.become_primary("tests").await;
+        server
     }
 
     /// `client_options` continue the URI of the test's own client.

@@ -44,7 +44,11 @@ impl Secured {
                 "--tlsAllowConnectionsWithoutCertificates",
             ],
         ];
-        let server = Mongod::start_for(&arguments.concat(), &options).await;
+        let server = Mongod::start_for(
+            &[&arguments.concat()[..], &[super::mongod::AMPLE_TICKETS]].concat(),
+            &options,
+        )
+        .await;
         server.become_primary("secured").await;
         let user =
             |name: &str, role: &str| doc! { "createUser": name, "pwd": name, "roles": [role] };
