@@ -32,6 +32,8 @@ use serde_json::Value as Json;
 use tyr_core::secure::Caller;
 use tyr_core::{Collection, Db, Doc, Id, Record, Update};
 
+#[doc(no_inline)]
+pub use crate::Who;
 use crate::api::Site;
 use crate::policy::Purpose;
 use crate::problem::pointer_to;
@@ -39,7 +41,7 @@ use crate::serve::ApiRequest;
 pub use crate::service::{Search, Service};
 pub use crate::sign_in::{Frontend, Session, Users};
 use crate::whitelist::Clearance;
-use crate::{Limits, Operation, Problem, Result, Who};
+use crate::{Limits, Operation, Problem, Result};
 
 /// The request's handle. It is under every policy, and under the models' rules for read, create,
 /// update and delete.

@@ -251,9 +251,10 @@ impl From<Error> for Problem {
         match &error {
             Error::Query(cause) => cause.clone().into(),
             Error::Forbidden(_) => refused(StatusCode::FORBIDDEN),
-            Error::NoTenant { .. } => {
-                Self::new(StatusCode::FORBIDDEN, "the request is for no tenant")
-            }
+            Error::NoTenant { .. } => Self::new(
+                StatusCode::FORBIDDEN,
+                "the request names no tenant that its caller may use",
+            ),
             Error::NotFound { .. } => Self::not_found(),
             Error::Conflict { .. } => refused(StatusCode::CONFLICT),
             Error::Invalid(cause) => {

@@ -107,7 +107,9 @@ pub enum Error {
     },
 
     /// A link marked `on_delete = "restrict"` still points to the document. Nothing was removed.
-    #[error("cannot remove {collection}: a {referrer} still links to it through `{path}`")]
+    #[error(
+        "cannot remove {collection}: a document of {referrer} still links to it through `{path}`"
+    )]
     #[non_exhaustive]
     Restricted {
         /// The name of the collection to remove from.

@@ -170,7 +170,9 @@ impl Task {
         match self {
             Self::Status => {
                 let status = run.status().await?;
-                Ok((status.to_string(), status.is_current()))
+                let none =
+                    if status.migrations.is_empty() { "There are no migrations.\n" } else { "" };
+                Ok((format!("{none}{status}"), status.is_current()))
             }
             Self::Up { reach, mark_applied } => {
                 reach.run(if mark_applied { run.mark_applied() } else { run }, log).await
@@ -222,7 +224,7 @@ impl Task {
                     _ => false,
                 };
                 let is_sound = summary.groups.iter().all(is_hint);
-                Ok((summary.to_string(), is_sound))
+                Ok((format!("{}\n", summary.to_string().trim_end()), is_sound))
             }
         }
     }

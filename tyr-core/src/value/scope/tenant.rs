@@ -51,9 +51,9 @@ impl Tenant {
         let value = conform(field.ty(), self.key.clone().into(), Trail::ROOT, &mut findings);
         let is_of_another = self.source.zip(field.link_target()).is_some_and(|(a, b)| a != b);
         if is_of_another || !findings.is_empty() {
-            let (name, ty) = (collection.name(), field.ty());
+            let (name, ty, key) = (collection.name(), field.ty(), &self.key);
             return Err(Error::query(format!(
-                "the tenant of a {name} is {ty}, which this handle's is not"
+                "`{key}` cannot be the tenant of `{name}`: expected {ty}"
             )));
         }
         Ok(value)
