@@ -125,7 +125,11 @@ impl Lease {
         let (jobs, least) = (table(&self.db, JOBS)?, ObjectId::from_bytes([0; 12]));
         let running = doc! { "worker": { "$gte": least }, "due": { "$exists": true } };
         // A worker has its lease before it has a job, so the jobs are read first.
-        let mut holders = jobs.distinct("worker", running).await?;
+        // The Stable API has no `distinct`.
+        let each = [doc! { "$match": running }, doc! { "$group": { "_id": "$worker" } }];
+        let groups: Vec<Document> = jobs.aggregate(each).await?.try_collect().await?;
+        let mut holders =
+            Vec::from_iter(groups.into_iter().filter_map(|mut one| one.remove("_id")));
         holders.retain(|worker| *worker != Bson::ObjectId(self.worker));
         if holders.is_empty() {
             return Ok(());

@@ -71,7 +71,8 @@ pub async fn all<T: Collection<Key = i32>>(db: &Db) -> Vec<i32> {
 
 /// Each firm has a board with its own id, and on it the cards `a` and `b`.
 async fn furnished(db: TestDb) -> (TestDb, Db, Db) {
-    db.sync_indexes().await.unwrap();
+    // By a client that is never strict, since one index is a text index.
+    Db::with_schema(db.database.clone(), db.schema().clone()).sync_indexes().await.unwrap();
     for firm in [NORTH, SOUTH] {
         let own = db.for_tenant(&db.insert(Firm { id: Id::of(firm) }).await.unwrap());
         own.insert(board(firm, firm)).await.unwrap();
