@@ -122,13 +122,20 @@ fn has_type(value: &str, types: &[&str]) -> Bson {
     bson!({ "$in": [{ "$type": value }, types] })
 }
 
+/// Give this to an operator that needs an array, even in a branch that tests for one. MongoDB 8.3 works
+/// out every branch of a constant, such as a default.
 pub(super) fn elements(value: &str) -> Bson {
     bson!({ "$cond": [{ "$isArray": [value] }, value, []] })
 }
 
+/// As [`elements`], for the keys and values of a document.
+pub(super) fn pairs(value: &str) -> Bson {
+    bson!({ "$objectToArray": { "$cond": [has_type(value, &["object"]), value, literal(bson!({}))] } })
+}
+
 /// The entries of a map, which is flattened if there are keys `beside` it.
 fn entries(value: &str, beside: &[String]) -> Bson {
-    let all = bson!({ "$cond": [has_type(value, &["object"]), { "$objectToArray": value }, []] });
+    let all = pairs(value);
     match beside {
         [] => all,
         _ => {

@@ -7,7 +7,7 @@ use super::node::{is_some, unless_none};
 use super::stored::{field_of, first_stored, has_type, own_name, tag_in};
 use super::{Absent, converted, holding};
 use crate::meta::{EnumType, Kind, Shape, Tagging, Type, is_addressable};
-use crate::query::expression::literal;
+use crate::query::expression::{elements, literal, pairs};
 
 /// Whether two values that have been [`converted`] can read as equal and still differ to the server.
 pub(crate) fn has_several_forms(ty: &Type) -> bool {
@@ -44,7 +44,7 @@ pub(super) fn variant_name(all: &EnumType, value: Bson) -> Bson {
         None if !all.has_data() => it.into(),
         None => {
             let names = Vec::from_iter(all.variants().iter().flat_map(|one| one.names()));
-            let keys = bson!({ "$map": { "input": { "$objectToArray": it }, "in": "$$this.k" } });
+            let keys = bson!({ "$map": { "input": pairs(it), "in": "$$this.k" } });
             let known = bson!({ "$filter": { "input": keys, "cond": { "$in": ["$$this", literal(names)] } } });
             bson!({ "$cond": [has_type(it, "object"), { "$first": known }, it] })
         }
@@ -75,14 +75,15 @@ impl Keys {
                 _ if let Some(key) = ty.compared_key() => {
                     if_it_is("object", format!("{it}.{key}").into())
                 }
-                Kind::Array(element) => if_it_is("array", self.each(element, it.into())),
+                Kind::Array(element) => if_it_is("array", self.each(element, elements(it))),
                 Kind::Set(element) => if_it_is(
                     "array",
-                    sorted(bson!({ "$setUnion": [self.each(element, it.into())] })),
+                    sorted(bson!({ "$setUnion": [self.each(element, elements(it))] })),
                 ),
                 Kind::Tuple(types) => {
-                    let item =
-                        |(at, ty): (i32, _)| self.part(ty, bson!({ "$arrayElemAt": [it, at] }));
+                    let item = |(at, ty): (i32, _)| {
+                        self.part(ty, bson!({ "$arrayElemAt": [elements(it), at] }))
+                    };
                     if_it_is("array", (0..).zip(types.iter()).map(item).collect())
                 }
                 Kind::Map { value, .. } => if_it_is("object", self.entries(value, it, Vec::new())),
@@ -109,7 +110,7 @@ impl Keys {
 
     fn entries(&mut self, ty: &Type, map: &str, except: Vec<&str>) -> Bson {
         let counts = bson!({ "$not": [{ "$in": ["$$this.k", literal(except)] }] });
-        let all = doc! { "$filter": { "input": { "$objectToArray": map }, "cond": counts } };
+        let all = doc! { "$filter": { "input": pairs(map), "cond": counts } };
         let entry = bson!(["$$it.k", self.part(ty, "$$it.v".into())]);
         sorted(bson!({ "$map": { "input": all, "as": "it", "in": entry } }))
     }

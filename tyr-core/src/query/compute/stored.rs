@@ -33,8 +33,10 @@ fn is_only_a_name(ty: &Type) -> bool {
 
 /// The name under a tag, which may be the last of a list.
 pub(crate) fn tag_in(holder: &str, tag: &str) -> Bson {
-    let stored = below(holder, tag);
-    bson!({ "$cond": [{ "$isArray": [&stored] }, { "$last": &stored }, &stored] })
+    holding(
+        below(holder, tag),
+        |stored| bson!({ "$cond": [{ "$isArray": [stored] }, { "$last": elements(stored) }, stored] }),
+    )
 }
 
 pub(super) fn has_type(value: impl Into<Bson>, name: &str) -> Bson {
