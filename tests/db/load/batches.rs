@@ -158,6 +158,8 @@ async fn each_caller_keeps_its_own_grant_author_and_handlers() {
 async fn a_locked_document_holds_up_only_its_own_write() {
     async fn write<T: Counter>(by_another_client: bool) {
         let db = filled::<T>().await;
+        // A measurement would miss the connection of the waiting write, and leave none for the others.
+        _ = db.with_pool_size(3);
         let other = Db::with_schema(db.database.clone(), db.schema().clone());
         let (release, holder) = hold::<T>(if by_another_client { &other } else { &db }, 100).await;
         let mut writes = Vec::from_iter(
