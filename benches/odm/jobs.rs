@@ -15,6 +15,8 @@ use crate::race::{Lap, quantile, timed};
 use crate::{Bench, Result};
 
 const JOBS: u32 = 10_000;
+/// Agenda takes minutes for more.
+const AGENDA_JOBS: u32 = 1_000;
 const BACKLOG: i32 = 1_000_000;
 const CONCURRENCY: usize = 32;
 
@@ -56,8 +58,8 @@ async fn by_hand(bench: &Bench) -> Result<Lap> {
     Ok(Lap { time, digest })
 }
 
-async fn by_worker(db: &Db) -> Result<Lap> {
-    for start in (0..JOBS).step_by(100) {
+async fn by_worker(db: &Db, jobs: u32) -> Result<Lap> {
+    for start in (0..jobs).step_by(100) {
         let enqueue = |n| db.enqueue(Empty { n }).into_future();
         futures_util::future::try_join_all((start..start + 100).map(enqueue)).await?;
     }
@@ -69,7 +71,7 @@ async fn by_worker(db: &Db) -> Result<Lap> {
     });
     let all = async {
         let running = worker.start().await?;
-        drop(done.acquire_many(JOBS).await?);
+        drop(done.acquire_many(jobs).await?);
         Ok(running.stop().await?)
     };
     Ok(Lap { time: timed(all).await?.0, digest: done.available_permits() as u32 })
@@ -115,7 +117,7 @@ pub async fn run(bench: &Bench) -> Result {
     let db = &bench.db;
     bench
         .report
-        .race("jobs", async || by_worker(db).await)
+        .race("jobs", async || by_worker(db, JOBS).await)
         .against("driver", async || by_hand(bench).await)
         .run(1)
         .await?;
@@ -123,17 +125,18 @@ pub async fn run(bench: &Bench) -> Result {
 }
 
 pub async fn against_agenda(bench: &Bench) -> Result {
-    let (mut peer, request) = (Peer::node("agenda.js", bench)?, format!("{JOBS} {CONCURRENCY}"));
-    let race = bench.report.race("jobs", async || by_worker(&bench.db).await);
+    let (mut peer, request) =
+        (Peer::node("agenda.js", bench)?, format!("{AGENDA_JOBS} {CONCURRENCY}"));
+    let race = bench.report.race("jobs", async || by_worker(&bench.db, AGENDA_JOBS).await);
     race.against("agenda", async || peer.lap(&request)).run(1).await
 }
 
 pub async fn beside_others(bench: &Bench) -> Result {
     let db = &bench.db;
-    let alone = by_worker(db).await?.time;
+    let alone = by_worker(db, JOBS).await?.time;
     add_backlog(bench).await?;
     let before = megabytes("VmRSS")?;
-    let ratio = by_worker(db).await?.time.as_secs_f64() / alone.as_secs_f64();
+    let ratio = by_worker(db, JOBS).await?.time.as_secs_f64() / alone.as_secs_f64();
     let grown = megabytes("VmRSS")? - before;
     bench
         .report
