@@ -99,7 +99,7 @@ async fn serve(db: &Db) -> Http {
 }
 
 /// The second stops at a jar whose weight is text, and so leaves every kind of record behind.
-fn migrations() -> [Migration; 2] {
+fn migrations(folder: &Path) -> [Migration; 2] {
     let first = Migration::new("first")
         .step(Step::rename("jar", "net", "weight"))
         .step(Step::rename_variant("jar", "lid", "Cork", "Screw").only_where("glass", true))
@@ -114,7 +114,18 @@ fn migrations() -> [Migration; 2] {
         .step(Step::map("jar", |_| Ok(())))
         .step(Step::recompute("jar"))
         .step(Step::refresh_copies("jar"));
-    [first, Migration::new("second").step(Step::convert_unit("jar", "weight", U!("kg"), U!("g")))]
+    let since_third = [
+        Step::normalize("jar"),
+        Step::encrypt("jar"),
+        Step::for_each("jar", async |_, _| Ok(())),
+        Step::run(async |_| Ok(())),
+        Step::rename_collection("pot", "pots"),
+    ];
+    let later = since_third.into_iter().filter(|_| !folder.ends_with("2"));
+    [
+        later.fold(first, Migration::step),
+        Migration::new("second").step(Step::convert_unit("jar", "weight", U!("kg"), U!("g"))),
+    ]
 }
 
 async fn write_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
@@ -123,21 +134,22 @@ async fn write_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     let last = doc! { "_id": 40, "net": "heavy", "glass": true, "lid": "Screw" };
     let jars = (0..40).map(|id| doc! { "_id": id, "net": id }).chain([last]);
     db.database.collection("jar").insert_many(jars).await?;
-    db.migrate(&migrations()).await.unwrap_err();
+    db.database.create_collection("pot").await?;
+    db.migrate(&migrations(folder)).await.unwrap_err();
     Snapshot::of(db.schema()).write(folder.join("snapshot.json")).unwrap();
     Ok(())
 }
 
 async fn open_migrations(db: &TestDb, folder: &Path) -> tyr::Result<()> {
     Snapshot::of(db.schema()).assert_matches(folder.join("snapshot.json"));
-    let status = db.migrate(&migrations()).status().await?;
+    let status = db.migrate(&migrations(folder)).status().await?;
     assert_eq!(
         Vec::from_iter(status.migrations.iter().map(|one| one.state)),
         [Standing::Applied, Standing::Unfinished]
     );
     let jars = db.database.collection::<Document>("jar");
     jars.update_one(doc! { "_id": 40 }, doc! { "$set": { "weight": 40 } }).await?;
-    assert_eq!(db.migrate(&migrations()).await?.migrations, ["second"]);
+    assert_eq!(db.migrate(&migrations(folder)).await?.migrations, ["second"]);
     let converted = doc! { "$expr": { "$eq": ["$weight", { "$multiply": ["$_id", 1000] }] } };
     assert_eq!(jars.count_documents(converted).await?, 41);
     assert_eq!(jars.list_index_names().await?, ["_id_", "weight_1"]);
@@ -205,6 +217,18 @@ async fn write_scopes(farm: &Db) -> tyr::Result<()> {
     }
     farm.purge::<Tray>(3).await?;
     farm.remove::<Tray>(1).await?;
+    let (dale, code) = (farm.for_tenant("dale"), || "T9".to_owned());
+    let tray = || Tray {
+        id: Id::of(9),
+        crop: "Oats".into(),
+        farm: "dale".into(),
+        under: None,
+        code: code(),
+        notes: vec![],
+    };
+    dale.insert(tray()).await?;
+    dale.purge::<Tray>(9).without_history().await?;
+    dale.insert(tray()).await?;
     farm.enqueue(Alarm(5)).queue("farm").await?;
     farm.across_tenants().enqueue(Alarm(6)).queue("farm").await.map(drop)
 }
@@ -215,6 +239,8 @@ async fn open_scopes(farm: &Db) -> tyr::Result<()> {
     assert_eq!(farm.find::<Tray>().search_words("rodk").count().await?, 2);
     assert_eq!(farm.find().filter(Tray::path().code().eq("T2")).await?[0].notes, ["dry"]);
     assert_eq!(farm.personal_data::<Tray>(1).await?["tray"].as_array().map(Vec::len), Some(3));
+    let lives = farm.for_tenant("dale").revisions::<Tray>(9).await?;
+    assert_eq!(lives.last().unwrap().value()?.crop, "Oats");
     assert!(farm.revisions::<Tray>(2).await?[1].is_removal());
     assert_eq!(farm.jobs(JobState::Waiting, None, 9).await?[0].payload_as::<Alarm>()?.0, 5);
     Ok(())
