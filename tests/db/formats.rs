@@ -217,18 +217,18 @@ async fn write_scopes(farm: &Db) -> tyr::Result<()> {
     }
     farm.purge::<Tray>(3).await?;
     farm.remove::<Tray>(1).await?;
-    let (dale, code) = (farm.for_tenant("dale"), || "T9".to_owned());
-    let tray = || Tray {
+    let dale = farm.for_tenant("dale");
+    let tray = |code: &str| Tray {
         id: Id::of(9),
         crop: "Oats".into(),
         farm: "dale".into(),
         under: None,
-        code: code(),
+        code: code.into(),
         notes: vec![],
     };
-    dale.insert(tray()).await?;
+    dale.insert(tray("old")).await?;
     dale.purge::<Tray>(9).without_history().await?;
-    dale.insert(tray()).await?;
+    dale.insert(tray("new")).await?;
     farm.enqueue(Alarm(5)).queue("farm").await?;
     farm.across_tenants().enqueue(Alarm(6)).queue("farm").await.map(drop)
 }
@@ -240,7 +240,7 @@ async fn open_scopes(farm: &Db) -> tyr::Result<()> {
     assert_eq!(farm.find().filter(Tray::path().code().eq("T2")).await?[0].notes, ["dry"]);
     assert_eq!(farm.personal_data::<Tray>(1).await?["tray"].as_array().map(Vec::len), Some(3));
     let lives = farm.for_tenant("dale").revisions::<Tray>(9).await?;
-    assert_eq!(lives.last().unwrap().value()?.crop, "Oats");
+    assert_eq!(lives.last().unwrap().value()?.code, "new");
     assert!(farm.revisions::<Tray>(2).await?[1].is_removal());
     assert_eq!(farm.jobs(JobState::Waiting, None, 9).await?[0].payload_as::<Alarm>()?.0, 5);
     Ok(())
